@@ -1,0 +1,52 @@
+"""The macros that Parley's own BUILD files use."""
+
+load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
+
+# A package may depend only on those before it.
+LAYERS = ["base", "queues", "channels", "protocols", "sort"]
+
+def parley_package(name, layers = [], deps = []):
+    """Declares the library in this folder.
+
+    `:<name>` is the public target. Other packages of Parley link `:layer`, which only later layers
+    can see.
+
+    Args:
+      name: the folder's name.
+      layers: the packages of Parley that this one uses.
+      deps: its other dependencies.
+    """
+    later = LAYERS[LAYERS.index(name) + 1:]
+    cc_library(
+        name = "layer",
+        srcs = native.glob(["**/*.cc"]),
+        hdrs = native.glob(["**/*.h"]),
+        copts = ["-std=c++20"],
+        include_prefix = "parley/" + name,
+        linkopts = ["-pthread"],
+        linkstatic = True,
+        visibility = ["//{}:__pkg__".format(layer) for layer in later] or ["//visibility:private"],
+        deps = ["//{}:layer".format(layer) for layer in layers] + deps,
+    )
+    native.alias(name = name, actual = ":layer", visibility = ["//visibility:public"])
+
+def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
+    """A GoogleTest program, built from <name>.cc unless `srcs` says otherwise."""
+    cc_test(
+        name = name,
+        size = size,
+        srcs = srcs or [name + ".cc"],
+        linkstatic = True,
+        deps = deps + ["@com_google_googletest//:gtest_main"],
+        **attrs
+    )
+
+def parley_benchmark(name, srcs = None, deps = [], **attrs):
+    """A Google Benchmark program. `//...` leaves it out, because it needs the peers' packages."""
+    cc_binary(
+        name = name,
+        srcs = srcs or [name + ".cc"],
+        tags = ["manual", "benchmark"],
+        deps = deps + ["//bench:main"],
+        **attrs
+    )
