@@ -16,19 +16,38 @@ def parley_package(name, layers = [], deps = []):
       layers: the packages of Parley that this one uses.
       deps: its other dependencies.
     """
-    later = LAYERS[LAYERS.index(name) + 1:]
+    later = ["//{}:__pkg__".format(layer) for layer in LAYERS[LAYERS.index(name) + 1:]]
+    tests = ["//tests:__subpackages__"]
+    native.filegroup(name = "sources", srcs = native.glob(["**/*.cc"]), visibility = tests)
+    native.filegroup(name = "header_files", srcs = native.glob(["**/*.h"]), visibility = tests)
     cc_library(
-        name = "layer",
-        srcs = native.glob(["**/*.cc"]),
-        hdrs = native.glob(["**/*.h"]),
-        copts = ["-std=c++20"],
+        name = "headers",
+        hdrs = [":header_files"],
         include_prefix = "parley/" + name,
         linkopts = ["-pthread"],
+        visibility = later + tests,
+        deps = ["//{}:headers".format(layer) for layer in layers] + deps,
+    )
+    cc_library(
+        name = "layer",
+        srcs = [":sources"],
+        copts = ["-std=c++20"],
         linkstatic = True,
-        visibility = ["//{}:__pkg__".format(layer) for layer in later] or ["//visibility:private"],
-        deps = ["//{}:layer".format(layer) for layer in layers] + deps,
+        visibility = later or ["//visibility:private"],
+        deps = [":headers"] + ["//{}:layer".format(layer) for layer in layers],
     )
     native.alias(name = name, actual = ":layer", visibility = ["//visibility:public"])
+
+def parley_variant(name, layers, deps = [], **attrs):
+    """The named packages compiled again with other `copts` or `defines`, for a test to link."""
+    cc_library(
+        name = name,
+        testonly = True,
+        srcs = ["//{}:sources".format(layer) for layer in layers],
+        linkstatic = True,
+        deps = ["//{}:headers".format(layer) for layer in layers] + deps,
+        **attrs
+    )
 
 def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
     """A GoogleTest program, built from <name>.cc unless `srcs` says otherwise."""

@@ -1,0 +1,73 @@
+// The atomics seam. Every atomic, fence, futex call, spin hint and clock reading of Parley's
+// algorithms goes through this header. With -DPARLEY_MODEL the same names come from a model
+// checker, so that it runs the shipped code.
+
+#ifndef PARLEY_BASE_INTERNAL_ATOMICS_H_
+#define PARLEY_BASE_INTERNAL_ATOMICS_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+
+namespace parley::internal {
+
+using Deadline = std::chrono::steady_clock::time_point;
+inline constexpr Deadline kNever = Deadline::max();
+
+inline constexpr std::size_t kCacheLine = 64;
+
+}  // namespace parley::internal
+
+#ifdef PARLEY_MODEL
+#include "tests/model/seam.h"
+#else
+
+namespace parley::internal {
+
+// Algorithms shrink their sizes and thresholds when this is set, so that a few steps cross them.
+inline constexpr bool kModel = false;
+
+template <typename T>
+using Atomic = std::atomic<T>;
+
+// A non-atomic variable that threads hand to each other. The model checks it for races.
+template <typename T>
+using Plain = T;
+
+// The calling thread's own T. It is never destroyed, so thread-local destructors may use it.
+template <typename T>
+T& per_thread() noexcept {
+  static_assert(std::is_trivially_destructible_v<T>);
+  static thread_local constinit T value;
+  return value;
+}
+
+// An asymmetric pair. A light fence in one thread and a heavy fence in another order memory as two
+// seq_cst fences would; the light one is free and the heavy one takes microseconds. Code may rely
+// on light_fence() only after has_heavy_fence() has returned true.
+inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
+void heavy_fence() noexcept;
+bool has_heavy_fence() noexcept;
+
+// Sleeps if `word` holds `expected`. Returns false if the deadline has passed; true may be
+// spurious.
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept;
+
+// Wakes every thread that sleeps on `word`. Only the address is used: the word may be gone.
+void futex_wake(const Atomic<std::uint32_t>* word) noexcept;
+
+inline void spin_hint() noexcept {
+#if defined(__x86_64__) || defined(__i386__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("isb");
+#endif
+}
+
+inline Deadline now() noexcept { return std::chrono::steady_clock::now(); }
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_MODEL
+#endif  // PARLEY_BASE_INTERNAL_ATOMICS_H_

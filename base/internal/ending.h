@@ -1,0 +1,43 @@
+// How one side of a channel ended, kept for the other side to read.
+
+#ifndef PARLEY_BASE_INTERNAL_ENDING_H_
+#define PARLEY_BASE_INTERNAL_ENDING_H_
+
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/atomics.h"
+
+namespace parley::internal {
+
+class Ending {
+ public:
+  enum class Kind : std::uint8_t { kClosed, kCancelled, kDestroyed };
+
+  // Called once. An OK reason is no reason, and so is one that there is no memory to copy.
+  void set(Kind kind, const absl::Status& reason) noexcept {
+    kind_ = kind;
+    if (!reason.ok()) keep(reason);
+  }
+
+  bool closed() const noexcept { return kind_ == Kind::kClosed; }
+
+  // What the other side is told: kOutOfRange or kCancelled.
+  absl::Status status() const;
+
+ private:
+  void keep(const absl::Status& reason) noexcept;
+
+  Plain<Kind> kind_ = Kind::kDestroyed;
+  absl::Status cancelled_;
+};
+
+// kFailedPrecondition for a call on a handle that has ended.
+absl::Status ended_handle_error(const char* handle);
+
+// kUnavailable. Allocates nothing.
+absl::Status unavailable();
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_BASE_INTERNAL_ENDING_H_

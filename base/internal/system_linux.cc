@@ -1,0 +1,72 @@
+// The seam's system calls on Linux: futex(2) and membarrier(2).
+
+#include "parley/base/internal/atomics.h"
+
+#if defined(__linux__) && !defined(PARLEY_PORTABLE) && !defined(PARLEY_MODEL)
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <climits>
+#include <cstdlib>
+#include <ctime>
+#include <thread>
+
+namespace parley::internal {
+namespace {
+
+// Returns the call's error number, or 0. The caller's errno is left as it was.
+template <typename... Args>
+int call(long number, Args... args) {
+  const int saved = errno;
+  const int error = syscall(number, args...) < 0 ? errno : 0;
+  errno = saved;
+  return error;
+}
+
+bool membarrier(int command) { return call(SYS_membarrier, command, 0, 0) == 0; }
+
+bool register_for_membarrier() {
+  const char* off = std::getenv("PARLEY_NO_MEMBARRIER");
+  return (off == nullptr || *off == '\0') && membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+}
+
+// Registering is instant while the process has one thread and takes milliseconds later, so it is
+// done at start-up. Code that runs earlier reads false. A forked child inherits the registration.
+// Relaxed everywhere: the flag guards no data, and a stale true is covered by heavy_fence().
+std::atomic<bool> membarrier_works = register_for_membarrier();
+
+}  // namespace
+
+bool has_heavy_fence() noexcept { return membarrier_works.load(std::memory_order_relaxed); }
+
+void heavy_fence() noexcept {
+  if (has_heavy_fence() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)) return;
+  // A seccomp filter arrived after registration. Nothing new will rely on the fence. What already
+  // does needs only that stores executed by now become visible, which takes hardware microseconds.
+  membarrier_works.store(false, std::memory_order_relaxed);
+  std::this_thread::sleep_for(std::chrono::milliseconds(10));
+}
+
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
+  // FUTEX_WAIT_BITSET takes an absolute time on CLOCK_MONOTONIC, which is steady_clock. So neither
+  // a signal nor a step of the wall clock moves the limit.
+  const std::int64_t nanoseconds = std::chrono::nanoseconds(deadline.time_since_epoch()).count();
+  if (nanoseconds < 0) return false;
+  const timespec limit = {.tv_sec = nanoseconds / 1'000'000'000,
+                          .tv_nsec = nanoseconds % 1'000'000'000};
+  const int error = call(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
+                         deadline == kNever ? nullptr : &limit, nullptr, FUTEX_BITSET_MATCH_ANY);
+  return error == 0 || (error != ETIMEDOUT && now() < deadline);
+}
+
+void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
+  call(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+}  // namespace parley::internal
+
+#endif

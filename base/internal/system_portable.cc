@@ -1,0 +1,57 @@
+// The seam's system calls from the standard library alone, for systems other than Linux and for
+// builds with -DPARLEY_PORTABLE. There is no heavy fence.
+
+#include "parley/base/internal/atomics.h"
+
+#if (!defined(__linux__) || defined(PARLEY_PORTABLE)) && !defined(PARLEY_MODEL)
+
+#include <condition_variable>
+#include <cstdlib>
+#include <mutex>
+
+namespace parley::internal {
+namespace {
+
+struct alignas(kCacheLine) Bucket {
+  std::mutex mutex;
+  std::condition_variable changed;
+};
+
+Bucket& bucket_of(const Atomic<std::uint32_t>* word) {
+  constexpr std::size_t kBuckets = 251;  // Prime, because thread stacks lie a power of two apart.
+  // Never destroyed: threads may wait while the process exits.
+  static union Table {
+    Table() : buckets() {}
+    ~Table() {}
+    Bucket buckets[kBuckets];
+  } table;
+  return table.buckets[reinterpret_cast<std::uintptr_t>(word) % kBuckets];
+}
+
+}  // namespace
+
+bool has_heavy_fence() noexcept { return false; }
+
+void heavy_fence() noexcept { std::abort(); }
+
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
+  Bucket& bucket = bucket_of(&word);
+  std::unique_lock lock(bucket.mutex);
+  // Relaxed: the mutex orders this load with the change that precedes futex_wake().
+  if (word.load(std::memory_order_relaxed) != expected) return true;
+  if (deadline == kNever) {
+    bucket.changed.wait(lock);
+    return true;
+  }
+  return bucket.changed.wait_until(lock, deadline) == std::cv_status::no_timeout;
+}
+
+void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
+  Bucket& bucket = bucket_of(word);
+  const std::lock_guard lock(bucket.mutex);
+  bucket.changed.notify_all();
+}
+
+}  // namespace parley::internal
+
+#endif

@@ -1,0 +1,75 @@
+#include "parley/base/status.h"
+
+#include <string>
+
+#include "absl/strings/cord.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/exceptions.h"
+
+namespace parley {
+namespace {
+
+// A reason travels as kCancelled with kPrefix before its message, its own payloads, and one more
+// payload that holds its code.
+constexpr char kPrefix[] = "the peer cancelled: ";
+constexpr char kCodeUrl[] = "parley/reason";
+
+// Shares no memory with `from`. Abseil counts references inside its compiled library, where
+// ThreadSanitizer cannot see it, so a status that two threads share would be reported as a race.
+absl::Status rebuild(absl::StatusCode code, absl::string_view message, const absl::Status& from) {
+  absl::Status result(code, message);
+  from.ForEachPayload([&](absl::string_view url, const absl::Cord& payload) {
+    result.SetPayload(url, absl::Cord(std::string(payload)));
+  });
+  return result;
+}
+
+bool carries_reason(const absl::Status& status, int* code) {
+  if (status.code() != absl::StatusCode::kCancelled) return false;
+  const auto payload = status.GetPayload(kCodeUrl);
+  return payload.has_value() && absl::SimpleAtoi(std::string(*payload), code) && *code != 0;
+}
+
+}  // namespace
+
+absl::Status cancel_reason(const absl::Status& status) {
+  int code = 0;
+  if (!carries_reason(status, &code)) return status;
+  absl::Status reason = rebuild(static_cast<absl::StatusCode>(code),
+                                absl::StripPrefix(status.message(), kPrefix), status);
+  reason.ErasePayload(kCodeUrl);
+  return reason;
+}
+
+namespace internal {
+
+void Ending::keep(const absl::Status& reason) noexcept {
+  attempt([&] {
+    const absl::Status cause = cancel_reason(reason);
+    absl::Status cancelled =
+        rebuild(absl::StatusCode::kCancelled, absl::StrCat(kPrefix, cause.message()), cause);
+    cancelled.SetPayload(kCodeUrl, absl::Cord(absl::StrCat(cause.raw_code())));
+    cancelled_ = std::move(cancelled);
+  });
+}
+
+absl::Status Ending::status() const {
+  const Kind kind = kind_;
+  if (kind == Kind::kClosed) return absl::OutOfRangeError("the peer closed");
+  if (!cancelled_.ok()) return rebuild(cancelled_.code(), cancelled_.message(), cancelled_);
+  return absl::CancelledError(kind == Kind::kDestroyed ? "the peer was destroyed"
+                                                       : "the peer cancelled");
+}
+
+absl::Status ended_handle_error(const char* handle) {
+  return absl::FailedPreconditionError(
+      absl::StrCat("this ", handle, " was closed, cancelled or moved from, or never connected"));
+}
+
+absl::Status unavailable() { return {absl::StatusCode::kUnavailable, ""}; }
+
+}  // namespace internal
+}  // namespace parley

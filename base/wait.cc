@@ -1,0 +1,13 @@
+#include "parley/base/wait.h"
+
+#include "parley/base/internal/atomics.h"
+
+namespace parley {
+
+std::chrono::steady_clock::time_point Wait::deadline() const noexcept {
+  if (!relative_) return internal::Deadline(limit_);
+  const internal::Deadline start = internal::now();
+  return limit_ < internal::kNever - start ? start + limit_ : internal::kNever;
+}
+
+}  // namespace parley

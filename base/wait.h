@@ -1,0 +1,68 @@
+// Wait says how long a call may block: until a time limit, until a stop is requested, or both.
+//
+//   rx.recv(100ms);                  // a std::chrono duration or an absl::Duration
+//   rx.recv(start + 1s);             // a std::chrono::steady_clock time point
+//   rx.recv(stop_token);
+//   rx.recv({100ms, stop_token});
+//
+// A duration counts from the start of each call that is given the Wait. A call that passes its
+// limit returns kDeadlineExceeded, and one that is stopped returns kAborted. A result that is ready
+// beats both.
+
+#ifndef PARLEY_BASE_WAIT_H_
+#define PARLEY_BASE_WAIT_H_
+
+#include <chrono>
+#include <concepts>
+#include <stop_token>
+#include <utility>
+
+#include "absl/time/time.h"
+
+namespace parley {
+
+class Wait {
+ public:
+  // No limit.
+  Wait() = default;
+
+  Wait(std::stop_token stop) : stop_(std::move(stop)) {}
+
+  template <typename Rep, typename Period>
+  Wait(std::chrono::duration<Rep, Period> limit, std::stop_token stop = {})
+      : limit_(saturate(limit)), relative_(true), stop_(std::move(stop)) {}
+
+  Wait(absl::Duration limit, std::stop_token stop = {})
+      : Wait(absl::ToChronoNanoseconds(limit), std::move(stop)) {}
+
+  template <typename Clock, typename Duration>
+  Wait(std::chrono::time_point<Clock, Duration> limit, std::stop_token stop = {})
+      : limit_(saturate(limit.time_since_epoch())), stop_(std::move(stop)) {
+    static_assert(std::same_as<Clock, std::chrono::steady_clock>,
+                  "parley::Wait: other clocks can jump. Pass a duration or a "
+                  "std::chrono::steady_clock time point.");
+  }
+
+  // When a call that starts now must give up; time_point::max() if never.
+  std::chrono::steady_clock::time_point deadline() const noexcept;
+
+  const std::stop_token& stop_token() const noexcept { return stop_; }
+
+ private:
+  // Rounds up, so that a call never gives up early. A negative limit or NaN has already passed.
+  template <typename Rep, typename Period>
+  static std::chrono::nanoseconds saturate(std::chrono::duration<Rep, Period> limit) {
+    const double seconds = std::chrono::duration<double>(limit).count();
+    if (!(seconds > 0)) return std::chrono::nanoseconds::zero();
+    if (seconds > 9e9) return std::chrono::nanoseconds::max();
+    return std::chrono::ceil<std::chrono::nanoseconds>(limit);
+  }
+
+  std::chrono::nanoseconds limit_ = std::chrono::nanoseconds::max();
+  bool relative_ = false;
+  std::stop_token stop_;
+};
+
+}  // namespace parley
+
+#endif  // PARLEY_BASE_WAIT_H_
