@@ -1,0 +1,250 @@
+#include "parley/queues/internal/spsc_core.h"
+
+#include <algorithm>
+#include <new>
+#include <utility>
+
+namespace parley::internal {
+namespace {
+
+// Sizes in bytes of slots. In the model every chunk has one group, and every one may be the spare.
+constexpr std::size_t kFirstChunk = kModel ? 0 : 2 * kCacheLine;
+constexpr std::size_t kSmallChunk = kModel ? 0 : 6 * kCacheLine;
+constexpr std::size_t kLargeChunk = kModel ? 0 : std::size_t{32} * 1024;
+
+// How much the receiver takes without sleeping before it considers streaming, and how many waiting
+// messages count as a backlog.
+constexpr std::size_t kLongRun = kModel ? 0 : std::size_t{32} * 1024;
+constexpr std::size_t kBacklog = kModel ? 1 : 4;
+
+bool is_large(const Chunk& chunk, const Layout& layout) {
+  return chunk.bytes() + layout.stride > kLargeChunk;
+}
+
+// Relaxed: a message that the caller claims is one that it wrote, or has acquired already.
+bool claim(Atomic<Tag>& tag) {
+  Tag expected = Tag::kCons;
+  return tag.compare_exchange_strong(expected, Tag::kCancel, std::memory_order_relaxed);
+}
+
+}  // namespace
+
+SpscCore* SpscCore::create(const Layout& layout, bool may_stream) {
+  const std::size_t groups = layout.alignment > kCacheLine ? 0 : kFirstChunk / layout.stride;
+  auto* memory = static_cast<std::byte*>(
+      ::operator new(kCacheLine - 1 + sizeof(SpscCore) + groups * layout.stride));
+  return new (align_up(memory, kCacheLine)) SpscCore(layout, may_stream, memory, groups);
+}
+
+SpscCore::SpscCore(const Layout& layout, bool may_stream, std::byte* memory,
+                   std::size_t groups) noexcept
+    : CleanupJob{[](CleanupJob& job) noexcept { static_cast<SpscCore&>(job).drain(); }},
+      layout_(layout),
+      memory_(memory),
+      first_(layout, reinterpret_cast<std::byte*>(this + 1), groups),
+      back_(&first_),
+      front_(&first_),
+      may_stream_(may_stream) {}
+
+SpscCore::~SpscCore() {
+  for (Chunk* chunk = front_.chunk; chunk != nullptr;) {
+    // Relaxed: leave() has acquired everything.
+    Chunk* following = nullptr;
+    if (chunk->link.load(std::memory_order_relaxed) == Tag::kCons) following = chunk->next;
+    free_chunk(std::exchange(chunk, following));
+  }
+  first_.destroy_tags(layout_);
+}
+
+void SpscCore::free_chunk(Chunk* chunk) noexcept {
+  if (chunk != &first_) Chunk::destroy(layout_, chunk);
+}
+
+// Acquire pairs with the other side's release in leave().
+bool SpscCore::alone() const noexcept { return owners_.load(std::memory_order_acquire) == 1; }
+
+void SpscCore::leave() noexcept {
+  // Release and acquire hand the whole queue to the last side.
+  if (!alone() && owners_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
+  std::byte* memory = memory_;
+  this->~SpscCore();
+  ::operator delete(memory);
+}
+
+// The sender's side.
+
+bool SpscCore::grow() {
+  // Acquire pairs with replace_signal(), for the receiver's ending.
+  const std::uintptr_t signal = signal_.load(std::memory_order_acquire);
+  if (signal == kCancelled) return false;
+
+  Chunk* chunk = nullptr;
+  std::size_t bytes = kSmallChunk;
+  if (signal == kStreaming) {
+    const std::size_t last = back_.chunk->bytes();
+    bytes = std::min(last + last / 8 + layout_.stride, kLargeChunk);
+    // Acquire pairs with follow_link(): the receiver has finished with the spare.
+    if (bytes == kLargeChunk) chunk = spare_.exchange(nullptr, std::memory_order_acquire);
+  }
+  if (chunk != nullptr) {
+    chunk->recycle(layout_);
+  } else {
+    chunk = Chunk::create(layout_, bytes);
+  }
+
+  // Relaxed: only a hint for consider_streaming().
+  chunks_linked_.store(chunks_linked_.load(std::memory_order_relaxed) + 1,
+                       std::memory_order_relaxed);
+  Chunk* full = std::exchange(back_, Cursor(chunk)).chunk;
+  full->next = chunk;
+  // Release pairs with poll(): it publishes the new chunk and gives up the full one. The message
+  // that follows announces both.
+  full->link.store(Tag::kCons, std::memory_order_release);
+  return true;
+}
+
+// The sender's read-modify-write on the signal. Returns false if the receiver has gone.
+bool SpscCore::notify() noexcept {
+  // Pairs with replace_signal(). Release publishes the tags just stored; acquire gets the waker, or
+  // the receiver's ending and its reset tag.
+  std::uintptr_t signal = kArbitrated;
+  while (!signal_.compare_exchange_strong(signal, signal == kStreaming ? kStreaming : kArbitrated,
+                                          std::memory_order_acq_rel)) {
+    if (signal == kCancelled) return false;
+  }
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  if (signal > kCancelled) reinterpret_cast<Waker*>(signal)->wake();
+  return true;
+}
+
+bool SpscCore::take_back(std::size_t count) noexcept {
+  Cursor slot = back_;
+  slot.retreat(layout_);
+  // Relaxed: notify() has acquired the reset. NIL means that the last message was received.
+  if (slot.slot_tag().load(std::memory_order_relaxed) == Tag::kNil) return true;
+
+  // From here on every send finds no room, and asks grow(). The extra owner is for a destructor
+  // that ends this very sender. Relaxed: the caller is an owner already.
+  slot = back_;
+  back_.end = back_.group;
+  owners_.fetch_add(1, std::memory_order_relaxed);
+  for (; count > 0 && slot.retreat(layout_) && claim(slot.slot_tag()); --count) {
+    layout_.drop(slot.value(layout_));
+  }
+  leave();
+  return false;
+}
+
+const Ending* SpscCore::receiver_ending() const noexcept {
+  // Acquire pairs with replace_signal().
+  return signal_.load(std::memory_order_acquire) == kCancelled ? &receiver_ending_ : nullptr;
+}
+
+void SpscCore::end_sending(Ending::Kind kind, const absl::Status& reason) noexcept {
+  if (receiver_ending() == nullptr) {
+    sender_ending_.set(kind, reason);
+    // Release pairs with poll(), for the ending.
+    back_.tag().store(Tag::kCancel, std::memory_order_release);
+    notify();
+  }
+  leave();
+}
+
+// The receiver's side.
+
+Tag SpscCore::poll() noexcept {
+  for (;;) {
+    // Acquire pairs with the sender's store of the tag: it publishes a value, a chunk or an ending.
+    const Tag tag = front_.tag().load(std::memory_order_acquire);
+    if (tag != Tag::kCons || !front_.at_link()) return tag;
+    follow_link();
+  }
+}
+
+void SpscCore::follow_link() noexcept {
+  Chunk* spent = std::exchange(front_, Cursor(front_.chunk->next)).chunk;
+  if (streaming_) {
+    // Release pairs with grow(). A chunk that comes back was put there by this side.
+    if (spent != &first_ && is_large(*spent, layout_)) {
+      spent = spare_.exchange(spent, std::memory_order_release);
+    }
+  } else if (may_stream_) {
+    consider_streaming(spent->bytes());
+  }
+  free_chunk(spent);
+}
+
+void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
+  // Relaxed throughout: these are hints, and either mode is correct.
+  if (!saw_backlog_) {
+    Cursor ahead = front_;
+    for (std::size_t i = 1; i < kBacklog && !ahead.at_link(); ++i) ahead.advance(layout_);
+    saw_backlog_ = ahead.tag().load(std::memory_order_relaxed) == Tag::kCons;
+  }
+  if (run_bytes_ == 0 && !kModel) {
+    chunks_seen_linked_ = chunks_linked_.load(std::memory_order_relaxed);
+  }
+  run_bytes_ += bytes_received;
+  if (run_bytes_ < kLongRun) return;
+  run_bytes_ = 0;
+  if (std::exchange(saw_backlog_, false) &&
+      chunks_linked_.load(std::memory_order_relaxed) != chunks_seen_linked_ && has_heavy_fence()) {
+    // Fails, as it should, if this side has armed a waker or cancelled. As a read-modify-write it
+    // passes on what the sender released.
+    std::uintptr_t expected = kArbitrated;
+    streaming_ = signal_.compare_exchange_strong(expected, kStreaming, std::memory_order_relaxed);
+  }
+}
+
+// The receiver's read-modify-write on the signal. Afterwards it sees every tag whose sender will
+// not see `signal`.
+void SpscCore::replace_signal(std::uintptr_t signal) noexcept {
+  // Pairs with notify().
+  signal_.exchange(signal, std::memory_order_acq_rel);
+  run_bytes_ = 0;
+  if (std::exchange(streaming_, false)) {
+    // Pairs with the light fence in announce(). A sender that has left needs none.
+    if (!alone()) heavy_fence();
+    // Relaxed: this side put the spare there.
+    Chunk::destroy(layout_, spare_.exchange(nullptr, std::memory_order_relaxed));
+  }
+}
+
+void SpscCore::arm(Waker& waker) noexcept {
+  replace_signal(reinterpret_cast<std::uintptr_t>(&waker));
+}
+
+int SpscCore::disarm(Waker& waker) noexcept {
+  // Relaxed: it only decides who has the waker, and the wake-up brings its own ordering.
+  auto expected = reinterpret_cast<std::uintptr_t>(&waker);
+  return signal_.compare_exchange_strong(expected, kArbitrated, std::memory_order_relaxed) ? 0 : 1;
+}
+
+absl::Status SpscCore::await_message(const Wait* wait) {
+  if (!ready()) {
+    if (wait == nullptr) return unavailable();
+    const WaitResult result = block_on(*this, *wait);
+    if (result != WaitResult::kReady) return to_status(result);
+  }
+  return has_message() ? absl::OkStatus() : sender_ending_.status();
+}
+
+void SpscCore::end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept {
+  if (!streaming_ && alone()) return;
+  receiver_ending_.set(kind, reason);
+  // Relaxed: replace_signal() releases it.
+  Cursor received = front_;
+  if (received.retreat(layout_)) received.slot_tag().store(Tag::kNil, std::memory_order_relaxed);
+  replace_signal(kCancelled);
+}
+
+void SpscCore::drain() noexcept {
+  may_stream_ = false;
+  while (poll() == Tag::kCons && claim(front_.slot_tag())) {
+    layout_.drop(front_.value(layout_));
+    front_.advance(layout_);
+  }
+  leave();
+}
+
+}  // namespace parley::internal

@@ -1,0 +1,150 @@
+// The algorithm of the SPSC queue, without the message type. It descends from Figure 11 of
+// "Exceptional Actris": positions tagged NIL, CONS or CANCEL, and CmpXchg to settle cancellation.
+//
+// Tags. The sender constructs a value and stores CONS, or ends the stream by storing CANCEL. The
+// receiver reads in order and leaves the tags alone.
+//
+// The signal. One word tells the sender what the receiver wants:
+//
+//   kArbitrated   nothing
+//   a Waker*      to be woken; the sender swaps in kArbitrated, and so claims the waker
+//   kStreaming    nothing, and it will run a heavy fence before it relies on anything else
+//   kCancelled    no more messages; final
+//
+// Invariant: when the sender stores a tag and the receiver changes the signal, at least one of them
+// sees what the other did. Normally both use a read-modify-write on the signal, and the later one
+// acquires the earlier. If the sender, after its store and a light fence, reads kStreaming, it
+// skips that; whoever takes kStreaming away pays with the heavy fence. So a sleeping receiver is
+// always woken, and no message is stranded by a cancellation.
+//
+// Cancellation. Both sides may see the same message, so each claims it by CmpXchg from CONS to
+// CANCEL, and the winner destroys it. The receiver claims forwards from its position, the sender
+// backwards through the send in progress. The receiver first resets the tag behind its position to
+// NIL, which stops the sender at messages that were received.
+//
+// Streaming. The receiver grants it after a long run without sleep in which messages queued up
+// while the sender kept sending. That excludes ping-pong, short conversations and a single thread.
+//
+// Memory. The receiver frees a chunk when it follows its link, and the last side to leave frees the
+// rest. The chunk that the sender is filling cannot be taken from it, so chunks are small except
+// while streaming. Only then do they grow, and is a spare one kept for reuse.
+
+#ifndef PARLEY_QUEUES_INTERNAL_SPSC_CORE_H_
+#define PARLEY_QUEUES_INTERNAL_SPSC_CORE_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/parking.h"
+#include "parley/base/internal/trampoline.h"
+#include "parley/base/wait.h"
+#include "parley/queues/internal/chunk.h"
+
+namespace parley::internal {
+
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the sides must not share a line.
+class SpscCore final : public WaitSource, private CleanupJob {
+ public:
+  // The core frees itself after end_sending() and drop_buffered().
+  static SpscCore* create(const Layout& layout, bool may_stream);
+
+  // For the sender.
+
+  Cursor& back() noexcept { return back_; }
+
+  // Links a new chunk when back() is at a link. Returns false if the receiver has gone.
+  bool grow();
+
+  // Follows the stores of `count` CONS tags, which end at back() and lie in one chunk. Returns
+  // false if the receiver has gone without receiving them all; the rest are then destroyed.
+  bool announce(std::size_t count) noexcept {
+    light_fence();
+    // Relaxed: kStreaming comes with no data, and any other value is read again by the CmpXchg.
+    if (signal_.load(std::memory_order_relaxed) == kStreaming) [[likely]] {
+      return true;
+    }
+    return notify() || take_back(count);
+  }
+
+  // How the receiver ended, or null if it has not.
+  const Ending* receiver_ending() const noexcept;
+
+  void end_sending(Ending::Kind kind, const absl::Status& reason) noexcept;
+
+  // For the receiver.
+
+  Cursor& front() noexcept { return front_; }
+
+  // Whether front() is a message. False may only mean that it is at a link: see poll().
+  bool has_message() const noexcept {
+    // Acquire pairs with the sender's store of CONS, which publishes the value.
+    return !front_.at_link() && front_.slot_tag().load(std::memory_order_acquire) == Tag::kCons;
+  }
+
+  // Follows links and returns the tag at front().
+  Tag poll() noexcept;
+
+  // OK once front() is a message, else the status to return. Null means not to wait at all.
+  absl::Status await_message(const Wait* wait);
+
+  // How the sender ended. Valid once poll() has returned CANCEL.
+  const Ending& sender_ending() const noexcept { return sender_ending_; }
+
+  // Cancelling takes two steps, so that an endpoint can end both directions before any destructor
+  // of a message runs.
+  void end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept;
+  void drop_buffered() noexcept { run_cleanup(*this); }
+
+  bool ready() noexcept override { return poll() != Tag::kNil; }
+  void arm(Waker& waker) noexcept override;
+  int disarm(Waker& waker) noexcept override;
+
+ private:
+  static constexpr std::uintptr_t kArbitrated = 0;
+  static constexpr std::uintptr_t kStreaming = 1;
+  static constexpr std::uintptr_t kCancelled = 2;
+
+  SpscCore(const Layout& layout, bool may_stream, std::byte* memory, std::size_t groups) noexcept;
+  ~SpscCore();
+
+  bool notify() noexcept;
+  bool take_back(std::size_t count) noexcept;
+
+  void follow_link() noexcept;
+  void consider_streaming(std::size_t bytes_received) noexcept;
+  void replace_signal(std::uintptr_t signal) noexcept;
+  void drain() noexcept;
+
+  bool alone() const noexcept;
+  void leave() noexcept;
+  void free_chunk(Chunk* chunk) noexcept;
+
+  // Rarely written. The base classes come first in this line.
+  const Layout& layout_;
+  std::byte* const memory_;
+  Atomic<int> owners_{2};
+  Atomic<Chunk*> spare_{nullptr};
+  Ending sender_ending_;
+  Ending receiver_ending_;
+  Chunk first_;  // Its groups follow this object.
+
+  // The sender's line. The receiver touches it only to change the signal or to consider streaming.
+  alignas(kCacheLine) Cursor back_;
+  Atomic<std::uintptr_t> signal_{kArbitrated};
+  Atomic<std::uint32_t> chunks_linked_{0};
+
+  // The receiver's line.
+  alignas(kCacheLine) Cursor front_;
+  std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
+  std::uint32_t chunks_seen_linked_ = 0;
+  bool saw_backlog_ = false;
+  bool streaming_ = false;
+  bool may_stream_;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_QUEUES_INTERNAL_SPSC_CORE_H_

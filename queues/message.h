@@ -1,0 +1,65 @@
+// What a type needs in order to be sent.
+
+#ifndef PARLEY_QUEUES_MESSAGE_H_
+#define PARLEY_QUEUES_MESSAGE_H_
+
+#include <concepts>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "absl/status/status.h"
+
+namespace parley {
+
+template <typename T>
+concept Message = std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
+                  std::move_constructible<T> && !std::same_as<T, absl::Status>;
+
+namespace internal {
+
+// Says in words why T is not a Message.
+template <typename T>
+constexpr void explain_message() {
+  static_assert(!std::same_as<T, absl::Status>,
+                "parley: absl::Status cannot be a message, because recv() returns an "
+                "absl::StatusOr<T>. Wrap it in a struct, or pass it to cancel().");
+  static_assert(std::is_object_v<T> && std::same_as<T, std::decay_t<T>>,
+                "parley: a message is a plain value type, not a reference, an array, void or a "
+                "const type.");
+  static_assert(!std::is_object_v<T> || std::move_constructible<T>,
+                "parley: a message must be movable, with a destructor that does not throw. Send "
+                "a std::unique_ptr to it instead.");
+}
+
+// Tells a message which of its two fates it met. Only Droppable cares.
+template <typename T>
+struct Fate {
+  static void received(T& /*message*/) noexcept {}
+  static void dropped(T& /*message*/) noexcept {}
+};
+
+// Destroys a message that will never be received.
+template <typename T>
+void drop_at(T* message) noexcept {
+  Fate<T>::dropped(*message);
+  std::destroy_at(message);
+}
+
+// Consumes the argument of a send that has nowhere to go. An lvalue stays as it is.
+template <typename T, typename U>
+[[gnu::noinline]] void drop_argument(U&& argument) {
+  if constexpr (std::is_lvalue_reference_v<U>) {
+    return;
+  } else if constexpr (sizeof(T) > 1024) {
+    Fate<T>::dropped(*std::make_unique<T>(std::forward<U>(argument)));
+  } else {
+    T message(std::forward<U>(argument));
+    Fate<T>::dropped(message);
+  }
+}
+
+}  // namespace internal
+}  // namespace parley
+
+#endif  // PARLEY_QUEUES_MESSAGE_H_
