@@ -1,0 +1,117 @@
+#include "parley/protocols/internal/describe.h"
+
+#include <cxxabi.h>
+
+#include <cstdlib>
+#include <memory>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+
+namespace parley::internal {
+namespace {
+
+// Removes every template argument, other than a first one, that starts with `start`.
+void erase_arguments(std::string& name, std::string_view start) {
+  for (std::size_t at = 0; (at = name.find(start, at)) != std::string::npos;) {
+    std::size_t end = at + start.size();
+    for (int depth = 1; depth > 0 && end < name.size(); ++end) {
+      if (name[end] == '<') ++depth;
+      if (name[end] == '>') --depth;
+    }
+    name.erase(at, end - at);
+  }
+}
+
+std::string labels(const Node& node, const char* separator) {
+  return absl::StrJoin(node.branches, separator, [](std::string* out, const proto::Branch& branch) {
+    out->append(quote(branch.label));
+  });
+}
+
+std::string cancel_mark(const Node& node) {
+  if (!node.cancel.has_value()) return "";
+  return node.cancel->holds == nullptr ? "↯" : absl::StrCat("↯[", escape(node.cancel->text), "]");
+}
+
+std::string cancel_words(const Node& node) {
+  if (node.cancel->holds == nullptr) return "cancel";
+  return "cancel with a reason where " + escape(node.cancel->text);
+}
+
+}  // namespace
+
+std::string type_name(const std::type_info& type) {
+  const std::unique_ptr<char, decltype(&std::free)> demangled(
+      abi::__cxa_demangle(type.name(), nullptr, nullptr, nullptr), &std::free);
+  std::string name = absl::StrReplaceAll(
+      demangled != nullptr ? demangled.get() : type.name(),
+      {{"__cxx11::", ""}, {"std::__1::", "std::"}, {"(anonymous namespace)::", ""}, {" >", ">"}});
+  for (const char* start : {", std::allocator<", ", std::char_traits<", ", std::default_delete<",
+                            ", std::less<", ", std::hash<", ", std::equal_to<"}) {
+    erase_arguments(name, start);
+  }
+  return absl::StrReplaceAll(name, {{"std::basic_string<char>", "std::string"},
+                                    {"std::basic_string_view<char>", "std::string_view"}});
+}
+
+std::string escape(std::string_view text) {
+  return absl::StrReplaceAll(absl::Utf8SafeCEscape(absl::string_view(text.data(), text.size())),
+                             {{"\\\\", "\\\\"}, {"\\'", "'"}});
+}
+
+std::string quote(std::string_view text) { return absl::StrCat("\"", escape(text), "\""); }
+
+std::string step_text(const Face& face) {
+  const Node& node = *face.node;
+  switch (face.kind) {
+    case Kind::kMessage: {
+      std::string text = absl::StrCat(face.sends ? "!" : "?", cancel_mark(node), escape(node.name),
+                                      node.name.empty() ? "" : ":", type_name(*node.type));
+      for (const Condition& condition : node.conditions) {
+        absl::StrAppend(&text, "{", escape(condition.text), "}");
+      }
+      return text;
+    }
+    case Kind::kChoice:
+      return absl::StrCat(face.sends ? "⊕" : "&", cancel_mark(node), "{", labels(node, ", "), "}");
+    case Kind::kCancel:
+      return face.sends ? cancel_mark(node) : absl::StrReplaceAll(cancel_mark(node), {{"↯", "†"}});
+    case Kind::kEnd:
+      return "end";
+    default:
+      return "malformed";
+  }
+}
+
+std::string expectation(const Face& face) {
+  const Node& node = *face.node;
+  std::string text;
+  switch (face.kind) {
+    case Kind::kMessage:
+      text = absl::StrCat(face.sends ? "send " : "receive ", type_name(*node.type));
+      break;
+    case Kind::kChoice:
+      text = absl::StrCat(face.sends ? "choose " : "offer ", labels(node, " or "));
+      break;
+    case Kind::kCancel:
+      return face.sends ? cancel_words(node) : "receive the peer's cancellation";
+    default:
+      return "nothing more";
+  }
+  if (face.sends && node.cancel.has_value()) absl::StrAppend(&text, ", or ", cancel_words(node));
+  return text;
+}
+
+absl::Status malformation(const Face& face) {
+  if (face.kind == Kind::kVariable) {
+    return absl::InvalidArgumentError(
+        "malformed protocol: the variable of a rec() is used outside its loop");
+  }
+  if (face.kind != Kind::kMalformed) return absl::OkStatus();
+  return absl::InvalidArgumentError("malformed protocol: " + *face.node->error);
+}
+
+}  // namespace parley::internal

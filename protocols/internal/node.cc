@@ -1,0 +1,55 @@
+#include "parley/protocols/internal/node.h"
+
+#include <utility>
+
+namespace parley::internal {
+
+Node::Node(NodeFields fields)
+    : NodeFields(std::move(fields)),
+      CleanupJob{[](CleanupJob& job) noexcept { delete static_cast<Node*>(&job); }} {
+  const auto inherit_error = [this](const Protocol& edge) {
+    if (error == nullptr) error = ProtocolAccess::face(edge)->node->error;
+  };
+  if (kind == Kind::kMessage && continuation == nullptr) inherit_error(next);
+  for (const proto::Branch& branch : branches) inherit_error(branch.next);
+  if (error != nullptr) kind = Kind::kMalformed;
+  reset_faces();
+}
+
+void Node::reset_faces() noexcept {
+  sender = {.sends = true, .kind = kind, .node = this, .dual = &receiver};
+  receiver = {.sends = false, .kind = kind, .node = this, .dual = &sender};
+  if (kind != Kind::kMessage || continuation != nullptr) return;
+  sender.sent_type = type;
+  sender.has_conditions = !conditions.empty();
+  sender.next = follow(sender, next);
+  receiver.received_type = type;
+  receiver.next = follow(receiver, next);
+}
+
+std::shared_ptr<Node> make_node(NodeFields fields) {
+  return {new Node(std::move(fields)), [](Node* node) { run_cleanup(*node); }};
+}
+
+Protocol malformed(std::string why) {
+  return ProtocolAccess::adopt(make_node({.error = std::make_shared<std::string>(std::move(why))}));
+}
+
+const Face* ProtocolAccess::placeholder() noexcept {
+  static const Node* const node = new Node(
+      {.error = std::make_shared<std::string>("a Protocol was never assigned, or was moved from")});
+  return &node->sender;
+}
+
+Protocol ProtocolAccess::at(const Face* face, const Protocol& root) {
+  Protocol result = root;
+  result.face_ = face;
+  return result;
+}
+
+void ProtocolAccess::retain(Protocol& protocol, std::shared_ptr<const void> object) {
+  using Owner = std::shared_ptr<const void>;
+  protocol.owner_ = std::make_shared<std::pair<Owner, Owner>>(protocol.owner_, std::move(object));
+}
+
+}  // namespace parley::internal

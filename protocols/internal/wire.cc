@@ -1,0 +1,24 @@
+#include "parley/protocols/internal/wire.h"
+
+#include "parley/queues/internal/access.h"
+
+namespace parley::internal {
+
+void Wire::connect(Wire& a, Wire& b, bool may_stream) {
+  a.words_out_ = b.words_in_ = SpscCore::create(kLayout<Word>, may_stream);
+  b.words_out_ = a.words_in_ = SpscCore::create(kLayout<Word>, may_stream);
+  a.parcels_out_ = b.parcels_in_ = SpscCore::create(kLayout<Parcel>, may_stream);
+  b.parcels_out_ = a.parcels_in_ = SpscCore::create(kLayout<Parcel>, may_stream);
+}
+
+void Wire::end(Ending::Kind kind, const absl::Status& reason) noexcept {
+  // Words have no destructors, so that lane can be drained first.
+  SpscCore* parcels_in = std::exchange(parcels_in_, nullptr);
+  end_sides(nullptr, std::exchange(words_in_, nullptr), kind, reason);
+  if (parcels_in != nullptr) parcels_in->end_receiving(kind, reason);
+  end_sides(std::exchange(words_out_, nullptr), nullptr, kind, reason);
+  end_sides(std::exchange(parcels_out_, nullptr), nullptr, kind, reason);
+  if (parcels_in != nullptr) parcels_in->drop_buffered();
+}
+
+}  // namespace parley::internal

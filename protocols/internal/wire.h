@@ -1,0 +1,83 @@
+// The queues under one end of a session: two lanes in each direction.
+//
+// Both ends know from the protocol what comes next, so a small trivial value needs no type on the
+// wire and travels as a bare word, as densely as in a plain queue. Anything else travels as a
+// Parcel, which knows its type. So does everything after a continuation has run: an impure one
+// could make the ends disagree, and that must be an error rather than a misread word.
+
+#ifndef PARLEY_PROTOCOLS_INTERNAL_WIRE_H_
+#define PARLEY_PROTOCOLS_INTERNAL_WIRE_H_
+
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/protocols/internal/parcel.h"
+#include "parley/queues/internal/spsc_core.h"
+#include "parley/queues/internal/spsc_slots.h"
+
+namespace parley::internal {
+
+using Word = std::uint64_t;
+
+template <typename T>
+concept FitsWord = sizeof(T) <= sizeof(Word) && std::is_trivially_copyable_v<T> &&
+                   std::is_trivially_copy_constructible_v<T>;
+
+class Wire {
+ public:
+  Wire() = default;
+  Wire(const Wire&) = delete;
+  Wire& operator=(const Wire&) = delete;
+  ~Wire() { end(Ending::Kind::kDestroyed, absl::OkStatus()); }
+
+  static void connect(Wire& a, Wire& b, bool may_stream);
+
+  // Each returns false, and consumes the argument, if the peer has gone.
+  template <FitsWord T>
+  [[gnu::always_inline]] bool put_word(const T& value) {
+    Word word = 0;
+    std::memcpy(&word, std::addressof(value), sizeof(T));
+    return SpscSlots<Word>::push(*words_out_, word);
+  }
+  template <typename T, typename U>
+  bool put_parcel(U&& argument) {
+    return SpscSlots<Parcel>::push(*parcels_out_, Packing<T, U>{std::forward<U>(argument)});
+  }
+
+  SpscCore& words() noexcept { return *words_in_; }
+  SpscCore& parcels() noexcept { return *parcels_in_; }
+
+  // The message at the front of its lane, and stepping over it.
+  template <FitsWord T>
+  T word() noexcept {
+    std::array<std::byte, sizeof(T)> bytes;
+    std::memcpy(bytes.data(), &SpscSlots<Word>::peek(words()), sizeof(T));
+    return std::bit_cast<T>(bytes);
+  }
+  void skip_word() noexcept { SpscSlots<Word>::discard(words()); }
+  Parcel& parcel() noexcept { return SpscSlots<Parcel>::peek(parcels()); }
+  void skip_parcel() noexcept { SpscSlots<Parcel>::discard(parcels()); }
+
+  // How the peer ended, or null. Set before any lane shows that it has.
+  const Ending* peer_ending() const noexcept {
+    return words_out_ != nullptr ? words_out_->receiver_ending() : nullptr;
+  }
+
+  void end(Ending::Kind kind, const absl::Status& reason) noexcept;
+
+ private:
+  SpscCore* words_out_ = nullptr;
+  SpscCore* words_in_ = nullptr;
+  SpscCore* parcels_out_ = nullptr;
+  SpscCore* parcels_in_ = nullptr;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_PROTOCOLS_INTERNAL_WIRE_H_
