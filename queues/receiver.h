@@ -68,7 +68,7 @@ class Receiver {
   // OK only if the sender closed and everything has been received. kCancelled if it cancelled
   // instead, and kUnavailable while the end has not been reached.
   absl::Status status() const {
-    if (core_ == nullptr) return internal::ended_handle_error("receiver");
+    if (core_ == nullptr) return ended();
     if (core_->poll() != internal::Tag::kCancel) return internal::unavailable();
     return core_->sender_ending().closed() ? absl::OkStatus() : core_->sender_ending().status();
   }
@@ -88,29 +88,30 @@ class Receiver {
     internal::end_sides(nullptr, std::exchange(core_, nullptr), kind, reason);
   }
 
-  bool has_message() const noexcept { return core_ != nullptr && core_->has_message(); }
-
-  absl::Status await(const Wait* wait) {
-    return core_ != nullptr ? core_->await_message(wait) : internal::ended_handle_error("receiver");
-  }
+  static absl::Status ended() { return internal::ended_handle_error("receiver"); }
 
   [[gnu::always_inline]] absl::StatusOr<T> take(const Wait* wait) {
-    if (!has_message()) [[unlikely]] {
-      if (absl::Status status = await(wait); !status.ok()) return status;
+    internal::SpscCore* core = core_;
+    if (core == nullptr) [[unlikely]] {
+      return ended();
     }
-    return internal::SpscSlots<T>::pop(*core_);
+    if (!core->has_message()) [[unlikely]] {
+      if (absl::Status status = core->await_message(wait); !status.ok()) return status;
+    }
+    return internal::SpscSlots<T>::pop(*core);
   }
 
   absl::StatusOr<T*> look(const Wait* wait) {
-    if (absl::Status status = await(wait); !status.ok()) return status;
+    if (core_ == nullptr) return ended();
+    if (absl::Status status = core_->await_message(wait); !status.ok()) return status;
     return std::addressof(internal::SpscSlots<T>::peek(*core_));
   }
 
   template <typename Output>
   absl::StatusOr<std::size_t> take_some(Output out, std::size_t most, const Wait* wait) {
-    if (core_ == nullptr || most > 0) {
-      if (absl::Status status = await(wait); !status.ok()) return status;
-    }
+    if (core_ == nullptr) return ended();
+    if (most == 0) return 0;
+    if (absl::Status status = core_->await_message(wait); !status.ok()) return status;
     return internal::SpscSlots<T>::pop_some(*core_, std::move(out), most);
   }
 
@@ -151,11 +152,12 @@ class Receiver<T>::Iterator {
   void operator++(int) { ++*this; }
 
   bool operator==(std::default_sentinel_t /*end*/) const {
-    if (current_.has_value() || receiver_->has_message()) [[likely]] {
-      return false;
-    }
+    if (current_.has_value()) return false;
+    internal::SpscCore* core = receiver_->core_;
+    if (core == nullptr) return true;
+    if (core->has_message()) return false;
     const Wait forever;
-    return !receiver_->await(&forever).ok();
+    return !core->await_message(&forever).ok();
   }
 
  private:

@@ -49,7 +49,7 @@ struct SpscSlots {
       const std::size_t written = std::exchange(count, left) - left;
       return written == 0 || core.announce(written);
     };
-    absl::Cleanup if_a_copy_throws = finish;
+    absl::Cleanup if_a_copy_throws = [&] { finish(); };
     while (left > 0 && !back.at_link()) {
       if (std::contiguous_iterator<Iterator> && std::is_nothrow_constructible_v<T, Element> &&
           back.index == 0 && left >= kShape.slots) {

@@ -30,7 +30,7 @@ def parley_package(name, layers = [], deps = []):
     )
     cc_library(
         name = "layer",
-        srcs = [":sources"],
+        srcs = native.glob(["**/*.cc"]),
         copts = ["-std=c++20"],
         linkstatic = True,
         visibility = later or ["//visibility:private"],

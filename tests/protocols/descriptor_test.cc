@@ -1,0 +1,117 @@
+// Building protocols, well and badly.
+
+#include "parley/protocols/session.h"
+#include "tests/support/captured_log.h"
+#include "tests/support/outcomes.h"
+
+namespace parley {
+namespace {
+
+using test::says;
+
+void expect_malformed(const Protocol& protocol, std::string_view words) {
+  const test::CapturedLog log;
+  EXPECT_CODE(protocol.status(), kInvalidArgument);
+  EXPECT_TRUE(says(protocol.dual().status(), words));
+  auto [a, b] = make_session(protocol);
+  EXPECT_EQ(a.send(1), protocol.status());
+  EXPECT_EQ(b.recv<int>().status(), protocol.status());
+  EXPECT_TRUE(test::contains(log.text(), words));
+}
+
+void pass(Session& from, Session& to, int value) {
+  ASSERT_OK(from.send(value));
+  ASSERT_EQ(to.recv<int>().value(), value);
+}
+
+TEST(Malformed, UnguardedRecursion) {
+  expect_malformed(proto::rec([](const Protocol& self) { return self; }), "unguarded");
+  expect_malformed(proto::rec([](const Protocol& self) { return self.dual(); }), "unguarded");
+  expect_malformed(proto::rec([](const Protocol& outer) {
+                     return proto::rec([&](const Protocol&) { return outer; });
+                   }),
+                   "unguarded");
+}
+
+TEST(Malformed, Choices) {
+  expect_malformed(proto::choose({}), "empty choice");
+  expect_malformed(proto::offer({{"a", proto::end()}, {"b", proto::end()}, {"a", proto::end()}}),
+                   "duplicate label \"a\"");
+}
+
+TEST(Malformed, PlaceholdersAndMisplacedCancel) {
+  expect_malformed(Protocol(), "never assigned");
+  expect_malformed(proto::end().or_cancel(), "or_cancel");
+}
+
+TEST(Malformed, PartsSpoilTheWhole) {
+  expect_malformed(
+      proto::rec([](const Protocol& self) {
+        return proto::send<int>().then(proto::offer({{"on", self}, {"bad", proto::choose({})}}));
+      }),
+      "empty choice");
+}
+
+TEST(Malformed, AVariableThatOutlivesItsLoop) {
+  Protocol escaped;
+  EXPECT_OK(proto::rec([&](const Protocol& self) {
+              escaped = self;
+              return proto::send<int>().then(self);
+            }).status());
+  expect_malformed(escaped, "outside its loop");
+}
+
+TEST(Malformed, WhatAContinuationReturnsStopsTheMessage) {
+  const test::CapturedLog log;
+  auto [a, b] = make_session(proto::send<int>().then([](int) { return proto::choose({}); }));
+  const absl::Status status = a.send(1);
+  EXPECT_CODE(status, kInvalidArgument);
+  EXPECT_EQ(cancel_reason(b.recv<int>().status()), status);
+}
+
+TEST(Descriptors, DualTwiceIsTheSame) {
+  const auto step = proto::send<int>();
+  auto [a, b] = make_session(step.then(step.then(proto::end()).dual()).dual().dual());
+  pass(a, b, 1);
+  pass(b, a, 2);
+  EXPECT_TRUE(a.finished());
+}
+
+TEST(Descriptors, ALoopMaySwapRoles) {
+  auto [a, b] = make_session(proto::rec(
+      [](const Protocol& self) { return proto::send<int>().or_cancel().then(self.dual()); }));
+  for (int i = 0; i < 3; ++i) {
+    pass(a, b, i);
+    pass(b, a, i);
+  }
+  a.cancel();
+}
+
+// The session lets go of each loop as it moves on, so this leans on every rule of ownership.
+TEST(Descriptors, LoopsMadeByContinuationsOutliveThem) {
+  const auto nested = [](int) {
+    return proto::rec([](const Protocol& outer) {
+      return proto::rec([&](const Protocol& inner) {
+        const Protocol reply =
+            proto::recv<int>().then([=](int n) { return n > 0 ? inner : outer; });
+        return proto::send<int>().or_cancel().then([reply](int) { return Protocol(reply); });
+      });
+    });
+  };
+  auto [a, b] = make_session(proto::send<int>().then(nested));
+  pass(a, b, 0);
+  for (int i = 0; i < 6; ++i) {
+    pass(a, b, i);
+    pass(b, a, i % 2);
+  }
+  a.cancel();
+}
+
+TEST(Descriptors, AVeryLongOneIsDestroyedWithoutOverflow) {
+  Protocol protocol = proto::end();
+  for (int i = 0; i < 300'000; ++i) protocol = proto::send<int>().then(protocol);
+  EXPECT_OK(protocol.status());
+}
+
+}  // namespace
+}  // namespace parley
