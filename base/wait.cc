@@ -4,6 +4,8 @@
 
 namespace parley {
 
+const internal::Forever internal::kForever;
+
 std::chrono::steady_clock::time_point Wait::deadline() const noexcept {
   if (!relative_) return internal::Deadline(limit_);
   const internal::Deadline start = internal::now();

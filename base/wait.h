@@ -63,6 +63,18 @@ class Wait {
   std::stop_token stop_;
 };
 
+namespace internal {
+
+// A default Wait that costs a fast path nothing to pass, and is never destroyed.
+union Forever {
+  constexpr Forever() : wait() {}
+  ~Forever() {}
+  Wait wait;
+};
+extern const Forever kForever;
+inline const Wait& forever() noexcept { return kForever.wait; }
+
+}  // namespace internal
 }  // namespace parley
 
 #endif  // PARLEY_BASE_WAIT_H_

@@ -88,7 +88,8 @@ class Session {
   // session at the same step.
   template <Message T>
   [[gnu::always_inline]] absl::StatusOr<T> recv(
-      const Wait& wait = {}, std::source_location caller = std::source_location::current()) {
+      const Wait& wait = internal::forever(),
+      std::source_location caller = std::source_location::current()) {
     return internal::receive<T>(core_.get(), &wait, caller);
   }
   template <Message T>
@@ -104,7 +105,8 @@ class Session {
 
   // The branch of a proto::offer() that the peer took. The label lives as long as the session.
   [[gnu::always_inline]] absl::StatusOr<std::string_view> offer(
-      const Wait& wait = {}, std::source_location caller = std::source_location::current()) {
+      const Wait& wait = internal::forever(),
+      std::source_location caller = std::source_location::current()) {
     return internal::offer(core_.get(), &wait, caller);
   }
   absl::StatusOr<std::string_view> try_offer(

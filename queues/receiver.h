@@ -39,13 +39,15 @@ class Receiver {
 
   // The next message. After the last one, kOutOfRange if the sender closed and kCancelled if it did
   // not, for ever. A call that runs out of `wait` loses nothing.
-  [[gnu::always_inline]] absl::StatusOr<T> recv(const Wait& wait = {}) { return take(&wait); }
+  [[gnu::always_inline]] absl::StatusOr<T> recv(const Wait& wait = internal::forever()) {
+    return take(&wait);
+  }
 
   // As recv(), but kUnavailable instead of waiting.
   [[gnu::always_inline]] absl::StatusOr<T> try_recv() { return take(nullptr); }
 
   // The next message, left in the queue. The pointer is valid until it is received or dropped.
-  absl::StatusOr<T*> peek(const Wait& wait = {}) { return look(&wait); }
+  absl::StatusOr<T*> peek(const Wait& wait = internal::forever()) { return look(&wait); }
   absl::StatusOr<T*> try_peek() { return look(nullptr); }
 
   // Waits for one message, moves it and up to `most - 1` others that are waiting to `out`, and
@@ -53,7 +55,8 @@ class Receiver {
   //
   //   absl::StatusOr<std::size_t> n = rx.recv_batch(std::back_inserter(jobs), 64);
   template <std::output_iterator<T> Output>
-  absl::StatusOr<std::size_t> recv_batch(Output out, std::size_t most, const Wait& wait = {}) {
+  absl::StatusOr<std::size_t> recv_batch(Output out, std::size_t most,
+                                         const Wait& wait = internal::forever()) {
     return take_some(std::move(out), most, &wait);
   }
   template <std::output_iterator<T> Output>
@@ -156,8 +159,7 @@ class Receiver<T>::Iterator {
     internal::SpscCore* core = receiver_->core_;
     if (core == nullptr) return true;
     if (core->has_message()) return false;
-    const Wait forever;
-    return !core->await_message(&forever).ok();
+    return !core->await_message(&internal::forever()).ok();
   }
 
  private:

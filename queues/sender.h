@@ -51,8 +51,8 @@ class Sender {
   // Returns kCancelled, and destroys the message, if the receiver has gone. OK means that it had
   // not gone yet. Returns kFailedPrecondition, and leaves the argument alone, if this sender has
   // ended.
-  absl::Status send(T&& message) { return put(std::move(message)); }
-  absl::Status send(const T& message)
+  [[gnu::always_inline]] absl::Status send(T&& message) { return put(std::move(message)); }
+  [[gnu::always_inline]] absl::Status send(const T& message)
     requires std::copy_constructible<T>
   {
     return put(message);
@@ -82,7 +82,7 @@ class Sender {
       auto count = static_cast<std::size_t>(std::ranges::size(messages));
       while (count > 0 && status.ok()) {
         if (!internal::SpscSlots<T>::template push_some<Element>(*core_, next, count)) {
-          status = failure();
+          status = failure(core_);
         }
       }
     } else {
@@ -124,12 +124,12 @@ class Sender {
         [[likely]] {
       return absl::OkStatus();
     }
-    return failure();
+    return failure(core_);
   }
 
   // The destructor of a dropped message may have ended this sender.
-  [[gnu::noinline]] absl::Status failure() const {
-    const internal::Ending* ending = core_ != nullptr ? core_->receiver_ending() : nullptr;
+  [[gnu::noinline]] static absl::Status failure(const internal::SpscCore* core) {
+    const internal::Ending* ending = core != nullptr ? core->receiver_ending() : nullptr;
     return ending != nullptr ? ending->status() : internal::ended_handle_error("sender");
   }
 

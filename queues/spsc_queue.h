@@ -8,12 +8,12 @@
 //   if (!rx.status().ok()) { /* the producer cancelled, or died */ }
 //
 // Roles: the Sender and the Receiver are move-only, and each is used by one thread at a time.
-// Progress: a send never waits for the receiver, though it may allocate. A receive spins briefly
-// and then sleeps.
+// Progress: a send never blocks. It may allocate, or in a fast stream spin for up to 10
+// microseconds to reuse memory instead. A receive spins briefly and then sleeps.
 // Ordering: first in, first out. Whatever precedes a send, close or cancel is visible to the thread
 // that receives it. Each message is either received or destroyed, exactly once.
 // Memory: at most 512 bytes when new, and about 1 KiB when drained. A queue that was drained at the
-// end of a long stream keeps up to 64 KiB, or two messages if that is more. Nothing slows a sender
+// end of a long stream keeps up to 64 KiB, or four messages if that is more. Nothing slows a sender
 // that outruns its receiver.
 // Exceptions: if an allocation or a move throws, the call has no effect.
 

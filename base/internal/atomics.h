@@ -17,6 +17,20 @@ inline constexpr Deadline kNever = Deadline::max();
 
 inline constexpr std::size_t kCacheLine = 64;
 
+// Starts taking the cache line at `Offset` bytes from `address` away from other cores. It need not
+// be mapped.
+template <std::size_t Offset>
+[[gnu::always_inline]] inline void prefetch_for_write(const std::byte* address) noexcept {
+#ifdef __x86_64__
+  // The built-in would prefetch for reading, unless the user compiles with -mprfchw.
+  asm volatile("prefetchw %c1(%0)" : : "r"(address), "i"(Offset));
+#else
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(address) + Offset),
+                     1);
+#endif
+}
+
 }  // namespace parley::internal
 
 #ifdef PARLEY_MODEL
@@ -64,6 +78,11 @@ inline void spin_hint() noexcept {
   asm volatile("isb");
 #endif
 }
+
+void yield_thread() noexcept;
+
+// The CPU that the calling thread was on a moment ago, or -1.
+int current_cpu() noexcept;
 
 inline Deadline now() noexcept { return std::chrono::steady_clock::now(); }
 

@@ -1,50 +1,16 @@
 #include "parley/base/internal/parking.h"
 
-#include <algorithm>
 #include <stop_token>
 #include <utility>
+
+#include "parley/base/internal/spinner.h"
 
 namespace parley::internal {
 namespace {
 
-// Long enough for a sleeping peer to wake up and answer. With less, two threads that talk to each
-// other would never get out of sleeping in turn.
-constexpr std::chrono::microseconds kSpinTime(50);
-constexpr int kSpinsPerClockReading = 64;
-constexpr unsigned kMostWaitsWithoutSpinning = 1023;
-
-// A spin fails when the peer is idle, or has no core because threads outnumber them. Each failure
-// makes the thread go straight to sleep for exponentially more waits, and each success undoes a
-// little of that.
-struct ThreadState {
+struct Installed {
   Parker* parker = nullptr;
-  unsigned penalty = 0;
-  unsigned waits_without_spinning = 0;
 };
-
-bool spin(ThreadState& thread, WaitSource& source, Deadline deadline, const std::stop_token& stop) {
-  if (thread.waits_without_spinning > 0) {
-    --thread.waits_without_spinning;
-    return false;
-  }
-  Deadline give_up = kNever;
-  for (;;) {
-    for (int i = 0; i < kSpinsPerClockReading; ++i) {
-      spin_hint();
-      if (source.ready()) {
-        if (thread.penalty > 0) thread.penalty -= thread.penalty / 16 + 1;
-        return true;
-      }
-    }
-    const Deadline time = now();
-    if (time >= deadline || stop.stop_requested()) return false;
-    if (time >= give_up) break;
-    if (give_up == kNever) give_up = time + kSpinTime;
-  }
-  thread.waits_without_spinning = thread.penalty;
-  thread.penalty = std::min(2 * thread.penalty + 1, kMostWaitsWithoutSpinning);
-  return false;
-}
 
 // One round of register, check again, suspend. kReady may be spurious. On return nobody else holds
 // the parker, and it has no wake-up left over.
@@ -80,6 +46,8 @@ absl::Status to_status(WaitResult result) {
 
 void ThreadParker::wake() noexcept {
   const Atomic<std::uint32_t>* word = &state_;
+  // Relaxed: only a hint.
+  if (!kModel) woken_from_.store(current_cpu(), std::memory_order_relaxed);
   // Release pairs with park(): this thread is done with the parker, which may now be destroyed.
   if ((state_.fetch_add(kWakeUp, std::memory_order_release) & kAsleep) != 0) futex_wake(word);
 }
@@ -93,20 +61,21 @@ WaitResult ThreadParker::park(Deadline deadline) noexcept {
     state = state_.load(std::memory_order_acquire);
   }
   consumed_ += kWakeUp;
+  if (!kModel) per_thread<Spinner>().note_woken_from(woken_from_.load(std::memory_order_relaxed));
   return WaitResult::kReady;
 }
 
 Parker* install_parker(Parker* parker) noexcept {
-  return std::exchange(per_thread<ThreadState>().parker, parker);
+  return std::exchange(per_thread<Installed>().parker, parker);
 }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
   const Deadline deadline = wait.deadline();
   const std::stop_token& stop = wait.stop_token();
-  ThreadState& thread = per_thread<ThreadState>();
-  bool may_spin = !kModel && thread.parker == nullptr;
+  Parker* installed = per_thread<Installed>().parker;
+  bool may_spin = !kModel && installed == nullptr;
   ThreadParker own;
-  Parker& parker = thread.parker != nullptr ? *thread.parker : own;
+  Parker& parker = installed != nullptr ? *installed : own;
 
   for (WaitResult result = WaitResult::kReady;;) {
     // The reasons to give up are read first, so that whatever came before them is seen by ready().
@@ -119,7 +88,7 @@ WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
     if (result != WaitResult::kReady) return result;
     if (!std::exchange(may_spin, false)) {
       result = suspend(parker, source, deadline, stop);
-    } else if (spin(thread, source, deadline, stop)) {
+    } else if (per_thread<Spinner>().spin(source, deadline, stop)) {
       return WaitResult::kReady;
     }
   }

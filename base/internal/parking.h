@@ -51,6 +51,7 @@ class ThreadParker final : public Parker {
 
   Atomic<std::uint32_t> state_{0};  // kWakeUp for every wake() so far, plus kAsleep.
   std::uint32_t consumed_ = 0;      // kWakeUp for every one consumed.
+  Atomic<int> woken_from_{-1};      // The CPU of the last wake().
 };
 
 // Makes blocking calls on this thread suspend through `parker`, without spinning first. Null

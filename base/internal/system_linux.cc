@@ -6,6 +6,7 @@
 
 #include <linux/futex.h>
 #include <linux/membarrier.h>
+#include <sched.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -66,6 +67,10 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
   call(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
 }
+
+void yield_thread() noexcept { sched_yield(); }
+
+int current_cpu() noexcept { return sched_getcpu(); }
 
 }  // namespace parley::internal
 

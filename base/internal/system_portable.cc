@@ -8,6 +8,7 @@
 #include <condition_variable>
 #include <cstdlib>
 #include <mutex>
+#include <thread>
 
 namespace parley::internal {
 namespace {
@@ -51,6 +52,10 @@ void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
   const std::lock_guard lock(bucket.mutex);
   bucket.changed.notify_all();
 }
+
+void yield_thread() noexcept { std::this_thread::yield(); }
+
+int current_cpu() noexcept { return -1; }
 
 }  // namespace parley::internal
 

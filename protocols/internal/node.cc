@@ -19,9 +19,10 @@ Node::Node(NodeFields fields)
 void Node::reset_faces() noexcept {
   sender = {.sends = true, .kind = kind, .node = this, .dual = &receiver};
   receiver = {.sends = false, .kind = kind, .node = this, .dual = &sender};
+  if (kind == Kind::kChoice) sender.branches = receiver.branches = branches;
   if (kind != Kind::kMessage || continuation != nullptr) return;
-  sender.sent_type = type;
-  sender.has_conditions = !conditions.empty();
+  if (conditions.size() <= 1) sender.sent_type = type;
+  if (conditions.size() == 1) sender.condition = conditions.front().holds.get();
   sender.next = follow(sender, next);
   receiver.received_type = type;
   receiver.next = follow(receiver, next);

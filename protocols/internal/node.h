@@ -7,6 +7,7 @@
 
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <typeinfo>
 #include <vector>
@@ -26,7 +27,10 @@ struct Face {
   const std::type_info* sent_type = nullptr;
   const std::type_info* received_type = nullptr;
   const Face* next = nullptr;
-  bool has_conditions = false;
+  const Callback<bool>* condition = nullptr;  // A step with several has no fast path for sending.
+
+  // The node's, to save a load.
+  std::span<const proto::Branch> branches = {};
 
   bool sends = false;
   Kind kind = Kind::kEnd;
@@ -98,7 +102,7 @@ std::shared_ptr<Node> make_node(NodeFields fields);
 Protocol malformed(std::string why);
 
 // What `edge`, which is written for the sender of `from`, is for the side that `from` faces.
-inline const Face* follow(const Face& from, const Protocol& edge) noexcept {
+[[gnu::always_inline]] inline const Face* follow(const Face& from, const Protocol& edge) noexcept {
   const Face* face = ProtocolAccess::face(edge);
   return from.sends ? face : face->dual;
 }

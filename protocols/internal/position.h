@@ -39,14 +39,14 @@ class Position {
             .root = std::move(next)};
   }
 
-  const Face* branch(std::size_t index) const noexcept {
-    return follow(*face_, face_->node->branches[index].next);
+  [[gnu::always_inline]] const Face* branch(std::size_t index) const noexcept {
+    return follow(*face_, face_->branches[index].next);
   }
   Move over_branch(std::size_t index) const noexcept { return {.to = branch(index)}; }
 
   [[gnu::always_inline]] std::optional<std::size_t> find_branch(
       std::string_view label) const noexcept {
-    const auto& branches = face_->node->branches;
+    const auto& branches = face_->branches;
     for (std::size_t i = 0; i < branches.size(); ++i) {
       if (branches[i].label == label) return i;
     }

@@ -61,10 +61,10 @@ template <typename T, typename U>
   const Face& face = core.position().face();
   const Condition* failed = nullptr;
   if (core.fast() && face.sent_type == &typeid(T)) [[likely]] {
-    if (face.has_conditions) failed = face.node->failed_condition(std::addressof(message));
-    if (failed == nullptr) [[likely]] {
+    if (face.condition == nullptr || (*face.condition)(std::addressof(message))) [[likely]] {
       return sent(core, face.next, put<T>(core, std::forward<U>(message)), caller);
     }
+    failed = &face.node->conditions.front();
   }
   return send_slowly<T>(core, std::forward<U>(message), failed, caller);
 }
@@ -125,7 +125,7 @@ template <typename T>
   return receive_slowly<T>(core, wait, caller);
 }
 
-inline bool at_fixed_choice(SessionCore& core, bool sends) {
+[[gnu::always_inline]] inline bool at_fixed_choice(SessionCore& core, bool sends) {
   const Face& face = core.position().face();
   return core.fast() && face.kind == Kind::kChoice && face.sends == sends &&
          !core.position().computed();
@@ -149,7 +149,7 @@ inline bool at_fixed_choice(SessionCore& core, bool sends) {
   if (at_fixed_choice(*core, /*sends=*/false) && core->wire().words().has_message()) [[likely]] {
     Position& position = core->position();
     const auto index = core->wire().word<std::size_t>();
-    const std::string_view label = position.face().node->branches[index].label;
+    const std::string_view label = position.face().branches[index].label;
     core->wire().skip_word();
     position.take(position.branch(index));
     return label;

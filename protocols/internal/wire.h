@@ -55,12 +55,12 @@ class Wire {
 
   // The message at the front of its lane, and stepping over it.
   template <FitsWord T>
-  T word() noexcept {
+  [[gnu::always_inline]] T word() noexcept {
     std::array<std::byte, sizeof(T)> bytes;
     std::memcpy(bytes.data(), &SpscSlots<Word>::peek(words()), sizeof(T));
     return std::bit_cast<T>(bytes);
   }
-  void skip_word() noexcept { SpscSlots<Word>::discard(words()); }
+  [[gnu::always_inline]] void skip_word() noexcept { SpscSlots<Word>::discard(words()); }
   Parcel& parcel() noexcept { return SpscSlots<Parcel>::peek(parcels()); }
   void skip_parcel() noexcept { SpscSlots<Parcel>::discard(parcels()); }
 

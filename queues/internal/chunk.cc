@@ -1,9 +1,24 @@
 #include "parley/queues/internal/chunk.h"
 
+#include <cstring>
 #include <memory>
 #include <type_traits>
 
 namespace parley::internal {
+namespace {
+
+// A recycled chunk is in the receiver's cache. Overwriting whole lines, as a long memset does,
+// spares fetching them, which would take half of the sender's time.
+void make_tags(const Layout& layout, Chunk& chunk) {
+  constexpr bool kZeroIsNil = sizeof(Atomic<Tag>) == 1 && Tag::kNil == Tag{};
+  if (kZeroIsNil && layout.stride <= 2 * kCacheLine && chunk.bytes() >= 4096) {
+    std::memset(chunk.begin, 0, chunk.bytes());
+  } else {
+    layout.make_tags(chunk.begin, chunk.end);
+  }
+}
+
+}  // namespace
 
 Chunk* Chunk::create(const Layout& layout, std::size_t bytes) {
   const std::size_t groups = std::max<std::size_t>(bytes / layout.stride, 1);
@@ -22,7 +37,7 @@ void Chunk::destroy(const Layout& layout, Chunk* chunk) noexcept {
 
 Chunk::Chunk(const Layout& layout, std::byte* first_group, std::size_t groups) noexcept
     : begin(first_group), end(first_group + groups * layout.stride) {
-  layout.make_tags(begin, end);
+  make_tags(layout, *this);
 }
 
 void Chunk::destroy_tags(const Layout& layout) noexcept {
@@ -35,7 +50,7 @@ void Chunk::destroy_tags(const Layout& layout) noexcept {
 
 void Chunk::recycle(const Layout& layout) noexcept {
   destroy_tags(layout);
-  layout.make_tags(begin, end);
+  make_tags(layout, *this);
   // Relaxed: the chunk is private until it is linked.
   link.store(Tag::kNil, std::memory_order_relaxed);
 }

@@ -92,22 +92,34 @@ struct Chunk {
 struct Cursor {
   explicit Cursor(Chunk* start) noexcept : group(start->begin), end(start->end), chunk(start) {}
 
-  bool at_link() const noexcept { return group == end; }
+  [[gnu::always_inline]] bool at_link() const noexcept { return group == end; }
 
-  Atomic<Tag>& slot_tag() const noexcept { return reinterpret_cast<Atomic<Tag>*>(group)[index]; }
+  [[gnu::always_inline]] Atomic<Tag>& slot_tag() const noexcept {
+    return reinterpret_cast<Atomic<Tag>*>(group)[index];
+  }
   Atomic<Tag>& tag() const noexcept { return at_link() ? chunk->link : slot_tag(); }
 
-  std::byte* value(const Layout& layout) const noexcept {
-    return group + layout.first_value + index * layout.value_size;
+  [[gnu::always_inline]] std::byte* value(const Layout& layout) const noexcept {
+    return group + layout.first_value + slot(layout) * layout.value_size;
   }
 
-  void advance(const Layout& layout) noexcept {
-    if (layout.slots > 1 && index + 1 < layout.slots) {
-      ++index;
+  [[gnu::always_inline]] void advance(const Layout& layout) noexcept {
+    advance_from(*this, layout);
+  }
+
+  // `here` is a copy of this cursor, which spares reading it again after a store to a slot.
+  [[gnu::always_inline]] void advance_from(const Cursor& here, const Layout& layout) noexcept {
+    if (here.slot(layout) + 1 < layout.slots) [[likely]] {
+      index = here.index + 1;
     } else {
-      index = 0;
-      group += layout.stride;
+      if (layout.slots > 1) index = 0;
+      group = here.group + layout.stride;
     }
+  }
+
+  // `index`, in a form that folds to 0 where a group has one slot.
+  [[gnu::always_inline]] std::size_t slot(const Layout& layout) const noexcept {
+    return layout.slots > 1 ? index : 0;
   }
 
   // Steps back one slot. Returns false at the start of the chunk.

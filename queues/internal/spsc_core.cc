@@ -10,12 +10,30 @@ namespace {
 // Sizes in bytes of slots. In the model every chunk has one group, and every one may be the spare.
 constexpr std::size_t kFirstChunk = kModel ? 0 : 2 * kCacheLine;
 constexpr std::size_t kSmallChunk = kModel ? 0 : 6 * kCacheLine;
-constexpr std::size_t kLargeChunk = kModel ? 0 : std::size_t{32} * 1024;
+constexpr std::size_t kLargeChunk = kModel ? 0 : std::size_t{16} * 1024;
 
 // How much the receiver takes without sleeping before it considers streaming, and how many waiting
 // messages count as a backlog.
 constexpr std::size_t kLongRun = kModel ? 0 : std::size_t{32} * 1024;
 constexpr std::size_t kBacklog = kModel ? 1 : 4;
+
+// While streaming: how long the sender waits for a spare chunk before it allocates, how long a
+// receiver that has caught up keeps away, and how many messages must then be there for it to pay.
+constexpr std::chrono::microseconds kSpareWait(10);
+constexpr std::chrono::microseconds kKeepAway(3);
+constexpr std::size_t kWorthKeepingAway = 16;
+
+template <typename Done>
+void spin_for(std::chrono::nanoseconds time, Done done) {
+  if (kModel || done()) return;
+  for (const Deadline end = now() + time; !done() && now() < end;) spin_hint();
+}
+
+// Whether `count` messages wait at `front`, or else its chunk is full. Relaxed: only a hint.
+bool has_backlog(Cursor front, std::size_t count, const Layout& layout) {
+  for (; count > 1 && !front.at_link(); --count) front.advance(layout);
+  return front.tag().load(std::memory_order_relaxed) == Tag::kCons;
+}
 
 bool is_large(const Chunk& chunk, const Layout& layout) {
   return chunk.bytes() + layout.stride > kLargeChunk;
@@ -40,7 +58,7 @@ SpscCore::SpscCore(const Layout& layout, bool may_stream, std::byte* memory,
                    std::size_t groups) noexcept
     : CleanupJob{[](CleanupJob& job) noexcept { static_cast<SpscCore&>(job).drain(); }},
       layout_(layout),
-      memory_(memory),
+      padding_(static_cast<std::uint8_t>(reinterpret_cast<std::byte*>(this) - memory)),
       first_(layout, reinterpret_cast<std::byte*>(this + 1), groups),
       back_(&first_),
       front_(&first_),
@@ -66,7 +84,7 @@ bool SpscCore::alone() const noexcept { return owners_.load(std::memory_order_ac
 void SpscCore::leave() noexcept {
   // Release and acquire hand the whole queue to the last side.
   if (!alone() && owners_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
-  std::byte* memory = memory_;
+  std::byte* memory = reinterpret_cast<std::byte*>(this) - padding_;
   this->~SpscCore();
   ::operator delete(memory);
 }
@@ -82,9 +100,8 @@ bool SpscCore::grow() {
   std::size_t bytes = kSmallChunk;
   if (signal == kStreaming) {
     const std::size_t last = back_.chunk->bytes();
-    bytes = std::min(last + last / 8 + layout_.stride, kLargeChunk);
-    // Acquire pairs with follow_link(): the receiver has finished with the spare.
-    if (bytes == kLargeChunk) chunk = spare_.exchange(nullptr, std::memory_order_acquire);
+    bytes = std::min(last + last / 4 + layout_.stride, kLargeChunk);
+    if (bytes == kLargeChunk) chunk = take_spare();
   }
   if (chunk != nullptr) {
     chunk->recycle(layout_);
@@ -102,6 +119,26 @@ bool SpscCore::grow() {
   full->link.store(Tag::kCons, std::memory_order_release);
   return true;
 }
+
+// A sender that is a little faster than its receiver would allocate without end, and page faults
+// cost more than waiting for the next spare. It stops waiting once that has been in vain.
+Chunk* SpscCore::take_spare() noexcept {
+  Chunk* chunk = nullptr;
+  const auto take = [&] {
+    for (Atomic<Chunk*>& spare : spares_) {
+      // The relaxed load only avoids a write. Acquire pairs with keep_spare().
+      if (chunk == nullptr && spare.load(std::memory_order_relaxed) != nullptr) {
+        chunk = spare.exchange(nullptr, std::memory_order_acquire);
+      }
+    }
+    return chunk != nullptr;
+  };
+  if (!take() && spares_are_coming_) spin_for(kSpareWait, take);
+  spares_are_coming_ = chunk != nullptr;
+  return chunk;
+}
+
+bool SpscCore::arbitrate(std::size_t count) noexcept { return notify() || take_back(count); }
 
 // The sender's read-modify-write on the signal. Returns false if the receiver has gone.
 bool SpscCore::notify() noexcept {
@@ -164,31 +201,45 @@ Tag SpscCore::poll() noexcept {
 void SpscCore::follow_link() noexcept {
   Chunk* spent = std::exchange(front_, Cursor(front_.chunk->next)).chunk;
   if (streaming_) {
-    // Release pairs with grow(). A chunk that comes back was put there by this side.
-    if (spent != &first_ && is_large(*spent, layout_)) {
-      spent = spare_.exchange(spent, std::memory_order_release);
-    }
+    falling_behind_pays_ = true;
+    if (spent != &first_ && is_large(*spent, layout_) && keep_spare(spent)) return;
   } else if (may_stream_) {
     consider_streaming(spent->bytes());
   }
   free_chunk(spent);
 }
 
+bool SpscCore::keep_spare(Chunk* chunk) noexcept {
+  for (Atomic<Chunk*>& spare : spares_) {
+    // Relaxed: only this side fills a place. Release pairs with take_spare().
+    if (spare.load(std::memory_order_relaxed) != nullptr) continue;
+    spare.store(chunk, std::memory_order_release);
+    return true;
+  }
+  return false;
+}
+
+// Polling the cache line that a fast sender is filling takes it away after every message. For a
+// slow sender this is tried only once a chunk.
+void SpscCore::fall_behind() noexcept {
+  spin_for(kKeepAway, [] { return false; });
+  falling_behind_pays_ = has_backlog(front_, kWorthKeepingAway, layout_);
+}
+
 void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
   // Relaxed throughout: these are hints, and either mode is correct.
-  if (!saw_backlog_) {
-    Cursor ahead = front_;
-    for (std::size_t i = 1; i < kBacklog && !ahead.at_link(); ++i) ahead.advance(layout_);
-    saw_backlog_ = ahead.tag().load(std::memory_order_relaxed) == Tag::kCons;
-  }
   if (run_bytes_ == 0 && !kModel) {
     chunks_seen_linked_ = chunks_linked_.load(std::memory_order_relaxed);
   }
   run_bytes_ += bytes_received;
   if (run_bytes_ < kLongRun) return;
   run_bytes_ = 0;
-  if (std::exchange(saw_backlog_, false) &&
-      chunks_linked_.load(std::memory_order_relaxed) != chunks_seen_linked_ && has_heavy_fence()) {
+  if (chunks_linked_.load(std::memory_order_relaxed) == chunks_seen_linked_ || !has_heavy_fence())
+    return;
+  // A receiver that keeps up with its sender sees a backlog only if it lets one form.
+  const auto backlog = [&] { return has_backlog(front_, kBacklog, layout_); };
+  if (!backlog()) spin_for(kKeepAway, [] { return false; });
+  if (backlog()) {
     // Fails, as it should, if this side has armed a waker or cancelled. As a read-modify-write it
     // passes on what the sender released.
     std::uintptr_t expected = kArbitrated;
@@ -205,8 +256,10 @@ void SpscCore::replace_signal(std::uintptr_t signal) noexcept {
   if (std::exchange(streaming_, false)) {
     // Pairs with the light fence in announce(). A sender that has left needs none.
     if (!alone()) heavy_fence();
-    // Relaxed: this side put the spare there.
-    Chunk::destroy(layout_, spare_.exchange(nullptr, std::memory_order_relaxed));
+    for (Atomic<Chunk*>& spare : spares_) {
+      // Relaxed: this side put it there.
+      Chunk::destroy(layout_, spare.exchange(nullptr, std::memory_order_relaxed));
+    }
   }
 }
 
@@ -223,6 +276,7 @@ int SpscCore::disarm(Waker& waker) noexcept {
 absl::Status SpscCore::await_message(const Wait* wait) {
   if (!ready()) {
     if (wait == nullptr) return unavailable();
+    if (streaming_ && falling_behind_pays_) fall_behind();
     const WaitResult result = block_on(*this, *wait);
     if (result != WaitResult::kReady) return to_status(result);
   }

@@ -27,7 +27,7 @@
 //
 // Memory. The receiver frees a chunk when it follows its link, and the last side to leave frees the
 // rest. The chunk that the sender is filling cannot be taken from it, so chunks are small except
-// while streaming. Only then do they grow, and is a spare one kept for reuse.
+// while streaming. Only then do they grow, and are a few spare ones kept for reuse.
 
 #ifndef PARLEY_QUEUES_INTERNAL_SPSC_CORE_H_
 #define PARLEY_QUEUES_INTERNAL_SPSC_CORE_H_
@@ -60,13 +60,13 @@ class SpscCore final : public WaitSource, private CleanupJob {
 
   // Follows the stores of `count` CONS tags, which end at back() and lie in one chunk. Returns
   // false if the receiver has gone without receiving them all; the rest are then destroyed.
-  bool announce(std::size_t count) noexcept {
+  [[gnu::always_inline]] bool announce(std::size_t count) noexcept {
     light_fence();
     // Relaxed: kStreaming comes with no data, and any other value is read again by the CmpXchg.
     if (signal_.load(std::memory_order_relaxed) == kStreaming) [[likely]] {
       return true;
     }
-    return notify() || take_back(count);
+    return arbitrate(count);
   }
 
   // How the receiver ended, or null if it has not.
@@ -79,7 +79,7 @@ class SpscCore final : public WaitSource, private CleanupJob {
   Cursor& front() noexcept { return front_; }
 
   // Whether front() is a message. False may only mean that it is at a link: see poll().
-  bool has_message() const noexcept {
+  [[gnu::always_inline]] bool has_message() const noexcept {
     // Acquire pairs with the sender's store of CONS, which publishes the value.
     return !front_.at_link() && front_.slot_tag().load(std::memory_order_acquire) == Tag::kCons;
   }
@@ -110,10 +110,14 @@ class SpscCore final : public WaitSource, private CleanupJob {
   SpscCore(const Layout& layout, bool may_stream, std::byte* memory, std::size_t groups) noexcept;
   ~SpscCore();
 
+  Chunk* take_spare() noexcept;
+  bool arbitrate(std::size_t count) noexcept;
   bool notify() noexcept;
   bool take_back(std::size_t count) noexcept;
 
   void follow_link() noexcept;
+  bool keep_spare(Chunk* chunk) noexcept;
+  void fall_behind() noexcept;
   void consider_streaming(std::size_t bytes_received) noexcept;
   void replace_signal(std::uintptr_t signal) noexcept;
   void drain() noexcept;
@@ -124,9 +128,9 @@ class SpscCore final : public WaitSource, private CleanupJob {
 
   // Rarely written. The base classes come first in this line.
   const Layout& layout_;
-  std::byte* const memory_;
+  const std::uint8_t padding_;  // Between the start of the allocation and this object.
   Atomic<int> owners_{2};
-  Atomic<Chunk*> spare_{nullptr};
+  Atomic<Chunk*> spares_[kModel ? 1 : 3] = {};
   Ending sender_ending_;
   Ending receiver_ending_;
   Chunk first_;  // Its groups follow this object.
@@ -135,13 +139,14 @@ class SpscCore final : public WaitSource, private CleanupJob {
   alignas(kCacheLine) Cursor back_;
   Atomic<std::uintptr_t> signal_{kArbitrated};
   Atomic<std::uint32_t> chunks_linked_{0};
+  bool spares_are_coming_ = false;
 
   // The receiver's line.
   alignas(kCacheLine) Cursor front_;
   std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
   std::uint32_t chunks_seen_linked_ = 0;
-  bool saw_backlog_ = false;
   bool streaming_ = false;
+  bool falling_behind_pays_ = false;
   bool may_stream_;
 };
 

@@ -66,7 +66,7 @@ struct SpscSlots {
   }
 
   // The message at front(), which must be one.
-  static T& peek(SpscCore& core) noexcept { return at(core.front()); }
+  [[gnu::always_inline]] static T& peek(SpscCore& core) noexcept { return at(core.front()); }
 
   // Receives the message at front(), which must be one. If the move throws, it stays.
   [[gnu::always_inline]] static absl::StatusOr<T> pop(SpscCore& core) {
@@ -116,18 +116,28 @@ struct SpscSlots {
   }
 
  private:
-  static T* address(const Cursor& slot) noexcept {
+  [[gnu::always_inline]] static T* address(const Cursor& slot) noexcept {
     return reinterpret_cast<T*>(slot.value(kShape));
   }
-  static T& at(const Cursor& slot) noexcept { return *std::launder(address(slot)); }
+  [[gnu::always_inline]] static T& at(const Cursor& slot) noexcept {
+    return *std::launder(address(slot));
+  }
 
   template <typename U>
   [[gnu::always_inline]] static void write(Cursor& back, U&& argument) {
     const Cursor slot = back;
     std::construct_at(address(slot), std::forward<U>(argument));
-    back.advance(kShape);
+    back.advance_from(slot, kShape);
+    if (slot.slot(kShape) + 1 == kShape.slots) prefetch_ahead(slot);
     // Release pairs with the receiver's load of the tag.
     slot.slot_tag().store(Tag::kCons, std::memory_order_release);
+  }
+
+  // The receiver's hardware prefetcher runs ahead of the sender and takes lines that are still
+  // empty. Getting them back one at a time would hold a stream to a tenth of its speed.
+  [[gnu::always_inline]] static void prefetch_ahead(const Cursor& back) noexcept {
+    constexpr std::ptrdiff_t kDistance = 8 * kCacheLine;
+    if (back.end - back.group > kDistance) prefetch_for_write<kDistance>(back.group);
   }
 
   // All the values and then all the tags, so that the copies can be merged.
@@ -144,6 +154,7 @@ struct SpscSlots {
       // Release pairs with the receiver's load of the tag.
       tags[i].store(Tag::kCons, std::memory_order_release);
     }
+    prefetch_ahead(back);
     back.group += kShape.stride;
   }
 

@@ -60,7 +60,7 @@ TEST(Memory, AQueueShrinksAfterALongStream) {
   for (int i = 0; i < 1000; ++i) pass(1000);
   EXPECT_LE(used(), 66 * 1024);
   ASSERT_CODE(rx.recv(200ms), kDeadlineExceeded);
-  EXPECT_LE(used(), 34 * 1024);
+  EXPECT_LE(used(), 17 * 1024);
   for (int i = 0; i < 4000; ++i) pass(1);
   EXPECT_LE(used(), 1024);
 }

@@ -60,11 +60,13 @@ def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
         **attrs
     )
 
-def parley_benchmark(name, srcs = None, deps = [], **attrs):
+def parley_benchmark(name, srcs = None, deps = [], copts = [], **attrs):
     """A Google Benchmark program. `//...` leaves it out, because it needs the peers' packages."""
     cc_binary(
         name = name,
         srcs = srcs or [name + ".cc"],
+        # With so many contenders in one file, g++ would run out of its budget for inlining.
+        copts = ["--param=inline-unit-growth=1000"] + copts,
         tags = ["manual", "benchmark"],
         deps = deps + ["//bench:main"],
         **attrs

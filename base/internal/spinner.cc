@@ -1,0 +1,66 @@
+#include "parley/base/internal/spinner.h"
+
+#include <algorithm>
+
+namespace parley::internal {
+namespace {
+
+// Long enough for a sleeping peer to wake up and answer. With less, two threads that talk to each
+// other would never get out of sleeping in turn.
+constexpr std::chrono::microseconds kSpinTime(50);
+
+// A yield that takes longer has given a whole time slice away, where a sleeper would have been
+// woken at once.
+constexpr std::chrono::microseconds kLongYield(500);
+
+constexpr int kPollsPerClockReading = 64;
+constexpr unsigned kYieldsPerPoll = 32;  // Polling is how a thread learns that it has been moved.
+constexpr unsigned kMostWaitsToSkip = 1023;
+
+}  // namespace
+
+bool Spinner::spin(WaitSource& source, Deadline deadline, const std::stop_token& stop) noexcept {
+  if (waits_to_skip_ > 0) {
+    --waits_to_skip_;
+    return false;
+  }
+  for (Deadline start = kNever;;) {
+    if ((!shares_core_ || ++yields_ % kYieldsPerPoll == 0) && poll(source)) {
+      shares_core_ = false;
+      reward();
+      return true;
+    }
+    const Deadline time = now();
+    start = std::min(start, time);
+    if (time >= deadline || stop.stop_requested()) return false;
+    if (time - start >= kSpinTime) break;
+    if (shares_core_) {
+      yield_thread();
+      if (source.ready()) {
+        now() - time < kLongYield ? reward() : penalize();
+        return true;
+      }
+    }
+  }
+  penalize();
+  return false;
+}
+
+bool Spinner::poll(WaitSource& source) noexcept {
+  for (int i = 0; i < kPollsPerClockReading; ++i) {
+    spin_hint();
+    if (source.ready()) return true;
+  }
+  return false;
+}
+
+void Spinner::reward() noexcept {
+  if (penalty_ > 0) penalty_ -= penalty_ / 16 + 1;
+}
+
+void Spinner::penalize() noexcept {
+  waits_to_skip_ = penalty_;
+  penalty_ = std::min(2 * penalty_ + 1, kMostWaitsToSkip);
+}
+
+}  // namespace parley::internal
