@@ -11,23 +11,32 @@
 
 namespace parley::internal {
 
+// Not virtual: g++ would guess at the target, inline it for a value of another type, and warn.
 template <typename Result>
 class Callback {
  public:
-  virtual ~Callback() = default;
-  virtual Result operator()(const void* value) const = 0;
+  Result operator()(const void* value) const { return call_(*this, value); }
+
+ protected:
+  using Call = Result (*)(const Callback&, const void*);
+
+  explicit Callback(Call call) : call_(call) {}
+
+ private:
+  Call call_;
 };
 
 template <typename Result, typename T, typename Function>
 class CallbackOf final : public Callback<Result> {
  public:
-  explicit CallbackOf(Function function) : function_(std::move(function)) {}
-
-  Result operator()(const void* value) const override {
-    return static_cast<Result>(std::invoke(function_, *static_cast<const T*>(value)));
-  }
+  explicit CallbackOf(Function function) : Callback<Result>(call), function_(std::move(function)) {}
 
  private:
+  static Result call(const Callback<Result>& self, const void* value) {
+    const Function& function = static_cast<const CallbackOf&>(self).function_;
+    return static_cast<Result>(std::invoke(function, *static_cast<const T*>(value)));
+  }
+
   Function function_;
 };
 

@@ -1,0 +1,35 @@
+// The whole library, and a user of it, compiled with -fno-exceptions.
+
+#include <vector>
+
+#include "parley/channels/channel.h"
+#include "parley/protocols/session.h"
+#include "parley/queues/droppable.h"
+#include "tests/support/outcomes.h"
+
+namespace parley {
+namespace {
+
+TEST(NoExceptions, Channels) {
+  auto [a, b] = make_channel<int, Droppable<int>>();
+  int dropped = 0;
+  ASSERT_OK(a.send_batch(std::vector{1, 2}));
+  ASSERT_OK(b.send(Droppable(7, [&](int id) { dropped = id; })));
+  a.cancel(absl::InternalError("why"));
+  int sum = 0;
+  for (const int n : b) sum += n;
+  EXPECT_EQ(sum, 3);
+  EXPECT_EQ(dropped, 7);
+  EXPECT_EQ(cancel_reason(b.status()), absl::InternalError("why"));
+}
+
+TEST(NoExceptions, Sessions) {
+  set_logger(nullptr);
+  auto [a, b] = make_session(proto::send<int>().then([](int) { return proto::end(); }));
+  ASSERT_OK(a.send(1));
+  EXPECT_EQ(b.recv<int>().value(), 1);
+  EXPECT_CODE(b.send(2), kFailedPrecondition);
+}
+
+}  // namespace
+}  // namespace parley

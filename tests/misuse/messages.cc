@@ -1,0 +1,17 @@
+#include <mutex>
+
+#include "parley/channels/channel.h"
+#include "parley/protocols/session.h"
+
+void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
+  // error: absl::Status cannot be a message
+  auto statuses = parley::make_queue<absl::Status>();
+  // error: a message must be movable
+  auto mutexes = parley::make_channel<int, std::mutex>();
+  // error: a message is a plain value type
+  auto step = parley::proto::send<const int&>();
+  // error: this type cannot be copied. Use std::move
+  auto sent = session.send(pointer);
+  // error: other clocks can jump
+  auto received = session.recv<int>(std::chrono::system_clock::now());
+}
