@@ -17,12 +17,15 @@ namespace {
 constexpr char kPrefix[] = "the peer cancelled: ";
 constexpr char kCodeUrl[] = "parley/reason";
 
+// Cord's constructor from std::string is a template that clang and g++ mangle differently.
+absl::Cord to_cord(absl::string_view text) { return absl::Cord(text); }
+
 // Shares no memory with `from`. Abseil counts references inside its compiled library, where
 // ThreadSanitizer cannot see it, so a status that two threads share would be reported as a race.
 absl::Status rebuild(absl::StatusCode code, absl::string_view message, const absl::Status& from) {
   absl::Status result(code, message);
   from.ForEachPayload([&](absl::string_view url, const absl::Cord& payload) {
-    result.SetPayload(url, absl::Cord(std::string(payload)));
+    result.SetPayload(url, to_cord(std::string(payload)));
   });
   return result;
 }
@@ -51,7 +54,7 @@ void Ending::keep(const absl::Status& reason) noexcept {
     const absl::Status cause = cancel_reason(reason);
     absl::Status cancelled =
         rebuild(absl::StatusCode::kCancelled, absl::StrCat(kPrefix, cause.message()), cause);
-    cancelled.SetPayload(kCodeUrl, absl::Cord(absl::StrCat(cause.raw_code())));
+    cancelled.SetPayload(kCodeUrl, to_cord(absl::StrCat(cause.raw_code())));
     cancelled_ = std::move(cancelled);
   });
 }

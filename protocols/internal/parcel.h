@@ -74,9 +74,14 @@ class Parcel {
   }
 
   template <typename T>
+  static void mark_as_dropped(Parcel& parcel) noexcept {
+    Fate<T>::dropped(parcel.get<T>());
+  }
+
+  template <typename T>
   static constexpr Contents kContents = {
       &typeid(T), kInline<T>&& std::is_trivially_destructible_v<T> ? nullptr : &destroy<T>,
-      [](Parcel& parcel) noexcept { Fate<T>::dropped(parcel.get<T>()); }};
+      &mark_as_dropped<T>};
 
   const Contents* contents_;
   alignas(void*) std::byte bytes_[kSize];

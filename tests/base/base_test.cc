@@ -62,7 +62,7 @@ absl::Status as_the_peer_sees(const absl::Status& reason) {
 
 TEST(CancelReason, GivesBackCodeMessageAndPayloads) {
   absl::Status reason = absl::NotFoundError("the peer cancelled: twice");
-  reason.SetPayload("mine", absl::Cord(std::string(1000, 'x')));
+  reason.SetPayload("mine", absl::Cord(absl::string_view(std::string(1000, 'x'))));
   const absl::Status seen = as_the_peer_sees(reason);
   EXPECT_CODE(seen, kCancelled);
   EXPECT_EQ(cancel_reason(seen), reason);
