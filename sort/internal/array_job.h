@@ -1,0 +1,59 @@
+// The Job for an array of items of a known type.
+
+#ifndef PARLEY_SORT_INTERNAL_ARRAY_JOB_H_
+#define PARLEY_SORT_INTERNAL_ARRAY_JOB_H_
+
+#include <concepts>
+#include <cstddef>
+#include <functional>
+#include <span>
+
+#include "parley/sort/internal/job.h"
+#include "parley/sort/internal/leaf_sort.h"
+#include "parley/sort/internal/relocate.h"
+#include "parley/sort/internal/runs.h"
+
+namespace parley::internal::sorting {
+
+template <Relocatable Item, typename Compare, typename Key>
+class ArrayJob final : public Job {
+ public:
+  ArrayJob(std::span<Item> home, Item* spare, const Compare& compare, Key key)
+      : Job(home.size(), Leaf::kVectorised ? 32768 : 8192),
+        home_(home.data()),
+        spare_(spare),
+        compare_(compare),
+        key_(key) {}
+
+  // Carrying cheap items into another core's cache takes longer than reversing them here.
+  bool reverse_if_descending() override {
+    if constexpr (CheapToCopy<Item> && std::same_as<Key, std::identity>) {
+      return size() > kMaxBlock && leaf().reverse_if_descending(size());
+    } else {
+      return false;
+    }
+  }
+  Layout sort(Slice slice, Side target) override { return leaf().sort(slice, target); }
+  std::size_t share_of_a(const Merge& merge, std::size_t count) override {
+    return leaf().share_of_a(merge, count);
+  }
+  void merge(const Merge& merge) override { leaf().merge(merge); }
+  void reverse(const Reversal& reversal) override { leaf().reverse(reversal); }
+  bool continues(std::size_t position, Layout layout) override {
+    return leaf().continues(position, layout);
+  }
+
+ private:
+  using Leaf = LeafSort<Item, Compare, Key>;
+
+  Leaf leaf() { return Leaf(home_, spare_, compare_, key_, halt()); }
+
+  Item* home_;
+  Item* spare_;
+  const Compare& compare_;
+  Key key_;
+};
+
+}  // namespace parley::internal::sorting
+
+#endif  // PARLEY_SORT_INTERNAL_ARRAY_JOB_H_

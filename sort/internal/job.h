@@ -1,0 +1,49 @@
+// One sort, as the tree of services sees it: positions, with the element type hidden.
+
+#ifndef PARLEY_SORT_INTERNAL_JOB_H_
+#define PARLEY_SORT_INTERNAL_JOB_H_
+
+#include <cstddef>
+
+#include "parley/sort/internal/halt.h"
+#include "parley/sort/internal/runs.h"
+
+namespace parley::internal::sorting {
+
+// Each call does its work on the calling thread. Threads may work on disjoint positions at once.
+// A failure raises halt(); no call throws.
+class Job {
+ public:
+  Job(const Job&) = delete;
+  Job& operator=(const Job&) = delete;
+
+  std::size_t size() const { return size_; }
+  // The fewest items that are worth a thread.
+  std::size_t grain() const { return grain_; }
+  Halt& halt() { return halt_; }
+
+  // A short cut for input that is strictly descending. If it returns false, nothing has changed.
+  virtual bool reverse_if_descending() = 0;
+  // Sorts a slice that is at home. If that takes a merge, the last one writes to `target`.
+  virtual Layout sort(Slice slice, Side target) = 0;
+  // How many of the first `count` items that `merge` writes come from its run `a`.
+  virtual std::size_t share_of_a(const Merge& merge, std::size_t count) = 0;
+
+  // The steps that runs.h describes.
+  virtual void merge(const Merge& merge) = 0;
+  virtual void reverse(const Reversal& reversal) = 0;
+  virtual bool continues(std::size_t position, Layout layout) = 0;
+
+ protected:
+  Job(std::size_t size, std::size_t grain) : size_(size), grain_(grain) {}
+  ~Job() = default;
+
+ private:
+  std::size_t size_;
+  std::size_t grain_;
+  Halt halt_;
+};
+
+}  // namespace parley::internal::sorting
+
+#endif  // PARLEY_SORT_INTERNAL_JOB_H_

@@ -1,0 +1,41 @@
+// Uninitialised working memory, whose allocation can fail without an exception.
+
+#ifndef PARLEY_SORT_INTERNAL_SLOTS_H_
+#define PARLEY_SORT_INTERNAL_SLOTS_H_
+
+#include <cstddef>
+#include <new>
+
+#include "absl/status/status.h"
+
+namespace parley::internal::sorting {
+
+// Returns null if there is no memory.
+std::byte* allocate_slots(std::size_t bytes, std::align_val_t alignment);
+absl::Status no_memory_error(std::size_t bytes);
+
+// Room for `count` objects. It neither constructs nor destroys them.
+template <typename T>
+class Slots {
+ public:
+  explicit Slots(std::size_t count)
+      // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
+      : bytes_(count * sizeof(T)), memory_(allocate_slots(bytes_, kAlignment)) {}
+  Slots(const Slots&) = delete;
+  Slots& operator=(const Slots&) = delete;
+  ~Slots() { ::operator delete(memory_, kAlignment); }
+
+  bool allocated() const { return memory_ != nullptr; }
+  absl::Status error() const { return no_memory_error(bytes_); }
+  T* data() const { return reinterpret_cast<T*>(memory_); }
+
+ private:
+  static constexpr std::align_val_t kAlignment{alignof(T)};
+
+  std::size_t bytes_;
+  std::byte* memory_;
+};
+
+}  // namespace parley::internal::sorting
+
+#endif  // PARLEY_SORT_INTERNAL_SLOTS_H_

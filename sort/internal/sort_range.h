@@ -1,0 +1,128 @@
+// Turns each kind of range into an array of items that the kernels can move.
+
+#ifndef PARLEY_SORT_INTERNAL_SORT_RANGE_H_
+#define PARLEY_SORT_INTERNAL_SORT_RANGE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <list>
+#include <memory>
+#include <numeric>
+#include <ranges>
+#include <span>
+#include <type_traits>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/sort/internal/array_job.h"
+#include "parley/sort/internal/relocate.h"
+#include "parley/sort/internal/slots.h"
+#include "parley/sort/internal/sort_tree.h"
+
+namespace parley::internal::sorting {
+
+template <typename Range>
+inline constexpr bool kIsList = false;
+template <typename T, typename Allocator>
+inline constexpr bool kIsList<std::list<T, Allocator>> = true;
+
+template <Relocatable Item, typename Compare, typename Key>
+absl::Status sort_items(SortTree& tree, std::span<Item> items, const Compare& compare, Key key) {
+  const Slots<Item> spare(items.size());
+  if (!spare.allocated()) return spare.error();
+  ArrayJob<Item, Compare, Key> job(items, spare.data(), compare, key);
+  return tree.run(job);
+}
+
+// Sorts iterators and then relinks the nodes. No element moves.
+template <typename T, typename Allocator, typename Compare>
+absl::Status sort_list(SortTree& tree, std::list<T, Allocator>& list, const Compare& compare) {
+  using Link = typename std::list<T, Allocator>::const_iterator;
+  const Slots<Link> slots(list.size());
+  if (!slots.allocated()) return slots.error();
+  const std::span nodes(slots.data(), list.size());
+  Link next = list.cbegin();
+  for (Link& node : nodes) std::construct_at(&node, next++);
+  const auto destroy = [nodes](Link*) { std::ranges::destroy(nodes); };
+  const std::unique_ptr<Link, decltype(destroy)> constructed(nodes.data(), destroy);
+
+  absl::Status status = sort_items(tree, nodes, compare, [](Link at) -> const T& { return *at; });
+  if (status.ok()) {
+    for (const Link& node : nodes) list.splice(list.cend(), list, node);
+  }
+  return status;
+}
+
+// Moves `elements[source[i]]` to position `i`, for every `i`, one cycle at a time.
+template <typename T, typename Index>
+absl::Status permute(std::span<T> elements, std::span<Index> source) {
+  const Slots<T> slot(1);  // Not on the stack: T may be very large.
+  if (!slot.allocated()) return slot.error();
+  const auto destroy = [](T* held) { std::destroy_at(held); };
+  for (Index start = 0; start < source.size(); ++start) {
+    if (source[start] == start) continue;
+    const std::unique_ptr<T, decltype(destroy)> held(
+        std::construct_at(slot.data(), std::move(elements[start])), destroy);
+    Index hole = start;
+    const auto fill_hole = [&] { elements[hole] = std::move(*held); };
+    try_or(
+        [&] {
+          while (source[hole] != start) {
+            elements[hole] = std::move(elements[source[hole]]);
+            hole = std::exchange(source[hole], hole);
+          }
+          source[hole] = hole;
+          fill_hole();
+        },
+        [&] {
+          fill_hole();
+          std::rethrow_exception(std::current_exception());
+        });
+  }
+  return absl::OkStatus();
+}
+
+// For elements that are large or whose moves can throw: nothing moves until the order is known.
+template <typename T, typename Compare>
+absl::Status sort_by_index(SortTree& tree, std::span<T> elements, const Compare& compare) {
+  // There are two indices for each element, and they should take no more room than it does.
+  using Index =
+      std::conditional_t<sizeof(T) >= 2 * sizeof(std::size_t), std::size_t, std::uint32_t>;
+  if (elements.size() > std::numeric_limits<Index>::max()) {
+    return absl::InvalidArgumentError(
+        "to sort 2^32 or more elements of this type, make its move constructor noexcept");
+  }
+  const Slots<Index> slots(elements.size());
+  if (!slots.allocated()) return slots.error();
+  const std::span indices(slots.data(), elements.size());
+  std::iota(indices.begin(), indices.end(), Index{0});
+
+  const auto element = [first = elements.data()](Index i) -> const T& { return first[i]; };
+  absl::Status status = sort_items(tree, indices, compare, element);
+  if (!status.ok()) return status;
+  return permute(elements, indices);
+}
+
+template <typename Range, typename Compare>
+absl::Status sort_range(SortTree& tree, Range& range, const Compare& compare) {
+  using T = std::ranges::range_value_t<Range>;
+  if constexpr (std::is_function_v<Compare>) {
+    return sort_range(tree, range, &compare);
+  } else if constexpr (kIsList<Range>) {
+    return sort_list(tree, range, compare);
+  } else {
+    const std::span<T> elements(std::ranges::data(range),
+                                static_cast<std::size_t>(std::ranges::distance(range)));
+    if constexpr (Relocatable<T>) {
+      return sort_items(tree, elements, compare, std::identity());
+    } else {
+      return sort_by_index(tree, elements, compare);
+    }
+  }
+}
+
+}  // namespace parley::internal::sorting
+
+#endif  // PARLEY_SORT_INTERNAL_SORT_RANGE_H_

@@ -1,0 +1,31 @@
+// The root of a tree of sorting services.
+
+#ifndef PARLEY_SORT_INTERNAL_SORT_TREE_H_
+#define PARLEY_SORT_INTERNAL_SORT_TREE_H_
+
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/sort/internal/job.h"
+#include "parley/sort/internal/team.h"
+#include "parley/sort/sort_options.h"
+
+namespace parley::internal::sorting {
+
+// Starts workers when a job first needs them and keeps them for the next job. The destructor joins
+// them all.
+class SortTree {
+ public:
+  explicit SortTree(SortOptions options) : options_(std::move(options)) {}
+
+  // Leaves every item at home. Returns the first failure, or rethrows it.
+  absl::Status run(Job& job);
+
+ private:
+  SortOptions options_;
+  Service root_;
+};
+
+}  // namespace parley::internal::sorting
+
+#endif  // PARLEY_SORT_INTERNAL_SORT_TREE_H_

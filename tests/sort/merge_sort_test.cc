@@ -1,0 +1,209 @@
+// Sorts that succeed: the order, the kinds of range and element, and the kinds of comparator.
+
+#include "parley/sort/merge_sort.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <compare>
+#include <cstdint>
+#include <deque>
+#include <list>
+#include <memory>
+#include <optional>
+#include <random>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "tests/sort/fixtures.h"
+
+namespace parley::sort_testing {
+namespace {
+
+static_assert(SortableRange<int (&)[3]> && SortableRange<std::span<int>>);
+static_assert(!SortableRange<const std::vector<int>&> && !SortableRange<const std::list<int>&>);
+static_assert(!SortableRange<std::deque<int>&> && !SortableRange<std::vector<bool>&>);
+static_assert(SortComparator<absl::StatusOr<std::weak_ordering> (*)(int, int), int>);
+static_assert(!SortComparator<int (*)(int, int), int>, "strcmp's -1 and 1 would both mean 'less'");
+static_assert(!SortComparator<bool (*)(int&, int&), int>);
+
+using MergeSortTest = SortTest;
+
+void expect_stable(Storage storage, std::size_t size, int shape, int threads, unsigned seed) {
+  SCOPED_TRACE(testing::Message() << "storage " << static_cast<int>(storage) << ", size " << size
+                                  << ", shape " << shape << ", threads " << threads);
+  Records records = make_records(size, static_cast<Shape>(shape), seed);
+  const Records expected = stably_sorted(records);
+  EXPECT_TRUE(sort_as(storage, records, by_key, {.threads = threads}).ok());
+  EXPECT_TRUE(records == expected);
+}
+
+TEST_F(MergeSortTest, SortsEverySequenceOfUpToSixKeys) {
+  for (int size = 0, sequences = 1; size <= 6; ++size, sequences *= 4) {
+    for (int code = 0; code < sequences; ++code) {
+      Records records;
+      for (int i = 0; i < size; ++i) records.push_back({(code >> (2 * i)) & 3, i});
+      const Records expected = stably_sorted(records);
+      ASSERT_TRUE(merge_sort(records, by_key).ok());
+      ASSERT_TRUE(records == expected) << "size " << size << ", code " << code;
+    }
+  }
+}
+
+TEST_F(MergeSortTest, AgreesWithStableSortOnOneThread) {
+  for (const Storage storage : kStorages) {
+    for (unsigned size = 0; size < 1100; size += 1 + size / 16) {
+      for (int shape = 0; shape < kShapes; ++shape) expect_stable(storage, size, shape, 1, size);
+    }
+  }
+}
+
+TEST_F(MergeSortTest, AgreesWithStableSortOnAnyNumberOfThreads) {
+  std::mt19937 random(7);
+  for (const Storage storage : kStorages) {
+    for (int shape = 0; shape < kShapes; ++shape) {
+      const unsigned threads = storage == Storage::kCheap ? 8 - random() % 4 : 2 + random() % 2;
+      expect_stable(storage, threads * kPerThread + random() % 3 * 333, shape,
+                    static_cast<int>(threads), static_cast<unsigned>(random()));
+    }
+  }
+}
+
+TEST_F(MergeSortTest, ARunTakesOneComparisonForEachElement) {
+  for (const Storage storage : kStorages) {
+    for (const Shape shape : {Shape::kSorted, Shape::kReversed}) {
+      Records records = make_records(3 * kPerThread + 1, shape);
+      std::atomic<std::size_t> calls = 0;
+      const auto counting = [&](Record a, Record b) { return ++calls, by_key(a, b); };
+      ASSERT_TRUE(sort_as(storage, records, counting, {.threads = 3}).ok());
+      EXPECT_LE(calls, records.size());
+      EXPECT_TRUE(std::ranges::is_sorted(records, by_key));
+    }
+  }
+}
+
+TEST_F(MergeSortTest, ATieAnywhereInDescendingInputKeepsItsOrder) {
+  for (const std::size_t size : {300U, 301U}) {
+    for (std::size_t tie = 1; tie < size; ++tie) {
+      Records records = make_records(size, Shape::kReversed);
+      records[tie].key = records[tie - 1].key;
+      const Records expected = stably_sorted(records);
+      ASSERT_TRUE(merge_sort(records, by_key).ok());
+      ASSERT_TRUE(records == expected) << "size " << size << ", tie at " << tie;
+    }
+  }
+}
+
+TEST_F(MergeSortTest, AFewRunsTakeAFewComparisonsForEachElement) {
+  Records records = make_records(50'000, Shape::kRuns);
+  std::size_t calls = 0;
+  const auto counting = [&](Record a, Record b) { return ++calls, by_key(a, b); };
+  ASSERT_TRUE(sort_as(Storage::kCheap, records, counting, {.threads = 1}).ok());
+  EXPECT_LT(calls, 4 * records.size());  // Random data takes about 16.
+}
+
+template <typename T, typename Compare>
+void expect_sorts_integers(Compare compare) {
+  for (const std::size_t size : {200U, 300U, 100'000U}) {
+    for (const Shape shape : {Shape::kRandom, Shape::kFewValued, Shape::kRuns}) {
+      std::vector<T> values;
+      const std::uint64_t spread = shape == Shape::kRuns ? 1 : 0x9E3779B97F4A7C15;
+      for (const Record& record : make_records(size, shape)) {
+        values.push_back(static_cast<T>(static_cast<std::uint64_t>(record.key) * spread));
+      }
+      std::vector<T> expected = values;
+      std::sort(expected.begin(), expected.end(), compare);
+      ASSERT_TRUE(merge_sort(values, compare, {.threads = 3}).ok());
+      EXPECT_TRUE(values == expected) << "size " << size << ", shape " << static_cast<int>(shape);
+    }
+  }
+}
+
+TEST_F(MergeSortTest, SortsIntegersOfEachWidthInBothDirections) {
+  expect_sorts_integers<short>(std::less<>());
+  expect_sorts_integers<unsigned>(std::greater<>());
+  expect_sorts_integers<long long>(std::ranges::less());
+}
+
+TEST_F(MergeSortTest, SortsStringsShortAndLong) {
+  std::mt19937 random(3);
+  std::vector<std::string> words(2 * kPerThread);
+  for (std::string& word : words) {
+    word.resize(random() % 30);
+    for (char& letter : word) letter = "\0a\xff"[random() % 3];
+  }
+  std::vector<std::string> expected = words;
+  std::sort(expected.begin(), expected.end());
+  ASSERT_TRUE(merge_sort(words, {.threads = 2}).ok());
+  EXPECT_TRUE(words == expected);
+}
+
+TEST_F(MergeSortTest, SortsOnlyTheSpanThatItIsGiven) {
+  std::array<short, 5> values{9, 3, 1, 2, 0};
+  ASSERT_TRUE(merge_sort(std::span(values).subspan(1, 3)).ok());
+  EXPECT_EQ(values, (std::array<short, 5>{9, 1, 2, 3, 0}));
+}
+
+TEST_F(MergeSortTest, RelinksAListWhoseElementsCannotMove) {
+  std::list<std::atomic<int>> list;
+  for (const int value : {3, 1, 2}) list.emplace_back(value);
+  const std::atomic<int>* const three = &list.front();
+  ASSERT_TRUE(merge_sort(list).ok());
+  EXPECT_EQ(&list.back(), three);
+  EXPECT_EQ(list.front(), 1);
+}
+
+TEST_F(MergeSortTest, KeepsOverAlignedElementsAligned) {
+  struct alignas(128) Wide {
+    int key;
+  };
+  std::vector<Wide> values;
+  for (const Record& record : make_records(2000)) values.push_back({record.key});
+  std::uintptr_t addresses = 0;
+  const auto compare = [&](const Wide& a, const Wide& b) {
+    addresses |= reinterpret_cast<std::uintptr_t>(&a) | reinterpret_cast<std::uintptr_t>(&b);
+    return a.key <=> b.key;
+  };
+  ASSERT_TRUE(merge_sort(values, compare).ok());
+  EXPECT_EQ(addresses % alignof(Wide), 0U);
+  EXPECT_TRUE(std::ranges::is_sorted(values, {}, &Wide::key));
+}
+
+TEST_F(MergeSortTest, SortsElementsLargerThanTheStack) {
+  struct Huge {
+    std::array<char, std::size_t{9} << 20> bytes;
+  };
+  const std::unique_ptr<Huge[]> storage(new Huge[3]);
+  const std::span values(storage.get(), 3);
+  for (std::size_t i = 0; i < 3; ++i) values[i].bytes.fill("bca"[i]);
+  const auto compare = [](const Huge& a, const Huge& b) { return a.bytes[0] < b.bytes[0]; };
+  ASSERT_TRUE(merge_sort(values, compare).ok());
+  for (std::size_t i = 0; i < 3; ++i) EXPECT_EQ(values[i].bytes.back(), "abc"[i]);
+}
+
+TEST_F(MergeSortTest, SharesAConstComparatorAndCopiesAMutableOne) {
+  struct Uncopyable {
+    std::optional<bool> operator()(Record a, Record b) const { return ++calls, by_key(a, b); }
+    mutable std::atomic<std::size_t> calls = 0;
+  } shared;
+  const Records input = make_records(2 * kPerThread);
+  Records records = input;
+  ASSERT_TRUE(merge_sort(records, shared, {.threads = 2}).ok());
+  EXPECT_TRUE(records == stably_sorted(input));
+  EXPECT_GT(shared.calls, input.size());
+
+  struct Mutable {
+    bool operator()(Record a, Record b) { return ++calls, by_key(a, b); }
+    std::size_t calls = 0;
+  } copied;
+  records = input;
+  ASSERT_TRUE(merge_sort(records, copied, {.threads = 2}).ok());
+  EXPECT_TRUE(records == stably_sorted(input));
+  EXPECT_EQ(copied.calls, 0U);
+}
+
+}  // namespace
+}  // namespace parley::sort_testing
