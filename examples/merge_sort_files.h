@@ -1,0 +1,24 @@
+// Reading the input and writing the output.
+
+#ifndef PARLEY_EXAMPLES_MERGE_SORT_FILES_H_
+#define PARLEY_EXAMPLES_MERGE_SORT_FILES_H_
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+namespace example {
+
+// The path `-` stands for standard input.
+absl::StatusOr<std::string> read_file(const std::string& path);
+
+// An empty path or `-` stands for standard output. A file is replaced only once all of the new one
+// has been written, so a failure leaves the old one as it was.
+absl::Status write_lines(std::span<const std::string_view> lines, const std::string& path);
+
+}  // namespace example
+
+#endif  // PARLEY_EXAMPLES_MERGE_SORT_FILES_H_

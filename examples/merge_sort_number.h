@@ -1,0 +1,32 @@
+// Decimal numbers of any length, compared exactly.
+
+#ifndef PARLEY_EXAMPLES_MERGE_SORT_NUMBER_H_
+#define PARLEY_EXAMPLES_MERGE_SORT_NUMBER_H_
+
+#include <compare>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace example {
+
+// The value sign × 0.d₁d₂d₃… × 10^exponent, where d₁ is not zero.
+struct Number {
+  std::weak_ordering operator<=>(const Number& other) const;
+
+  int sign = 0;
+  std::int64_t exponent = 0;
+  // The first 19 digits, which settle most comparisons.
+  std::uint64_t head = 0;
+  // The other digits, up to the last that is not zero. It points into the parsed text, so it may
+  // hold the decimal point.
+  std::string_view tail;
+};
+
+// Accepts `12`, `-0.5`, `+.5`, `6.02e23` and `inf`, with spaces around them. A blank line counts as
+// zero, as it does for `sort -n`.
+std::optional<Number> parse_number(std::string_view text);
+
+}  // namespace example
+
+#endif  // PARLEY_EXAMPLES_MERGE_SORT_NUMBER_H_
