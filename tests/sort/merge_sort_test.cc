@@ -12,6 +12,7 @@
 #include <deque>
 #include <list>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <random>
 #include <span>
@@ -126,6 +127,16 @@ TEST_F(MergeSortTest, SortsIntegersOfEachWidthInBothDirections) {
   expect_sorts_integers<short>(std::less<>());
   expect_sorts_integers<unsigned>(std::greater<>());
   expect_sorts_integers<long long>(std::ranges::less());
+}
+
+TEST_F(MergeSortTest, MergesIntegersThatAreTooManyForOneVectorSort) {
+  std::vector<short> values(internal::sorting::kMaxVectorSort + 1000);
+  long sum = 0;
+  unsigned state = 1;
+  for (short& value : values) sum += value = static_cast<short>((state *= 0x2C9277B5) >> 16);
+  ASSERT_TRUE(merge_sort(values, {.threads = 1}).ok());
+  EXPECT_TRUE(std::ranges::is_sorted(values));
+  EXPECT_EQ(std::accumulate(values.begin(), values.end(), 0L), sum);
 }
 
 TEST_F(MergeSortTest, SortsStringsShortAndLong) {
