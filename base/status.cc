@@ -59,12 +59,21 @@ void Ending::keep(const absl::Status& reason) noexcept {
   });
 }
 
-absl::Status Ending::status() const {
+absl::Status Ending::status() const noexcept {
   const Kind kind = kind_;
-  if (kind == Kind::kClosed) return absl::OutOfRangeError("the peer closed");
-  if (!cancelled_.ok()) return rebuild(cancelled_.code(), cancelled_.message(), cancelled_);
-  return absl::CancelledError(kind == Kind::kDestroyed ? "the peer was destroyed"
-                                                       : "the peer cancelled");
+  // A refused send has consumed its message by now, so it must not throw for want of memory.
+  absl::Status status(closed() ? absl::StatusCode::kOutOfRange : absl::StatusCode::kCancelled, "");
+  attempt([&] {
+    if (kind == Kind::kClosed) {
+      status = absl::OutOfRangeError("the peer closed");
+    } else if (!cancelled_.ok()) {
+      status = rebuild(cancelled_.code(), cancelled_.message(), cancelled_);
+    } else {
+      status = absl::CancelledError(kind == Kind::kDestroyed ? "the peer was destroyed"
+                                                             : "the peer cancelled");
+    }
+  });
+  return status;
 }
 
 absl::Status ended_handle_error(const char* handle) {

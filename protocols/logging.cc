@@ -22,6 +22,11 @@ Current& current() {
   return *instance;
 }
 
+spdlog::level::level_enum convert(internal::Level level) {
+  if (level == internal::Level::kError) return spdlog::level::err;
+  return level == internal::Level::kInfo ? spdlog::level::info : spdlog::level::debug;
+}
+
 }  // namespace
 
 std::shared_ptr<spdlog::logger> logger() {
@@ -34,10 +39,15 @@ void set_logger(std::shared_ptr<spdlog::logger> logger) {
   current().logger.swap(logger);
 }
 
-void internal::log_error(const std::string& message) {
+bool internal::logs(Level level) {
+  const auto sink = logger();
+  return sink != nullptr && sink->should_log(convert(level));
+}
+
+void internal::log(Level level, const std::string& message) {
   if (const auto sink = logger()) {
-    sink->log(spdlog::level::err, spdlog::string_view_t(message));
-    sink->flush();  // The logger is not destroyed at exit.
+    sink->log(convert(level), spdlog::string_view_t(message));
+    if (level == Level::kError) sink->flush();  // The logger is not destroyed at exit.
   }
 }
 

@@ -9,6 +9,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <stop_token>
 
 namespace parley::internal {
 
@@ -56,6 +57,10 @@ T& per_thread() noexcept {
   static thread_local constinit T value;
   return value;
 }
+
+// Its constructor happens before the callback, and the callback before its destructor.
+template <typename Callback>
+using StopCallback = std::stop_callback<Callback>;
 
 // An asymmetric pair. A light fence in one thread and a heavy fence in another order memory as two
 // seq_cst fences would; the light one is free and the heavy one takes microseconds. Code may rely

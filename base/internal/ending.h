@@ -22,8 +22,8 @@ class Ending {
 
   bool closed() const noexcept { return kind_ == Kind::kClosed; }
 
-  // What the other side is told: kOutOfRange or kCancelled.
-  absl::Status status() const;
+  // What the other side is told: kOutOfRange or kCancelled. Without memory, only the code.
+  absl::Status status() const noexcept;
 
  private:
   void keep(const absl::Status& reason) noexcept;

@@ -20,10 +20,11 @@ WaitResult suspend(Parker& parker, WaitSource& source, Deadline deadline,
   int owed = 0;
   bool stopped = false;  // The callback's destructor waits for a callback that has started.
   {
-    const std::stop_callback on_stop(stop, [&] {
+    auto wake = [&] {
       stopped = true;
       parker.wake();
-    });
+    };
+    const StopCallback<decltype(wake)> on_stop(stop, wake);
     source.arm(parker);
     if (!source.ready()) {
       result = parker.park(deadline);

@@ -5,8 +5,10 @@
 
 namespace parley::internal {
 
-// Writes to parley::logger(), if there is one.
-void log_error(const std::string& message);
+// The one way to parley::logger(). spdlog's own formatting needs exceptions.
+enum class Level { kDebug, kInfo, kError };
+bool logs(Level level);
+void log(Level level, const std::string& message);
 
 }  // namespace parley::internal
 

@@ -225,7 +225,7 @@ absl::Status SessionCore::fail(absl::Status error) {
   ended_ = true;
   fast_ = false;
   status_ = error;
-  attempt([&] { log_error(std::string(error.message())); });
+  attempt([&] { log(Level::kError, std::string(error.message())); });
   wire_.end(Ending::Kind::kCancelled, error);
   return error;
 }

@@ -26,6 +26,7 @@ struct Access {
 
 // Ends the sending side of `out` and the receiving side of `in`; either may be null. A peer that
 // sees `out` end finds `in` ended too, and sees both before any message's destructor runs.
+// One that sees `in` end first may find `out` merely empty for a moment.
 inline void end_sides(SpscCore* out, SpscCore* in, Ending::Kind kind,
                       const absl::Status& reason = absl::OkStatus()) noexcept {
   if (in != nullptr) in->end_receiving(kind, reason);

@@ -5,11 +5,11 @@
 #include <utility>
 #include <variant>
 
+#include "absl/strings/str_format.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/status.h"
-#include "parley/protocols/logging.h"
+#include "parley/protocols/internal/log.h"
 #include "parley/sort/internal/worker.h"
-#include "spdlog/logger.h"
 
 namespace parley::internal::sorting {
 namespace {
@@ -110,16 +110,18 @@ Layout perform(Service& service, const Task& task) {
 
 void log_halt(const Service& service, const Task& task) {
   attempt([&] {
-    const auto log = logger();
-    if (log == nullptr || !log->should_log(spdlog::level::debug)) return;
+    if (!logs(Level::kDebug)) return;
     Halt& halt = task.job->halt();
     if (halt.raised_by_this_thread()) {
-      log->debug("sort service {} fails: {}", task.service, halt.reason().ToString());
+      log(Level::kDebug,
+          absl::StrFormat("sort service %d fails: %s", task.service, halt.reason().ToString()));
     } else if (!service.cancellation.ok()) {
-      log->debug("sort service {} passes on the cancellation of service {}: {}", task.service,
-                 service.cancelled_by, cancel_reason(service.cancellation).ToString());
+      log(Level::kDebug,
+          absl::StrFormat("sort service %d passes on the cancellation of service %d: %s",
+                          task.service, service.cancelled_by,
+                          cancel_reason(service.cancellation).ToString()));
     } else {
-      log->debug("sort service {} stops early", task.service);
+      log(Level::kDebug, absl::StrFormat("sort service %d stops early", task.service));
     }
   });
 }

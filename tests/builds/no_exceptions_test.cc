@@ -1,10 +1,12 @@
 // The whole library, and a user of it, compiled with -fno-exceptions.
 
+#include <algorithm>
 #include <vector>
 
 #include "parley/channels/channel.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/droppable.h"
+#include "parley/sort/merge_sort.h"
 #include "tests/support/outcomes.h"
 
 namespace parley {
@@ -29,6 +31,13 @@ TEST(NoExceptions, Sessions) {
   ASSERT_OK(a.send(1));
   EXPECT_EQ(b.recv<int>().value(), 1);
   EXPECT_CODE(b.send(2), kFailedPrecondition);
+}
+
+TEST(NoExceptions, Sort) {
+  std::vector<int> values(100'000);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = static_cast<int>(i * 7919 % 1000);
+  EXPECT_OK(merge_sort(values, [](int a, int b) { return a < b; }, {.threads = 2}));
+  EXPECT_TRUE(std::ranges::is_sorted(values));
 }
 
 }  // namespace

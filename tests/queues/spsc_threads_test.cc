@@ -6,27 +6,18 @@
 
 #include "parley/queues/spsc_queue.h"
 #include "tests/support/outcomes.h"
-#include "tests/support/system_calls.h"
 #include "tests/support/tracked.h"
+#include "tests/support/warm_up.h"
 
 namespace parley {
 namespace {
 
 using namespace std::chrono_literals;
-using test::system_calls;
 using test::Tracked;
+using test::warm_up;
 
 // Long enough for the receiver to have gone to sleep, usually. Nothing depends on that.
 void let_it_sleep() { std::this_thread::sleep_for(5ms); }
-
-// Alternates runs of sends and receives, which takes a queue that may stream into that mode.
-template <typename T, typename Make>
-void warm_up(Sender<T>& tx, Receiver<T>& rx, Make make) {
-  for (int run = 0; run < 100; ++run) {
-    for (int i = 0; i < 200; ++i) ASSERT_OK(tx.send(make()));
-    for (int i = 0; i < 200; ++i) ASSERT_OK(rx.recv());
-  }
-}
 
 TEST(Threads, ASleeperIsWokenByEachKindOfEvent) {
   auto [tx, rx] = make_queue<int>();
@@ -177,44 +168,6 @@ TEST(Threads, AThreadLocalsDestructorMayBlock) {
   EXPECT_OK(tx.send(5));
   other.join();
   EXPECT_EQ(received, 5);
-}
-
-TEST(Sleeping, IsOneSystemCallOnTheMonotonicClock) {
-  auto [tx, rx] = make_queue<int>();
-  const auto before = system_calls();
-  const auto start = std::chrono::steady_clock::now();
-  EXPECT_CODE(rx.recv(300ms), kDeadlineExceeded);
-  EXPECT_GE(std::chrono::steady_clock::now() - start, 300ms);
-  EXPECT_EQ(system_calls().futex_waits - before.futex_waits, 1);
-  EXPECT_EQ(system_calls().wall_clock_waits, 0);
-}
-
-TEST(Streaming, CostsOneFenceToLeaveAndNoneWhenSwitchedOff) {
-  for (const bool streaming : {true, false}) {
-    auto [tx, rx] = make_queue<int>({.streaming = streaming});
-    const auto before = system_calls().heavy_fences;
-    warm_up(tx, rx, [] { return 0; });
-    EXPECT_CODE(rx.recv(1ms), kDeadlineExceeded);
-    rx.cancel();
-    EXPECT_EQ(system_calls().heavy_fences - before, streaming && internal::has_heavy_fence());
-  }
-}
-
-TEST(Streaming, IsNeverEnteredByPingPong) {
-  const auto before = system_calls().heavy_fences;
-  auto [ping, pinged] = make_queue<long>();
-  auto [pong, ponged] = make_queue<long>();
-  const std::jthread echo([&] {
-    for (const long n : pinged) EXPECT_OK(pong.send(n));
-  });
-  for (long i = 0; i < 20'000; ++i) {
-    EXPECT_OK(ping.send(i));
-    EXPECT_EQ(ponged.recv().value(), i);
-  }
-  let_it_sleep();
-  ponged.cancel();
-  ping.close();
-  EXPECT_EQ(system_calls().heavy_fences, before);
 }
 
 // Stands in for a fiber scheduler: "suspending" runs the other party on this very thread.

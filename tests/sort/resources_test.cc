@@ -1,7 +1,6 @@
 // How many threads and how much memory a sort takes, and what it does when it cannot have them.
 
 #include <gtest/gtest.h>
-#include <pthread.h>
 
 #include <algorithm>
 #include <atomic>
@@ -18,6 +17,7 @@
 #include "parley/base/cpu.h"
 #include "parley/sort/merge_sort.h"
 #include "tests/sort/fixtures.h"
+#include "tests/support/faults.h"
 
 namespace {
 
@@ -85,16 +85,8 @@ TEST_F(ResourcesTest, StartsNoThreadForASmallInput) {
 }
 
 TEST_F(ResourcesTest, CarriesOnAloneIfNoThreadCanStart) {
-  pthread_attr_t usual;
-  pthread_attr_t impossible;
-  ASSERT_EQ(pthread_getattr_default_np(&usual), 0);
-  ASSERT_EQ(pthread_attr_init(&impossible), 0);
-  ASSERT_EQ(pthread_attr_setstacksize(&impossible, std::size_t{1} << 60), 0);
-  ASSERT_EQ(pthread_setattr_default_np(&impossible), 0);
+  const parley::test::NoThreads no_threads;
   EXPECT_EQ(threads_that_sort(5 * kPerThread, 5), std::set{std::this_thread::get_id()});
-  ASSERT_EQ(pthread_setattr_default_np(&usual), 0);
-  pthread_attr_destroy(&usual);
-  pthread_attr_destroy(&impossible);
 }
 
 constexpr auto kByKeyUnlessNegative = [](Record a, Record b) -> std::optional<bool> {

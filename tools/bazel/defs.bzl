@@ -18,11 +18,10 @@ def parley_package(name, layers = [], deps = []):
     """
     later = ["//{}:__pkg__".format(layer) for layer in LAYERS[LAYERS.index(name) + 1:]]
     tests = ["//tests:__subpackages__"]
-    native.filegroup(name = "sources", srcs = native.glob(["**/*.cc"]), visibility = tests)
-    native.filegroup(name = "header_files", srcs = native.glob(["**/*.h"]), visibility = tests)
+    native.filegroup(name = "sources", srcs = native.glob(["**/*.cc", "**/*.h"]), visibility = tests)
     cc_library(
         name = "headers",
-        hdrs = [":header_files"],
+        hdrs = native.glob(["**/*.h"]),
         include_prefix = "parley/" + name,
         linkopts = ["-pthread"],
         visibility = later + tests,

@@ -1,0 +1,156 @@
+// The search, its threads, and their futexes and clock.
+
+#include <algorithm>
+#include <cstdlib>
+#include <string>
+#include <utility>
+
+#include "parley/base/internal/atomics.h"
+#include "tests/model/heap.h"
+#include "tests/model/model.h"
+#include "tests/model/relacy.h"
+
+namespace parley::model {
+namespace {
+
+constexpr unsigned kMostSteps = 20'000;  // An execution with more is a livelock.
+
+struct Execution {
+  internal::Deadline now = {};
+  const internal::Atomic<std::uint32_t>* sleeping_on[kMaxThreads] = {};
+  bool woke_spuriously = false;
+  bool forked = false;
+};
+
+const Search* current_search = nullptr;
+const Job* current_body = nullptr;
+std::uint64_t execution_count = 0;
+std::uint64_t last_search_size = 0;
+Execution execution;
+
+struct Suite : rl::test_suite<Suite, 1> {
+  static constexpr rl::thread_id_t dynamic_thread_count = kMaxThreads - 1;
+
+  static void thread(unsigned /*index*/) {
+    ++execution_count;
+    execution = {};
+    reset_fences();
+    start_heap();
+    (*current_body)();
+    if (!finish_heap()) fail("memory leak");
+  }
+};
+
+// Relacy prints the steps in order, and then again thread by thread.
+std::string report(const std::string& output, const rl::test_params& params) {
+  const std::size_t start = output.find('\n') + 1;
+  return output.substr(start, output.find("\nthread 0:") - start) +
+         "To replay it, run this test alone with PARLEY_MODEL_REPLAY='" +
+         params.final_state.c_str() + "'\n";
+}
+
+}  // namespace
+
+std::string explore(const Search& search, absl::FunctionRef<void()> body) {
+  const char* replay = std::getenv("PARLEY_MODEL_REPLAY");
+  if (replay == nullptr) replay = search.replay.c_str();
+
+  const char* deeper = std::getenv("PARLEY_MODEL_DEEPER");
+  const auto depth = static_cast<unsigned>(deeper != nullptr ? std::atoi(deeper) : 0);
+
+  rl::ostringstream output;
+  rl::ostringstream progress;
+  rl::test_params params;
+  params.output_stream = &output;
+  params.progress_stream = &progress;
+  params.execution_depth_limit = kMostSteps;
+  params.initial_state = replay;
+  params.context_bound = search.limit + depth;
+  params.iteration_count = rl::iteration_t{search.limit} << (3 * depth);
+  constexpr rl::scheduler_type_e kSchedulers[] = {rl::sched_full, rl::sched_bound,
+                                                  rl::sched_random};
+  params.search_type = kSchedulers[static_cast<int>(search.kind)];
+
+  current_search = &search;
+  current_body = &body;
+  const bool passed = rl::simulate<Suite>(params);
+  last_search_size = params.stop_iteration;
+  start_heap();  // Forgets the blocks of an execution that failed.
+  finish_heap();
+  return passed ? "" : report(output.str().c_str(), params);
+}
+
+std::uint64_t executions() { return last_search_size; }
+std::uint64_t execution_number() { return execution_count; }
+int thread_index() { return static_cast<int>(rl::thread_index()); }
+
+// Whenever Relacy runs, allocations are untracked. A job is entered from there.
+void run_parallel(std::span<const Job> jobs) {
+  MODEL_CHECK(!jobs.empty() && jobs.size() <= kMaxThreads);
+  MODEL_CHECK(!std::exchange(execution.forked, true));
+  const Untracked untracked;
+  const auto run = [](void* job) -> void* {
+    const Tracked tracked;
+    (*static_cast<const Job*>(job))();
+    return nullptr;
+  };
+  rl::dyn_thread threads[kMaxThreads];
+  for (std::size_t i = 1; i < jobs.size(); ++i) threads[i].start(run, const_cast<Job*>(&jobs[i]));
+  rl::ctx().sched();
+  run(const_cast<Job*>(jobs.data()));
+  for (std::size_t i = 1; i < jobs.size(); ++i) threads[i].join();
+}
+
+unsigned choose(unsigned count) {
+  const Untracked untracked;
+  return rl::rand(count);
+}
+
+void fail(const char* what, Site site) {
+  const Untracked untracked;
+  rl::ctx().fail_test(what, rl::test_result_user_assert_failed, info(site));
+}
+
+}  // namespace parley::model
+
+namespace parley::internal {
+
+using model::execution;
+
+bool has_heavy_fence() noexcept { return model::current_search->heavy_fence_works; }
+
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline,
+                model::Site site) noexcept {
+  const model::Untracked untracked;
+  if (!word.cell().holds(expected, site)) return true;
+  if (deadline <= execution.now) return false;
+  if (!execution.woke_spuriously && rl::rand(2) == 1) return execution.woke_spuriously = true;
+  // Relacy lets a parked thread time out only after another has taken a step.
+  if (deadline == kNever || rl::rand(2) == 0) {
+    auto& sleeping_on = execution.sleeping_on[model::thread_index()];
+    sleeping_on = &word;
+    rl::ctx().park_current_thread(deadline != kNever, false, false, model::info(site));
+    if (std::exchange(sleeping_on, nullptr) == nullptr) return true;
+  }
+  execution.now = std::max(execution.now, deadline);
+  return false;
+}
+
+void futex_wake(const Atomic<std::uint32_t>* word, model::Site site) noexcept {
+  const model::Untracked untracked;
+  rl::ctx().sched();
+  for (int thread = 0; thread < model::kMaxThreads; ++thread) {
+    if (execution.sleeping_on[thread] != word) continue;
+    execution.sleeping_on[thread] = nullptr;
+    rl::ctx().unpark_thread(thread, false, model::info(site));
+  }
+}
+
+void spin_hint(model::Site site) noexcept {
+  const model::Untracked untracked;
+  rl::yield(1, model::info(site));
+}
+
+Deadline now() noexcept { return execution.now; }
+
+}  // namespace parley::internal
