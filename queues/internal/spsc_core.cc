@@ -92,8 +92,8 @@ void SpscCore::leave() noexcept {
 // The sender's side.
 
 bool SpscCore::grow() {
-  // Acquire pairs with replace_signal(), for the receiver's ending.
-  const std::uintptr_t signal = signal_.load(std::memory_order_acquire);
+  // Relaxed: it picks a size, and receiver_ending() does its own acquiring.
+  const std::uintptr_t signal = signal_.load(std::memory_order_relaxed);
   if (signal == kCancelled) return false;
 
   Chunk* chunk = nullptr;
