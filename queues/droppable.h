@@ -5,8 +5,8 @@
 //   tx.send(parley::Droppable(fd, [](int fd) { ::close(fd); }));
 //   int mine = rx.recv()->get();  // received: closing it is now the receiver's job
 //
-// A Droppable that is sent on is guarded again. Parley cannot see one inside another message type;
-// there the closure runs on destruction unless release() was called.
+// A Droppable that is sent on is guarded again. Parley cannot see one inside another message type.
+// Put only a new Droppable there; its closure runs on destruction unless release() was called.
 
 #ifndef PARLEY_QUEUES_DROPPABLE_H_
 #define PARLEY_QUEUES_DROPPABLE_H_

@@ -66,8 +66,9 @@ class Sender {
     return put(message);
   }
 
-  // Sends every element in order, faster than one by one. An rvalue container is moved from and
-  // consumed; an lvalue or a view is copied. If a copy throws, the earlier elements have been sent.
+  // Sends every element in order; from a contiguous range, faster than one by one. An rvalue
+  // container is moved from and consumed; an lvalue or a view is copied. If a copy throws, the
+  // earlier elements have been sent.
   //
   //   tx.send_batch(std::span(buffer, n));
   //   tx.send_batch(std::move(pointers));
@@ -78,7 +79,7 @@ class Sender {
     using Element = internal::BatchElement<Range>;
     auto next = std::ranges::begin(messages);
     absl::Status status;
-    if constexpr (std::ranges::random_access_range<Range> && std::ranges::sized_range<Range>) {
+    if constexpr (std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>) {
       auto count = static_cast<std::size_t>(std::ranges::size(messages));
       while (count > 0 && status.ok()) {
         if (!internal::SpscSlots<T>::template push_some<Element>(*core_, next, count)) {

@@ -37,7 +37,7 @@ struct SpscSlots {
   // Pushes up to `count` values, as far as the end of a chunk, with one announcement. Advances
   // `next` and lowers `count`. Each is passed as an Element. Returns false if the receiver has
   // gone.
-  template <typename Element, typename Iterator>
+  template <typename Element, std::contiguous_iterator Iterator>
   static bool push_some(SpscCore& core, Iterator& next, std::size_t& count) {
     if (core.back().at_link() && !core.grow()) return false;
     Cursor back = core.back();
@@ -51,8 +51,7 @@ struct SpscSlots {
     };
     absl::Cleanup if_a_copy_throws = [&] { finish(); };
     while (left > 0 && !back.at_link()) {
-      if (std::contiguous_iterator<Iterator> && std::is_nothrow_constructible_v<T, Element> &&
-          back.index == 0 && left >= kShape.slots) {
+      if (std::is_nothrow_constructible_v<T, Element> && back.index == 0 && left >= kShape.slots) {
         write_group<Element>(back, source);
         left -= kShape.slots;
       } else {

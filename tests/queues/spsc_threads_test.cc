@@ -94,7 +94,9 @@ TEST(Threads, BurstsWithPausesKeepTheirOrderOnMoreThreadsThanCores) {
       for (int i = 0; i < kCount;) {
         const int end = std::min(kCount, i + static_cast<int>(random() % 30'000));
         if (random() % 2 == 0) {
-          EXPECT_OK(tx.send_batch(std::views::iota(std::exchange(i, end), end)));
+          std::vector<int> batch;
+          while (i < end) batch.push_back(i++);
+          EXPECT_OK(tx.send_batch(batch));
         }
         for (; i < end; ++i) ASSERT_OK(tx.send(i));
         std::this_thread::sleep_for(200us);
@@ -155,6 +157,23 @@ TEST(Threads, BothSidesMayCancelAtOnce) {
     other.join();
     ASSERT_EQ(alive, 0);
   }
+}
+
+TEST(Threads, ALazyBatchAnnouncesEachMessageBeforeItMakesTheNext) {
+  auto [tx, rx] = make_queue<int>();
+  auto [ack, acks] = make_queue<int>();
+  const std::jthread echo([&] {
+    for (const int n : rx) EXPECT_OK(ack.send(n));
+  });
+  const auto after_the_last_ack = [&](int n) {
+    if (n > 0) {
+      EXPECT_EQ(acks.recv().value(), n - 1);
+    }
+    let_it_sleep();
+    return n;
+  };
+  EXPECT_OK(tx.send_batch(std::views::iota(0, 3) | std::views::transform(after_the_last_ack)));
+  tx.close();
 }
 
 TEST(Threads, AThreadLocalsDestructorMayBlock) {
