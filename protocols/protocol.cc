@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/node.h"
+#include "parley/protocols/session.h"
 
 namespace parley {
 
@@ -19,18 +20,21 @@ Protocol for_sender(bool sends, const Protocol& protocol) {
   return sends ? protocol : protocol.dual();
 }
 
-Protocol step(bool sends, internal::NodeFields fields) {
-  Protocol protocol = ProtocolAccess::adopt(internal::make_node(std::move(fields)));
-  if (sends) return protocol;
-  return protocol.dual();
-}
-
 internal::NodeFields message_fields(internal::MessageSpec& spec) {
   return {.kind = Kind::kMessage,
           .type = spec.type,
           .name = std::move(spec.name),
           .conditions = std::move(spec.conditions),
+          .delegated = std::move(spec.delegated),
           .cancel = std::move(spec.cancel)};
+}
+
+Protocol message(bool sends, internal::NodeFields fields) {
+  if (*fields.type == typeid(Session) && !fields.delegated.has_value()) {
+    return internal::malformed(
+        "a step that carries a Session must name its protocol with following()");
+  }
+  return internal::make_step(sends, std::move(fields));
 }
 
 Protocol choice(bool sends, std::vector<proto::Branch> branches) {
@@ -45,7 +49,7 @@ Protocol choice(bool sends, std::vector<proto::Branch> branches) {
   if (const auto twice = std::ranges::adjacent_find(labels); twice != labels.end()) {
     return internal::malformed("duplicate label " + internal::quote(*twice) + " in a choice");
   }
-  return step(sends, {.kind = Kind::kChoice, .branches = std::move(branches)});
+  return internal::make_step(sends, {.kind = Kind::kChoice, .branches = std::move(branches)});
 }
 
 }  // namespace
@@ -75,12 +79,16 @@ Protocol Protocol::with_cancel(internal::Condition condition) const {
   const Protocol pinned = *this;
   const internal::Face& face = *ProtocolAccess::face(pinned);
   if (face.kind == Kind::kMalformed) return *this;
+  if (face.kind == Kind::kVariable) {
+    return internal::malformed(
+        "or_cancel() on the variable of a rec(): put it on the loop's first step");
+  }
   if (face.kind != Kind::kMessage && face.kind != Kind::kChoice) {
     return internal::malformed("or_cancel() needs a send, a receive or a choice");
   }
   internal::NodeFields fields = *face.node;
   fields.cancel = std::move(condition);
-  Protocol result = step(face.sends, std::move(fields));
+  Protocol result = internal::make_step(face.sends, std::move(fields));
   // The continuation is shared, not copied, and may go back into a loop that only this owns.
   ProtocolAccess::retain(result, pinned.owner_);
   return result;
@@ -96,18 +104,18 @@ namespace internal {
 Protocol message_step(MessageSpec spec, const Protocol& next) {
   NodeFields fields = message_fields(spec);
   fields.next = for_sender(spec.sends, next);
-  return step(spec.sends, std::move(fields));
+  return message(spec.sends, std::move(fields));
 }
 
 Protocol message_step(MessageSpec spec, std::shared_ptr<const Callback<Protocol>> continuation) {
   NodeFields fields = message_fields(spec);
   fields.continuation = std::move(continuation);
   fields.continuation_is_senders = spec.sends;
-  return step(spec.sends, std::move(fields));
+  return message(spec.sends, std::move(fields));
 }
 
 Protocol cancel_step(bool sends, Condition condition) {
-  return step(sends, {.kind = Kind::kCancel, .cancel = std::move(condition)});
+  return internal::make_step(sends, {.kind = Kind::kCancel, .cancel = std::move(condition)});
 }
 
 }  // namespace internal
@@ -117,6 +125,10 @@ namespace proto {
 Protocol choose(std::vector<Branch> branches) { return choice(true, std::move(branches)); }
 
 Protocol offer(std::vector<Branch> branches) { return choice(false, std::move(branches)); }
+
+Protocol seq(const Protocol& first, const Protocol& second) {
+  return internal::make_step(true, {.kind = Kind::kSequence, .next = first, .second = second});
+}
 
 Protocol end() {
   // Owned by nobody, so that threads do not contend for its reference count.

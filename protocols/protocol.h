@@ -9,6 +9,8 @@
 //     });
 //   });
 //
+// Loops are in recursion.h, printing in print.h, and subtyping in subprotocol.h.
+//
 // Protocols are immutable, cheap to copy, and may be shared between threads. Predicates and
 // continuations are called from the threads of both sides, so they must be thread-safe and must
 // give the same answer for the same value. They outlive the expression: capture by value.
@@ -17,7 +19,6 @@
 #define PARLEY_PROTOCOLS_PROTOCOL_H_
 
 #include <concepts>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -31,6 +32,9 @@
 #include "parley/queues/message.h"
 
 namespace parley {
+
+class Session;
+
 namespace internal {
 struct Face;
 struct ProtocolAccess;
@@ -87,12 +91,12 @@ struct MessageSpec {
   std::string name;
   std::vector<Condition> conditions = {};
   std::optional<Condition> cancel = {};
+  std::optional<Protocol> delegated = {};
 };
 
 Protocol message_step(MessageSpec spec, const Protocol& next);
 Protocol message_step(MessageSpec spec, std::shared_ptr<const Callback<Protocol>> continuation);
 Protocol cancel_step(bool sends, Condition condition);
-Protocol recursion(const std::function<Protocol(const Protocol&)>& body);
 
 }  // namespace internal
 
@@ -109,6 +113,15 @@ class [[nodiscard]] Step {
   Step where(std::string text, Predicate predicate) && {
     spec_.conditions.push_back(
         {std::move(text), internal::make_callback<bool, T>(std::move(predicate))});
+    return std::move(*this);
+  }
+
+  // The session that is sent must be at `protocol`, or at a subprotocol of it. The receiver gets it
+  // at `protocol`. Every step that carries a Session needs this.
+  Step following(const Protocol& protocol) &&
+    requires std::same_as<T, Session>
+  {
+    spec_.delegated = protocol;
     return std::move(*this);
   }
 
@@ -140,6 +153,11 @@ class [[nodiscard]] Step {
   template <PredicateOn<T> Predicate>
   Step where(std::string text, Predicate predicate) const& {
     return Step(*this).where(std::move(text), std::move(predicate));
+  }
+  Step following(const Protocol& protocol) const&
+    requires std::same_as<T, Session>
+  {
+    return Step(*this).following(protocol);
   }
   Step or_cancel() const& { return Step(*this).or_cancel(); }
   template <PredicateOn<absl::Status> Predicate>
@@ -190,12 +208,13 @@ struct Branch {
 [[nodiscard]] Protocol choose(std::vector<Branch> branches);
 [[nodiscard]] Protocol offer(std::vector<Branch> branches);
 
-// A loop. `body` is called once, now, with a protocol that stands for the result. It must take a
-// step before it gets back there.
-template <typename Body>
-  requires std::is_invocable_r_v<Protocol, Body&, const Protocol&>
-[[nodiscard]] Protocol rec(Body body) {
-  return internal::recursion(std::ref(body));
+// `first`, and wherever that ends, `second`.
+[[nodiscard]] Protocol seq(const Protocol& first, const Protocol& second);
+
+template <std::convertible_to<Protocol>... Rest>
+[[nodiscard]] Protocol seq(const Protocol& first, const Protocol& second, const Protocol& third,
+                           const Rest&... rest) {
+  return seq(first, seq(second, third, rest...));
 }
 
 // The conversation is over.

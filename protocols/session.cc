@@ -1,12 +1,28 @@
 #include "parley/protocols/session.h"
 
+#include <algorithm>
+
+#include "absl/container/inlined_vector.h"
+
 namespace parley {
 
-std::pair<Session, Session> make_session(const Protocol& protocol, QueueOptions options,
+absl::Status Session::dispatch(std::initializer_list<Handler> handlers, const Wait& wait,
+                               std::source_location caller) {
+  if (core_ == nullptr) return internal::ended_handle_error("session");
+  absl::InlinedVector<std::string_view, 16> labels;
+  for (const Handler& handler : handlers) labels.push_back(handler.label_);
+  if (absl::Status status = core_->check_handlers(labels, caller); !status.ok()) return status;
+  const absl::StatusOr<std::string> label = offer(wait, caller);
+  if (!label.ok()) return label.status();
+  const Handler* handler = std::ranges::find(handlers, *label, &Handler::label_);
+  return handler->call_(handler->function_);
+}
+
+std::pair<Session, Session> make_session(const Protocol& protocol, const SessionOptions& options,
                                          std::source_location caller) {
   auto first = std::make_unique<internal::SessionCore>(protocol, caller);
   auto second = std::make_unique<internal::SessionCore>(protocol.dual(), caller);
-  internal::SessionCore::connect(*first, *second, options.streaming);
+  internal::SessionCore::connect(*first, *second, options);
   std::pair<Session, Session> ends;
   ends.first.core_.reset(first.release());
   ends.second.core_.reset(second.release());

@@ -18,7 +18,8 @@
 //
 // Roles: a Session is move-only and is used by one thread at a time.
 // Progress and ordering: as in spsc_queue.h.
-// Memory: a step allocates only for a continuation, or for a message of more than 48 bytes.
+// Memory: a step allocates only for a continuation, a loop with state, nested sequences, a message
+// of more than 48 bytes, or a label too long for std::string to hold inline.
 // Exceptions: if a predicate, a continuation, a move or an allocation throws, the call has no
 // effect.
 
@@ -26,6 +27,7 @@
 #define PARLEY_PROTOCOLS_SESSION_H_
 
 #include <concepts>
+#include <initializer_list>
 #include <memory>
 #include <source_location>
 #include <string>
@@ -40,19 +42,58 @@
 #include "parley/protocols/internal/session_core.h"
 #include "parley/protocols/internal/transfer.h"
 #include "parley/protocols/logging.h"
+#include "parley/protocols/print.h"
 #include "parley/protocols/protocol.h"
+#include "parley/protocols/recursion.h"
+#include "parley/protocols/session_options.h"
+#include "parley/protocols/subprotocol.h"
 #include "parley/queues/spsc_queue.h"
 
 namespace parley {
 
+namespace internal {
+struct SessionAccess;
+}  // namespace internal
+
 class Session {
  public:
+  // One branch of dispatch(). It refers to the function, so write it in the call.
+  class Handler {
+   public:
+    template <std::invocable Function>
+      requires std::is_void_v<std::invoke_result_t<Function>> ||
+                   std::same_as<std::invoke_result_t<Function>, absl::Status>
+    Handler(std::string_view label, const Function& function)
+        : label_(label), function_(std::addressof(function)), call_([](const void* erased) {
+            const Function& typed = *static_cast<const Function*>(erased);
+            if constexpr (std::is_void_v<std::invoke_result_t<Function>>) {
+              typed();
+              return absl::OkStatus();
+            } else {
+              return typed();
+            }
+          }) {}
+
+   private:
+    friend class Session;
+
+    std::string_view label_;
+    const void* function_;
+    absl::Status (*call_)(const void*);
+  };
+
   // A session that is connected to nothing.
   Session() = default;
 
   // Destroying a session, or assigning over it, is cancel() without a reason.
-  Session(Session&&) noexcept = default;
-  Session& operator=(Session&&) noexcept = default;
+  Session(Session&& other) noexcept : core_(std::move(other.core_)) {
+    if (core_ != nullptr) core_->set_held(false);
+  }
+  Session& operator=(Session&& other) noexcept {
+    Session incoming(std::move(other));
+    core_.swap(incoming.core_);
+    return *this;
+  }
   ~Session() = default;
 
   // The type must be exactly the step's; send<long>(1) converts first. A string literal is
@@ -61,20 +102,7 @@ class Session {
   template <typename U>
   [[gnu::always_inline]] absl::Status send(
       U&& message, std::source_location caller = std::source_location::current()) {
-    using T = std::decay_t<U>;
-    internal::explain_message<T>();
-    static_assert(
-        std::constructible_from<T, U>,
-        "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
-    if (core_ == nullptr) return internal::ended_handle_error("session");
-    if constexpr (std::is_array_v<std::remove_reference_t<U>>) {
-      if constexpr (std::convertible_to<T, std::string>) {
-        if (core_->expects(typeid(std::string))) return send(std::string(message), caller);
-      }
-      return send(static_cast<T>(message), caller);
-    } else {
-      return internal::send<T>(*core_, std::forward<U>(message), caller);
-    }
+    return internal::send(core_.get(), std::forward<U>(message), /*ahead=*/false, caller);
   }
 
   template <Message T>
@@ -82,6 +110,19 @@ class Session {
   absl::Status send(const std::type_identity_t<T>& message,
                     std::source_location caller = std::source_location::current()) {
     return send(message, caller);
+  }
+
+  // As send() and choose(), but for the first step after the receives that are due; those are then
+  // still to be made (SUBPROT-SWAP). It is a violation if what follows one of them depends on its
+  // value, or if an offer comes first.
+  template <typename U>
+  absl::Status send_ahead(U&& message,
+                          std::source_location caller = std::source_location::current()) {
+    return internal::send(core_.get(), std::forward<U>(message), /*ahead=*/true, caller);
+  }
+  absl::Status choose_ahead(std::string_view label,
+                            std::source_location caller = std::source_location::current()) {
+    return internal::choose(core_.get(), label, /*ahead=*/true, caller);
   }
 
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
@@ -100,18 +141,41 @@ class Session {
   // Takes a branch of a proto::choose().
   [[gnu::always_inline]] absl::Status choose(
       std::string_view label, std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), label, caller);
+    return internal::choose(core_.get(), label, /*ahead=*/false, caller);
   }
 
-  // The branch of a proto::offer() that the peer took. The label lives as long as the session.
-  [[gnu::always_inline]] absl::StatusOr<std::string_view> offer(
+  // The branch of a proto::offer() that the peer took.
+  [[gnu::always_inline]] absl::StatusOr<std::string> offer(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::offer(core_.get(), &wait, caller);
   }
-  absl::StatusOr<std::string_view> try_offer(
+  absl::StatusOr<std::string> try_offer(
       std::source_location caller = std::source_location::current()) {
     return internal::offer(core_.get(), nullptr, caller);
+  }
+
+  // Offers, and calls the handler of the branch that the peer took. Returns its status, or that of
+  // the offer. It is a violation if a label has no handler, whichever the peer takes.
+  //
+  //   session.dispatch({{"add", [&] { return add(session); }}, {"quit", [&] { done = true; }}});
+  absl::Status dispatch(std::initializer_list<Handler> handlers,
+                        const Wait& wait = internal::forever(),
+                        std::source_location caller = std::source_location::current());
+
+  // From now on this end follows `weaker` (SUBPROT-POINTSTO). Returns kInvalidArgument with a
+  // counter-example, and changes nothing, if check_subprotocol(protocol(), weaker) says no. Steps
+  // are checked against both protocols, so an unknown answer is safe.
+  absl::Status view_as(const Protocol& weaker) {
+    return core_ != nullptr ? core_->view_as(weaker) : internal::ended_handle_error("session");
+  }
+
+  // What is left of this end's protocol.
+  Protocol protocol() const { return core_ != nullptr ? core_->remainder() : Protocol(); }
+
+  // Tells the registry that the calling thread holds this end. Any send or receive does so too.
+  void claim() noexcept {
+    if (core_ != nullptr) core_->set_held(true);
   }
 
   // Ends the session and destroys the messages that wait for this end. Where the protocol does not
@@ -132,7 +196,8 @@ class Session {
   }
 
  private:
-  friend std::pair<Session, Session> make_session(const Protocol&, QueueOptions,
+  friend struct internal::SessionAccess;
+  friend std::pair<Session, Session> make_session(const Protocol&, const SessionOptions&,
                                                   std::source_location);
 
   struct Destroy {
@@ -142,10 +207,26 @@ class Session {
   std::unique_ptr<internal::SessionCore, Destroy> core_;
 };
 
+namespace internal {
+
+struct SessionAccess {
+  static SessionCore* core(const Session& session) noexcept { return session.core_.get(); }
+};
+
+template <>
+struct Fate<Session> {
+  static void received(Session& /*message*/) noexcept {}
+  static void dropped(Session& message) noexcept {
+    if (SessionCore* core = SessionAccess::core(message)) core->drop();
+  }
+};
+
+}  // namespace internal
+
 // The first end follows `protocol` and the second its dual. If the protocol is malformed, every
 // call on either returns kInvalidArgument.
 [[nodiscard]] std::pair<Session, Session> make_session(
-    const Protocol& protocol, QueueOptions options = {},
+    const Protocol& protocol, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());
 
 }  // namespace parley

@@ -21,7 +21,7 @@
 #include <exception>
 #include <functional>
 #include <ranges>
-#include <string_view>
+#include <string>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -73,7 +73,7 @@ absl::Status serve_sorts(Session session, SortOptions options = {}) {
   if (!compare.ok()) return compare.status();
   internal::sorting::SortTree tree(std::move(options));
   while (true) {
-    const absl::StatusOr<std::string_view> label = session.offer();
+    const absl::StatusOr<std::string> label = session.offer();
     if (!label.ok() || *label == "finish") return label.status();
     absl::StatusOr<Range> job = session.recv<Range>();
     if (!job.ok()) return job.status();

@@ -35,6 +35,15 @@ Protocol loop_with_choice() {
   });
 }
 
+// Each value must be larger than the last, so both ends build a new step for every message.
+Protocol increasing(Word last) {
+  return proto::send<Word>()
+      .where("larger", [last](Word n) { return n > last; })
+      .or_cancel()
+      .then([](Word n) { return increasing(n); });
+}
+Protocol dependent_loop() { return increasing(0); }
+
 // Each value is announced by a label, so there are two messages for every item counted.
 struct ChoosingPipe : SessionPipe<Word, loop_with_choice> {
   void push(Word value) {
@@ -71,6 +80,8 @@ void add_pair(const std::string& name, Word count) {
   add_pair<ChoosingPipe, FlaggingPipe>("session_choice", kCount);
   add_pair<SessionPipe<std::string, loop<std::string>>, ChannelPipe<std::string>>("session_string",
                                                                                   kCount / 2);
+  add("session_dependent/parley", stream<SessionPipe<Word, dependent_loop>>, kCount / 20);
+  add("session_dependent/unchecked", stream<ChannelPipe<Word>>, kCount);
   add("session_round_trip/parley", round_trip<SessionPipe<Word, loop<Word>>>, 100'000);
   add("session_round_trip/unchecked", round_trip<ChannelPipe<Word>>, 100'000);
   return true;

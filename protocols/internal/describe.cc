@@ -2,10 +2,13 @@
 
 #include <cxxabi.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
@@ -31,9 +34,20 @@ std::string labels(const Node& node, const char* separator) {
   });
 }
 
+// The paper's subscript Q.
 std::string cancel_mark(const Node& node) {
   if (!node.cancel.has_value()) return "";
-  return node.cancel->holds == nullptr ? "↯" : absl::StrCat("↯[", escape(node.cancel->text), "]");
+  return absl::StrCat("_{", node.cancel->holds == nullptr ? "True" : escape(node.cancel->text),
+                      "}");
+}
+
+template <typename... Numbers>
+std::string number_text(const std::type_info& type, const void* value) {
+  std::string text;
+  ((type == typeid(Numbers) ? absl::StrAppend(&text, " ", *static_cast<const Numbers*>(value))
+                            : void()),
+   ...);
+  return text;
 }
 
 std::string cancel_words(const Node& node) {
@@ -64,26 +78,69 @@ std::string escape(std::string_view text) {
 
 std::string quote(std::string_view text) { return absl::StrCat("\"", escape(text), "\""); }
 
-std::string step_text(const Face& face) {
+std::string mermaid_escape(std::string_view text) {
+  std::string result;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    if (byte >= 0x80 || absl::ascii_isalnum(byte) || absl::StrContains(" !?.,=+()", c)) {
+      result += c;
+    } else {
+      absl::StrAppend(&result, "#", int{byte}, ";");
+    }
+  }
+  // Mermaid finds "direction LR" anywhere in a line, in any case.
+  for (std::size_t at;
+       (at = absl::AsciiStrToLower(result).find("direction ")) != std::string::npos;) {
+    result.replace(at + 9, 1, "#32;");
+  }
+  return result;
+}
+
+std::string value_text(const std::type_info& type, const void* value) {
+  constexpr std::size_t kLongest = 40;
+  std::string text = type_name(type);
+  if (type == typeid(bool)) return text + (*static_cast<const bool*>(value) ? " true" : " false");
+  if (type == typeid(std::string)) {
+    const std::string_view string = *static_cast<const std::string*>(value);
+    std::size_t size = std::min(string.size(), kLongest);
+    while (size > 0 && size < string.size() && (string[size] & 0xc0) == 0x80) --size;  // UTF-8.
+    return absl::StrCat(text, " ", quote(string.substr(0, size)), size < string.size() ? "…" : "");
+  }
+  return text + number_text<short, unsigned short, int, unsigned, long, unsigned long, long long,
+                            unsigned long long, float, double>(type, value);
+}
+
+std::string step_head(const Face& face, int nesting) {
   const Node& node = *face.node;
   switch (face.kind) {
     case Kind::kMessage: {
-      std::string text = absl::StrCat(face.sends ? "!" : "?", cancel_mark(node), escape(node.name),
-                                      node.name.empty() ? "" : ":", type_name(*node.type));
+      const std::string name = escape(node.name);
+      std::string text =
+          absl::StrCat(face.sends ? "!" : "?", cancel_mark(node), node.cancel ? " " : "");
+      const std::string type = type_name(*node.type);
+      absl::StrAppend(&text, name.empty() ? type : absl::StrCat(name, ":", type, "⟨", name, "⟩"));
       for (const Condition& condition : node.conditions) {
         absl::StrAppend(&text, "{", escape(condition.text), "}");
+      }
+      if (node.delegated.has_value()) {
+        absl::StrAppend(&text, "{", name, "↣ ", protocol_text(*node.delegated, nesting + 1), "}");
       }
       return text;
     }
     case Kind::kChoice:
-      return absl::StrCat(face.sends ? "⊕" : "&", cancel_mark(node), "{", labels(node, ", "), "}");
+      return absl::StrCat(face.sends ? "⊕" : "&", cancel_mark(node), node.cancel ? " " : "");
     case Kind::kCancel:
-      return face.sends ? cancel_mark(node) : absl::StrReplaceAll(cancel_mark(node), {{"↯", "†"}});
+      return absl::StrCat(face.sends ? "↯" : "†", cancel_mark(node));
     case Kind::kEnd:
       return "end";
     default:
-      return "malformed";
+      return absl::StrCat("<", malformation(face).message(), ">");
   }
+}
+
+std::string step_text(const Face& face) {
+  if (face.kind != Kind::kChoice) return step_head(face);
+  return absl::StrCat(step_head(face), "{", labels(*face.node, ", "), "}");
 }
 
 std::string expectation(const Face& face) {
@@ -99,7 +156,7 @@ std::string expectation(const Face& face) {
     case Kind::kCancel:
       return face.sends ? cancel_words(node) : "receive the peer's cancellation";
     default:
-      return "nothing more";
+      return "do nothing more";
   }
   if (face.sends && node.cancel.has_value()) absl::StrAppend(&text, ", or ", cancel_words(node));
   return text;

@@ -19,8 +19,17 @@ std::string type_name(const std::type_info& type);
 std::string escape(std::string_view text);
 std::string quote(std::string_view text);
 
-// One step in the paper's notation, such as `!n:int{n > 0}`.
+// The type, and the value too if it is a number or a string.
+std::string value_text(const std::type_info& type, const void* value);
+
+// One step in the paper's notation, such as `!n:int⟨n⟩{n > 0}`. The head leaves out a choice's
+// labels. `nesting` counts the delegating steps that this one is printed inside.
 std::string step_text(const Face& face);
+std::string step_head(const Face& face, int nesting = 0);
+std::string protocol_text(const Protocol& protocol, int nesting);
+
+// For a label in a Mermaid diagram.
+std::string mermaid_escape(std::string_view text);
 
 // What the step allows, such as `send int or cancel`.
 std::string expectation(const Face& face);

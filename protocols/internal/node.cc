@@ -11,6 +11,11 @@ Node::Node(NodeFields fields)
     if (error == nullptr) error = ProtocolAccess::face(edge)->node->error;
   };
   if (kind == Kind::kMessage && continuation == nullptr) inherit_error(next);
+  if (delegated.has_value()) inherit_error(*delegated);
+  if (kind == Kind::kSequence) {
+    inherit_error(next);
+    inherit_error(second);
+  }
   for (const proto::Branch& branch : branches) inherit_error(branch.next);
   if (error != nullptr) kind = Kind::kMalformed;
   reset_faces();
@@ -21,7 +26,7 @@ void Node::reset_faces() noexcept {
   receiver = {.sends = false, .kind = kind, .node = this, .dual = &sender};
   if (kind == Kind::kChoice) sender.branches = receiver.branches = branches;
   if (kind != Kind::kMessage || continuation != nullptr) return;
-  if (conditions.size() <= 1) sender.sent_type = type;
+  if (conditions.size() <= 1 && !delegated.has_value()) sender.sent_type = type;
   if (conditions.size() == 1) sender.condition = conditions.front().holds.get();
   sender.next = follow(sender, next);
   receiver.received_type = type;
@@ -30,6 +35,12 @@ void Node::reset_faces() noexcept {
 
 std::shared_ptr<Node> make_node(NodeFields fields) {
   return {new Node(std::move(fields)), [](Node* node) { run_cleanup(*node); }};
+}
+
+Protocol make_step(bool sends, NodeFields fields) {
+  Protocol protocol = ProtocolAccess::adopt(make_node(std::move(fields)));
+  if (sends) return protocol;
+  return protocol.dual();
 }
 
 Protocol malformed(std::string why) {

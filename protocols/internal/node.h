@@ -18,7 +18,7 @@
 
 namespace parley::internal {
 
-enum class Kind { kEnd, kMessage, kChoice, kCancel, kVariable, kMalformed };
+enum class Kind { kEnd, kMessage, kChoice, kCancel, kSequence, kDeferred, kVariable, kMalformed };
 
 struct Node;
 
@@ -47,7 +47,12 @@ struct NodeFields {
   std::vector<Condition> conditions = {};
   Protocol next = {};
   std::shared_ptr<const Callback<Protocol>> continuation = {};
-  bool continuation_is_senders = true;  // Otherwise it returns the receiver's protocol.
+  bool continuation_is_senders = true;     // Otherwise it returns the receiver's protocol.
+  std::optional<Protocol> delegated = {};  // For a Session: what it must follow.
+
+  // kSequence is `next` and then `second`. kDeferred is whatever `continuation` returns.
+  Protocol second = {};
+  bool is_frame = false;  // A sequence that a Position made, to remember what is left to do.
 
   // kChoice.
   std::vector<proto::Branch> branches = {};
@@ -100,6 +105,10 @@ struct ProtocolAccess {
 
 std::shared_ptr<Node> make_node(NodeFields fields);
 Protocol malformed(std::string why);
+Protocol unguarded();
+
+// The face of a new node that one side or the other sees.
+Protocol make_step(bool sends, NodeFields fields);
 
 // What `edge`, which is written for the sender of `from`, is for the side that `from` faces.
 [[gnu::always_inline]] inline const Face* follow(const Face& from, const Protocol& edge) noexcept {

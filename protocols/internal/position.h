@@ -4,20 +4,29 @@
 #define PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "parley/protocols/internal/node.h"
 #include "parley/protocols/protocol.h"
 
 namespace parley::internal {
 
-// A step that has been worked out but not taken, so that a failure can leave the position as it is.
-struct Move {
-  const Face* to = nullptr;
-  std::optional<Protocol> root = {};  // Set if a continuation made `to`.
+// Remembers the rounds of loops with state, so that a search can tell when one comes back.
+class Rounds {
+ public:
+  Protocol make(const std::shared_ptr<const Callback<Protocol>>& round);
+  std::size_t size() const { return made_.size(); }
+
+ private:
+  std::vector<std::pair<std::shared_ptr<const Callback<Protocol>>, Protocol>> made_;
 };
+
+// Equal keys mean equal futures, as long as the positions that gave them are alive.
+using Key = std::vector<const Face*>;
 
 class Position {
  public:
@@ -28,45 +37,46 @@ class Position {
   // Whether the user's code has had a say in how this position was reached.
   bool computed() const noexcept { return computed_; }
 
-  // The move over a message. Calls the continuation, if there is one.
-  Move over_message(const void* value) const {
-    const Node& node = *face_->node;
-    if (node.continuation == nullptr) return {.to = face_->next};
-    Protocol next = (*node.continuation)(value);
-    ProtocolAccess::pin(next);
-    const Face* face = ProtocolAccess::face(next);
-    return {.to = face_->sends == node.continuation_is_senders ? face : face->dual,
-            .root = std::move(next)};
-  }
+  // Moves through sequences and rounds until the face is a step, the very end, or malformed. If the
+  // user's code throws, it has moved part of the way.
+  void settle(Rounds* rounds = nullptr);
 
+  // The position after a message, which calls the continuation if there is one; or after a branch.
+  Position after_message(const void* value) const;
+  Position after_branch(std::size_t index) const;
+
+  // For the fast paths.
+  void take(const Face* to) noexcept { face_ = to; }
   [[gnu::always_inline]] const Face* branch(std::size_t index) const noexcept {
     return follow(*face_, face_->branches[index].next);
   }
-  Move over_branch(std::size_t index) const noexcept { return {.to = branch(index)}; }
-
   [[gnu::always_inline]] std::optional<std::size_t> find_branch(
       std::string_view label) const noexcept {
-    const auto& branches = face_->branches;
-    for (std::size_t i = 0; i < branches.size(); ++i) {
-      if (branches[i].label == label) return i;
+    for (std::size_t i = 0; i < face_->branches.size(); ++i) {
+      if (face_->branches[i].label == label) return i;
     }
     return std::nullopt;
   }
 
-  void take(const Face* to) noexcept { face_ = to; }
-  void take(Move&& move) noexcept {
-    face_ = move.to;
-    if (move.root.has_value()) {
-      root_ = std::move(*move.root);
-      computed_ = true;
-    }
-  }
+  // The step, and then the later parts of the sequences that it is inside.
+  Key key() const;
+
+  // Everything from here on.
+  Protocol remainder() const;
 
  private:
+  void enter(Protocol made, bool dual);
+
   const Face* face_;
   bool computed_ = false;
-  Protocol root_;  // Keeps alive everything that face_ leads to.
+  Protocol root_;                  // Keeps alive everything that face_ leads to.
+  std::optional<Protocol> later_;  // Where to go on when face_ reaches an end.
 };
+
+// The peer is about to cancel, or has.
+inline bool is_cancelled(const Face& face) { return face.kind == Kind::kCancel && !face.sends; }
+
+inline bool is_fixed_receive(const Face& face) { return face.received_type != nullptr; }
 
 }  // namespace parley::internal
 

@@ -10,9 +10,14 @@
 // does own the Knot. Hence whatever a continuation returns keeps alive exactly the loops that it
 // can get back to, and a session may let go of everything else.
 
-#include <functional>
+#include "parley/protocols/recursion.h"
+
+#include <algorithm>
+#include <atomic>
 #include <memory>
+#include <set>
 #include <utility>
+#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/atomics.h"
@@ -22,20 +27,22 @@ namespace parley::internal {
 
 struct Scope {
   std::shared_ptr<const Scope> outer;
-  bool finished = false;
-  std::weak_ptr<const void> knot = {};
+  std::weak_ptr<const void> knot;
+
+  // Atomic because a static Protocol that happens to be made inside a body can reach other threads.
+  std::atomic<bool> finished = false;
 };
 
 namespace {
 
 struct Knot {
-  explicit Knot(std::shared_ptr<Node> unbound) : variable(std::move(unbound)) {}
-
   // A variable that has escaped its loop finds itself unbound.
-  ~Knot() { variable->reset_faces(); }
+  ~Knot() {
+    for (const auto& variable : variables) variable->reset_faces();
+  }
 
-  std::shared_ptr<Node> variable;
-  Protocol body;
+  std::vector<std::shared_ptr<Node>> variables;
+  std::vector<Protocol> bodies;
 };
 
 struct OpenScope {
@@ -52,6 +59,42 @@ void bind(Node& variable, const Face& body) {
   variable.sender.dual = &variable.receiver;
   variable.receiver = *body.dual;
   variable.receiver.dual = &variable.sender;
+}
+
+// Binds every variable to its body, which may be another variable. Returns false if some only lead
+// to each other.
+bool tie(Knot& knot) {
+  std::set<const Node*> unbound;
+  for (const auto& variable : knot.variables) unbound.insert(variable.get());
+  for (std::size_t round = 0; round < knot.variables.size(); ++round) {
+    for (std::size_t i = 0; i < knot.variables.size(); ++i) {
+      const Face& body = *ProtocolAccess::face(knot.bodies[i]);
+      if (!unbound.contains(body.node) && unbound.erase(knot.variables[i].get()) == 1) {
+        bind(*knot.variables[i], body);
+      }
+    }
+  }
+  return unbound.empty();
+}
+
+enum class Start { kWithAStep, kAtTheEnd, kWithItself };
+
+// How a protocol starts, looking through sequences. `open` holds those being looked through.
+Start start_of(const Face* face, std::vector<const Node*>& open) {
+  constexpr std::size_t kDeepest = 256;  // Beyond that, a session finds it.
+  if (face->kind == Kind::kEnd) return Start::kAtTheEnd;
+  if (face->kind != Kind::kSequence || open.size() == kDeepest) return Start::kWithAStep;
+  if (std::ranges::count(open, face->node) > 0) return Start::kWithItself;
+  open.push_back(face->node);
+  Start start = start_of(follow(*face, face->node->next), open);
+  if (start == Start::kAtTheEnd) start = start_of(follow(*face, face->node->second), open);
+  open.pop_back();
+  return start;
+}
+
+bool is_guarded(const Protocol& body) {
+  std::vector<const Node*> open;
+  return start_of(ProtocolAccess::face(body), open) != Start::kWithItself;
 }
 
 }  // namespace
@@ -71,10 +114,11 @@ void ProtocolAccess::pin(Protocol& protocol) {
   }
 }
 
-Protocol recursion(const std::function<Protocol(const Protocol&)>& body) {
-  const auto scope = std::make_shared<Scope>(Scope{.outer = open_scope()});
-  const std::shared_ptr<Node> variable = make_node({.kind = Kind::kVariable});
-  const auto knot = std::make_shared<Knot>(variable);
+std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
+  const auto knot = std::make_shared<Knot>();
+  const auto scope = std::make_shared<Scope>();
+  scope->outer = open_scope();
+  scope->knot = knot;
   {
     const std::shared_ptr<const Scope> current = scope;
     const auto* outer = std::exchange(per_thread<OpenScope>().innermost, &current);
@@ -82,17 +126,32 @@ Protocol recursion(const std::function<Protocol(const Protocol&)>& body) {
       per_thread<OpenScope>().innermost = outer;
       scope->finished = true;
     };
-    knot->body = body(ProtocolAccess::adopt(variable));
+    std::vector<Protocol> variables;
+    while (variables.size() < count) {
+      knot->variables.push_back(make_node({.kind = Kind::kVariable}));
+      variables.push_back(ProtocolAccess::adopt(knot->variables.back()));
+    }
+    knot->bodies = write(variables);
+    if (!tie(*knot) || !std::ranges::all_of(knot->bodies, is_guarded)) {
+      knot->bodies.assign(count, unguarded());
+    }
   }
-  const Face& head = *ProtocolAccess::face(knot->body);
-  if (head.node == variable.get()) {
-    return malformed("unguarded recursion: rec() gets back to its start without taking a step");
-  }
-  bind(*variable, head);
-  Protocol loop = knot->body;
-  ProtocolAccess::retain(loop, knot);
-  scope->knot = knot;
-  return loop;
+  // A loop is malformed if one that it may lead to is.
+  const auto spoilt = std::ranges::find_if(knot->bodies, [](const Protocol& body) {
+    return ProtocolAccess::face(body)->kind == Kind::kMalformed;
+  });
+  std::vector<Protocol> loops = knot->bodies;
+  if (spoilt != knot->bodies.end()) loops.assign(count, *spoilt);
+  for (Protocol& loop : loops) ProtocolAccess::retain(loop, knot);
+  return loops;
+}
+
+Protocol deferred(std::shared_ptr<const Callback<Protocol>> make) {
+  return make_step(true, {.kind = Kind::kDeferred, .continuation = std::move(make)});
+}
+
+Protocol unguarded() {
+  return malformed("unguarded recursion: rec() gets back to its start without taking a step");
 }
 
 }  // namespace parley::internal

@@ -4,9 +4,12 @@
 #ifndef PARLEY_PROTOCOLS_INTERNAL_TRANSFER_H_
 #define PARLEY_PROTOCOLS_INTERNAL_TRANSFER_H_
 
+#include <concepts>
 #include <cstddef>
 #include <memory>
+#include <string>
 #include <string_view>
+#include <type_traits>
 #include <typeinfo>
 #include <utility>
 
@@ -17,26 +20,26 @@
 namespace parley::internal {
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline bool put(SessionCore& core, U&& message) {
+[[gnu::always_inline]] inline bool put(Wire& wire, bool may_use_words, U&& message) {
   if constexpr (FitsWord<T>) {
-    if (!core.position().computed()) [[likely]] {
-      return core.wire().put_word<T>(message);
+    if (may_use_words) [[likely]] {
+      return wire.put_word<T>(message);
     }
   }
-  return core.wire().put_parcel<T>(std::forward<U>(message));
+  return wire.put_parcel<T>(std::forward<U>(message));
 }
 
-// `failed` is set if the step is the right one and the value is already known to be wrong.
+// `rejected` means that the step is the right one, and its one condition is known to fail.
 template <typename T, typename U>
-[[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, const Condition* failed,
-                                           Caller caller) {
-  Move move;
-  absl::Status status = failed != nullptr
-                            ? core.reject(*failed, caller)
-                            : core.check_send(typeid(T), std::addressof(message), move, caller);
+[[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
+                                           bool rejected, Caller caller) {
+  const Act act = {&typeid(T), std::addressof(message)};
+  const Face& face = core.position().face();
+  absl::Status status = rejected ? core.reject(face, face.node->conditions.front(), act, caller)
+                                 : core.plan_send(act, ahead, caller);
   if (status.ok()) {
-    const bool delivered = put<T>(core, std::forward<U>(message));
-    return core.commit_send(std::move(move), delivered, caller);
+    return core.commit_send(put<T>(core.wire(), core.may_use_words(), std::forward<U>(message)),
+                            caller);
   }
   if (absl::IsCancelled(status)) drop_argument<T>(std::forward<U>(message));
   return status;
@@ -44,7 +47,9 @@ template <typename T, typename U>
 
 [[gnu::noinline]] inline absl::Status undelivered(SessionCore& core, const Face* to,
                                                   Caller caller) {
-  return core.commit_send({.to = to}, /*delivered=*/false, caller);
+  absl::Status status = core.note_peer_gone(caller);
+  core.position().take(to);
+  return status;
 }
 
 [[gnu::always_inline]] inline absl::Status sent(SessionCore& core, const Face* to, bool delivered,
@@ -57,16 +62,38 @@ template <typename T, typename U>
 }
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline absl::Status send(SessionCore& core, U&& message, Caller caller) {
+[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, U&& message, bool ahead,
+                                                        Caller caller) {
   const Face& face = core.position().face();
-  const Condition* failed = nullptr;
-  if (core.fast() && face.sent_type == &typeid(T)) [[likely]] {
-    if (face.condition == nullptr || (*face.condition)(std::addressof(message))) [[likely]] {
-      return sent(core, face.next, put<T>(core, std::forward<U>(message)), caller);
-    }
-    failed = &face.node->conditions.front();
+  const bool fixed = core.fast() && face.sent_type == &typeid(T);
+  if (fixed && (face.condition == nullptr || (*face.condition)(std::addressof(message))))
+      [[likely]] {
+    const bool delivered =
+        put<T>(core.wire(), !core.position().computed(), std::forward<U>(message));
+    return sent(core, face.next, delivered, caller);
   }
-  return send_slowly<T>(core, std::forward<U>(message), failed, caller);
+  return send_slowly<T>(core, std::forward<U>(message), ahead, /*rejected=*/fixed, caller);
+}
+
+template <typename U>
+[[gnu::always_inline]] inline absl::Status send(SessionCore* core, U&& message, bool ahead,
+                                                Caller caller) {
+  using T = std::decay_t<U>;
+  explain_message<T>();
+  static_assert(std::constructible_from<T, U>,
+                "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
+  if (core == nullptr) return ended_handle_error("session");
+  if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
+    return send_exactly<T>(*core, std::forward<U>(message), ahead, caller);
+  } else {
+    // An array or a function.
+    if constexpr (std::convertible_to<T, std::string>) {
+      if (core->expects(typeid(std::string), ahead)) {
+        return send_exactly<std::string>(*core, std::string(message), ahead, caller);
+      }
+    }
+    return send_exactly<T>(*core, static_cast<T>(message), ahead, caller);
+  }
 }
 
 // A function of its own, so that the result is built in place however large it is.
@@ -80,46 +107,66 @@ template <typename T, typename Commit>
   return result;
 }
 
+// The step is fixed, and its message is at the front of its lane.
+template <typename T>
+[[gnu::always_inline]] inline absl::StatusOr<T> take_fixed(SessionCore& core, bool word) {
+  Position& position = core.position();
+  if constexpr (FitsWord<T>) {
+    if (word) [[likely]] {
+      const T message = core.wire().word<T>();
+      core.wire().skip_word();
+      position.take(position.face().next);
+      return absl::StatusOr<T>(absl::in_place, message);
+    }
+  }
+  return unpack<T>(core.wire(), [&] { position.take(position.face().next); });
+}
+
+template <typename T>
+[[gnu::always_inline]] inline bool at_fixed_receive(SessionCore* core) {
+  return core != nullptr && core->fast() && core->position().face().received_type == &typeid(T);
+}
+
 template <typename T>
 [[gnu::noinline]] absl::StatusOr<T> receive_slowly(SessionCore* core, const Wait* wait,
                                                    Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
-  absl::Status status = core->await_message(typeid(T), FitsWord<T>, wait, caller);
+  if (at_fixed_receive<T>(core)) {
+    const bool word = FitsWord<T> && !core->position().computed();
+    absl::Status status = core->await_lane(word, typeid(T), wait, caller);
+    if (!status.ok()) return status;
+    return take_fixed<T>(*core, word);
+  }
+  absl::Status status = core->await(&typeid(T), FitsWord<T>, wait, caller);
   if (!status.ok()) return status;
-  Move move;
+  Wire& wire = core->wire();
   if constexpr (FitsWord<T>) {
-    if (!core->position().computed()) {
-      const T message = core->wire().word<T>();
-      if (status = core->check_received(std::addressof(message), move); !status.ok()) return status;
-      core->wire().skip_word();
-      core->commit_receive(std::move(move));
+    if (core->may_use_words()) {
+      const T message = wire.word<T>();
+      status = core->plan_receive({&typeid(T), std::addressof(message)}, caller);
+      if (!status.ok()) return status;
+      wire.skip_word();
+      core->commit_receive(caller);
       return absl::StatusOr<T>(absl::in_place, message);
     }
   }
-  status = core->check_received(std::addressof(core->wire().parcel().get<T>()), move);
+  status = core->plan_receive({&typeid(T), std::addressof(wire.parcel().get<T>())}, caller);
   if (!status.ok()) return status;
-  return unpack<T>(core->wire(), [&] { core->commit_receive(std::move(move)); });
+  return unpack<T>(wire, [&] { core->commit_receive(caller); });
 }
 
 template <typename T>
 [[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const Wait* wait,
                                                         Caller caller) {
-  if (core != nullptr && core->fast() && core->position().face().received_type == &typeid(T))
-      [[likely]] {
-    Position& position = core->position();
+  if (at_fixed_receive<T>(core)) [[likely]] {
     Wire& wire = core->wire();
     if constexpr (FitsWord<T>) {
       // The word lane is empty once the position is computed.
       if (wire.words().has_message()) [[likely]] {
-        const T message = wire.word<T>();
-        wire.skip_word();
-        position.take(position.face().next);
-        return absl::StatusOr<T>(absl::in_place, message);
+        return take_fixed<T>(*core, /*word=*/true);
       }
-    }
-    if ((!FitsWord<T> || position.computed()) && wire.parcels().has_message() &&
-        &wire.parcel().type() == &typeid(T)) {
-      return unpack<T>(wire, [&] { position.take(position.face().next); });
+    } else if (wire.parcels().has_message() && &wire.parcel().type() == &typeid(T)) {
+      return take_fixed<T>(*core, /*word=*/false);
     }
   }
   return receive_slowly<T>(core, wait, caller);
@@ -132,27 +179,34 @@ template <typename T>
 }
 
 [[gnu::always_inline]] inline absl::Status choose(SessionCore* core, std::string_view label,
-                                                  Caller caller) {
+                                                  bool ahead, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   if (at_fixed_choice(*core, /*sends=*/true)) [[likely]] {
     if (const auto index = core->position().find_branch(label)) [[likely]] {
       return sent(*core, core->position().branch(*index), core->wire().put_word(*index), caller);
     }
   }
-  return core->choose(label, caller);
+  return core->choose(label, ahead, caller);
 }
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string_view> offer(SessionCore* core,
-                                                                     const Wait* wait,
-                                                                     Caller caller) {
+[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(SessionCore& core) {
+  Position& position = core.position();
+  const auto index = core.wire().word<std::size_t>();
+  absl::StatusOr<std::string> label(absl::in_place, position.face().branches[index].label);
+  core.wire().skip_word();
+  position.take(position.branch(index));
+  return label;
+}
+
+[[gnu::always_inline]] inline absl::StatusOr<std::string> offer(SessionCore* core, const Wait* wait,
+                                                                Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
-  if (at_fixed_choice(*core, /*sends=*/false) && core->wire().words().has_message()) [[likely]] {
-    Position& position = core->position();
-    const auto index = core->wire().word<std::size_t>();
-    const std::string_view label = position.face().branches[index].label;
-    core->wire().skip_word();
-    position.take(position.branch(index));
-    return label;
+  if (at_fixed_choice(*core, /*sends=*/false)) [[likely]] {
+    if (!core->wire().words().has_message()) [[unlikely]] {
+      absl::Status status = core->await_lane(/*word=*/true, typeid(std::size_t), wait, caller);
+      if (!status.ok()) return status;
+    }
+    return take_label(*core);
   }
   return core->offer(wait, caller);
 }

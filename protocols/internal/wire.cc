@@ -12,13 +12,16 @@ void Wire::connect(Wire& a, Wire& b, bool may_stream) {
 }
 
 void Wire::end(Ending::Kind kind, const absl::Status& reason) noexcept {
-  // Words have no destructors, so that lane can be drained first.
-  SpscCore* parcels_in = std::exchange(parcels_in_, nullptr);
-  end_sides(nullptr, std::exchange(words_in_, nullptr), kind, reason);
-  if (parcels_in != nullptr) parcels_in->end_receiving(kind, reason);
+  // As end_sides() does for one lane each way.
+  SpscCore* const in[] = {std::exchange(words_in_, nullptr), std::exchange(parcels_in_, nullptr)};
+  for (SpscCore* lane : in) {
+    if (lane != nullptr) lane->end_receiving(kind, reason);
+  }
   end_sides(std::exchange(words_out_, nullptr), nullptr, kind, reason);
   end_sides(std::exchange(parcels_out_, nullptr), nullptr, kind, reason);
-  if (parcels_in != nullptr) parcels_in->drop_buffered();
+  for (SpscCore* lane : in) {
+    if (lane != nullptr) lane->drop_buffered();
+  }
 }
 
 }  // namespace parley::internal

@@ -1,5 +1,7 @@
 // Building protocols, well and badly.
 
+#include <thread>
+
 #include "parley/protocols/session.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
@@ -33,6 +35,24 @@ TEST(Malformed, UnguardedRecursion) {
                    "unguarded");
 }
 
+TEST(Malformed, UnguardedRecursionThroughASequenceOrAnotherLoop) {
+  const Protocol step = proto::send<int>().then(proto::end());
+  expect_malformed(proto::rec([&](const Protocol& self) { return proto::seq(self, step); }),
+                   "unguarded");
+  expect_malformed(proto::rec([](const Protocol& self) { return proto::seq(proto::end(), self); }),
+                   "unguarded");
+  expect_malformed(
+      proto::rec<2>([](const Protocol& a, const Protocol& b) { return std::array{b, a}; })[1],
+      "unguarded");
+}
+
+TEST(Malformed, ALoopWithStateThatNeverTakesAStep) {
+  const test::CapturedLog log;
+  auto [a, b] = make_session(proto::rec(0, [](const auto& again, int n) { return again(n + 1); }));
+  EXPECT_TRUE(says(a.send(1), "unguarded"));
+  EXPECT_CODE(b.recv<int>(), kInvalidArgument);
+}
+
 TEST(Malformed, Choices) {
   expect_malformed(proto::choose({}), "empty choice");
   expect_malformed(proto::offer({{"a", proto::end()}, {"b", proto::end()}, {"a", proto::end()}}),
@@ -42,6 +62,10 @@ TEST(Malformed, Choices) {
 TEST(Malformed, PlaceholdersAndMisplacedCancel) {
   expect_malformed(Protocol(), "never assigned");
   expect_malformed(proto::end().or_cancel(), "or_cancel");
+  expect_malformed(
+      proto::rec([](const Protocol& self) { return proto::send<int>().then(self.or_cancel()); }),
+      "the loop's first step");
+  expect_malformed(proto::send<Session>().then(proto::end()), "following()");
 }
 
 TEST(Malformed, PartsSpoilTheWhole) {
@@ -105,6 +129,17 @@ TEST(Descriptors, LoopsMadeByContinuationsOutliveThem) {
     pass(b, a, i % 2);
   }
   a.cancel();
+}
+
+TEST(Descriptors, OneMadeInsideALoopBodyMayBeUsedElsewhereMeanwhile) {
+  std::jthread other;
+  const Protocol loop = proto::rec([&](const Protocol& self) {
+    other = std::jthread([unrelated = proto::send<int>().then(proto::end())] {
+      for (int i = 0; i < 1000; ++i) EXPECT_OK(unrelated.dual().status());
+    });
+    return proto::send<int>().then(self);
+  });
+  EXPECT_OK(loop.status());
 }
 
 TEST(Descriptors, AVeryLongOneIsDestroyedWithoutOverflow) {

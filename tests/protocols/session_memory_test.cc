@@ -55,6 +55,31 @@ TEST(SessionMemory, LoopsRunInConstantMemoryAndFreeThemselves) {
   }
 }
 
+// Every kind of loop at once, for PARLEY_STEPS steps.
+TEST(SessionMemory, StaysFlatOverAnyNumberOfSteps) {
+  const char* setting = std::getenv("PARLEY_STEPS");
+  const long steps = setting != nullptr ? std::atol(setting) : 100'000;
+  const Protocol step = proto::send<int>().or_cancel().then(proto::end());
+  const Protocol three = proto::rec(3, [step](const proto::Again<int>& again, int left) {
+    return left == 0 ? proto::end() : proto::seq(step, again(left - 1));
+  });
+  auto [a, b] = make_session(proto::rec([&](const Protocol& self) {
+    const auto labelled = [](int n) { return proto::choose({{std::to_string(n), proto::end()}}); };
+    return proto::seq(three, proto::send<int>().then(labelled), self);
+  }));
+  std::int64_t early = 0;
+  std::int64_t peak = 0;
+  for (int round = 0; round < steps / 5; ++round) {
+    pass(a, b, 3);
+    ASSERT_TRUE(a.send(round).ok() && a.choose(std::to_string(round)).ok());
+    ASSERT_TRUE(b.recv<int>().ok() && b.offer().ok());
+    peak = std::max(peak, live_bytes());
+    if (round == 100) early = peak;
+  }
+  EXPECT_LE(peak, early + 256);
+  a.cancel();
+}
+
 TEST(SessionMemory, AFixedLoopAllocatesNoMoreThanItsQueue) {
   auto [a, b] = make_session(fixed_loop());
   auto [tx, rx] = make_queue<long>();

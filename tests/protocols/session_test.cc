@@ -59,7 +59,7 @@ TEST_F(Sessions, LoopAndChooseBetweenThreads) {
   auto [client, server] = make_session(protocol);
   const std::jthread worker([server = std::move(server)]() mutable {
     long count = 0;
-    for (std::string_view label; (label = server.offer().value()) != "done"; ++count) {
+    for (std::string label; (label = server.offer().value()) != "done"; ++count) {
       ASSERT_EQ(count, label == "text" ? std::stol(server.recv<std::string>().value())
                                        : server.recv<int>().value());
     }
@@ -195,6 +195,25 @@ TEST_F(Sessions, ShareOneProtocolAcrossThreads) {
       EXPECT_CODE(cancel_reason(b.recv<int>().status()), kUnknown);
     });
   }
+}
+
+TEST_F(Sessions, KeepRefusingSendsOfAnyTypeOnceOneWasRefused) {
+  const Protocol flood = proto::rec([](const Protocol& again) {
+    return proto::send<int>().then(proto::send<std::string>().then(again));
+  });
+  for (int round = 0; round < 200; ++round) {
+    auto [a, b] = make_session(proto::recv<int>().or_cancel().then(flood));
+    const std::jthread peer([&] { b.cancel(); });
+    while (a.send_ahead(1).ok() && a.send_ahead("text").ok()) continue;
+    ASSERT_CODE(a.send_ahead("text"), kCancelled);
+    ASSERT_CODE(a.send_ahead(1), kCancelled);
+  }
+}
+
+TEST_F(Sessions, SendAFunctionAsAPointer) {
+  auto [a, b] = make_session(proto::send<Protocol (*)()>().then(proto::end()));
+  ASSERT_OK(a.send(increment));
+  EXPECT_EQ(b.recv<Protocol (*)()>().value(), &increment);
 }
 
 TEST_F(Sessions, ThatAreEmptyRefuseEveryCall) {

@@ -41,7 +41,7 @@ TEST_F(Violation, NamesTheStepTheExpectationTheDeedAndTheCaller) {
   const int line = __LINE__ + 1;
   const absl::Status status = mine.send(std::map<std::string, std::vector<int>>());
   EXPECT_EQ(status.message(), __FILE__ ":" + std::to_string(line) +
-                                  ": protocol violation at step !n:int{n > 0}: expected to send "
+                                  ": protocol violation at step !n:int⟨n⟩{n > 0}: expected to send "
                                   "int, but sent std::map<std::string, std::vector<int>>");
   const absl::Status seen = peer.recv<int>().status();
   EXPECT_CODE(seen, kCancelled);

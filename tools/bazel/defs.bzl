@@ -70,3 +70,14 @@ def parley_benchmark(name, srcs = None, deps = [], copts = [], **attrs):
         deps = deps + ["//bench:main"],
         **attrs
     )
+
+def parley_example(name, output, deps, srcs = None):
+    """A program, and a test that each line it prints matches the shell pattern in `output`."""
+    cc_binary(name = name, srcs = srcs or [name + ".cc"], deps = deps)
+    native.sh_test(
+        name = name + "_test",
+        size = "small",
+        srcs = ["//tests/support:expect_output.sh"],
+        args = ["$(location :{})".format(name), "'{}'".format(";".join(output))],
+        data = [name],
+    )

@@ -1,0 +1,128 @@
+// Protocols that loop.
+//
+//   proto::rec([](const Protocol& again) { return proto::send<int>().then(again); });
+//
+//   auto [idle, busy] = proto::rec<2>([](const Protocol& idle, const Protocol& busy) {
+//     return std::array{proto::send<Job>().then(busy), proto::recv<Result>().then(idle)};
+//   });
+//
+//   proto::rec(3, [](const proto::Again<int>& again, int left) {
+//     return left == 0 ? proto::end() : proto::send<Item>().then(again(left - 1));
+//   });
+//
+// A loop must take a step before it gets back to its start. It runs in constant memory, and is
+// freed with the last protocol or session that can reach it.
+
+#ifndef PARLEY_PROTOCOLS_RECURSION_H_
+#define PARLEY_PROTOCOLS_RECURSION_H_
+
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "parley/protocols/protocol.h"
+
+namespace parley {
+namespace internal {
+
+using LoopBodies = std::function<std::vector<Protocol>(const std::vector<Protocol>& variables)>;
+std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write);
+
+// Stands for what `make` returns. Each session calls it when it gets there.
+Protocol deferred(std::shared_ptr<const Callback<Protocol>> make);
+
+struct LoopAccess {
+  template <typename Again, typename Body>
+  static Again make(Body body) {
+    return Again(std::move(body));
+  }
+};
+
+template <std::size_t>
+using Variable = const Protocol&;
+
+template <typename Body, std::size_t... I>
+constexpr bool writes_loops(std::index_sequence<I...> /*indices*/) {
+  return std::is_invocable_r_v<std::array<Protocol, sizeof...(I)>, Body&, Variable<I>...>;
+}
+
+}  // namespace internal
+
+namespace proto {
+
+// N loops that may lead to each other. `body` is called once, now, with N protocols that stand for
+// the N that it returns.
+template <std::size_t N, typename Body>
+  requires(internal::writes_loops<Body>(std::make_index_sequence<N>()))
+[[nodiscard]] std::array<Protocol, N> rec(Body body) {
+  return [&]<std::size_t... I>(std::index_sequence<I...>) {
+    std::vector<Protocol> loops = internal::recursion(N, [&](const auto& variables) {
+      const std::array<Protocol, N> bodies = body(variables[I]...);
+      return std::vector<Protocol>(bodies.begin(), bodies.end());
+    });
+    return std::array<Protocol, N>{std::move(loops[I])...};
+  }(std::make_index_sequence<N>());
+}
+
+// One loop.
+template <typename Body>
+  requires std::is_invocable_r_v<Protocol, Body&, const Protocol&>
+[[nodiscard]] Protocol rec(Body body) {
+  return rec<1>([&](const Protocol& again) { return std::array<Protocol, 1>{body(again)}; })[0];
+}
+
+// again(state) is the loop, started over with that state.
+template <std::copy_constructible State>
+class Again {
+ public:
+  [[nodiscard]] Protocol operator()(State state) const {
+    return internal::deferred(
+        internal::make_callback<Protocol, char>(Round{{}, *this, std::move(state)}));
+  }
+
+ private:
+  using Function = std::function<Protocol(const Again&, const State&)>;
+  struct Round;
+
+  friend struct internal::LoopAccess;
+
+  explicit Again(Function body) : body_(std::make_shared<const Function>(std::move(body))) {}
+
+  std::shared_ptr<const Function> body_;
+};
+
+template <std::copy_constructible State>
+struct Again<State>::Round : internal::Comparable {
+  Protocol operator()(char /*unused*/) const { return (*again.body_)(again, state); }
+
+  // Lets a drawing or a subprotocol check see that a state has come round again. Only for types
+  // whose == is sure to compile and to mean what it says.
+  bool same_as(const Round& other) const {
+    if constexpr (std::integral<State> || std::is_enum_v<State>) {
+      return again.body_ == other.again.body_ && state == other.state;
+    } else {
+      return false;
+    }
+  }
+
+  Again again;
+  State state;
+};
+
+// A loop that carries a state. `body` is kept, and called for each round by both sides, so it is
+// held to the rules for continuations: pure, and capturing by value.
+template <std::copy_constructible State, std::copy_constructible Body>
+  requires std::is_invocable_r_v<Protocol, const Body&, const Again<State>&, const State&>
+[[nodiscard]] Protocol rec(State initial, Body body) {
+  return internal::LoopAccess::make<Again<State>>(std::move(body))(std::move(initial));
+}
+
+}  // namespace proto
+}  // namespace parley
+
+#endif  // PARLEY_PROTOCOLS_RECURSION_H_

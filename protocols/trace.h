@@ -1,0 +1,44 @@
+// A Trace records the steps of the sessions that are given it, and logs each to parley::logger() at
+// the info level.
+//
+//   parley::Trace trace;
+//   auto [client, server] = parley::make_session(protocol, {.name = "bank", .trace = &trace});
+//   ...
+//   std::cout << trace.to_mermaid();
+//
+// Numbers and the start of strings are recorded with their values. Any thread may use a Trace, and
+// it may be destroyed before its sessions.
+
+#ifndef PARLEY_PROTOCOLS_TRACE_H_
+#define PARLEY_PROTOCOLS_TRACE_H_
+
+#include <cstddef>
+#include <memory>
+#include <string>
+
+namespace parley {
+namespace internal {
+class Observer;
+class TraceLog;
+}  // namespace internal
+
+class Trace {
+ public:
+  // Keeps the latest `most_messages`.
+  explicit Trace(std::size_t most_messages = 1000);
+  Trace(const Trace&) = delete;
+  Trace& operator=(const Trace&) = delete;
+  ~Trace() = default;
+
+  // A sequence diagram of the messages, cancellations and violations, in the order of sending.
+  std::string to_mermaid() const;
+
+ private:
+  friend class internal::Observer;
+
+  std::shared_ptr<internal::TraceLog> log_;
+};
+
+}  // namespace parley
+
+#endif  // PARLEY_PROTOCOLS_TRACE_H_
