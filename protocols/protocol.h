@@ -177,23 +177,23 @@ class [[nodiscard]] Step {
 
 // This side sends a T, or receives one. The name appears in diagnostics.
 template <Message T>
-Step<T> send(std::string name = "") {
-  return Step<T>({.sends = true, .type = &typeid(T), .name = std::move(name)});
+Step<T> send(const std::string& name = "") {
+  return Step<T>({.sends = true, .type = &typeid(T), .name = name});
 }
 template <Message T>
-Step<T> recv(std::string name = "") {
-  return Step<T>({.sends = false, .type = &typeid(T), .name = std::move(name)});
+Step<T> recv(const std::string& name = "") {
+  return Step<T>({.sends = false, .type = &typeid(T), .name = name});
 }
 
 template <typename T>
   requires(!Message<T>)
-Step<int> send(std::string /*name*/ = "") {
+Step<int> send(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return send<int>();
 }
 template <typename T>
   requires(!Message<T>)
-Step<int> recv(std::string /*name*/ = "") {
+Step<int> recv(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return recv<int>();
 }
