@@ -1,5 +1,7 @@
 #include "parley/base/status.h"
 
+#include <cstdio>
+#include <cstdlib>
 #include <string>
 
 #include "absl/strings/cord.h"
@@ -79,6 +81,11 @@ absl::Status Ending::status() const noexcept {
 absl::Status ended_handle_error(const char* handle) {
   return absl::FailedPreconditionError(
       absl::StrCat("this ", handle, " was closed, cancelled or moved from, or never connected"));
+}
+
+void die(const char* why) noexcept {
+  std::fprintf(stderr, "parley: %s\n", why);
+  std::abort();
 }
 
 absl::Status unavailable() { return {absl::StatusCode::kUnavailable, ""}; }

@@ -7,28 +7,15 @@
 #include <cstddef>
 #include <iterator>
 #include <ranges>
-#include <type_traits>
 #include <utility>
 
 #include "absl/status/status.h"
 #include "parley/base/internal/ending.h"
 #include "parley/queues/internal/access.h"
+#include "parley/queues/internal/batch.h"
 #include "parley/queues/internal/spsc_slots.h"
 
 namespace parley {
-namespace internal {
-
-// A batch is moved from if it is an rvalue that owns its elements.
-template <typename Range>
-concept OwnedBatch =
-    !std::ranges::borrowed_range<Range> && !std::ranges::view<std::remove_cvref_t<Range>>;
-
-template <typename Range>
-using BatchElement =
-    std::conditional_t<OwnedBatch<Range>, std::ranges::range_rvalue_reference_t<Range>,
-                       std::ranges::range_reference_t<Range>>;
-
-}  // namespace internal
 
 // T is a Message. It may still be incomplete here, so that a message can hold its own kind of
 // handle.

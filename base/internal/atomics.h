@@ -5,6 +5,8 @@
 #ifndef PARLEY_BASE_INTERNAL_ATOMICS_H_
 #define PARLEY_BASE_INTERNAL_ATOMICS_H_
 
+#include <pthread.h>
+
 #include <atomic>
 #include <chrono>
 #include <cstddef>
@@ -17,6 +19,9 @@ using Deadline = std::chrono::steady_clock::time_point;
 inline constexpr Deadline kNever = Deadline::max();
 
 inline constexpr std::size_t kCacheLine = 64;
+
+// For misuse that has no way to return an error.
+[[noreturn]] void die(const char* why) noexcept;
 
 // Starts taking the cache line at `Offset` bytes from `address` away from other cores. It need not
 // be mapped.
@@ -58,6 +63,35 @@ T& per_thread() noexcept {
   return value;
 }
 
+// The process's one T, which is never destroyed.
+template <typename T>
+T& per_process() noexcept {
+  static_assert(std::is_trivially_destructible_v<T>);
+  static constinit T value;
+  return value;
+}
+
+// Calls Hook when the calling thread exits, after the destructors of its thread-locals. It may be
+// asked for again from there. It does not run for the thread that ends the process.
+template <void (*Hook)()>
+void at_thread_exit() noexcept {
+  static const pthread_key_t key = [] {
+    pthread_key_t made{};
+    if (pthread_key_create(&made, [](void*) { Hook(); }) != 0) die("out of thread-specific keys");
+    return made;
+  }();
+  pthread_setspecific(key, &key);
+}
+
+// A seq_cst fence. ThreadSanitizer ignores fences, so none may be what orders plain memory.
+inline void full_fence() noexcept {
+#ifdef __SANITIZE_THREAD__
+  std::atomic<int>().exchange(0);  // g++ would warn about the fence.
+#else
+  std::atomic_thread_fence(std::memory_order_seq_cst);
+#endif
+}
+
 // Its constructor happens before the callback, and the callback before its destructor.
 template <typename Callback>
 using StopCallback = std::stop_callback<Callback>;
@@ -67,7 +101,20 @@ using StopCallback = std::stop_callback<Callback>;
 // on light_fence() only after has_heavy_fence() has returned true.
 inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
 void heavy_fence() noexcept;
-bool has_heavy_fence() noexcept;
+
+// Once kWorks is left it never returns. kAbsent comes long enough after that for every light fence
+// that saw kWorks to have taken effect. Relaxed everywhere: it guards no data.
+enum class HeavyFence : std::uint8_t { kAbsent, kFailing, kWorks };
+extern std::atomic<HeavyFence> heavy_fence_state;
+
+inline bool has_heavy_fence() noexcept {
+  return heavy_fence_state.load(std::memory_order_relaxed) == HeavyFence::kWorks;
+}
+
+// Whether another thread may lately have seen has_heavy_fence() return true.
+inline bool needs_heavy_fence() noexcept {
+  return heavy_fence_state.load(std::memory_order_relaxed) != HeavyFence::kAbsent;
+}
 
 // Sleeps if `word` holds `expected`. Returns false if the deadline has passed; true may be
 // spurious.

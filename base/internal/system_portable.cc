@@ -6,7 +6,6 @@
 #if (!defined(__linux__) || defined(PARLEY_PORTABLE)) && !defined(PARLEY_MODEL)
 
 #include <condition_variable>
-#include <cstdlib>
 #include <mutex>
 #include <thread>
 
@@ -31,9 +30,9 @@ Bucket& bucket_of(const Atomic<std::uint32_t>* word) {
 
 }  // namespace
 
-bool has_heavy_fence() noexcept { return false; }
+std::atomic<HeavyFence> heavy_fence_state = HeavyFence::kAbsent;
 
-void heavy_fence() noexcept { std::abort(); }
+void heavy_fence() noexcept { die("there is no heavy fence"); }
 
 bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
   Bucket& bucket = bucket_of(&word);

@@ -20,7 +20,8 @@ using Value = std::int64_t;
 
 struct Call {
   std::string_view operation;
-  Value argument = 0;  // Positive, and different for each call of a program.
+  Value argument = 0;      // Positive, and different for each call of a program.
+  std::size_t thread = 0;  // Below 4. For a subject that keeps a handle for each.
 };
 
 struct Event {

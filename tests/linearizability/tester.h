@@ -85,9 +85,9 @@ std::string run_once(const Program& program, Parallel parallel) {
     for (std::size_t i = 0; i < history.size(); ++i) {
       const Step& step = program.steps[i];
       if (step.phase != phase || (phase == Phase::kRace && step.thread != thread)) continue;
-      history[i].call = step.call;
+      const Call& call = history[i].call = {step.call.operation, step.call.argument, step.thread};
       history[i].invoked = clock.fetch_add(1, std::memory_order_acquire);
-      history[i].result = subject.run(step.call);
+      history[i].result = subject.run(call);
       history[i].returned = clock.fetch_add(1, std::memory_order_release);
     }
   };
@@ -99,6 +99,9 @@ std::string run_once(const Program& program, Parallel parallel) {
   run_steps(Phase::kBefore, 0);
   parallel(std::vector<Job>(threads.begin(), threads.end()));
   run_steps(Phase::kAfter, 0);
+#ifdef PARLEY_MODEL
+  const model::Untracked untracked;  // The search is not what is being tested.
+#endif
   return is_linearizable<typename S::Model>(history) ? "" : describe(program, history);
 }
 

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "parley/base/internal/atomics.h"
 #include "tests/model/heap.h"
@@ -20,6 +21,15 @@ struct Execution {
   const internal::Atomic<std::uint32_t>* sleeping_on[kMaxThreads] = {};
   bool woke_spuriously = false;
   bool forked = false;
+  void (*exit_hooks[kMaxThreads][4])() = {};
+
+  const Job* jobs = nullptr;
+  std::size_t job_count = 0;
+  std::size_t jobs_running = 0;
+  std::size_t job_to_freeze = kMaxThreads;
+  unsigned steps_until_frozen = 0;
+  int thread_to_freeze = -1;
+  bool frozen = false;
 };
 
 const Search* current_search = nullptr;
@@ -27,6 +37,38 @@ const Job* current_body = nullptr;
 std::uint64_t execution_count = 0;
 std::uint64_t last_search_size = 0;
 Execution execution;
+
+std::vector<std::pair<void (*)(), void (*)()>>& globals() {
+  static std::vector<std::pair<void (*)(), void (*)()>> list;
+  return list;
+}
+
+void run_exit_hooks() {
+  auto& hooks = execution.exit_hooks[thread_index()];
+  for (std::size_t i = 0; i < std::size(hooks);) {
+    if (const auto hook = std::exchange(hooks[i++], nullptr)) {
+      hook();
+      i = 0;
+    }
+  }
+}
+
+void* run_job(void* erased) {
+  const Job* job = static_cast<const Job*>(erased);
+  const bool to_freeze =
+      job == execution.jobs + std::min(execution.job_to_freeze, execution.job_count);
+  if (to_freeze) execution.thread_to_freeze = thread_index();
+  {
+    const Tracked tracked;
+    (*job)();
+    if (thread_index() != 0) run_exit_hooks();
+  }
+  if (to_freeze) execution.thread_to_freeze = -1;
+  if (--execution.jobs_running == 1 && std::exchange(execution.frozen, false)) {
+    rl::ctx().unpark_thread(execution.thread_to_freeze, false, info(Site::current()));
+  }
+  return nullptr;
+}
 
 struct Suite : rl::test_suite<Suite, 1> {
   static constexpr rl::thread_id_t dynamic_thread_count = kMaxThreads - 1;
@@ -36,7 +78,10 @@ struct Suite : rl::test_suite<Suite, 1> {
     execution = {};
     reset_fences();
     start_heap();
+    for (const auto& [start, finish] : globals()) start();
     (*current_body)();
+    run_exit_hooks();
+    for (const auto& [start, finish] : globals()) finish();
     if (!finish_heap()) fail("memory leak");
   }
 };
@@ -89,16 +134,38 @@ void run_parallel(std::span<const Job> jobs) {
   MODEL_CHECK(!jobs.empty() && jobs.size() <= kMaxThreads);
   MODEL_CHECK(!std::exchange(execution.forked, true));
   const Untracked untracked;
-  const auto run = [](void* job) -> void* {
-    const Tracked tracked;
-    (*static_cast<const Job*>(job))();
-    return nullptr;
-  };
+  execution.jobs = jobs.data();
+  execution.job_count = execution.jobs_running = jobs.size();
   rl::dyn_thread threads[kMaxThreads];
-  for (std::size_t i = 1; i < jobs.size(); ++i) threads[i].start(run, const_cast<Job*>(&jobs[i]));
+  for (std::size_t i = 1; i < jobs.size(); ++i)
+    threads[i].start(run_job, const_cast<Job*>(&jobs[i]));
   rl::ctx().sched();
-  run(const_cast<Job*>(jobs.data()));
+  run_job(const_cast<Job*>(jobs.data()));
   for (std::size_t i = 1; i < jobs.size(); ++i) threads[i].join();
+}
+
+void freeze(std::size_t job, unsigned step) {
+  execution.job_to_freeze = job;
+  execution.steps_until_frozen = step;
+}
+
+void freeze_if_due() {
+  if (thread_index() != execution.thread_to_freeze || execution.steps_until_frozen-- != 0 ||
+      execution.jobs_running == 1) {
+    return;
+  }
+  execution.frozen = true;
+  rl::ctx().park_current_thread(false, false, false, info(Site::current()));
+}
+
+bool add_global(void (*start)(), void (*finish)()) {
+  globals().emplace_back(start, finish);
+  return true;
+}
+
+void add_thread_exit_hook(void (*hook)()) {
+  auto& hooks = execution.exit_hooks[thread_index()];
+  if (std::ranges::count(hooks, hook) == 0) *std::ranges::find(hooks, nullptr) = hook;
 }
 
 unsigned choose(unsigned count) {

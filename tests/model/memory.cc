@@ -84,6 +84,7 @@ Cell::~Cell() {
 
 std::uint64_t Cell::load(Order order, Site site) const {
   const Untracked untracked;
+  freeze_if_due();
   const auto value =
       state().word.load(convert(only(Order::acquire, mutate(order, site))), info(site));
   state().note_access(site);
@@ -92,12 +93,14 @@ std::uint64_t Cell::load(Order order, Site site) const {
 
 void Cell::store(std::uint64_t value, Order order, Site site) {
   const Untracked untracked;
+  freeze_if_due();
   state().word.store(value, convert(only(Order::release, mutate(order, site))), info(site));
   state().note_access(site);
 }
 
 std::uint64_t Cell::update(Update update, std::uint64_t operand, Order order, Site site) {
   const Untracked untracked;
+  freeze_if_due();
   rl::ctx().sched();
   const rl::preemption_disabler one_step(rl::ctx());
   const std::uint64_t old = state().word.debug_value();
@@ -111,6 +114,7 @@ std::uint64_t Cell::update(Update update, std::uint64_t operand, Order order, Si
 bool Cell::compare_exchange(std::uint64_t& expected, std::uint64_t desired, bool weak,
                             Order success, Order failure, Site site) {
   const Untracked untracked;
+  freeze_if_due();
   success = mutate(success, site);
   const rl::memory_order on_failure = convert(only(Order::acquire, weaker_of(failure, success)));
   auto& word = state().word;
@@ -187,6 +191,12 @@ void light_fence(model::Site site) noexcept {
   rl::ctx().exec_log_msg(model::info(site), "light fence");
   model::merge(model::known(), model::before_heavy_fences);
   model::merge(model::before_light_fences, model::known());
+}
+
+void full_fence(model::Site site) noexcept {
+  const model::Untracked untracked;
+  if (model::fence_is_removed(site)) return;
+  rl::atomic_thread_fence(rl::mo_seq_cst, model::info(site));
 }
 
 void heavy_fence(model::Site site) noexcept {

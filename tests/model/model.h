@@ -62,6 +62,10 @@ void parallel(const Jobs&... jobs) {
   run_parallel(list);
 }
 
+// Call it before parallel(). That job stops before its atomic operation number `step`, counting
+// from 0, until all the other jobs have returned. If they need it to go on, the execution fails.
+void freeze(std::size_t job, unsigned step);
+
 // A number below `count`. The search tries each.
 unsigned choose(unsigned count);
 
@@ -69,18 +73,6 @@ unsigned choose(unsigned count);
 int heavy_fences();
 
 void fail(const char* what, Site site = Site::current());
-
-// What is allocated while this lives may outlive the execution.
-class Untracked {
- public:
-  Untracked();
-  Untracked(const Untracked&) = delete;
-  Untracked& operator=(const Untracked&) = delete;
-  ~Untracked();
-
- private:
-  bool was_tracking_;
-};
 
 }  // namespace parley::model
 

@@ -39,6 +39,9 @@ inline rl::debug_info info(const Site& site) {
 // Forgets the fences of the last execution.
 void reset_fences();
 
+// Called before each atomic operation, for freeze().
+void freeze_if_due();
+
 }  // namespace parley::model
 
 #endif  // PARLEY_TESTS_MODEL_RELACY_H_

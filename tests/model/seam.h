@@ -23,6 +23,32 @@ inline constexpr int kMaxThreads = 4;
 int thread_index();
 std::uint64_t execution_number();
 
+// `start` and `finish` run around every execution. Returns true.
+bool add_global(void (*start)(), void (*finish)());
+void add_thread_exit_hook(void (*hook)());
+
+template <typename T>
+struct Global {
+  static inline T* value = nullptr;
+  static inline const bool added = add_global([] { value = new T; },
+                                              [] {
+                                                value->free_for_the_model();
+                                                delete value;
+                                              });
+};
+
+// What is allocated while this lives may outlive the execution.
+class Untracked {
+ public:
+  Untracked();
+  Untracked(const Untracked&) = delete;
+  Untracked& operator=(const Untracked&) = delete;
+  ~Untracked();
+
+ private:
+  bool was_tracking_;
+};
+
 // An atomic word. Besides what Relacy checks, every access must happen after its construction and
 // before its destruction.
 class Cell {
@@ -183,6 +209,18 @@ T& per_thread() noexcept {
   return slot.value;
 }
 
+// A new one for each execution, which then calls its free_for_the_model().
+template <typename T>
+T& per_process() noexcept {
+  static_cast<void>(model::Global<T>::added);
+  return *model::Global<T>::value;
+}
+
+template <void (*Hook)()>
+void at_thread_exit() noexcept {
+  model::add_thread_exit_hook(Hook);
+}
+
 // All the model's threads are one to std::stop_callback, so its destructor does not wait for a
 // callback that has started. That only allows more executions.
 template <typename Callback>
@@ -207,7 +245,9 @@ class StopCallback {
 
 void light_fence(model::Site site = model::Site::current()) noexcept;
 void heavy_fence(model::Site site = model::Site::current()) noexcept;
+void full_fence(model::Site site = model::Site::current()) noexcept;
 bool has_heavy_fence() noexcept;
+inline bool needs_heavy_fence() noexcept { return has_heavy_fence(); }
 
 // A wait with a deadline may time out at any moment, which sets the clock to that deadline. Once in
 // an execution, a wait may return for no reason.

@@ -64,6 +64,18 @@ void* operator new(std::size_t size, const std::nothrow_t&) noexcept { return tr
 void* operator new(std::size_t size, Align align, const std::nothrow_t&) noexcept {
   return try_allocate(size, align);
 }
+void* operator new[](std::size_t size, const std::nothrow_t&) noexcept {
+  return try_allocate(size);
+}
+void* operator new[](std::size_t size, Align align, const std::nothrow_t&) noexcept {
+  return try_allocate(size, align);
+}
+void* operator new[](std::size_t size) { return allocate(size); }
+void* operator new[](std::size_t size, Align align) { return allocate(size, align); }
+void operator delete[](void* block) noexcept { release(block); }
+void operator delete[](void* block, std::size_t) noexcept { release(block); }
+void operator delete[](void* block, Align) noexcept { release(block); }
+void operator delete[](void* block, std::size_t, Align) noexcept { release(block); }
 void operator delete(void* block) noexcept { release(block); }
 void operator delete(void* block, std::size_t) noexcept { release(block); }
 void operator delete(void* block, Align) noexcept { release(block); }

@@ -1,0 +1,39 @@
+#include "parley/memory/rcfd.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+
+namespace parley {
+
+Rcfd::Rcfd(int fd) noexcept : fd_(fd) {
+  if (fd < 0) users_.claim();
+}
+
+absl::Status Rcfd::closed_error() {
+  return absl::FailedPreconditionError("the descriptor is closed");
+}
+
+void Rcfd::leave() noexcept {
+  if (!users_.drop()) return;
+  // Not retried on EINTR: Linux has released the descriptor by then.
+  const int saved = errno;
+  ::close(fd_);
+  errno = saved;
+}
+
+bool Rcfd::close() noexcept {
+  if (!users_.claim()) return false;
+  leave();
+  return true;
+}
+
+absl::StatusOr<int> Rcfd::remove(const Wait& wait) {
+  if (!users_.claim()) return closed_error();
+  const internal::WaitResult result = users_.wait_until_sole(wait);
+  if (result == internal::WaitResult::kReady) return fd_;
+  leave();
+  return internal::to_status(result);
+}
+
+}  // namespace parley

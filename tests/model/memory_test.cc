@@ -1,0 +1,150 @@
+// Hazard pointers, Arc and Rcfd.
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "parley/memory/arc.h"
+#include "parley/memory/hazard_pointer.h"
+#include "parley/memory/rcfd.h"
+#include "tests/model/ledger.h"
+
+namespace parley::model {
+namespace {
+
+using namespace std::chrono_literals;
+using internal::Atomic;
+using internal::Plain;
+
+struct Object : HazardObject<Object> {
+  Plain<int> value = 1;
+};
+
+struct Shared {
+  ~Shared() { delete current.load(); }
+
+  void read(HazardPointer& hazard) { MODEL_CHECK(hazard.protect(current)->value == 1); }
+  void read() {
+    HazardPointer hazard = make_hazard_pointer();
+    read(hazard);
+  }
+  void replace() { current.exchange(new Object, std::memory_order_acq_rel)->retire(); }
+
+  Atomic<Object*> current{new Object};
+};
+
+TEST(Hazards, AReaderAgainstAWriterWithEitherKindOfFence) {
+  for (const bool heavy_fence_works : {true, false}) {
+    Search search = bounded(2);
+    search.heavy_fence_works = heavy_fence_works;
+    verify(search, [] {
+      Shared shared;
+      HazardPointer hazard = make_hazard_pointer();
+      parallel(
+          [&] {
+            shared.read(hazard);
+            shared.read(hazard);
+            hazard.reset_protection();
+          },
+          [&] { shared.replace(); });
+    });
+  }
+}
+
+TEST(Hazards, ThreadsComeAndGoAndInheritSlotsAndGarbage) {
+  verify(seeded(20'000), [] {
+    Shared shared;
+    const auto work = [&] {
+      for (unsigned n = 1 + choose(2); n > 0; --n)
+        choose(2) == 0 ? shared.read() : shared.replace();
+    };
+    parallel(work, work, work, work);
+  });
+}
+
+TEST(Freezing, ExposesALock) {
+  const auto lock_and_unlock = [] {
+    Atomic<bool> locked;
+    const auto job = [&] {
+      while (locked.exchange(true)) internal::spin_hint();
+      locked.store(false);
+    };
+    freeze(0, 1);
+    parallel(job, job);
+  };
+  EXPECT_NE(explore(seeded(20), lock_and_unlock).find("LIVELOCK"), std::string::npos);
+}
+
+struct Text {
+  Text() = default;
+  Text(Text&& other) noexcept { other.detector.write(); }
+  RaceDetector detector;
+};
+
+TEST(Arc, TheLastDropDestroysAfterEveryRead) {
+  verify(exhaustive(), [] {
+    Arc<Text> first = make_arc<Text>();
+    Arc<Text> second = first.clone();
+    const auto read_and_drop = [](Arc<Text>& arc) {
+      arc.clone()->detector.read();
+      arc.drop();
+    };
+    parallel([&] { read_and_drop(first); }, [&] { read_and_drop(second); });
+  });
+}
+
+TEST(Arc, UnwrapAgainstDropAndTimeout) {
+  verify(bounded(4), [] {
+    Arc<Text> mine = make_arc<Text>();
+    Arc<Text> theirs = mine.clone();
+    parallel(
+        [&] {
+          MODEL_CHECK(mine.try_unwrap().has_value() || mine.unwrap(1s).ok() || mine.unwrap().ok());
+        },
+        [&] {
+          theirs->detector.read();
+          theirs.drop();
+        });
+  });
+}
+
+TEST(Arc, TwoHoldersTryToUnwrap) {
+  verify(bounded(2), [] {
+    Arc<Text> first = make_arc<Text>();
+    Arc<Text> second = first.clone();
+    int unwrapped = 0;
+    const auto attempt = [&](Arc<Text>& arc) {
+      if (arc.unwrap(1s).ok()) ++unwrapped;
+      arc.drop();
+    };
+    parallel([&] { attempt(first); }, [&] { attempt(second); });
+    MODEL_CHECK(unwrapped <= 1);
+  });
+}
+
+bool is_open(int fd) { return fcntl(fd, F_GETFD) != -1; }
+
+TEST(Rcfd, UseAgainstCloseAgainstRemove) {
+  verify(bounded(2), [] {
+    const int number = dup(STDERR_FILENO);
+    Rcfd fd(number);
+    RaceDetector file;
+    bool closed = false;
+    absl::StatusOr<int> removed;
+    const auto use = [&](int descriptor) {
+      file.read();
+      fd.is_open();  // A step, at which another thread may run.
+      MODEL_CHECK(is_open(descriptor));
+    };
+    parallel([&] { fd.use(use).IgnoreError(); }, [&] { closed = fd.close(); },
+             [&] {
+               removed = fd.remove(1s);
+               if (removed.ok()) file.write();
+             });
+    MODEL_CHECK(closed == absl::IsFailedPrecondition(removed.status()));
+    MODEL_CHECK(is_open(number) == removed.ok());
+    if (removed.ok()) close(number);
+  });
+}
+
+}  // namespace
+}  // namespace parley::model

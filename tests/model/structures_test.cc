@@ -1,0 +1,122 @@
+// The stacks, queues, bags and deques on the model. Here a segment has two cells, a deque starts
+// with one, and every retired node is reclaimed at the first chance.
+
+#include <gtest/gtest.h>
+
+#include "tests/model/ledger.h"
+#include "tests/model/model_runner.h"
+#include "tests/queues/subjects.h"
+
+namespace parley::linearizability {
+namespace {
+
+// On the heap, so that one that is never destroyed is a leak.
+class Item {
+ public:
+  explicit Item(Value id) : id_(std::make_unique<internal::Plain<Value>>(id)) {}
+  Item(Item&& other) noexcept : id_(std::move(other.id_)) { other.detector_.write(); }
+
+  Value id() const {
+    detector_.read();
+    return id_ != nullptr ? Value{*id_} : 0;
+  }
+
+ private:
+  std::unique_ptr<internal::Plain<Value>> id_;
+  model::RaceDetector detector_;
+};
+
+template <typename S>
+class Structure : public testing::Test {};
+
+using All = Subjects<testing::Types, Item>;
+TYPED_TEST_SUITE(Structure, All, );
+
+TYPED_TEST(Structure, IsLinearizable) {
+  EXPECT_EQ(check<TypeParam>(100, OnModel{model::seeded(60)}), "");
+}
+
+TYPED_TEST(Structure, MakesProgressWithOneThreadFrozen) {
+  EXPECT_EQ(check<TypeParam>(40, OnModel{model::seeded(40), /*freeze_one=*/true}), "");
+}
+
+// Every schedule with one preemption, of a push and a take against two takes or a push and a take.
+TYPED_TEST(Structure, SurvivesEachPreemptionOfASmallRace) {
+  const bool deque = TypeParam::roles()[0].name == "owner";
+  const std::string_view take = deque ? "steal" : "pop";
+  Program program = {{"first", "second"},
+                     {{Phase::kBefore, 0, {"push", 1}}, {Phase::kRace, 0, {"push", 2}}}};
+  if (deque || TypeParam::kConsumers > 1) program.steps.push_back({Phase::kRace, 0, {"pop"}});
+  program.steps.push_back({Phase::kRace, 1, {take}});
+  program.steps.push_back({Phase::kRace, 1, {TypeParam::kProducers > 1 ? "push" : take, 3}});
+  for (int i = 0; i < 2; ++i) program.steps.push_back({Phase::kAfter, 1, {take}});
+  EXPECT_EQ(OnModel{model::bounded(1)}(
+                [&](Parallel parallel) { return run_once<TypeParam>(program, parallel); }),
+            "");
+}
+
+// With nothing but the deque to order them, unlike in the linearizability checker.
+TEST(Deque, TheOwnerAndThievesNeverShareAValueInEitherMode) {
+  for (const bool heavy_fence_works : {true, false}) {
+    model::Search search = model::seeded(30'000);
+    search.heavy_fence_works = heavy_fence_works;
+    model::verify(search, [] {
+      auto [owner, thief] = WorkStealingDeque<Item>::create();
+      Value pushed = 0;
+      Value taken = 0;
+      const auto work = [&](unsigned steps) {
+        for (; steps > 0; --steps) {
+          if (model::choose(2) == 0) {
+            owner.push(Item(++pushed));
+          } else if (id_of(owner.try_pop()) != 0) {
+            ++taken;
+          }
+        }
+      };
+      const auto steal = [&] {
+        for (int i = 0; i < 2; ++i) {
+          if (id_of(thief.try_steal()) != 0) ++taken;
+        }
+      };
+      for (unsigned n = model::choose(4); n > 0; --n) owner.push(Item(++pushed));
+      work(model::choose(2));
+      model::parallel([&] { work(6); }, steal, steal);
+      while (owner.try_pop().has_value()) ++taken;
+      MODEL_CHECK(taken == pushed);
+    });
+  }
+}
+
+TEST(ClosableStack, WhoeverFindsItClosedSeesWhatCameBefore) {
+  model::verify(model::exhaustive(), [] {
+    ClosableStack<int> stack;
+    internal::Plain<int> result = 0;
+    model::parallel(
+        [&] {
+          result = 1;
+          stack.close();
+        },
+        [&] { MODEL_CHECK(stack.try_push(1) || result == 1); });
+  });
+}
+
+TEST(SlotBag, HandsOverItsOnlySlot) {
+  model::verify(model::bounded(2), [] {
+    const auto bag = SlotBag<Item>::create(1).value();
+    MODEL_CHECK(bag->try_push(Item(1)));
+    model::parallel([&] { MODEL_CHECK(id_of(bag->try_pop()) == 1); },
+                    [&] { MODEL_CHECK(push_to(*bag, Item(2)) >= 0); });
+  });
+}
+
+TEST(QueueBag, AProducerTakesOverTheQueueOfOneThatHasGone) {
+  model::verify(model::bounded(2), [] {
+    QueueBag<Item> bag;
+    const auto produce = [&] { bag.producer().push(Item(1)); };
+    model::parallel(produce, produce);
+    MODEL_CHECK(bag.try_pop().has_value() && bag.try_pop().has_value() && bag.empty());
+  });
+}
+
+}  // namespace
+}  // namespace parley::linearizability
