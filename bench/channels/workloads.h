@@ -5,18 +5,15 @@
 #define PARLEY_BENCH_CHANNELS_WORKLOADS_H_
 
 #include <benchmark/benchmark.h>
-#include <sched.h>
 
 #include <array>
-#include <barrier>
-#include <chrono>
 #include <cstdint>
-#include <cstdlib>
 #include <functional>
 #include <memory>
 #include <string>
-#include <thread>
 #include <vector>
+
+#include "bench/threads.h"
 
 namespace parley::bench {
 
@@ -38,39 +35,10 @@ inline bool is_message(const std::string& value, Word number) {
   return value[0] == static_cast<char>(number);
 }
 
-inline void require(bool condition) {
-  if (!condition) [[unlikely]] {
-    std::abort();
-  }
-}
-
 struct Placement {
   int pairs = 1;
   bool one_core = false;
 };
-
-// Runs each job on a thread of its own, and times them from when all have started.
-inline void time_threads(benchmark::State& state, const std::vector<std::function<void()>>& jobs,
-                         bool one_core = false) {
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start;
-  std::barrier started(std::ssize(jobs), [&]() noexcept { start = Clock::now(); });
-  cpu_set_t core;
-  CPU_ZERO(&core);
-  CPU_SET(static_cast<unsigned>(sched_getcpu()), &core);
-  {
-    std::vector<std::jthread> threads;
-    threads.reserve(jobs.size());
-    for (const auto& job : jobs) {
-      threads.emplace_back([&] {
-        if (one_core) require(sched_setaffinity(0, sizeof core, &core) == 0);
-        started.arrive_and_wait();
-        job();
-      });
-    }
-  }
-  state.SetIterationTime(std::chrono::duration<double>(Clock::now() - start).count());
-}
 
 template <typename Pipe>
 void stream(benchmark::State& state, Word count, Placement placement) {

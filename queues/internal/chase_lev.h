@@ -262,8 +262,9 @@ class ChaseLev {
   Index top_without_thieves_ = 0;
   unsigned quiet_pops_ = 0;
 
+  // In one line, since a pop and a steal each need both.
   alignas(kCacheLine) Atomic<Index> bottom_{0};
-  alignas(kCacheLine) Atomic<Index> top_{0};
+  Atomic<Index> top_{0};
   Atomic<std::uint64_t> mode_{kFenced};
   Atomic<Ring*> ring_;
 };
