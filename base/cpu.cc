@@ -52,12 +52,14 @@ int cgroup_cpu_limit(const std::string& membership, const std::string& root) {
 }  // namespace internal
 
 int available_cpus() {
-  int cpus = static_cast<int>(std::thread::hardware_concurrency());
+  int cpus = 0;
 #ifdef __linux__
   cpu_set_t mask[8];  // 8,192 CPUs, the most that Linux can be built for.
   if (sched_getaffinity(0, sizeof mask, mask) == 0) cpus = CPU_COUNT_S(sizeof mask, mask);
-  cpus = std::min(cpus, internal::cgroup_cpu_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
+  static const int quota = internal::cgroup_cpu_limit("/proc/self/cgroup", "/sys/fs/cgroup");
+  if (cpus > 0) return std::min(cpus, quota);
 #endif
+  cpus = static_cast<int>(std::thread::hardware_concurrency());
   return std::max(cpus, 1);
 }
 

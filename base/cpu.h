@@ -4,7 +4,7 @@
 namespace parley {
 
 // How many threads can run at once: the CPUs in the calling thread's affinity mask, limited by the
-// quota of the process's control group. At least 1. Reads files, so keep it out of hot paths.
+// quota that the process's control group had at the first call. At least 1.
 int available_cpus();
 
 }  // namespace parley

@@ -24,6 +24,8 @@ std::pair<Session, Session> make_session(const Protocol& protocol, const Session
   auto second = std::make_unique<internal::SessionCore>(protocol.dual(), caller);
   internal::SessionCore::connect(*first, *second, options);
   std::pair<Session, Session> ends;
+  ends.first.words_ = first->wire().word_lanes();
+  ends.second.words_ = second->wire().word_lanes();
   ends.first.core_.reset(first.release());
   ends.second.core_.reset(second.release());
   return ends;

@@ -86,12 +86,13 @@ class Session {
   Session() = default;
 
   // Destroying a session, or assigning over it, is cancel() without a reason.
-  Session(Session&& other) noexcept : core_(std::move(other.core_)) {
+  Session(Session&& other) noexcept : core_(std::move(other.core_)), words_(other.words_) {
     if (core_ != nullptr) core_->set_held(false);
   }
   Session& operator=(Session&& other) noexcept {
     Session incoming(std::move(other));
     core_.swap(incoming.core_);
+    words_ = incoming.words_;
     return *this;
   }
   ~Session() = default;
@@ -102,7 +103,7 @@ class Session {
   template <typename U>
   [[gnu::always_inline]] absl::Status send(
       U&& message, std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), std::forward<U>(message), /*ahead=*/false, caller);
+    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, caller);
   }
 
   template <Message T>
@@ -118,11 +119,11 @@ class Session {
   template <typename U>
   absl::Status send_ahead(U&& message,
                           std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), std::forward<U>(message), /*ahead=*/true, caller);
+    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/true, caller);
   }
   absl::Status choose_ahead(std::string_view label,
                             std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), label, /*ahead=*/true, caller);
+    return internal::choose(core_.get(), words_, label, /*ahead=*/true, caller);
   }
 
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
@@ -131,28 +132,28 @@ class Session {
   [[gnu::always_inline]] absl::StatusOr<T> recv(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::receive<T>(core_.get(), &wait, caller);
+    return internal::receive<T>(core_.get(), words_, &wait, caller);
   }
   template <Message T>
   absl::StatusOr<T> try_recv(std::source_location caller = std::source_location::current()) {
-    return internal::receive<T>(core_.get(), nullptr, caller);
+    return internal::receive<T>(core_.get(), words_, nullptr, caller);
   }
 
   // Takes a branch of a proto::choose().
   [[gnu::always_inline]] absl::Status choose(
       std::string_view label, std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), label, /*ahead=*/false, caller);
+    return internal::choose(core_.get(), words_, label, /*ahead=*/false, caller);
   }
 
   // The branch of a proto::offer() that the peer took.
   [[gnu::always_inline]] absl::StatusOr<std::string> offer(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::offer(core_.get(), &wait, caller);
+    return internal::offer(core_.get(), words_, &wait, caller);
   }
   absl::StatusOr<std::string> try_offer(
       std::source_location caller = std::source_location::current()) {
-    return internal::offer(core_.get(), nullptr, caller);
+    return internal::offer(core_.get(), words_, nullptr, caller);
   }
 
   // Offers, and calls the handler of the branch that the peer took. Returns its status, or that of
@@ -205,6 +206,7 @@ class Session {
   };
 
   std::unique_ptr<internal::SessionCore, Destroy> core_;
+  internal::WordLanes words_;  // Valid while core_->fast().
 };
 
 namespace internal {

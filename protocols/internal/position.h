@@ -4,8 +4,10 @@
 #define PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
 
 #include <cstddef>
+#include <cstring>
 #include <memory>
 #include <optional>
+#include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -53,7 +55,10 @@ class Position {
   [[gnu::always_inline]] std::optional<std::size_t> find_branch(
       std::string_view label) const noexcept {
     for (std::size_t i = 0; i < face_->branches.size(); ++i) {
-      if (face_->branches[i].label == label) return i;
+      // Spelt out so that a literal is compared in line.
+      const std::string& known = face_->branches[i].label;
+      if (known.size() != label.size()) continue;
+      if (label.empty() || std::memcmp(known.data(), label.data(), label.size()) == 0) return i;
     }
     return std::nullopt;
   }

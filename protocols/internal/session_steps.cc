@@ -176,7 +176,7 @@ absl::Status SessionCore::commit_send(bool delivered, const Caller& caller) {
 absl::Status SessionCore::choose(std::string_view label, bool ahead, const Caller& caller) {
   if (absl::Status status = plan_send({.label = label}, ahead, caller); !status.ok()) return status;
   return commit_send(may_use_words_
-                         ? wire_.put_word(planned_branch_)
+                         ? wire_.word_lanes().put(planned_branch_)
                          : wire_.put_parcel<ChosenLabel>(ChosenLabel{std::string(label)}),
                      caller);
 }
@@ -185,7 +185,7 @@ absl::Status SessionCore::choose(std::string_view label, bool ahead, const Calle
 
 absl::Status SessionCore::await_lane(bool word, const std::type_info& type, const Wait* wait,
                                      const Caller& caller) {
-  SpscCore& lane = word ? wire_.words() : wire_.parcels();
+  SpscCore& lane = word ? *wire_.word_lanes().in : wire_.parcels();
   Registration* entry =
       wait != nullptr && observer_ != nullptr && !lane.ready() ? registration() : nullptr;
   if (entry != nullptr) entry->block(wait->deadline() == kNever, caller);
@@ -244,11 +244,12 @@ absl::StatusOr<std::string> SessionCore::offer(const Wait* wait, const Caller& c
     return status;
   }
   const Position& at = base_.current();
-  std::string label = may_use_words_ ? at.face().branches[wire_.word<std::size_t>()].label
-                                     : wire_.parcel().get<ChosenLabel>().label;
+  std::string label = may_use_words_
+                          ? at.face().branches[wire_.word_lanes().peek<std::size_t>()].label
+                          : wire_.parcel().get<ChosenLabel>().label;
   if (!at.find_branch(label).has_value()) return disagree(caller);
   if (absl::Status status = plan_receive({.label = label}, caller); !status.ok()) return status;
-  may_use_words_ ? wire_.skip_word() : wire_.skip_parcel();
+  may_use_words_ ? wire_.word_lanes().skip() : wire_.skip_parcel();
   commit_receive(caller);
   return label;
 }

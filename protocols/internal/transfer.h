@@ -20,10 +20,11 @@
 namespace parley::internal {
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline bool put(Wire& wire, bool may_use_words, U&& message) {
+[[gnu::always_inline]] inline bool put(Wire& wire, const WordLanes& words, bool may_use_words,
+                                       U&& message) {
   if constexpr (FitsWord<T>) {
     if (may_use_words) [[likely]] {
-      return wire.put_word<T>(message);
+      return words.put<T>(message);
     }
   }
   return wire.put_parcel<T>(std::forward<U>(message));
@@ -38,7 +39,8 @@ template <typename T, typename U>
   absl::Status status = rejected ? core.reject(face, face.node->conditions.front(), act, caller)
                                  : core.plan_send(act, ahead, caller);
   if (status.ok()) {
-    return core.commit_send(put<T>(core.wire(), core.may_use_words(), std::forward<U>(message)),
+    return core.commit_send(put<T>(core.wire(), core.wire().word_lanes(), core.may_use_words(),
+                                   std::forward<U>(message)),
                             caller);
   }
   if (absl::IsCancelled(status)) drop_argument<T>(std::forward<U>(message));
@@ -62,37 +64,37 @@ template <typename T, typename U>
 }
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, U&& message, bool ahead,
-                                                        Caller caller) {
+[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, const WordLanes& words,
+                                                        U&& message, bool ahead, Caller caller) {
   const Face& face = core.position().face();
   const bool fixed = core.fast() && face.sent_type == &typeid(T);
   if (fixed && (face.condition == nullptr || (*face.condition)(std::addressof(message))))
       [[likely]] {
     const bool delivered =
-        put<T>(core.wire(), !core.position().computed(), std::forward<U>(message));
+        put<T>(core.wire(), words, !core.position().computed(), std::forward<U>(message));
     return sent(core, face.next, delivered, caller);
   }
   return send_slowly<T>(core, std::forward<U>(message), ahead, /*rejected=*/fixed, caller);
 }
 
 template <typename U>
-[[gnu::always_inline]] inline absl::Status send(SessionCore* core, U&& message, bool ahead,
-                                                Caller caller) {
+[[gnu::always_inline]] inline absl::Status send(SessionCore* core, const WordLanes& words,
+                                                U&& message, bool ahead, Caller caller) {
   using T = std::decay_t<U>;
   explain_message<T>();
   static_assert(std::constructible_from<T, U>,
                 "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
   if (core == nullptr) return ended_handle_error("session");
   if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
-    return send_exactly<T>(*core, std::forward<U>(message), ahead, caller);
+    return send_exactly<T>(*core, words, std::forward<U>(message), ahead, caller);
   } else {
     // An array or a function.
     if constexpr (std::convertible_to<T, std::string>) {
       if (core->expects(typeid(std::string), ahead)) {
-        return send_exactly<std::string>(*core, std::string(message), ahead, caller);
+        return send_exactly<std::string>(*core, words, std::string(message), ahead, caller);
       }
     }
-    return send_exactly<T>(*core, static_cast<T>(message), ahead, caller);
+    return send_exactly<T>(*core, words, static_cast<T>(message), ahead, caller);
   }
 }
 
@@ -109,12 +111,13 @@ template <typename T, typename Commit>
 
 // The step is fixed, and its message is at the front of its lane.
 template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> take_fixed(SessionCore& core, bool word) {
+[[gnu::always_inline]] inline absl::StatusOr<T> take_fixed(SessionCore& core,
+                                                           const WordLanes& words, bool word) {
   Position& position = core.position();
   if constexpr (FitsWord<T>) {
     if (word) [[likely]] {
-      const T message = core.wire().word<T>();
-      core.wire().skip_word();
+      const T message = words.peek<T>();
+      words.skip();
       position.take(position.face().next);
       return absl::StatusOr<T>(absl::in_place, message);
     }
@@ -135,17 +138,17 @@ template <typename T>
     const bool word = FitsWord<T> && !core->position().computed();
     absl::Status status = core->await_lane(word, typeid(T), wait, caller);
     if (!status.ok()) return status;
-    return take_fixed<T>(*core, word);
+    return take_fixed<T>(*core, core->wire().word_lanes(), word);
   }
   absl::Status status = core->await(&typeid(T), FitsWord<T>, wait, caller);
   if (!status.ok()) return status;
   Wire& wire = core->wire();
   if constexpr (FitsWord<T>) {
     if (core->may_use_words()) {
-      const T message = wire.word<T>();
+      const T message = wire.word_lanes().peek<T>();
       status = core->plan_receive({&typeid(T), std::addressof(message)}, caller);
       if (!status.ok()) return status;
-      wire.skip_word();
+      wire.word_lanes().skip();
       core->commit_receive(caller);
       return absl::StatusOr<T>(absl::in_place, message);
     }
@@ -156,17 +159,17 @@ template <typename T>
 }
 
 template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const Wait* wait,
-                                                        Caller caller) {
+[[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const WordLanes& words,
+                                                        const Wait* wait, Caller caller) {
   if (at_fixed_receive<T>(core)) [[likely]] {
     Wire& wire = core->wire();
     if constexpr (FitsWord<T>) {
       // The word lane is empty once the position is computed.
-      if (wire.words().has_message()) [[likely]] {
-        return take_fixed<T>(*core, /*word=*/true);
+      if (words.in->has_message()) [[likely]] {
+        return take_fixed<T>(*core, words, /*word=*/true);
       }
     } else if (wire.parcels().has_message() && &wire.parcel().type() == &typeid(T)) {
-      return take_fixed<T>(*core, /*word=*/false);
+      return take_fixed<T>(*core, words, /*word=*/false);
     }
   }
   return receive_slowly<T>(core, wait, caller);
@@ -178,35 +181,38 @@ template <typename T>
          !core.position().computed();
 }
 
-[[gnu::always_inline]] inline absl::Status choose(SessionCore* core, std::string_view label,
-                                                  bool ahead, Caller caller) {
+[[gnu::always_inline]] inline absl::Status choose(SessionCore* core, const WordLanes& words,
+                                                  std::string_view label, bool ahead,
+                                                  Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   if (at_fixed_choice(*core, /*sends=*/true)) [[likely]] {
     if (const auto index = core->position().find_branch(label)) [[likely]] {
-      return sent(*core, core->position().branch(*index), core->wire().put_word(*index), caller);
+      return sent(*core, core->position().branch(*index), words.put(*index), caller);
     }
   }
   return core->choose(label, ahead, caller);
 }
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(SessionCore& core) {
+[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(SessionCore& core,
+                                                                     const WordLanes& words) {
   Position& position = core.position();
-  const auto index = core.wire().word<std::size_t>();
+  const auto index = words.peek<std::size_t>();
   absl::StatusOr<std::string> label(absl::in_place, position.face().branches[index].label);
-  core.wire().skip_word();
+  words.skip();
   position.take(position.branch(index));
   return label;
 }
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> offer(SessionCore* core, const Wait* wait,
-                                                                Caller caller) {
+[[gnu::always_inline]] inline absl::StatusOr<std::string> offer(SessionCore* core,
+                                                                const WordLanes& words,
+                                                                const Wait* wait, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   if (at_fixed_choice(*core, /*sends=*/false)) [[likely]] {
-    if (!core->wire().words().has_message()) [[unlikely]] {
+    if (!words.in->has_message()) [[unlikely]] {
       absl::Status status = core->await_lane(/*word=*/true, typeid(std::size_t), wait, caller);
       if (!status.ok()) return status;
     }
-    return take_label(*core);
+    return take_label(*core, words);
   }
   return core->offer(wait, caller);
 }

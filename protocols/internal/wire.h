@@ -29,6 +29,29 @@ template <typename T>
 concept FitsWord = sizeof(T) <= sizeof(Word) && std::is_trivially_copyable_v<T> &&
                    std::is_trivially_copy_constructible_v<T>;
 
+// A Session keeps a copy beside its core, which takes a load off the path of every word.
+struct WordLanes {
+  // Returns false if the peer has gone.
+  template <FitsWord T>
+  [[gnu::always_inline]] bool put(const T& value) const {
+    Word word = 0;
+    std::memcpy(&word, std::addressof(value), sizeof(T));
+    return SpscSlots<Word>::push(*out, word);
+  }
+
+  // The word at the front, and stepping over it.
+  template <FitsWord T>
+  [[gnu::always_inline]] T peek() const noexcept {
+    std::array<std::byte, sizeof(T)> bytes;
+    std::memcpy(bytes.data(), &SpscSlots<Word>::peek(*in), sizeof(T));
+    return std::bit_cast<T>(bytes);
+  }
+  [[gnu::always_inline]] void skip() const noexcept { SpscSlots<Word>::discard(*in); }
+
+  SpscCore* out = nullptr;
+  SpscCore* in = nullptr;
+};
+
 class Wire {
  public:
   Wire() = default;
@@ -38,42 +61,29 @@ class Wire {
 
   static void connect(Wire& a, Wire& b, bool may_stream);
 
-  // Each returns false, and consumes the argument, if the peer has gone.
-  template <FitsWord T>
-  [[gnu::always_inline]] bool put_word(const T& value) {
-    Word word = 0;
-    std::memcpy(&word, std::addressof(value), sizeof(T));
-    return SpscSlots<Word>::push(*words_out_, word);
-  }
+  const WordLanes& word_lanes() const noexcept { return words_; }
+
+  // Returns false, and consumes the argument, if the peer has gone.
   template <typename T, typename U>
   bool put_parcel(U&& argument) {
     return SpscSlots<Parcel>::push(*parcels_out_, Packing<T, U>{std::forward<U>(argument)});
   }
 
-  SpscCore& words() noexcept { return *words_in_; }
   SpscCore& parcels() noexcept { return *parcels_in_; }
 
-  // The message at the front of its lane, and stepping over it.
-  template <FitsWord T>
-  [[gnu::always_inline]] T word() noexcept {
-    std::array<std::byte, sizeof(T)> bytes;
-    std::memcpy(bytes.data(), &SpscSlots<Word>::peek(words()), sizeof(T));
-    return std::bit_cast<T>(bytes);
-  }
-  [[gnu::always_inline]] void skip_word() noexcept { SpscSlots<Word>::discard(words()); }
+  // The parcel at the front, and stepping over it.
   Parcel& parcel() noexcept { return SpscSlots<Parcel>::peek(parcels()); }
   void skip_parcel() noexcept { SpscSlots<Parcel>::discard(parcels()); }
 
   // How the peer ended, or null. Set before any lane shows that it has.
   const Ending* peer_ending() const noexcept {
-    return words_out_ != nullptr ? words_out_->receiver_ending() : nullptr;
+    return words_.out != nullptr ? words_.out->receiver_ending() : nullptr;
   }
 
   void end(Ending::Kind kind, const absl::Status& reason) noexcept;
 
  private:
-  SpscCore* words_out_ = nullptr;
-  SpscCore* words_in_ = nullptr;
+  WordLanes words_;
   SpscCore* parcels_out_ = nullptr;
   SpscCore* parcels_in_ = nullptr;
 };
