@@ -26,9 +26,9 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "examples/merge_sort_demo.h"
-#include "examples/merge_sort_files.h"
+#include "examples/io/files.h"
 #include "examples/merge_sort_number.h"
-#include "examples/merge_sort_text.h"
+#include "examples/io/text.h"
 
 ABSL_FLAG(bool, numeric, false, "Order the lines by their value as decimal numbers.");
 ABSL_FLAG(bool, reverse, false, "Put the greatest first. Equal lines still keep their order.");
@@ -115,9 +115,7 @@ absl::Status run(std::span<char* const> files) {
     }
     return run_demo(absl::GetFlag(FLAGS_count), absl::GetFlag(FLAGS_threads));
   }
-  // `bazel run` starts the program in a folder of its own, and says where the user was.
-  const char* const folder = std::getenv("BUILD_WORKING_DIRECTORY");
-  if (folder != nullptr && chdir(folder) != 0) return absl::ErrnoToStatus(errno, folder);
+  if (absl::Status entered = enter_users_folder(); !entered.ok()) return entered;
   return sort_file(files.front());
 }
 

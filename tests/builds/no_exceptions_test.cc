@@ -6,6 +6,8 @@
 #include "parley/channels/channel.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/droppable.h"
+#include "parley/queues/mpmc_queue.h"
+#include "parley/queues/stack.h"
 #include "parley/sort/merge_sort.h"
 #include "tests/support/outcomes.h"
 
@@ -31,6 +33,14 @@ TEST(NoExceptions, Sessions) {
   ASSERT_OK(a.send(1));
   EXPECT_EQ(b.recv<int>().value(), 1);
   EXPECT_CODE(b.send(2), kFailedPrecondition);
+}
+
+TEST(NoExceptions, Structures) {
+  Stack<int> stack;
+  MpmcQueue<int> queue;
+  stack.push_all(std::vector{1, 2});
+  for (const int n : stack.pop_all()) queue.push(n);
+  EXPECT_EQ(queue.try_pop(), 2);
 }
 
 TEST(NoExceptions, Sort) {

@@ -2,6 +2,7 @@
 
 #include "parley/channels/channel.h"
 #include "parley/protocols/session.h"
+#include "parley/queues/mpmc_queue.h"
 
 void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
   // error: absl::Status cannot be a message
@@ -12,6 +13,8 @@ void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
   auto step = parley::proto::send<const int&>();
   // error: this type cannot be copied. Use std::move
   auto sent = session.send(pointer);
+  // error: requires  Element<T>
+  parley::MpmcQueue<std::mutex> queue;
   // error: other clocks can jump
   auto received = session.recv<int>(std::chrono::system_clock::now());
 }

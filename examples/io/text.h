@@ -1,7 +1,7 @@
 // From the bytes of a file to its lines.
 
-#ifndef PARLEY_EXAMPLES_MERGE_SORT_TEXT_H_
-#define PARLEY_EXAMPLES_MERGE_SORT_TEXT_H_
+#ifndef PARLEY_EXAMPLES_IO_TEXT_H_
+#define PARLEY_EXAMPLES_IO_TEXT_H_
 
 #include <string>
 #include <string_view>
@@ -20,4 +20,4 @@ std::vector<std::string_view> split_lines(std::string_view text);
 
 }  // namespace example
 
-#endif  // PARLEY_EXAMPLES_MERGE_SORT_TEXT_H_
+#endif  // PARLEY_EXAMPLES_IO_TEXT_H_

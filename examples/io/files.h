@@ -1,7 +1,7 @@
 // Reading the input and writing the output.
 
-#ifndef PARLEY_EXAMPLES_MERGE_SORT_FILES_H_
-#define PARLEY_EXAMPLES_MERGE_SORT_FILES_H_
+#ifndef PARLEY_EXAMPLES_IO_FILES_H_
+#define PARLEY_EXAMPLES_IO_FILES_H_
 
 #include <span>
 #include <string>
@@ -12,6 +12,9 @@
 
 namespace example {
 
+// Makes relative paths mean what the user meant, also under `bazel run`.
+absl::Status enter_users_folder();
+
 // The path `-` stands for standard input.
 absl::StatusOr<std::string> read_file(const std::string& path);
 
@@ -21,4 +24,4 @@ absl::Status write_lines(std::span<const std::string_view> lines, const std::str
 
 }  // namespace example
 
-#endif  // PARLEY_EXAMPLES_MERGE_SORT_FILES_H_
+#endif  // PARLEY_EXAMPLES_IO_FILES_H_

@@ -1,4 +1,4 @@
-#include "examples/merge_sort_text.h"
+#include "examples/io/text.h"
 
 #include <iconv.h>
 

@@ -1,4 +1,4 @@
-#include "examples/merge_sort_files.h"
+#include "examples/io/files.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -85,6 +85,13 @@ bool write_to_path(const std::string& path, std::span<const std::string_view> li
 }
 
 }  // namespace
+
+absl::Status enter_users_folder() {
+  // `bazel run` starts the program in a folder of its own, and says where the user was.
+  const char* const folder = std::getenv("BUILD_WORKING_DIRECTORY");
+  if (folder != nullptr && chdir(folder) != 0) return absl::ErrnoToStatus(errno, folder);
+  return absl::OkStatus();
+}
 
 absl::StatusOr<std::string> read_file(const std::string& path) {
   const int file = path == "-" ? STDIN_FILENO : open(path.c_str(), O_RDONLY);
