@@ -121,9 +121,10 @@ struct Diagram {
       if (next.empty()) captions[i] = face != nullptr ? step_head(*face) : kEllipsis;
       for (std::size_t k = 0; k < next.size(); ++k) {
         // Cancelling gets an arrow of its own.
-        std::string label = face->sends ? "⊕ " : "& ";
-        label = face->kind == Kind::kChoice ? label + escape(face->branches[k].label)
-                                            : message_text(*face);
+        std::string label =
+            face->kind == Kind::kChoice
+                ? absl::StrCat(face->sends ? "⊕ " : "& ", escape(face->branches[k].label))
+                : message_text(*face);
         arrows.push_back({i, next[k], std::move(label)});
       }
       if (!next.empty() && face->node->cancel.has_value()) {

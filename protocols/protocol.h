@@ -167,8 +167,8 @@ class [[nodiscard]] Step {
   template <typename Next>
     requires std::convertible_to<Next, Protocol> ||
              std::is_invocable_r_v<Protocol, const Next&, const T&>
-  [[nodiscard]] Protocol then(Next next) const& {
-    return Step(*this).then(std::move(next));
+  [[nodiscard]] Protocol then(const Next& next) const& {
+    return Step(*this).then(next);
   }
 
  private:

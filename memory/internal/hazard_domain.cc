@@ -29,7 +29,9 @@ constexpr std::size_t kBatchBytes = std::size_t{1} << 20;
 
 struct Domain {
   void free_for_the_model() {
-    for (HazardSlot* slot = slots.load(); slot != nullptr;) delete std::exchange(slot, slot->next);
+    for (HazardSlot* slot = slots.load(std::memory_order_relaxed); slot != nullptr;) {
+      delete std::exchange(slot, slot->next);
+    }
   }
 
   Atomic<HazardSlot*> slots{nullptr};

@@ -30,11 +30,11 @@ class RefCount {
 
   bool claimed() const noexcept { return (word_.load(std::memory_order_relaxed) & kClaimed) != 0; }
 
-  // Acquire and release hand `waker_` from one claimant to the next.
+  // Relaxed: `waker_` passes from one claimant to the next through arm() and is_sole().
   bool claim() noexcept {
-    return (word_.fetch_or(kClaimed, std::memory_order_acquire) & kClaimed) == 0;
+    return (word_.fetch_or(kClaimed, std::memory_order_relaxed) & kClaimed) == 0;
   }
-  void unclaim() noexcept { word_.fetch_and(~kClaimed, std::memory_order_release); }
+  void unclaim() noexcept { word_.fetch_and(~kClaimed, std::memory_order_relaxed); }
 
   // Returns true for the last reference.
   bool drop() noexcept {

@@ -48,6 +48,8 @@ Protocol malformed(std::string why) {
 }
 
 const Face* ProtocolAccess::placeholder() noexcept {
+  // Never destroyed. With no memory for it there would be no way to report anything.
+  // NOLINTNEXTLINE(bugprone-unhandled-exception-at-new)
   static const Node* const node = new Node(
       {.error = std::make_shared<std::string>("a Protocol was never assigned, or was moved from")});
   return &node->sender;

@@ -87,6 +87,48 @@ TEST(Deque, TheOwnerAndThievesNeverShareAValueInEitherMode) {
   }
 }
 
+TEST(Deque, ThatAlwaysHoldsAValueIsNeverSeenEmpty) {
+  model::verify(model::bounded(2), [] {
+    auto [owner, thief] = WorkStealingDeque<int>::create();
+    owner.push(1);
+    model::parallel(
+        [&] {
+          owner.push(2);
+          MODEL_CHECK(thief.try_steal() == 1);
+        },
+        [&] { MODEL_CHECK(!thief.empty()); });
+  });
+}
+
+TEST(SpscRing, ReusesASlotOnlyAfterItWasEmptied) {
+  model::verify(model::bounded(3), [] {
+    auto [producer, consumer] = SpscRing<int>::create(1).value();
+    model::RaceDetector slot;
+    MODEL_CHECK(producer.try_push(1));
+    model::parallel(
+        [&] {
+          if (producer.try_push(2)) slot.write();
+        },
+        [&] {
+          slot.read();
+          MODEL_CHECK(consumer.try_pop() == 1);
+        });
+  });
+}
+
+TEST(QueueBag, AConsumerStartsAtALaneThatItHasNeverSeen) {
+  model::verify(model::bounded(1), [] {
+    QueueBag<int> bag;
+    model::parallel(
+        [&] {
+          const QueueBag<int>::Producer first = bag.producer();
+          bag.producer().push(1);
+          MODEL_CHECK(bag.try_pop() == 1);
+        },
+        [&] { static_cast<void>(bag.empty()); });
+  });
+}
+
 TEST(ClosableStack, WhoeverFindsItClosedSeesWhatCameBefore) {
   model::verify(model::exhaustive(), [] {
     ClosableStack<int> stack;

@@ -13,7 +13,7 @@
 
 namespace parley::test {
 
-inline const absl::Status& status_of(const absl::Status& status) { return status; }
+inline absl::Status status_of(const absl::Status& status) { return status; }
 
 template <typename T>
 const absl::Status& status_of(const absl::StatusOr<T>& result) {
