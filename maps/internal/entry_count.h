@@ -1,0 +1,63 @@
+#ifndef PARLEY_MAPS_INTERNAL_ENTRY_COUNT_H_
+#define PARLEY_MAPS_INTERNAL_ENTRY_COUNT_H_
+
+#include <cstddef>
+
+#include "parley/base/internal/atomics.h"
+
+namespace parley::internal {
+
+// 1 for the first thread that asks, 2 for the next, and so on.
+inline unsigned thread_number() noexcept {
+  struct Mine {
+    unsigned number = 0;
+  };
+  struct Issued {
+    void free_for_the_model() {}
+    Atomic<unsigned> count{0};
+  };
+  unsigned& number = per_thread<Mine>().number;
+  if (number == 0) [[unlikely]] {
+    // Relaxed: it hands over no data.
+    number = per_process<Issued>().count.fetch_add(1, std::memory_order_relaxed) + 1;
+  }
+  return number;
+}
+
+// The size of a map, striped so that writers do not share a cache line.
+//
+// An entry is added here before it is linked, and removed after it has gone. Both totals only rise,
+// and size() reads the removals first. So it never counts a removal without its addition, and is
+// never less than the map's size at the moment between its two loops.
+class EntryCount {
+ public:
+  // Returns how many this stripe has had. Relaxed: linking the entry publishes it.
+  std::size_t add() noexcept { return mine().added.fetch_add(1, std::memory_order_relaxed) + 1; }
+
+  // Release pairs with size().
+  void remove() noexcept { mine().removed.fetch_add(1, std::memory_order_release); }
+
+  std::size_t size() const noexcept {
+    std::size_t size = 0;
+    // Acquire pairs with remove(), which also orders the relaxed loads.
+    for (const Stripe& stripe : stripes_) size -= stripe.removed.load(std::memory_order_acquire);
+    for (const Stripe& stripe : stripes_) size += stripe.added.load(std::memory_order_relaxed);
+    return size;
+  }
+
+ private:
+  static constexpr unsigned kStripes = kModel ? 2 : 8;
+
+  struct alignas(kCacheLine) Stripe {
+    Atomic<std::size_t> added{0};
+    Atomic<std::size_t> removed{0};
+  };
+
+  Stripe& mine() noexcept { return stripes_[thread_number() % kStripes]; }
+
+  Stripe stripes_[kStripes];
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_MAPS_INTERNAL_ENTRY_COUNT_H_

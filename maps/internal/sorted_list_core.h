@@ -1,0 +1,147 @@
+// SortedList's algorithm: lock coupling (Bayer and Schkolnick).
+//
+// Each link has a lock. A thread takes the next lock before it lets go of the previous one, so
+// threads never overtake each other. One that holds the links into and out of an entry may destroy
+// it: any other would need the first lock even to wait for the second.
+
+#ifndef PARLEY_MAPS_INTERNAL_SORTED_LIST_CORE_H_
+#define PARLEY_MAPS_INTERNAL_SORTED_LIST_CORE_H_
+
+#include <memory>
+#include <utility>
+
+#include "parley/maps/internal/keys.h"
+#include "parley/maps/internal/link_lock.h"
+
+namespace parley::internal {
+
+template <typename K, typename V, typename Less>
+class SortedListCore {
+ public:
+  using Key = K;
+  using Value = V;
+
+  template <typename Q>
+  static constexpr bool kTakes = Transparent<Less> && Compares<Less, K, Q>;
+
+  struct Entry;
+  using Owned = std::unique_ptr<Entry>;
+
+  struct LockedLink {
+    LinkLock lock;
+    Plain<Entry*> to = nullptr;
+  };
+
+  struct Entry {
+    template <typename A, typename B>
+    Entry(A&& a, B&& b)
+        : key(static_cast<K>(std::forward<A>(a))), value(static_cast<V>(std::forward<B>(b))) {}
+
+    LockedLink next;
+    K key;
+    V value;
+  };
+
+  template <typename A, typename B>
+  static Owned make_entry(A&& key, B&& value) {
+    return std::make_unique<Entry>(std::forward<A>(key), std::forward<B>(value));
+  }
+
+  // Holds the lock of one link, which keeps the entry that it leads to. No change ever fails.
+  class Cursor {
+   public:
+    explicit Cursor(const SortedListCore& core) : core_(core), link_(&core.head_) {
+      for (const Cursor* held = outer_; held != nullptr; held = held->outer_) {
+        if (&held->core_ == &core) die("a SortedList was used from inside one of its own calls");
+      }
+      link_->lock.lock();
+      per_thread<Innermost>().cursor = this;
+    }
+    Cursor(const Cursor&) = delete;
+    Cursor& operator=(const Cursor&) = delete;
+    ~Cursor() {
+      per_thread<Innermost>().cursor = outer_;
+      link_->lock.unlock();
+    }
+
+    template <typename Q>
+    const Entry* seek(const Q& key) {
+      while (here() != nullptr && core_.less_(here()->key, key)) step();
+      return here() != nullptr && !core_.less_(key, here()->key) ? here() : nullptr;
+    }
+
+    bool try_insert(Owned& fresh) noexcept {
+      fresh->next.to = here();
+      link_->to = fresh.release();
+      return true;
+    }
+
+    bool try_replace(Owned& fresh) noexcept { return try_erase() && try_insert(fresh); }
+
+    bool try_erase() noexcept {
+      removed_.reset(here());
+      removed_->next.lock.lock();
+      link_->to = static_cast<Entry*>(removed_->next.to);
+      return true;
+    }
+
+   private:
+    friend SortedListCore;
+
+    struct Innermost {
+      const Cursor* cursor = nullptr;
+    };
+
+    Entry* here() const noexcept { return link_->to; }
+
+    void step() noexcept {
+      LockedLink* next = &here()->next;
+      next->lock.lock();
+      std::exchange(link_, next)->lock.unlock();
+    }
+
+    const SortedListCore& core_;
+    const Cursor* outer_ = per_thread<Innermost>().cursor;
+    LockedLink* link_;
+    Owned removed_;  // Destroyed after the unlocking, so its destructor may use the list.
+  };
+
+  SortedListCore() = default;
+  explicit SortedListCore(Less less) : less_(std::move(less)) {}
+
+  ~SortedListCore() {
+    for (Entry* entry = head_.to; entry != nullptr;) entry = Owned(entry)->next.to;
+  }
+
+  template <typename Q, typename Use>
+  auto look_up(const Q& key, const Use& use) const {
+    Cursor cursor(*this);
+    return use(cursor.seek(key));
+  }
+
+  template <typename Visit>
+  void scan(const Visit& visit) const {
+    Cursor cursor(*this);
+    scan_rest(cursor, visit);
+  }
+
+  template <typename Q, typename Visit>
+  void scan_from(const Q& key, const Visit& visit) const {
+    Cursor cursor(*this);
+    cursor.seek(key);
+    scan_rest(cursor, visit);
+  }
+
+ private:
+  template <typename Visit>
+  static void scan_rest(Cursor& cursor, const Visit& visit) {
+    while (cursor.here() != nullptr && visit(*cursor.here())) cursor.step();
+  }
+
+  mutable LockedLink head_;
+  [[no_unique_address]] Less less_;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_MAPS_INTERNAL_SORTED_LIST_CORE_H_

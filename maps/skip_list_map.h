@@ -1,0 +1,38 @@
+// An ordered map, whose operations take logarithmic time on average.
+//
+//   parley::SkipListMap<int, std::string> events;
+//   events.insert(1969, "Apollo 11");
+//   std::optional<std::pair<int, std::string>> first = events.lower_bound(1960);
+//
+// Any number of threads may call any operation; map_operations.h has them. A function passed to
+// visit() or for_each() may use the map. Destroy the map only after all calls have returned.
+//
+// Progress: lock-free, given a lock-free allocator.
+// Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
+// Memory: an allocation for each entry, of about four and a third words besides the key and value.
+// An erased or overwritten entry is destroyed later, by any thread and perhaps after the map;
+// memory/hazard_pointer.h has the bound.
+
+#ifndef PARLEY_MAPS_SKIP_LIST_MAP_H_
+#define PARLEY_MAPS_SKIP_LIST_MAP_H_
+
+#include <utility>
+
+#include "parley/maps/internal/skip_list_core.h"
+#include "parley/maps/map_operations.h"
+
+namespace parley {
+
+// The default order is <.
+template <internal::Storable K, internal::Storable V,
+          internal::Compares<K, K> Less = internal::DefaultLess<K>>
+class SkipListMap : public internal::OrderedMapOperations<internal::SkipListCore<K, V, Less>> {
+ public:
+  SkipListMap() = default;
+  explicit SkipListMap(Less less)
+      : SkipListMap::OrderedMapOperations(std::in_place, std::move(less)) {}
+};
+
+}  // namespace parley
+
+#endif  // PARLEY_MAPS_SKIP_LIST_MAP_H_

@@ -1,0 +1,116 @@
+// The maps as Subjects of the linearizability checker, on real threads or on the model.
+
+#ifndef PARLEY_TESTS_MAPS_MAP_SUBJECT_H_
+#define PARLEY_TESTS_MAPS_MAP_SUBJECT_H_
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <compare>
+#include <vector>
+
+#include "parley/maps/hash_map.h"
+#include "parley/maps/skip_list_map.h"
+#include "parley/maps/sorted_list.h"
+#include "tests/linearizability/program.h"
+
+namespace parley::linearizability {
+
+// A value in which the model sees races. Two are equal if both are odd or both even, so that a
+// random compare_and_set() often succeeds.
+class Parity {
+ public:
+  Parity(Value number) : number_(number) { count(1); }
+  Parity(const Parity& other) : Parity(other.number()) {}
+  Parity& operator=(const Parity&) = delete;
+  ~Parity() { count(-1); }
+
+  Value number() const { return number_; }
+  bool operator==(const Parity& other) const { return number() % 2 == other.number() % 2; }
+
+  static inline std::atomic<Value> alive = 0;
+
+ private:
+  // Relaxed, so that the count does not hide a race from ThreadSanitizer.
+  static void count(Value change) { alive.fetch_add(change, std::memory_order_relaxed); }
+
+  internal::Plain<Value> number_;
+};
+
+// The same in every run. Keys 0 and 1 collide, and 2 and 3 have other buckets once there are four.
+struct FixedHash {
+  std::size_t operator()(Value key) const {
+    return key < 2 ? 1 : static_cast<std::size_t>(key) + 1;
+  }
+};
+
+using TestHashMap = HashMap<Value, Parity, FixedHash>;
+using TestSkipList = SkipListMap<Value, Parity>;
+using TestSortedList = SortedList<Value, Parity>;
+
+inline constexpr std::size_t kKeys = 4;
+
+inline std::size_t key_of(const Call& call) {
+  return static_cast<std::size_t>(call.argument * call.argument / 5) % kKeys;
+}
+
+struct MapModel {
+  bool accepts(const Call& call, Value result) {
+    Value& value = values[key_of(call)];
+    const Value old = value;
+    if (call.operation == "find") return result == old;
+    if (call.operation == "lower_bound") {
+      const auto first = std::find_if(&value, values.data() + kKeys, std::identity());
+      return result == (first == values.data() + kKeys ? 0 : *first);
+    }
+    if (call.operation == "size") return result >= std::ranges::count_if(values, std::identity());
+    if (call.operation == "erase") {
+      value = 0;
+      return result == (old != 0);
+    }
+    const bool succeeds = call.operation == "compare_and_set" ? old % 2 == 1 : old == 0;
+    if (succeeds || call.operation == "assign") value = call.argument;
+    return result == succeeds;
+  }
+  auto operator<=>(const MapModel&) const = default;
+
+  std::array<Value, kKeys> values = {};  // Zero for a key that is absent.
+};
+
+template <typename Map>
+struct MapSubject {
+  using Model = MapModel;
+
+  static constexpr bool kOrdered = requires(Map ordered) { ordered.lower_bound(Value()); };
+
+  static std::vector<Role> roles() {
+    return {{"writer", 2, {"insert", "assign", "assign", "compare_and_set", "erase"}},
+            {"user",
+             2,
+             {"insert", "assign", "compare_and_set", "erase", "find", "size",
+              kOrdered ? "lower_bound" : "find"}}};
+  }
+
+  Value run(const Call& call) {
+    const auto key = static_cast<Value>(key_of(call));
+    if (call.operation == "insert") return map.insert(key, call.argument);
+    if (call.operation == "assign") return map.assign(key, call.argument);
+    if (call.operation == "compare_and_set") return map.compare_and_set(key, 1, call.argument);
+    if (call.operation == "erase") return map.erase(key);
+    if (call.operation == "size") return static_cast<Value>(map.size());
+    if constexpr (kOrdered) {
+      if (call.operation == "lower_bound") {
+        const auto first = map.lower_bound(key);
+        return first ? first->second.number() : 0;
+      }
+    }
+    const auto value = map.find(key);
+    return value ? value->number() : 0;
+  }
+
+  Map map;
+};
+
+}  // namespace parley::linearizability
+
+#endif  // PARLEY_TESTS_MAPS_MAP_SUBJECT_H_

@@ -1,0 +1,324 @@
+// The maps on one thread: what they do with keys, values and failures.
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <random>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "parley/maps/hash_map.h"
+#include "parley/maps/skip_list_map.h"
+#include "parley/maps/sorted_list.h"
+#include "tests/support/heap.h"
+#include "tests/support/tracked.h"
+
+namespace parley {
+namespace {
+
+// Runs before each comparison and copy of a Key, so that a test can throw or interfere there.
+std::function<void()> hook;
+
+void run_hook() {
+  if (const auto copy = hook) copy();  // It may reset `hook`.
+}
+
+struct Key {
+  Key(int value) : id(value) {}
+  Key(const Key& other) : id(other.id) { run_hook(); }
+  Key& operator=(const Key&) = default;
+
+  bool operator==(const Key& other) const { return !(*this < other) && !(other < *this); }
+  bool operator<(const Key& other) const {
+    run_hook();
+    return id < other.id;
+  }
+
+  // Four keys share each hash.
+  template <typename H>
+  friend H AbslHashValue(H state, const Key& key) {  // NOLINT(readability-identifier-naming)
+    return H::combine(std::move(state), key.id / 4);
+  }
+
+  int id;
+};
+
+struct Hashed {
+  template <typename K, typename V>
+  using Map = HashMap<K, V>;
+  static constexpr bool kOrdered = false;
+};
+
+struct Skipping {
+  template <typename K, typename V>
+  using Map = SkipListMap<K, V>;
+  static constexpr bool kOrdered = true;
+};
+
+struct Listed {
+  template <typename K, typename V>
+  using Map = SortedList<K, V>;
+  static constexpr bool kOrdered = true;
+};
+
+template <typename F>
+class Maps : public testing::Test {
+ protected:
+  using Texts = typename F::template Map<Key, std::string>;
+  using Contents = std::vector<std::pair<int, std::string>>;
+
+  static Contents contents(const Texts& map) {
+    Contents all;
+    map.for_each([&](const Key& key, const std::string& text) { all.emplace_back(key.id, text); });
+    if (!F::kOrdered) std::ranges::sort(all);
+    return all;
+  }
+
+  void TearDown() override { hook = nullptr; }
+};
+
+using Families = testing::Types<Hashed, Skipping, Listed>;
+TYPED_TEST_SUITE(Maps, Families);
+
+std::string long_text(std::uint64_t number) {
+  return std::string(30, '.') + std::to_string(number);
+}
+
+TYPED_TEST(Maps, AgreesWithStdMap) {
+  for (unsigned seed = 1; seed <= 20; ++seed) {
+    SCOPED_TRACE(seed);
+    std::minstd_rand random(seed);
+    typename TestFixture::Texts map;
+    std::map<int, std::string> model;
+    for (int step = 0; step < 1500; ++step) {
+      const auto key = static_cast<int>(random() % (std::uint64_t{seed} * seed));
+      const std::string text = long_text(random() % 3);
+      const auto old = model.contains(key) ? std::optional(model[key]) : std::nullopt;
+      ASSERT_TRUE(map.find(key) == old && map.contains(key) == old.has_value());
+      if constexpr (TypeParam::kOrdered) {
+        const auto first = map.lower_bound(key);
+        const auto expected = model.lower_bound(key);
+        ASSERT_TRUE(expected == model.end() ? !first
+                                            : first && first->first.id == expected->first &&
+                                                  first->second == expected->second);
+      }
+      const auto operation = random() % 4;
+      if (operation == 0) {
+        ASSERT_EQ(map.insert(key, text), model.emplace(key, text).second);
+      } else if (operation == 1) {
+        ASSERT_EQ(map.assign(key, text), model.insert_or_assign(key, text).second);
+      } else if (operation == 2) {
+        ASSERT_EQ(map.erase(key), model.erase(key) == 1);
+      } else {
+        ASSERT_EQ(map.compare_and_set(key, long_text(0), text), old == long_text(0));
+        if (old == long_text(0)) model[key] = text;
+      }
+      ASSERT_TRUE(map.size() == model.size() && map.empty() == model.empty());
+    }
+    EXPECT_TRUE(this->contents(map) == typename TestFixture::Contents(model.begin(), model.end()));
+  }
+}
+
+TYPED_TEST(Maps, StopsIteratingWhenAsked) {
+  typename TestFixture::Texts map;
+  for (int key = 0; key < 10; ++key) map.insert(key, "");
+  std::vector<int> keys;
+  const auto take_three = [&](const Key& key, const std::string& /*text*/) {
+    keys.push_back(key.id);
+    return keys.size() % 3 != 0;
+  };
+  map.for_each(take_three);
+  EXPECT_EQ(keys.size(), 3U);
+  if constexpr (TypeParam::kOrdered) {
+    map.for_each_from(5, take_three);
+    EXPECT_EQ(keys, (std::vector{0, 1, 2, 5, 6, 7}));
+  }
+}
+
+// Each step of each write throws in turn: first comparisons and copies, then allocations.
+TYPED_TEST(Maps, AWriteThatThrowsChangesNothing) {
+  int failures = 0;
+  for (int trial = 0; trial < 2 * 4 * 40; ++trial) {
+    SCOPED_TRACE(trial);
+    const int operation = trial / 2 % 4;
+    int fuse = trial / 8;
+    const std::string text = long_text(1);
+    typename TestFixture::Texts map;
+    for (int key = 0; key < 8; ++key) map.insert(key, "old");
+    auto expected = this->contents(map);
+    try {
+      std::optional<test::FailAllocation> no_memory;
+      if (trial % 2 == 0) {
+        hook = [&] { fuse-- == 0 ? throw std::runtime_error("key") : void(); };
+      } else {
+        no_memory.emplace(fuse);
+      }
+      if (operation == 0) map.insert(8, text);
+      if (operation == 1) map.assign(7, text);
+      if (operation == 2) std::ignore = map.compare_and_set(7, "old", text);
+      if (operation == 3) map.erase(7);
+      no_memory.reset();
+      if (operation != 0) expected.pop_back();
+      if (operation != 3) expected.emplace_back(operation == 0 ? 8 : 7, text);
+    } catch (const std::exception&) {
+      ++failures;
+    }
+    hook = nullptr;
+    ASSERT_TRUE(this->contents(map) == expected && map.size() == expected.size());
+  }
+  EXPECT_GE(failures, 8);
+}
+
+// Move-only, over-aligned, and too large for a small stack.
+struct alignas(256) Bulky {
+  Bulky(test::Tracked&& from) : tracked(std::move(from)) {}
+
+  test::Tracked tracked;
+  std::array<char, 1 << 20> bulk;
+};
+
+TYPED_TEST(Maps, HoldsAwkwardValuesUnderStringKeys) {
+  std::atomic<int> alive = 0;
+  {
+    typename TypeParam::template Map<std::string, Bulky> map;
+    const std::string name = long_text(1);
+    EXPECT_TRUE(map.insert(std::string_view(name), test::Tracked(1, alive)));
+    EXPECT_TRUE(map.assign("other", test::Tracked(2, alive)));
+    EXPECT_FALSE(map.assign(name, test::Tracked(3, alive)));
+
+    std::string key = name;
+    test::Tracked refused(4, alive);
+    EXPECT_FALSE(map.insert(std::move(key), std::move(refused)));
+    EXPECT_EQ(key, name);  // NOLINT(bugprone-use-after-move)
+    reclaim_retired();
+    EXPECT_EQ(alive, 3);
+
+    const std::int64_t allocations = test::allocations();
+    EXPECT_TRUE(map.visit(std::string_view(name), [](const Bulky& value) {
+      EXPECT_EQ(value.tracked.id(), 3);
+      EXPECT_EQ(reinterpret_cast<std::uintptr_t>(&value) % alignof(Bulky), 0U);
+    }));
+    EXPECT_TRUE(map.contains(name.c_str()));
+    EXPECT_EQ(test::allocations(), allocations);
+
+    EXPECT_TRUE(map.erase("other"));
+    EXPECT_FALSE(map.visit("other", [](const Bulky& /*value*/) { FAIL(); }));
+  }
+  reclaim_retired();
+  EXPECT_EQ(alive, 0);
+}
+
+// A key is compared before the entry is made, and copied while it is. In an empty map there is only
+// the copy, so the hook acts like a thread that wins at the last moment.
+template <typename Map>
+void lose_races() {
+  Map map;
+  const Key key = 1;
+  std::string text = long_text(1);
+  hook = [&] {
+    hook = nullptr;
+    map.insert(key, "winner");
+  };
+  EXPECT_FALSE(map.insert(key, std::move(text)));
+  EXPECT_EQ(text, long_text(1));  // NOLINT(bugprone-use-after-move)
+  EXPECT_EQ(map.size(), 1U);
+
+  // This time it wins just after the search.
+  hook = [&] {
+    hook = nullptr;
+    map.assign(key, "next winner");
+  };
+  EXPECT_FALSE(map.compare_and_set(key, "winner", std::move(text)));
+  EXPECT_EQ(text, long_text(1));  // NOLINT(bugprone-use-after-move)
+  EXPECT_EQ(map.find(key), "next winner");
+}
+
+TEST(LockFreeMaps, GiveTheValueBackAfterLosingARace) {
+  lose_races<HashMap<Key, std::string>>();
+  lose_races<SkipListMap<Key, std::string>>();
+}
+
+template <typename Map>
+void change_while_iterating() {
+  Map map;
+  for (int key = 0; key < 100; ++key) map.insert(key, "old");
+  std::array<int, 100> visits = {};
+  map.for_each([&](const Key& key, const std::string& text) {
+    ++visits.at(static_cast<std::size_t>(key.id));
+    if (key.id % 2 == 0) map.erase(key);
+    map.assign(key, "new");
+    reclaim_retired();
+    EXPECT_EQ(text, "old");
+  });
+  EXPECT_EQ(std::ranges::count(visits, 1), 100);
+}
+
+TEST(LockFreeMaps, MayBeChangedFromForEach) {
+  change_while_iterating<HashMap<Key, std::string>>();
+  change_while_iterating<SkipListMap<Key, std::string>>();
+}
+
+// Its entries do not store their hashes.
+TEST(HashMap, GrowsWithNumbersAsKeys) {
+  constexpr int kSize = 20'000;
+  HashMap<int, int> map;
+  for (int key = 0; key < kSize; ++key) ASSERT_TRUE(map.insert(key, 0));
+  for (int key = 0; key < kSize; ++key) {
+    ASSERT_TRUE(key % 2 == 0 ? map.erase(key) : map.compare_and_set(key, 0, -key));
+  }
+  for (int key = 0; key < kSize; ++key) ASSERT_EQ(map.find(key).value_or(0), key % 2 * -key);
+  int sum = 0;
+  map.for_each([&](int key, int /*value*/) { sum += key; });
+  EXPECT_EQ(sum, kSize / 2 * (kSize / 2));
+}
+
+TEST(SkipListMap, SearchesInLogarithmicTime) {
+  constexpr int kSize = 10'000;
+  SkipListMap<Key, std::string> map;
+  for (int key = 0; key < kSize; ++key) map.insert(key, "");
+  int comparisons = 0;
+  hook = [&] { ++comparisons; };
+  for (int key = 0; key < kSize; ++key) EXPECT_TRUE(map.contains(key));
+  hook = nullptr;
+  EXPECT_LT(comparisons / kSize, 60);
+}
+
+TEST(HashMap, TakesAFunctionObjectWithState) {
+  const auto last_digit = [base = 10](int key) { return static_cast<std::size_t>(key % base); };
+  const auto same_digit = [&](int a, int b) { return last_digit(a) == last_digit(b); };
+  HashMap<int, int, decltype(last_digit), decltype(same_digit)> map(last_digit, same_digit);
+  map.insert(13, 1);
+  EXPECT_EQ(map.find(23), 1);
+}
+
+TEST(SkipListMap, TakesAnOrderAndMoveOnlyKeys) {
+  using Box = std::unique_ptr<int>;
+  SkipListMap<Box, int, bool (*)(const Box&, const Box&)> map(
+      [](const Box& a, const Box& b) { return *a > *b; });
+  for (const int key : {1, 3, 2, 3}) map.assign(std::make_unique<int>(key), key);
+  std::vector<int> values;
+  map.for_each([&](const Box& /*key*/, int value) { values.push_back(value); });
+  EXPECT_EQ(values, (std::vector{3, 2, 1}));
+}
+
+TEST(SortedList, DestroysAnErasedValueAtOnceAndOutsideItsLocks) {
+  SortedList<int, test::OnDestroy> list;
+  bool destroyed = false;
+  list.insert(1, test::OnDestroy([&] { destroyed = !list.contains(1); }));
+  list.erase(1);
+  EXPECT_TRUE(destroyed);
+}
+
+TEST(SortedListDeathTest, RefusesACallFromInsideACall) {
+  SortedList<Key, std::string> list;
+  list.insert(1, "");
+  EXPECT_DEATH(list.visit(1, [&](const std::string& /*text*/) { list.erase(1); }),
+               "inside one of its own calls");
+}
+
+}  // namespace
+}  // namespace parley

@@ -1,0 +1,117 @@
+// The maps under the model checker, where a table has at most four buckets and a tower three
+// levels.
+
+#include <array>
+
+#include "gtest/gtest.h"
+#include "tests/maps/map_subject.h"
+#include "tests/model/model_runner.h"
+
+namespace parley::linearizability {
+namespace {
+
+template <typename Map>
+class MapOnModel : public testing::Test {};
+
+using Maps = testing::Types<TestHashMap, TestSkipList, TestSortedList>;
+TYPED_TEST_SUITE(MapOnModel, Maps);
+
+TYPED_TEST(MapOnModel, IsLinearizable) {
+  EXPECT_EQ(check<MapSubject<TypeParam>>(60, OnModel{model::seeded(100)}), "");
+}
+
+TYPED_TEST(MapOnModel, AlwaysFindsAKeyThatIsOverwritten) {
+  const auto body = [] {
+    TypeParam map;
+    map.insert(1, 1);
+    model::parallel([&] { MODEL_CHECK(!map.assign(1, 2)); },
+                    [&] { MODEL_CHECK(map.find(1).has_value()); });
+  };
+  EXPECT_EQ(model::explore(model::seeded(2000), body), "");
+}
+
+TYPED_TEST(MapOnModel, VisitsEachLastingKeyOnce) {
+  const auto body = [] {
+    TypeParam map;
+    for (const Value key : {0, 1, 2}) map.insert(key, 1);
+    std::array<int, kKeys> visits = {};
+    model::parallel(
+        [&] {
+          map.for_each([&](Value key, const Parity& value) {
+            MODEL_CHECK(value.number() > 0);
+            ++visits[static_cast<std::size_t>(key)];
+          });
+        },
+        [&] { MODEL_CHECK(map.erase(0) && map.insert(0, 2) && map.insert(3, 2)); },
+        [&] { MODEL_CHECK(!map.assign(1, 3) && !map.assign(2, 3)); });
+    MODEL_CHECK(visits[0] <= 1 && visits[1] == 1 && visits[2] == 1 && visits[3] <= 1);
+  };
+  EXPECT_EQ(model::explore(model::seeded(2000), body), "");
+}
+
+TYPED_TEST(MapOnModel, NeverCountsTooFew) {
+  const auto body = [] {
+    TypeParam map;
+    map.insert(0, 1);
+    model::parallel([&] { map.erase(1); }, [&] { map.insert(1, 1); },
+                    [&] {
+                      for (int i = 0; i < 12; ++i) MODEL_CHECK(!map.empty());
+                    });
+  };
+  EXPECT_EQ(model::explore(model::seeded(2000), body), "");
+}
+
+// No later search may be needed to unlink a removed entry, even one that was still being linked.
+TYPED_TEST(MapOnModel, LeavesNothingRemovedInTheMap) {
+  const auto body = [] {
+    Parity::alive = 0;
+    TypeParam map;
+    const auto churn = [&] {
+      map.assign(1, 1);
+      if (model::choose(2) == 0) map.erase(1);
+    };
+    model::parallel(churn, churn, churn);
+    reclaim_retired();
+    MODEL_CHECK(Parity::alive == static_cast<Value>(map.size()));
+  };
+  EXPECT_EQ(model::explore(model::seeded(4000), body), "");
+}
+
+const OnModel kWithOneFrozen = {.search = model::seeded(100), .freeze_one = true};
+
+// The table starts with one bucket, so these programs also freeze threads that are growing it.
+TEST(MapProgress, HashMapIsLockFree) {
+  EXPECT_EQ(check<MapSubject<TestHashMap>>(40, kWithOneFrozen), "");
+}
+
+TEST(MapProgress, SkipListIsLockFree) {
+  EXPECT_EQ(check<MapSubject<TestSkipList>>(40, kWithOneFrozen), "");
+}
+
+// Stops a writer at each step in turn, up to the last of its bucket linking or tower building.
+template <typename Map>
+void use_beside_a_frozen_writer() {
+  Map map;
+  map.insert(0, 1);
+  model::freeze(0, model::choose(150));
+  model::parallel([&] { MODEL_CHECK(map.insert(3, 1) && !map.assign(0, 2) && map.insert(2, 1)); },
+                  [&] {
+                    MODEL_CHECK(map.insert(1, 1) && map.contains(0) && map.erase(1));
+                    if (map.contains(2)) map.assign(3, 2);
+                    int visits = 0;
+                    map.for_each([&](Value key, const Parity& /*value*/) { visits += key == 0; });
+                    MODEL_CHECK(visits == 1);
+                  });
+}
+
+TEST(MapProgress, AWriterMayStopAnywhere) {
+  EXPECT_EQ(model::explore(model::seeded(1500), use_beside_a_frozen_writer<TestHashMap>), "");
+  EXPECT_EQ(model::explore(model::seeded(1500), use_beside_a_frozen_writer<TestSkipList>), "");
+}
+
+TEST(MapProgress, SortedListBlocks) {
+  EXPECT_NE(model::explore(model::seeded(1500), use_beside_a_frozen_writer<TestSortedList>), "");
+}
+
+}  // namespace
+}  // namespace parley::linearizability

@@ -1,0 +1,168 @@
+// The maps on real threads, which is where the sanitizers see them.
+
+#include <atomic>
+#include <latch>
+#include <random>
+#include <thread>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "tests/linearizability/tester.h"
+#include "tests/maps/map_subject.h"
+
+namespace parley::linearizability {
+namespace {
+
+void on_threads(int count, absl::FunctionRef<void(Value)> job) {
+  std::latch start(count);
+  std::vector<std::jthread> threads;
+  threads.reserve(static_cast<std::size_t>(count));
+  for (int thread = 0; thread < count; ++thread) {
+    threads.emplace_back([&, thread] {
+      start.arrive_and_wait();
+      job(thread);
+    });
+  }
+}
+
+template <typename Map>
+class MapThreads : public testing::Test {
+ protected:
+  // A SortedList takes linear time.
+  static constexpr Value kSize = std::same_as<Map, TestSortedList> ? 40 : 2000;
+  static constexpr Value kSteps = std::same_as<Map, TestSortedList> ? 1000 : 10'000;
+
+  void TearDown() override {
+    reclaim_retired();
+    EXPECT_EQ(Parity::alive, 0);
+  }
+};
+
+using Maps = testing::Types<TestHashMap, TestSkipList, TestSortedList>;
+TYPED_TEST_SUITE(MapThreads, Maps);
+
+TYPED_TEST(MapThreads, IsLinearizable) {
+  EXPECT_EQ(check<MapSubject<TypeParam>>(40, OnThreads{5}), "");
+}
+
+TYPED_TEST(MapThreads, EachKeyIsInsertedOnceAndErasedOnce) {
+  TypeParam map;
+  std::atomic<Value> inserted = 0;
+  on_threads(16, [&](Value thread) {
+    for (Value key = 0; key < this->kSize; ++key) {
+      inserted += map.insert(key, thread);
+      ASSERT_TRUE(map.contains(key));
+    }
+  });
+  EXPECT_EQ(inserted, this->kSize);
+  EXPECT_EQ(static_cast<Value>(map.size()), this->kSize);
+  on_threads(16, [&](Value /*thread*/) {
+    for (Value key = 0; key < this->kSize; ++key) inserted -= map.erase(key);
+  });
+  EXPECT_EQ(inserted, 0);
+  EXPECT_TRUE(map.empty());
+}
+
+TYPED_TEST(MapThreads, AlwaysFindsAKeyThatIsOverwritten) {
+  TypeParam map;
+  map.insert(0, 0);
+  on_threads(4, [&](Value thread) {
+    for (Value i = 1, last = 0; i <= 30'000; ++i) {
+      ASSERT_FALSE(thread == 0 && map.assign(0, i));
+      const auto value = map.find(0);
+      ASSERT_TRUE(value.has_value());
+      ASSERT_LE(std::exchange(last, value->number()), value->number());
+    }
+  });
+}
+
+TYPED_TEST(MapThreads, CompareAndSetLosesNoUpdate) {
+  TypeParam map;
+  map.insert(0, 0);
+  std::atomic<Value> balance = 0;
+  on_threads(4, [&](Value thread) {
+    const Value from = thread % 2;
+    Value flips = 0;
+    for (int i = 0; i < 20'000; ++i) flips += map.compare_and_set(0, from, 1 - from);
+    balance += from == 0 ? flips : -flips;
+  });
+  EXPECT_EQ(map.find(0)->number(), balance);
+}
+
+// Even keys stay and are overwritten. Odd ones come and go.
+TYPED_TEST(MapThreads, IteratesUnderChange) {
+  const Value size = this->kSize;
+  TypeParam map;
+  for (Value key = 0; key < size; key += 2) map.insert(key, key);
+  std::atomic<int> writers = 3;
+  on_threads(4, [&](Value thread) {
+    if (thread > 0) {
+      std::minstd_rand random(static_cast<unsigned>(thread));
+      for (Value i = 0; i < this->kSteps; ++i) {
+        const Value key = static_cast<Value>(random()) % size;
+        key % 2 == 1 && i % 2 == 1 ? map.erase(key) : map.assign(key, key);
+      }
+      --writers;
+      return;
+    }
+    do {
+      std::vector<Value> keys;
+      map.for_each([&](Value key, const Parity& value) {
+        EXPECT_EQ(value.number(), key);
+        keys.push_back(key);
+      });
+      if (!MapSubject<TypeParam>::kOrdered) std::ranges::sort(keys);
+      ASSERT_EQ(std::ranges::adjacent_find(keys, std::greater_equal()), keys.end());
+      ASSERT_EQ(std::ranges::count_if(keys, [](Value key) { return key % 2 == 0; }), size / 2);
+    } while (writers > 0);
+  });
+}
+
+TYPED_TEST(MapThreads, AThreadMayOutliveTheMap) {
+  auto map = std::make_unique<TypeParam>();
+  std::latch used(1);
+  std::latch destroyed(1);
+  const std::jthread user([&] {
+    for (Value i = 0; i < 100; ++i) EXPECT_EQ(map->assign(i % 10, i), i < 10);
+    used.count_down();
+    destroyed.wait();
+  });
+  used.wait();
+  map.reset();
+  destroyed.count_down();
+}
+
+template <typename Map>
+void overwrite_while_a_reader_stalls() {
+  Map map;
+  map.insert(0, -1);
+  std::latch reading(1);
+  std::latch written(1);
+  const std::jthread reader([&] {
+    map.visit(0, [&](const Parity& value) {
+      reading.count_down();
+      written.wait();
+      EXPECT_EQ(value.number(), -1);
+    });
+  });
+  reading.wait();
+  Value most_alive = 0;
+  for (Value i = 0; i < 100'000; ++i) {
+    map.assign(0, i);
+    most_alive = std::max(most_alive, Parity::alive.load());
+  }
+  written.count_down();
+  // No test has more than 17 threads, and no call more than six hazard pointers.
+  EXPECT_LE(most_alive, 2048 + 3 * 17 * 6);
+}
+
+TEST(MapGarbage, IsBoundedWhileAReaderStalls) {
+  overwrite_while_a_reader_stalls<TestHashMap>();
+  reclaim_retired();
+  overwrite_while_a_reader_stalls<TestSkipList>();
+  reclaim_retired();
+  EXPECT_EQ(Parity::alive, 0);
+}
+
+}  // namespace
+}  // namespace parley::linearizability
