@@ -42,6 +42,8 @@ class MapOperations {
   MapOperations(const MapOperations&) = delete;
   MapOperations& operator=(const MapOperations&) = delete;
 
+  // NOLINTBEGIN(bugprone-use-after-move): arguments are forwarded once, and then only assigned to.
+
   // Adds the entry and returns true, unless the key is present. Then the arguments are as they
   // were. The exception is a race lost at the last moment: what was moved from is moved back, which
   // needs it to be a K or V that can be move-assigned.
@@ -89,6 +91,8 @@ class MapOperations {
     if (fresh != nullptr) give_back<Value>(desired, fresh->value);
     return false;
   }
+
+  // NOLINTEND(bugprone-use-after-move)
 
   // Returns whether the key was present.
   template <LookupKey<Core> Key = K>

@@ -17,8 +17,8 @@
 #include <bit>
 #include <cstddef>
 #include <limits>
+#include <new>
 
-#include "parley/base/internal/exceptions.h"
 #include "parley/maps/internal/link.h"
 
 namespace parley::internal {
@@ -106,8 +106,8 @@ class Buckets {
   static bool add_level(Atomic<Bucket*>& level, std::size_t count) noexcept {
     // Acquire pairs with the release below, which another thread may win.
     while (level.load(std::memory_order_acquire) == nullptr) {
-      Bucket* fresh = nullptr;
-      if (!attempt([&] { fresh = new Bucket[count]; })) return false;
+      auto* fresh = new (std::nothrow) Bucket[count];
+      if (fresh == nullptr) return false;
       Bucket* none = nullptr;
       if (!level.compare_exchange_strong(none, fresh, std::memory_order_release)) delete[] fresh;
     }
@@ -115,7 +115,7 @@ class Buckets {
   }
 
   Atomic<LinkWord> mask_{kFirst};  // The bits of an order that choose its bucket.
-  Atomic<Bucket*> levels_[kLevels] = {};
+  Atomic<Bucket*> levels_[kLevels];
   Bucket first_;
 };
 

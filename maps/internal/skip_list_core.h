@@ -210,17 +210,17 @@ class SkipListCore {
     });
     if (level < tower.height) tower.give_up_and_retire(tower.height - level);
     // Either this sees the mark, or the remover's search sees these links. Release pairs with the
-    // follow() in unlink(); acquire with the swing() that marks.
-    if (is_marked(tower.links()[0].fetch_or(0, std::memory_order_acq_rel))) unlink(tower);
+    // follow() in unlink().
+    if (is_marked(tower.links()[0].fetch_or(0, std::memory_order_release))) unlink(tower);
   }
 
   [[gnu::noinline]] void unlink(Entry& tower) const noexcept {
-    follow(tower.links()[0]);  // See link_upper_levels().
+    follow(tower.links()[0]);  // Brings the marks of the remover and the links of the inserter.
     attempt([&] { Cursor(*this).descend(0, before(tower.key)); });
   }
 
   // Searches change these too, when they unlink what has been removed.
-  mutable Link head_[kTallestTower] = {};
+  mutable Link head_[kTallestTower];
   mutable Atomic<unsigned> height_{1};
   [[no_unique_address]] Less less_;
 };
