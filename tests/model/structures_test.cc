@@ -119,13 +119,13 @@ TEST(SpscRing, ReusesASlotOnlyAfterItWasEmptied) {
 TEST(QueueBag, AConsumerStartsAtALaneThatItHasNeverSeen) {
   model::verify(model::bounded(1), [] {
     QueueBag<int> bag;
-    model::parallel(
-        [&] {
-          const QueueBag<int>::Producer first = bag.producer();
-          bag.producer().push(1);
-          MODEL_CHECK(bag.try_pop() == 1);
-        },
-        [&] { static_cast<void>(bag.empty()); });
+    static_cast<void>(make_hazard_pointer());  // Finding one later would order the threads.
+    model::parallel([&] { static_cast<void>(bag.empty()); },
+                    [&] {
+                      const QueueBag<int>::Producer first = bag.producer();
+                      bag.producer().push(1);
+                      MODEL_CHECK(bag.try_pop() == 1);
+                    });
   });
 }
 
