@@ -25,10 +25,10 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "examples/merge_sort_demo.h"
 #include "examples/io/files.h"
-#include "examples/merge_sort_number.h"
 #include "examples/io/text.h"
+#include "examples/merge_sort_demo.h"
+#include "examples/merge_sort_number.h"
 
 ABSL_FLAG(bool, numeric, false, "Order the lines by their value as decimal numbers.");
 ABSL_FLAG(bool, reverse, false, "Put the greatest first. Equal lines still keep their order.");

@@ -31,6 +31,7 @@ namespace parley {
 
 // T derives from this, publicly and once.
 template <typename T, typename Deleter = std::default_delete<T>>
+// NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility): T may be an aggregate.
 class HazardObject : public internal::Retirable {
  public:
   // The object must be out of reach of new readers. Once no hazard pointer protects it, some thread

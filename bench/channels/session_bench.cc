@@ -73,7 +73,7 @@ void add_pair(const std::string& name, Word count) {
   add(name + "/unchecked", stream<Unchecked>, count);
 }
 
-[[maybe_unused]] const bool registered = [] {
+[[maybe_unused]] const bool sessions_registered = [] {
   constexpr Word kCount = 10'000'000;
   add_pair<SessionPipe<Word, loop<Word>>, ChannelPipe<Word>>("session_loop", kCount);
   add_pair<SessionPipe<Word, loop_with_predicate>, ChannelPipe<Word>>("session_predicate", kCount);

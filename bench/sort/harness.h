@@ -21,7 +21,7 @@ namespace parley::bench {
 template <typename T>
 struct Workload {
   // Registers `<name>/<contender>`.
-  void add(const std::string& contender, std::function<void(std::vector<T>&)> sort) const {
+  void add(const std::string& contender, const std::function<void(std::vector<T>&)>& sort) const {
     const auto run = [generate = generate, sort](benchmark::State& state) {
       const std::vector<T> input = generate();
       std::vector<T> values;

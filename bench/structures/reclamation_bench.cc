@@ -1,5 +1,6 @@
 // Parley's hazard pointers beside xenium's epoch schemes, on one pointer that is read and replaced.
 
+#include <array>
 #include <atomic>
 #include <cassert>
 #include <cstring>

@@ -130,7 +130,7 @@ class SpscCore final : public WaitSource, private CleanupJob {
   const Layout& layout_;
   const std::uint8_t padding_;  // Between the start of the allocation and this object.
   Atomic<int> owners_{2};
-  Atomic<Chunk*> spares_[kModel ? 1 : 3] = {};
+  Atomic<Chunk*> spares_[kModel ? 1 : 3];
   Ending sender_ending_;
   Ending receiver_ending_;
   Chunk first_;  // Its groups follow this object.

@@ -14,7 +14,7 @@ const OnModel kRunner = {model::seeded(300)};
 
 struct CounterModel {
   bool accepts(const Call& call, Value result) {
-    return result == (call.operation == "increment" ? count++ : count);
+    return result == std::exchange(count, count + (call.operation == "increment" ? 1 : 0));
   }
   auto operator<=>(const CounterModel&) const = default;
 

@@ -111,14 +111,15 @@ inline constexpr bool kModel = true;
 
 template <typename T>
 class Atomic {
-  static_assert(sizeof(T) <= sizeof(std::uint64_t) && std::is_trivially_copyable_v<T>);
+  static constexpr std::size_t kSize = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
+  static_assert(kSize <= sizeof(std::uint64_t) && std::is_trivially_copyable_v<T>);
   using Site = model::Site;
   using Order = model::Order;
   using Update = model::Cell::Update;
   static constexpr Order kSeqCst = std::memory_order_seq_cst;
 
  public:
-  Atomic(T value = T(), Site site = Site::current()) : cell_(encode(value), sizeof(T), site) {}
+  Atomic(T value = T(), Site site = Site::current()) : cell_(encode(value), kSize, site) {}
 
   T load(Order order = kSeqCst, Site site = Site::current()) const {
     return decode(cell_.load(order, site));
@@ -158,12 +159,12 @@ class Atomic {
   // Assumes a little-endian machine.
   static std::uint64_t encode(T value) {
     std::uint64_t bits = 0;
-    std::memcpy(&bits, static_cast<const void*>(&value), sizeof(T));
+    std::memcpy(&bits, static_cast<const void*>(&value), kSize);
     return bits;
   }
   static T decode(std::uint64_t bits) {
     T value;
-    std::memcpy(static_cast<void*>(&value), &bits, sizeof(T));
+    std::memcpy(static_cast<void*>(&value), &bits, kSize);
     return value;
   }
 

@@ -198,8 +198,10 @@ TEST(Queue, AgreesWithASequentialModel) {
         absl::Status status;
         if (count > 1) {
           status = rx.try_recv_batch(std::back_inserter(batch), count).status();
-        } else if (auto one = rx.try_recv(); (status = one.status()).ok()) {
-          batch.push_back(*one);
+        } else {
+          const absl::StatusOr<Value> one = rx.try_recv();
+          status = one.status();
+          if (one.ok()) batch.push_back(*one);
         }
         ASSERT_EQ(status.code(), model.empty() ? when_empty : absl::StatusCode::kOk);
         ASSERT_EQ(batch.size(), std::min(count, model.size()));

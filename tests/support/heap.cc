@@ -18,7 +18,9 @@ thread_local std::int64_t countdown = -1;
 std::int64_t size_of(void* block) { return static_cast<std::int64_t>(malloc_usable_size(block)); }
 
 void* try_allocate(std::size_t size, std::align_val_t align = {}) noexcept {
-  if (countdown >= 0 && countdown-- == 0) return nullptr;
+  if (countdown >= 0) {
+    if (countdown-- == 0) return nullptr;
+  }
   const auto alignment = static_cast<std::size_t>(align);
   void* block = nullptr;
   if (alignment <= alignof(std::max_align_t)) {
