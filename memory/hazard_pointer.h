@@ -12,7 +12,8 @@
 //
 // Progress: lock-free, given a lock-free allocator. Protecting costs a store and a load; the fence
 // is paid for by one membarrier(2) for each batch of retired objects.
-// Memory: with H hazard pointers in existence, a thread holds fewer than 2,048 + 3H retired
+// Memory: if there have never been more than H hazard pointers at once, counting up to 16 that each
+// thread keeps for reuse, a thread holds fewer than 2,048 + 3H retired
 // objects, however long a reader stalls. A thread that exits passes on those that are still
 // protected. What the exiting process can reclaim, it does.
 
@@ -34,6 +35,10 @@ template <typename T, typename Deleter = std::default_delete<T>>
 // NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility): T may be an aggregate.
 class HazardObject : public internal::Retirable {
  public:
+  HazardObject() = default;
+  HazardObject(const HazardObject& /*other*/) noexcept : internal::Retirable() {}
+  HazardObject& operator=(const HazardObject& /*other*/) noexcept { return *this; }
+
   // The object must be out of reach of new readers. Once no hazard pointer protects it, some thread
   // that retires, reclaims or exits calls the deleter, which must not throw.
   void retire(Deleter deleter = Deleter()) noexcept {

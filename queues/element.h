@@ -3,7 +3,7 @@
 // They all use the same names:
 //
 //   push(v)      adds a value. If an allocation or a copy throws, nothing has changed
-//   try_push(v)  where that can be refused. Returns false, and leaves `v` as it was
+//   try_push(v)  where that can be refused. Returns false, and leaves `v`, if it is a T, as it was
 //   try_pop()    takes a value, or returns nullopt. It never waits
 //   empty()      whether there was a moment during the call when it held nothing
 //

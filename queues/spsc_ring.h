@@ -46,8 +46,7 @@ class Ring {
 
   bool try_push(T& value) noexcept {
     const std::size_t back = back_.load(std::memory_order_relaxed);
-    if (after(back) == known_front_) known_front_ = front_.load(std::memory_order_acquire);
-    if (after(back) == known_front_) return false;
+    if (after(back) == known_front_ && !has_moved(front_, known_front_)) return false;
     slots_[back].put(std::move(value));
     back_.store(after(back), std::memory_order_release);
     return true;
@@ -55,17 +54,27 @@ class Ring {
 
   std::optional<T> try_pop() noexcept {
     const std::size_t front = front_.load(std::memory_order_relaxed);
-    if (front == known_back_) known_back_ = back_.load(std::memory_order_acquire);
-    if (front == known_back_) return std::nullopt;
+    if (front == known_back_ && !has_moved(back_, known_back_)) return std::nullopt;
     return take(front);
   }
 
   // Relaxed: one of the two is the caller's own.
   bool empty() const noexcept {
+    full_fence();  // As in has_moved().
     return front_.load(std::memory_order_relaxed) == back_.load(std::memory_order_relaxed);
   }
 
  private:
+  // The fence pairs with the other side's, so that the ring is never found full and empty at once.
+  static bool has_moved(const Atomic<std::size_t>& index, std::size_t& known) noexcept {
+    for (bool fenced = false;; fenced = true) {
+      const std::size_t now = index.load(std::memory_order_acquire);
+      if (std::exchange(known, now) != now) return true;
+      if (fenced) return false;
+      full_fence();
+    }
+  }
+
   std::size_t after(std::size_t index) const noexcept { return index == capacity_ ? 0 : index + 1; }
 
   std::optional<T> take(std::size_t front) noexcept {

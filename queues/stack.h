@@ -78,14 +78,16 @@ template <typename T, StackKind Kind>
 class StackBase : public Container<Treiber<T, Kind>> {
  public:
   // Pushes all or none, in one step; the last ends up on top. An rvalue container is moved from,
-  // and gets its values back if the push is refused. An lvalue or a view is copied.
+  // and gets its values back if the push is refused, so there it must hold T itself. An lvalue or a
+  // view is copied.
   template <BatchOf<T> Range>
     requires(Kind == StackKind::kPlain)
   void push_all(Range&& values) {
     this->core().try_push_all(std::forward<Range>(values));
   }
   template <BatchOf<T> Range>
-    requires(Kind != StackKind::kPlain)
+    requires(Kind != StackKind::kPlain &&
+             (!OwnedBatch<Range> || std::same_as<std::ranges::range_value_t<Range>, T>))
   [[nodiscard]] bool try_push_all(Range&& values) {
     return this->core().try_push_all(std::forward<Range>(values));
   }

@@ -120,11 +120,7 @@ void leave_thread() {
     }
   }
   IdleSlots idle = std::exchange(per_thread<IdleSlots>(), {});
-  while (idle.first != nullptr) {
-    // Release pairs with find_slot(), so that this thread's last clear() cannot come after the next
-    // thread's publish().
-    std::exchange(idle.first, idle.first->next_idle)->taken.store(false, std::memory_order_release);
-  }
+  while (idle.first != nullptr) give_back(std::exchange(idle.first, idle.first->next_idle));
 }
 
 void leave_process() {
@@ -133,6 +129,10 @@ void leave_process() {
 }
 
 }  // namespace
+
+// Release pairs with find_slot(), so that this thread's last clear() cannot come after the next
+// thread's publish().
+void give_back(HazardSlot* slot) noexcept { slot->taken.store(false, std::memory_order_release); }
 
 void watch_thread() noexcept {
   per_thread<IdleSlots>().watched = true;

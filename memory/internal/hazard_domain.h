@@ -2,7 +2,7 @@
 //
 // A reader publishes an address in its slot, fences, and checks that the object is still reachable.
 // A reclaimer unlinks objects, fences, and reads every slot. One of the two sees the other. Slots
-// form a list that only grows; a thread keeps those it has used until it exits.
+// form a list that only grows; a thread keeps a few for reuse until it exits.
 
 #ifndef PARLEY_MEMORY_INTERNAL_HAZARD_DOMAIN_H_
 #define PARLEY_MEMORY_INTERNAL_HAZARD_DOMAIN_H_
@@ -16,6 +16,11 @@ namespace parley::internal {
 class Retirable {
  public:
   using Reclaim = void (*)(Retirable*) noexcept;
+
+  // A copy is another object, and the original may be being retired meanwhile.
+  Retirable() = default;
+  Retirable(const Retirable& /*other*/) noexcept {}
+  Retirable& operator=(const Retirable& /*other*/) noexcept { return *this; }
 
  private:
   friend struct RetiredList;
@@ -32,11 +37,16 @@ struct alignas(kCacheLine) HazardSlot {
 };
 
 struct IdleSlots {
+  // A thread that destroys hazard pointers made by others must not hoard their slots.
+  static constexpr int kMost = 16;
+
   HazardSlot* first = nullptr;
+  int count = 0;
   bool watched = false;  // The thread's exit will give them back.
 };
 
 HazardSlot* find_slot();
+void give_back(HazardSlot* slot) noexcept;
 void watch_thread() noexcept;
 
 // `bytes` is how much reclaiming it frees. Large objects bring the next batch forward.
@@ -64,12 +74,17 @@ void retire(Retirable& object, std::size_t bytes, Retirable::Reclaim reclaim) no
     return find_slot();
   }
   idle.first = slot->next_idle;
+  --idle.count;
   return slot;
 }
 
 [[gnu::always_inline]] inline void release_slot(HazardSlot* slot) noexcept {
   clear(*slot);
   IdleSlots& idle = per_thread<IdleSlots>();
+  if (idle.count == IdleSlots::kMost) [[unlikely]] {
+    return give_back(slot);
+  }
+  ++idle.count;
   slot->next_idle = idle.first;
   idle.first = slot;
   if (!idle.watched) [[unlikely]] {

@@ -87,6 +87,9 @@ absl::Status SessionCore::check_delegated(const Face& face, const Act& act, cons
   if (other == nullptr || other->ended_) {
     return refuse(face, "delegated a session that was cancelled or moved from", caller);
   }
+  if (other->wire_.word_lanes().in == wire_.word_lanes().out) {
+    return refuse(face, "sent the peer's end to the peer", caller);
+  }
   const absl::Status fits = other->view_as(*face.node->delegated);
   other->set_held(false);
   return fits.ok() ? fits : refuse(face, absl::StrCat("delegated ", fits.message()), caller);

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <memory>
 #include <optional>
+#include <type_traits>
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
@@ -79,6 +80,11 @@ class Pushes {
   {
     return try_push(T(value));
   }
+
+  // A refusal would destroy the converted value. Convert it first.
+  template <std::convertible_to<T> U>
+    requires(!std::is_reference_v<U> && !std::same_as<U, T> && !std::copy_constructible<U>)
+  bool try_push(U&& value) = delete;
 
  private:
   friend Self;

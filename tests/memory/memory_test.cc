@@ -90,6 +90,39 @@ TEST_F(Hazards, NeedNoMoreMemoryAsThreadsComeAndGo) {
   EXPECT_LE(test::live_bytes(), before + 1024);
 }
 
+TEST_F(Hazards, NeedNoMoreMemoryWhenOneThreadMakesThemAndAnotherDestroysThem) {
+  const auto before = test::live_bytes();
+  for (int i = 0; i < 500; ++i) {
+    HazardPointer hazard;
+    std::jthread([&] { hazard = make_hazard_pointer(); }).join();
+  }
+  EXPECT_LE(test::live_bytes(), before + 4096);
+}
+
+struct Setting : HazardObject<Setting> {
+  int value;
+};
+
+TEST(HazardObject, MayBeCopiedWhileItIsRetired) {
+  std::atomic<Setting*> current = new Setting{{}, 0};
+  const auto increment = [&] {
+    HazardPointer hazard = make_hazard_pointer();
+    for (int done = 0; done < 5000;) {
+      Setting* old = hazard.protect(current);
+      auto copy = std::make_unique<Setting>(*old);
+      ++copy->value;
+      if (!current.compare_exchange_strong(old, copy.get())) continue;
+      static_cast<void>(copy.release());  // NOLINT(bugprone-unused-return-value): `current` has it.
+      old->retire();
+      ++done;
+    }
+  };
+  std::jthread other(increment);
+  increment();
+  other.join();
+  EXPECT_EQ(std::unique_ptr<Setting>(current)->value, 10'000);
+}
+
 TEST_F(Hazards, WorkInAThreadLocalsDestructor) {
   std::jthread([&] {
     thread_local const test::OnDestroy at_exit([&] {

@@ -100,6 +100,22 @@ TEST(Deque, ThatAlwaysHoldsAValueIsNeverSeenEmpty) {
   });
 }
 
+TEST(SpscRing, IsNeverFoundFullAndEmptyAtOnce) {
+  model::verify(model::bounded(3), [] {
+    auto [producer, consumer] = SpscRing<int>::create(2).value();
+    MODEL_CHECK(producer.try_push(1));
+    const bool only_looks = model::choose(2) == 1;
+    bool full = false;
+    bool empty = false;
+    model::parallel([&] { full = producer.try_push(2) && !producer.try_push(3); },
+                    [&] {
+                      MODEL_CHECK(consumer.try_pop() == 1);
+                      empty = only_looks ? consumer.empty() : !consumer.try_pop().has_value();
+                    });
+    MODEL_CHECK(!(full && empty));
+  });
+}
+
 TEST(SpscRing, ReusesASlotOnlyAfterItWasEmptied) {
   model::verify(model::bounded(3), [] {
     auto [producer, consumer] = SpscRing<int>::create(1).value();

@@ -55,6 +55,8 @@ TEST_F(Delegation, RefusesAnEmptyEndAndTheCarrierItself) {
   EXPECT_TRUE(says(broker.send(Session()), "cancelled or moved from"));
   carry(hand_over(kReply));
   EXPECT_TRUE(says(broker.send(std::move(broker)), "over itself"));
+  carry(hand_over(kReply));
+  EXPECT_TRUE(says(broker.send(std::move(worker)), "to the peer"));
 }
 
 TEST_F(Delegation, GivesTheReceiverOnlyTheProtocolThatTheStepNames) {

@@ -227,6 +227,11 @@ TEST(QueueBag, ServesProducersInTurnAndOutlivesThemOrIsOutlived) {
   busy.push(1);
 }
 
+template <typename Side, typename V>
+concept TriesToPush = requires(Side& side, V value) { side.try_push(std::move(value)); };
+static_assert(TriesToPush<BoundedStack<std::unique_ptr<const int>>, std::unique_ptr<const int>>);
+static_assert(!TriesToPush<BoundedStack<std::unique_ptr<const int>>, std::unique_ptr<int>>);
+
 TEST(HandleDeathTest, OneThatWasMovedFromSaysSo) {
   static_assert(std::copyable<MpscQueue<int>::Producer> &&
                 !std::copyable<MpscQueue<int>::Consumer>);
