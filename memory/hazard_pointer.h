@@ -32,11 +32,12 @@ namespace parley {
 
 // T derives from this, publicly and once.
 template <typename T, typename Deleter = std::default_delete<T>>
-// NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility): T may be an aggregate.
 class HazardObject : public internal::Retirable {
  public:
+  // NOLINTBEGIN(bugprone-crtp-constructor-accessibility): T may be an aggregate.
   HazardObject() = default;
   HazardObject(const HazardObject& /*other*/) noexcept : internal::Retirable() {}
+  // NOLINTEND(bugprone-crtp-constructor-accessibility)
   HazardObject& operator=(const HazardObject& /*other*/) noexcept { return *this; }
 
   // The object must be out of reach of new readers. Once no hazard pointer protects it, some thread

@@ -22,7 +22,7 @@ std::vector<std::string> random_words() {
   return words;
 }
 
-[[maybe_unused]] const bool kRegistered = [] {
+[[maybe_unused]] const bool kStringsRegistered = [] {
   const Workload<std::string> workload{"sort_strings", random_words};
   workload.add_parley("parley", std::less<>());
   add_stable_peers(workload, std::less<>());

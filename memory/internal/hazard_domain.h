@@ -20,6 +20,7 @@ class Retirable {
   // A copy is another object, and the original may be being retired meanwhile.
   Retirable() = default;
   Retirable(const Retirable& /*other*/) noexcept {}
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): it assigns nothing.
   Retirable& operator=(const Retirable& /*other*/) noexcept { return *this; }
 
  private:
