@@ -17,8 +17,9 @@ inline double heap_in_use() {
 
 // Names are "workload/contender".
 template <typename Workload, typename... Args>
-void add_timed(const std::string& name, Workload workload, Args... args) {
-  benchmark::RegisterBenchmark(name.c_str(), workload, args...)
+benchmark::internal::Benchmark* add_timed(const std::string& name, Workload workload,
+                                          Args... args) {
+  return benchmark::RegisterBenchmark(name.c_str(), workload, args...)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);
 }

@@ -92,7 +92,8 @@ template <typename Shared>
 void add_scheme(const std::string& name) {
   add_timed("reclaim_read/" + name, read_and_replace<Shared>, 1'000'000);
   add_timed("reclaim_mixed/" + name, read_and_replace<Shared>, 10);
-  add_timed("reclaim_stalled/" + name, stalled_reader<Shared>);
+  // Once, or the garbage of the run before would be freed meanwhile and hide this run's.
+  add_timed("reclaim_stalled/" + name, stalled_reader<Shared>)->Iterations(1);
 }
 
 [[maybe_unused]] const bool schemes_registered = [] {
