@@ -1,6 +1,6 @@
 #include "parley/base/wait.h"
 
-#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
 
 namespace parley {
 
@@ -8,7 +8,7 @@ const internal::Forever internal::kForever;
 
 std::chrono::steady_clock::time_point Wait::deadline() const noexcept {
   if (!relative_) return internal::Deadline(limit_);
-  const internal::Deadline start = internal::now();
+  const internal::Deadline start = internal::parker_time();
   return limit_ < internal::kNever - start ? start + limit_ : internal::kNever;
 }
 

@@ -1,20 +1,18 @@
 #include "parley/base/internal/parking.h"
 
+#include <algorithm>
 #include <stop_token>
 #include <utility>
 
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/spinner.h"
 
 namespace parley::internal {
 namespace {
 
-struct Installed {
-  Parker* parker = nullptr;
-};
-
 // One round of register, check again, suspend. kReady may be spurious. On return nobody else holds
 // the parker, and it has no wake-up left over.
-WaitResult suspend(Parker& parker, WaitSource& source, Deadline deadline,
+WaitResult suspend(Parker& parker, WaitSource& source, const Parking& parking,
                    const std::stop_token& stop) {
   WaitResult result = WaitResult::kReady;
   int owed = 0;
@@ -27,7 +25,7 @@ WaitResult suspend(Parker& parker, WaitSource& source, Deadline deadline,
     const StopCallback<decltype(wake)> on_stop(stop, wake);
     source.arm(parker);
     if (!source.ready()) {
-      result = parker.park(deadline);
+      result = parker.park(parking);
       if (result == WaitResult::kReady) --owed;
     }
   }
@@ -36,13 +34,48 @@ WaitResult suspend(Parker& parker, WaitSource& source, Deadline deadline,
   return result;
 }
 
+// Waits on `source` until `done` returns true, and calls that again at the time `due`.
+template <typename Done>
+WaitResult wait_until(Done done, WaitSource& source, const Wait& wait, bool interruptible,
+                      Deadline due = kNever) {
+  const Deadline deadline = wait.deadline();
+  const std::stop_token& stop = wait.stop_token();
+  Parker* installed = per_thread<InstalledParker>().parker;
+  ThreadParker own;
+  Parker& parker = installed != nullptr ? *installed : own;
+  bool may_linger = true;
+
+  for (WaitResult result = WaitResult::kReady;;) {
+    // The reasons to give up are read first, so that whatever came before them is seen by done().
+    if (stop.stop_requested()) {
+      result = WaitResult::kAborted;
+    } else if (result == WaitResult::kReady && deadline != kNever && parker.time() >= deadline) {
+      result = WaitResult::kTimedOut;
+    }
+    if (done()) return WaitResult::kReady;
+    if (result != WaitResult::kReady) return result;
+
+    run_deferred_jobs();
+    const Deadline next = std::min(deadline, due);
+    if (may_linger && !source.hands_over()) {
+      may_linger = parker.linger(source, next, stop);
+      if (may_linger && done()) return WaitResult::kReady;
+    } else {
+      result = suspend(parker, source, {next, interruptible, may_linger, source.what()}, stop);
+      if (result == WaitResult::kTimedOut && next < deadline) result = WaitResult::kReady;
+    }
+  }
+}
+
 }  // namespace
 
 absl::Status to_status(WaitResult result) {
   // A status without a message lives in the object itself.
   if (result == WaitResult::kTimedOut) return {absl::StatusCode::kDeadlineExceeded, ""};
   if (result == WaitResult::kAborted) return {absl::StatusCode::kAborted, ""};
-  return absl::OkStatus();
+  if (result == WaitResult::kReady) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      "this task cannot block: its pool has no spare thread left to run the other tasks");
 }
 
 void ThreadParker::wake() noexcept {
@@ -53,12 +86,26 @@ void ThreadParker::wake() noexcept {
   if ((state_.fetch_add(kWakeUp, std::memory_order_release) & kAsleep) != 0) futex_wake(word);
 }
 
-WaitResult ThreadParker::park(Deadline deadline) noexcept {
+// Acquire pairs with wake().
+bool ThreadParker::ready() noexcept {
+  return (state_.load(std::memory_order_acquire) & ~kAsleep) != consumed_;
+}
+
+bool ThreadParker::linger(Readiness& event, Deadline deadline,
+                          const std::stop_token& stop) noexcept {
+  return !kModel && per_thread<Spinner>().spin(event, deadline, stop);
+}
+
+WaitResult ThreadParker::park(const Parking& parking) noexcept {
+  if (parking.may_linger && linger(*this, parking.deadline, {})) {
+    consumed_ += kWakeUp;
+    return WaitResult::kReady;
+  }
   // Acquire pairs with wake(). kAsleep is never cleared: a parker serves one blocking call, and a
   // stale bit costs only a needless futex_wake().
   std::uint32_t state = state_.fetch_or(kAsleep, std::memory_order_acquire) | kAsleep;
   while (state == (consumed_ | kAsleep)) {
-    if (!futex_wait(state_, state, deadline)) return WaitResult::kTimedOut;
+    if (!futex_wait(state_, state, parking.deadline)) return WaitResult::kTimedOut;
     state = state_.load(std::memory_order_acquire);
   }
   consumed_ += kWakeUp;
@@ -66,33 +113,38 @@ WaitResult ThreadParker::park(Deadline deadline) noexcept {
   return WaitResult::kReady;
 }
 
-Parker* install_parker(Parker* parker) noexcept {
-  return std::exchange(per_thread<Installed>().parker, parker);
+Deadline parker_time() noexcept {
+  Parker* installed = per_thread<InstalledParker>().parker;
+  return installed != nullptr ? installed->time() : now();
 }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
-  const Deadline deadline = wait.deadline();
-  const std::stop_token& stop = wait.stop_token();
-  Parker* installed = per_thread<Installed>().parker;
-  bool may_spin = !kModel && installed == nullptr;
+  return wait_until([&] { return source.ready(); }, source, wait, /*interruptible=*/true);
+}
+
+void block_until_ready(WaitSource& source) noexcept {
+  wait_until([&] { return source.ready(); }, source, forever(), /*interruptible=*/false);
+}
+
+WaitResult perform(Operation& operation, const Wait& wait) {
+  return wait_until([&] { return operation.attempt(); }, operation, wait, /*interruptible=*/true,
+                    operation.due());
+}
+
+void perform_uninterrupted(Operation& operation) {
+  wait_until([&] { return operation.attempt(); }, operation, forever(), /*interruptible=*/false);
+}
+
+void give_way() noexcept {
+  Parker* installed = per_thread<InstalledParker>().parker;
+  installed != nullptr ? installed->yield() : yield_thread();
+}
+
+void nap(std::chrono::nanoseconds time, const char* what) noexcept {
+  Parker* installed = per_thread<InstalledParker>().parker;
   ThreadParker own;
   Parker& parker = installed != nullptr ? *installed : own;
-
-  for (WaitResult result = WaitResult::kReady;;) {
-    // The reasons to give up are read first, so that whatever came before them is seen by ready().
-    if (stop.stop_requested()) {
-      result = WaitResult::kAborted;
-    } else if (result == WaitResult::kReady && deadline != kNever && now() >= deadline) {
-      result = WaitResult::kTimedOut;
-    }
-    if (source.ready()) return WaitResult::kReady;
-    if (result != WaitResult::kReady) return result;
-    if (!std::exchange(may_spin, false)) {
-      result = suspend(parker, source, deadline, stop);
-    } else if (per_thread<Spinner>().spin(source, deadline, stop)) {
-      return WaitResult::kReady;
-    }
-  }
+  parker.park({.deadline = parker.time() + time, .interruptible = false, .what = what});
 }
 
 }  // namespace parley::internal

@@ -4,64 +4,42 @@
 #ifndef PARLEY_BASE_INTERNAL_PARKING_H_
 #define PARLEY_BASE_INTERNAL_PARKING_H_
 
+#include <chrono>
+#include <stop_token>
+#include <utility>
+
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
 
 namespace parley::internal {
 
-enum class WaitResult { kReady, kTimedOut, kAborted };
+// kExhausted: the parker has no means left to let its caller block.
+enum class WaitResult { kReady, kTimedOut, kAborted, kExhausted };
 
-// OK, kDeadlineExceeded or kAborted. Allocates nothing.
+// OK, kDeadlineExceeded or kAborted, which allocate nothing; or kResourceExhausted.
 absl::Status to_status(WaitResult result);
 
 class Waker {
  public:
   // Any thread may call this. The waker may be destroyed as soon as the wake-up takes effect, which
-  // can be before the call returns.
+  // can be before the call returns. It may run a coroutine, so the caller holds no lock.
   virtual void wake() noexcept = 0;
 
  protected:
   ~Waker() = default;
 };
 
-// Suspends one thread or fiber. Wake-ups are counted, and each is consumed by one call below.
-class Parker : public Waker {
- public:
-  // Consumes a wake-up if it returns kReady.
-  virtual WaitResult park(Deadline deadline) noexcept = 0;
-
-  // Consumes a wake-up that is known to be on its way. Nothing interrupts it.
-  virtual void await_wake() noexcept = 0;
-
- protected:
-  ~Parker() = default;
-};
-
-// Sleeps on a futex.
-class ThreadParker final : public Parker {
- public:
-  void wake() noexcept override;
-  WaitResult park(Deadline deadline) noexcept override;
-  void await_wake() noexcept override { park(kNever); }
-
- private:
-  static constexpr std::uint32_t kAsleep = 1;
-  static constexpr std::uint32_t kWakeUp = 2;
-
-  Atomic<std::uint32_t> state_{0};  // kWakeUp for every wake() so far, plus kAsleep.
-  std::uint32_t consumed_ = 0;      // kWakeUp for every one consumed.
-  Atomic<int> woken_from_{-1};      // The CPU of the last wake().
-};
-
-// Makes blocking calls on this thread suspend through `parker`, without spinning first. Null
-// restores the default. Returns the parker that was installed.
-Parker* install_parker(Parker* parker) noexcept;
-
-class WaitSource {
+class Readiness {
  public:
   virtual bool ready() noexcept = 0;
 
+ protected:
+  ~Readiness() = default;
+};
+
+class WaitSource : public Readiness {
+ public:
   // After arm(), either the next ready() returns true or the event will claim the waker and wake
   // it. A wake-up may be spurious.
   virtual void arm(Waker& waker) noexcept = 0;
@@ -70,12 +48,107 @@ class WaitSource {
   // until that many wake-ups have arrived.
   virtual int disarm(Waker& waker) noexcept = 0;
 
+  // Whether the event comes only to those who are armed, so that polling before that is useless.
+  virtual bool hands_over() const noexcept { return false; }
+
+  // For deadlock reports: "a message", "a mutex".
+  virtual const char* what() const noexcept = 0;
+
  protected:
   ~WaitSource() = default;
 };
 
+// Something to do as soon as it can be done. ready() is then only a hint that it may be worth
+// another attempt.
+class Operation : public WaitSource {
+ public:
+  // Returns whether it is done. Never called while armed.
+  virtual bool attempt() = 0;
+
+  // When attempt() succeeds without any event.
+  virtual Deadline due() const noexcept { return kNever; }
+
+ protected:
+  ~Operation() = default;
+};
+
+struct Parking {
+  Deadline deadline = kNever;
+  bool interruptible = true;  // Otherwise only a wake-up or the deadline ends it.
+  bool may_linger = false;    // The caller has not waited awake yet.
+  const char* what = "";
+};
+
+// Suspends one thread, task or fiber. Wake-ups are counted, and each is consumed by one call.
+class Parker : public Waker {
+ public:
+  // Waits a moment without arming anything, if that is cheaper. Returns whether it saw `event`.
+  virtual bool linger(Readiness& /*event*/, Deadline /*deadline*/,
+                      const std::stop_token& /*stop*/) noexcept {
+    return false;
+  }
+
+  // Returns kReady only by consuming a wake-up.
+  virtual WaitResult park(const Parking& parking) noexcept = 0;
+
+  // Consumes a wake-up that is known to be on its way. Nothing interrupts it.
+  virtual void await_wake() noexcept = 0;
+
+  // Lets others run.
+  virtual void yield() noexcept { yield_thread(); }
+
+  // The clock that deadlines refer to.
+  virtual Deadline time() noexcept { return now(); }
+
+ protected:
+  ~Parker() = default;
+};
+
+// Polls, and then sleeps on a futex.
+class ThreadParker final : public Parker, private Readiness {
+ public:
+  void wake() noexcept override;
+  bool linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept override;
+  WaitResult park(const Parking& parking) noexcept override;
+  void await_wake() noexcept override { park({}); }
+
+ private:
+  static constexpr std::uint32_t kAsleep = 1;
+  static constexpr std::uint32_t kWakeUp = 2;
+
+  bool ready() noexcept override;
+
+  Atomic<std::uint32_t> state_{0};  // kWakeUp for every wake() so far, plus kAsleep.
+  std::uint32_t consumed_ = 0;      // kWakeUp for every one consumed.
+  Atomic<int> woken_from_{-1};      // The CPU of the last wake().
+};
+
+struct InstalledParker {
+  Parker* parker = nullptr;
+};
+
+// Makes blocking calls on this thread suspend through `parker`. Null restores the default. Returns
+// the parker that was installed.
+inline Parker* install_parker(Parker* parker) noexcept {
+  return std::exchange(per_thread<InstalledParker>().parker, parker);
+}
+
+// The time by the installed parker's clock.
+Deadline parker_time() noexcept;
+
 // Blocks until `source` is ready or `wait` runs out. Readiness wins a tie.
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept;
+
+// For a call that cannot fail, such as lock(). Not even the cancellation of a fiber ends it.
+void block_until_ready(WaitSource& source) noexcept;
+
+// Attempts `operation` until it is done or `wait` runs out. An attempt follows every suspension.
+WaitResult perform(Operation& operation, const Wait& wait);
+void perform_uninterrupted(Operation& operation);
+
+// For loops that poll. Both let other fibers run, and a nap also lets a pool replace its worker.
+void give_way() noexcept;
+void nap(std::chrono::nanoseconds time, const char* what) noexcept;
 
 }  // namespace parley::internal
 

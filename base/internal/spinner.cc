@@ -19,7 +19,7 @@ constexpr unsigned kMostWaitsToSkip = 1023;
 
 }  // namespace
 
-bool Spinner::spin(WaitSource& source, Deadline deadline, const std::stop_token& stop) noexcept {
+bool Spinner::spin(Readiness& source, Deadline deadline, const std::stop_token& stop) noexcept {
   if (waits_to_skip_ > 0) {
     --waits_to_skip_;
     return false;
@@ -46,7 +46,7 @@ bool Spinner::spin(WaitSource& source, Deadline deadline, const std::stop_token&
   return false;
 }
 
-bool Spinner::poll(WaitSource& source) noexcept {
+bool Spinner::poll(Readiness& source) noexcept {
   for (int i = 0; i < kPollsPerClockReading; ++i) {
     spin_hint();
     if (source.ready()) return true;

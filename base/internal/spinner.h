@@ -23,12 +23,12 @@ namespace parley::internal {
 class Spinner {
  public:
   // Returns whether `source` became ready.
-  bool spin(WaitSource& source, Deadline deadline, const std::stop_token& stop) noexcept;
+  bool spin(Readiness& source, Deadline deadline, const std::stop_token& stop) noexcept;
 
   void note_woken_from(int cpu) noexcept { shares_core_ = cpu >= 0 && cpu == current_cpu(); }
 
  private:
-  bool poll(WaitSource& source) noexcept;
+  bool poll(Readiness& source) noexcept;
   void reward() noexcept;
   void penalize() noexcept;
 

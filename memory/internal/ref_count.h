@@ -73,6 +73,7 @@ class RefCount {
       const bool sole = count_.word_.fetch_and(~kWaiting, std::memory_order_relaxed) / kOne == 1;
       return had_company_ && sole ? 1 : 0;
     }
+    const char* what() const noexcept override { return "other references to be dropped"; }
 
    private:
     RefCount& count_;

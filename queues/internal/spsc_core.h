@@ -101,6 +101,7 @@ class SpscCore final : public WaitSource, private CleanupJob {
   bool ready() noexcept override { return poll() != Tag::kNil; }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
+  const char* what() const noexcept override { return "a message"; }
 
  private:
   static constexpr std::uintptr_t kArbitrated = 0;

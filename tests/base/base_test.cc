@@ -84,11 +84,11 @@ TEST(ThreadParker, CountsWakeUps) {
   internal::ThreadParker parker;
   parker.wake();
   parker.wake();
-  EXPECT_EQ(parker.park(kNever), WaitResult::kReady);
-  EXPECT_EQ(parker.park(Clock::now()), WaitResult::kReady);
-  EXPECT_EQ(parker.park(Clock::now() + 1ms), WaitResult::kTimedOut);
+  EXPECT_EQ(parker.park({}), WaitResult::kReady);
+  EXPECT_EQ(parker.park({Clock::now()}), WaitResult::kReady);
+  EXPECT_EQ(parker.park({Clock::now() + 1ms}), WaitResult::kTimedOut);
   const std::jthread other([&] { parker.wake(); });
-  EXPECT_EQ(parker.park(kNever), WaitResult::kReady);
+  EXPECT_EQ(parker.park({}), WaitResult::kReady);
 }
 
 TEST(AvailableCpus, FollowsTheAffinityMask) {

@@ -193,7 +193,7 @@ TEST(Threads, AThreadLocalsDestructorMayBlock) {
 TEST(Parking, GoesThroughAnInstalledParker) {
   struct Inline final : internal::Parker {
     void wake() noexcept override { ++wakes; }
-    internal::WaitResult park(internal::Deadline /*deadline*/) noexcept override {
+    internal::WaitResult park(const internal::Parking& /*parking*/) noexcept override {
       if (tx == nullptr) return internal::WaitResult::kAborted;
       EXPECT_OK(std::exchange(tx, nullptr)->send(3));
       return internal::WaitResult::kReady;

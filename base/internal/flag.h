@@ -1,0 +1,57 @@
+// An event that happens once, and that one party at a time may wait for. One word.
+
+#ifndef PARLEY_BASE_INTERNAL_FLAG_H_
+#define PARLEY_BASE_INTERNAL_FLAG_H_
+
+#include <cstdint>
+
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
+
+namespace parley::internal {
+
+class Flag {
+ public:
+  class Source final : public WaitSource {
+   public:
+    Source(Flag& flag, const char* what) noexcept : flag_(flag), what_(what) {}
+
+    bool ready() noexcept override { return flag_.is_set(); }
+    void arm(Waker& waker) noexcept override { armed_ = flag_.replace(kClear, word(waker)); }
+    int disarm(Waker& waker) noexcept override {
+      return armed_ && !flag_.replace(word(waker), kClear) ? 1 : 0;
+    }
+    const char* what() const noexcept override { return what_; }
+
+   private:
+    static std::uintptr_t word(Waker& waker) { return reinterpret_cast<std::uintptr_t>(&waker); }
+
+    Flag& flag_;
+    const char* what_;
+    bool armed_ = false;
+  };
+
+  // The waiter may destroy the flag before this returns.
+  void set() noexcept {
+    // Release pairs with is_set(), and acquire with replace().
+    const std::uintptr_t state = state_.exchange(kSet, std::memory_order_acq_rel);
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    if (state > kSet) reinterpret_cast<Waker*>(state)->wake();
+  }
+
+  bool is_set() const noexcept { return state_.load(std::memory_order_acquire) == kSet; }
+
+ private:
+  static constexpr std::uintptr_t kClear = 0;
+  static constexpr std::uintptr_t kSet = 1;
+
+  bool replace(std::uintptr_t from, std::uintptr_t to) noexcept {
+    return state_.compare_exchange_strong(from, to, std::memory_order_release);
+  }
+
+  Atomic<std::uintptr_t> state_{kClear};  // Or the waker.
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_BASE_INTERNAL_FLAG_H_
