@@ -1,0 +1,92 @@
+// Invariant: while anybody sleeps, either kLocked and kWanted are both set, or a sleeper that has
+// been woken is about to set them. unlock() takes that sleeper out while it still holds the lock,
+// so it does not touch the mutex once it is free.
+
+#include "parley/sync/mutex.h"
+
+#include <utility>
+
+#include "parley/base/internal/parking.h"
+#include "parley/sync/internal/queued_waker.h"
+
+namespace parley {
+
+class Mutex::Locking final : public internal::Operation {
+ public:
+  explicit Locking(Mutex& mutex) noexcept : mutex_(mutex) {}
+
+  bool attempt() override {
+    // A sleeper that was woken answers for those behind it, even if it now gives up.
+    if (std::exchange(woken_, false))
+      return (mutex_.state_.fetch_or(kLocked | kWanted) & kLocked) == 0;
+    return is_free() && mutex_.take();
+  }
+
+  bool ready() noexcept override {
+    if (armed_) return found_free_;
+    // Each look takes the cache line from the holder.
+    if (++polls_ % kPollsPerLook != 0) return false;
+    return is_free();
+  }
+
+  void arm(internal::Waker& waker) noexcept override {
+    armed_ = true;
+    place_.arm(mutex_.sleepers_, waker);
+    std::uint32_t state = mutex_.state_.load();
+    while (state == kLocked && !mutex_.state_.compare_exchange_weak(state, kLocked | kWanted)) {
+    }
+    found_free_ = (state & kLocked) == 0;
+  }
+
+  int disarm(internal::Waker& /*waker*/) noexcept override {
+    armed_ = false;
+    const int claims = place_.disarm(mutex_.sleepers_);
+    woken_ = place_.signalled();
+    return claims;
+  }
+
+  const char* what() const noexcept override { return "a mutex"; }
+
+ private:
+  static constexpr unsigned kPollsPerLook = 64;
+
+  // Relaxed: only a hint.
+  bool is_free() const noexcept {
+    return (mutex_.state_.load(std::memory_order_relaxed) & kLocked) == 0;
+  }
+
+  Mutex& mutex_;
+  internal::QueuedWaker place_;
+  unsigned polls_ = 0;
+  bool armed_ = false;
+  bool found_free_ = false;
+  bool woken_ = false;
+};
+
+absl::Status Mutex::lock_slowly(const Wait* wait) {
+  Locking locking(*this);
+  if (wait != nullptr) return internal::to_status(internal::perform(locking, *wait));
+  internal::perform_uninterrupted(locking);
+  return absl::OkStatus();
+}
+
+void Mutex::unlock_slowly() noexcept {
+  Cqs::Taken sleeper;
+  for (;;) {
+    if ((state_.fetch_and(~kWanted) & kLocked) == 0) {
+      internal::die("unlock() of a Mutex that is not locked");
+    }
+    if (sleepers_.take_one(sleeper)) return state_.store(0);
+    std::uint32_t state = kLocked;
+    if (state_.compare_exchange_strong(state, 0)) return;
+  }
+}
+
+void Mutex::assert_held() const noexcept {
+  // Relaxed: a holder has seen its own write.
+  if ((state_.load(std::memory_order_relaxed) & kLocked) == 0) {
+    internal::die("assert_held() of a Mutex that is not locked");
+  }
+}
+
+}  // namespace parley
