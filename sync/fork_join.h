@@ -1,0 +1,91 @@
+// Runs a function on a new thread, and joins it for its result.
+//
+//   auto left = parley::fork_thread([&] { return sum(first_half); });
+//   int right = sum(second_half);
+//   int total = left.join().value() + right;
+//
+// Unlike std::async, the join takes a Wait and suspends only the fiber or pool task that calls it.
+// For short work a pool is far cheaper.
+//
+// Roles: a JoinHandle is move-only, and is used by one thread at a time.
+
+#ifndef PARLEY_SYNC_FORK_JOIN_H_
+#define PARLEY_SYNC_FORK_JOIN_H_
+
+#include <concepts>
+#include <memory>
+#include <optional>
+#include <thread>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/flag.h"
+#include "parley/base/internal/outcome.h"
+#include "parley/base/wait.h"
+
+namespace parley {
+
+template <typename T>
+class JoinHandle;
+
+// The function may return a value, nothing, an absl::Status or an absl::StatusOr. Throws as
+// std::thread does if there is no thread to be had.
+template <std::invocable Function>
+[[nodiscard]] JoinHandle<internal::ValueOf<Function>> fork_thread(Function function);
+
+// Destroying it, or assigning over it, joins. An exception that nobody has joined then ends the
+// program, as on any thread.
+template <typename T>
+class JoinHandle {
+ public:
+  JoinHandle() = default;
+
+  // The function's result as an absl::StatusOr<T>, or an absl::Status if T is void; or its
+  // exception. A call that runs out of `wait` may be repeated. After that, kFailedPrecondition.
+  internal::Outcome<T> join(const Wait& wait = internal::forever()) {
+    if (state_ == nullptr) return absl::FailedPreconditionError("there is no thread to join");
+    internal::Flag::Source finished(state_->finished, "a thread to finish");
+    const internal::WaitResult result = internal::block_on(finished, wait);
+    if (result != internal::WaitResult::kReady) return internal::to_status(result);
+    const std::unique_ptr<State> state = std::move(state_);
+    return state->returned.take();
+  }
+
+ private:
+  template <std::invocable Function>
+  friend JoinHandle<internal::ValueOf<Function>> fork_thread(Function function);
+
+  struct State {
+    ~State() {
+      if (!thread.joinable()) return;
+      internal::Flag::Source source(finished, "a thread to finish");
+      internal::block_until_ready(source);
+      thread.join();
+      if (returned.exception()) internal::terminate_with(returned.exception());
+    }
+
+    internal::Returned<T> returned;
+    internal::Flag finished;
+    std::thread thread;
+  };
+
+  std::unique_ptr<State> state_;
+};
+
+template <std::invocable Function>
+JoinHandle<internal::ValueOf<Function>> fork_thread(Function function) {
+  using Handle = JoinHandle<internal::ValueOf<Function>>;
+  Handle handle;
+  handle.state_ = std::make_unique<typename Handle::State>();
+  handle.state_->thread = std::thread(
+      [state = handle.state_.get(), body = std::optional(std::move(function))]() mutable {
+        state->returned.run(std::move(*body));
+        body.reset();  // Its captures go before the join returns.
+        state->finished.set();
+      });
+  return handle;
+}
+
+}  // namespace parley
+
+#endif  // PARLEY_SYNC_FORK_JOIN_H_

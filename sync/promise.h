@@ -1,0 +1,214 @@
+// A value that is written once and read by any number of threads: an ivar.
+//
+//   auto [resolver, promise] = parley::make_promise<Config>();
+//   std::jthread loader([resolver = std::move(resolver)]() mutable {
+//     resolver.resolve(load()).IgnoreError();  // if load() throws, the waiters get kCancelled
+//   });
+//   absl::StatusOr<Config> config = promise.get(1s);
+//
+// T may be void; results are then an absl::Status. To move a value to one reader, see oneshot.h.
+//
+// Roles: the Resolver is move-only. A Promise is copyable, and its const calls are thread-safe.
+// Progress: lock-free, except for waiting.
+// Ordering: whatever precedes resolve() or cancel() is visible to whoever finds it ready.
+
+#ifndef PARLEY_SYNC_PROMISE_H_
+#define PARLEY_SYNC_PROMISE_H_
+
+#include <concepts>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "parley/base/internal/outcome.h"
+#include "parley/base/status.h"
+#include "parley/base/wait.h"
+#include "parley/memory/internal/ref.h"
+#include "parley/sync/internal/promise_core.h"
+
+namespace parley {
+
+template <typename T>
+concept PromiseValue =
+    std::is_void_v<T> || (std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
+                          std::move_constructible<T> && !std::same_as<T, absl::Status>);
+
+namespace internal {
+
+template <typename T>
+struct PromiseState {
+  RefCount references;
+  PromiseCore core;
+  Outcome<T> value;  // Read only once it is resolved.
+};
+
+struct PromiseAccess {
+  template <typename Handle, typename State>
+  static Handle adopt(State state) noexcept {
+    return Handle(std::move(state));
+  }
+  template <typename Handle>
+  static const auto& state(const Handle& handle) noexcept {
+    return handle.state_;
+  }
+};
+
+}  // namespace internal
+
+template <PromiseValue T>
+class Promise {
+ public:
+  // What a callback gets: absl::StatusOr<T>, or absl::Status if T is void.
+  using Result = internal::Outcome<T>;
+
+  // One that belongs to no resolver. Its calls give kFailedPrecondition.
+  Promise() = default;
+
+  // Whether it has been resolved or cancelled.
+  bool ready() const noexcept { return !state_ || state_->core.ready(); }
+
+  // OK once it is resolved; kCancelled if the resolver cancelled or was destroyed.
+  absl::Status wait(const Wait& wait = internal::forever()) const { return await(&wait); }
+
+  // The same, with a copy of the value.
+  Result get(const Wait& wait = internal::forever()) const
+    requires std::copy_constructible<Result>
+  {
+    return copy(&wait);
+  }
+  Result try_get() const
+    requires std::copy_constructible<Result>
+  {
+    return copy(nullptr);
+  }
+
+  // The same, with a pointer that is valid while any copy of this promise lives.
+  absl::StatusOr<const T*> peek(const Wait& wait = internal::forever()) const
+    requires(!std::is_void_v<T>)
+  {
+    return point(&wait);
+  }
+  absl::StatusOr<const T*> try_peek() const
+    requires(!std::is_void_v<T>)
+  {
+    return point(nullptr);
+  }
+
+  // Calls `callback` once, on the thread that makes the promise ready or on this one. It must not
+  // throw. Callbacks that a callback sets off run after it, so chains of any length work.
+  template <std::invocable<const Result&> Function>
+  void when_ready(Function callback) const {
+    auto node = std::make_unique<Node<Function>>(*this, std::move(callback));
+    if (!state_) return node.release()->run();
+    Node<Function>* added = node.release();
+    if (state_->core.add(*added)) return;
+    node.reset(added);
+    node->callback(Result(absl::Status(absl::StatusCode::kResourceExhausted, "")));
+  }
+
+ private:
+  friend struct internal::PromiseAccess;
+  using State = internal::Ref<internal::PromiseState<T>>;
+
+  template <typename Function>
+  struct Node final : internal::PromiseCore::Callback {
+    Node(Promise of, Function&& function) : promise(std::move(of)), callback(std::move(function)) {}
+
+    void run() noexcept override {
+      const std::unique_ptr<Node> self(this);
+      absl::Status status = promise.await(nullptr);
+      if (status.ok()) {
+        callback(std::as_const(promise.state_->value));
+      } else {
+        callback(Result(std::move(status)));
+      }
+    }
+
+    Promise promise;
+    Function callback;
+  };
+
+  explicit Promise(State state) noexcept : state_(std::move(state)) {}
+
+  absl::Status await(const Wait* wait) const {
+    return state_ ? state_->core.await(wait) : internal::ended_handle_error("promise");
+  }
+  Result copy(const Wait* wait) const {
+    if (absl::Status status = await(wait); !status.ok()) return status;
+    return state_->value;
+  }
+  absl::StatusOr<const T*> point(const Wait* wait) const {
+    if (absl::Status status = await(wait); !status.ok()) return status;
+    return std::addressof(*state_->value);
+  }
+
+  State state_;
+};
+
+template <PromiseValue T>
+class Resolver {
+ public:
+  Resolver() = default;
+  Resolver(Resolver&&) noexcept = default;
+  Resolver& operator=(Resolver&& other) noexcept {
+    const Resolver old(std::exchange(state_, State(std::move(other.state_))));
+    return *this;
+  }
+
+  // Cancels, unless it has resolved.
+  ~Resolver() { leave(internal::Ending::Kind::kDestroyed, absl::OkStatus()); }
+
+  // Returns kFailedPrecondition, and leaves the argument alone, after an earlier resolve() or
+  // cancel(). If making the value throws, the call has no effect.
+  template <std::convertible_to<T> U = T>
+    requires(!std::is_void_v<T>)
+  absl::Status resolve(U&& value) {
+    if (state_) state_->value.emplace(std::forward<U>(value));
+    return publish();
+  }
+  absl::Status resolve()
+    requires std::is_void_v<T>
+  {
+    return publish();
+  }
+
+  // The waiters get kCancelled with the reason. Does nothing after resolve() or cancel().
+  void cancel(const absl::Status& reason = absl::OkStatus()) noexcept {
+    leave(internal::Ending::Kind::kCancelled, reason);
+  }
+
+ private:
+  friend struct internal::PromiseAccess;
+  using State = internal::Ref<internal::PromiseState<T>>;
+
+  explicit Resolver(State state) noexcept : state_(std::move(state)) {}
+
+  absl::Status publish() {
+    const State state = std::move(state_);
+    if (!state) {
+      return absl::FailedPreconditionError(
+          "this resolver has resolved or cancelled already, or was moved from");
+    }
+    state->core.resolve();
+    return absl::OkStatus();
+  }
+
+  void leave(internal::Ending::Kind kind, const absl::Status& reason) noexcept {
+    if (const State state = std::move(state_)) state->core.cancel(kind, reason);
+  }
+
+  State state_;
+};
+
+template <PromiseValue T>
+[[nodiscard]] std::pair<Resolver<T>, Promise<T>> make_promise() {
+  const internal::Ref<internal::PromiseState<T>> state(new internal::PromiseState<T>);
+  return {internal::PromiseAccess::adopt<Resolver<T>>(state),
+          internal::PromiseAccess::adopt<Promise<T>>(state)};
+}
+
+}  // namespace parley
+
+#endif  // PARLEY_SYNC_PROMISE_H_
