@@ -46,6 +46,9 @@ class Wait {
   // When a call that starts now must give up; time_point::max() if never.
   std::chrono::steady_clock::time_point deadline() const noexcept;
 
+  // The same, with a duration counted from now, so that several calls can share it.
+  Wait from_now() const { return {deadline(), stop_}; }
+
   const std::stop_token& stop_token() const noexcept { return stop_; }
 
  private:

@@ -16,6 +16,7 @@
 #ifndef PARLEY_CHANNELS_CHANNEL_H_
 #define PARLEY_CHANNELS_CHANNEL_H_
 
+#include <cstddef>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -50,6 +51,11 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   using Sender<Out>::send;
   using Sender<Out>::try_send;
   using Sender<Out>::send_batch;
+  using Sender<Out>::capacity;
+  using Sender<Out>::room;
+
+  // Waits until the peer has stopped receiving.
+  using Sender<Out>::wait_peer_gone;
 
   using Receiver<In>::recv;
   using Receiver<In>::try_recv;
@@ -60,6 +66,7 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   using Receiver<In>::begin;
   using Receiver<In>::end;
   using Receiver<In>::status;
+  using Receiver<In>::size;
 
   // Ends the sending side only.
   using Sender<Out>::close;
@@ -77,6 +84,8 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   }
 
  private:
+  friend struct internal::Access;
+
   Sender<Out>& out() noexcept { return *this; }
   Receiver<In>& in() noexcept { return *this; }
 
@@ -93,6 +102,19 @@ template <Message Out, Message In = Out>
   auto [in_tx, in_rx] = make_queue<In>(options);
   return {Endpoint<Out, In>(std::move(out_tx), std::move(in_rx)),
           Endpoint<In, Out>(std::move(in_tx), std::move(out_rx))};
+}
+
+// Each direction holds exactly `capacity` messages; see make_bounded_queue(). Two ends that both
+// send to a full channel wait for each other.
+template <Message Out, Message In = Out>
+absl::StatusOr<std::pair<Endpoint<Out, In>, Endpoint<In, Out>>> make_bounded_channel(
+    std::size_t capacity, QueueOptions options = {}) {
+  auto out = make_bounded_queue<Out>(capacity, options);
+  if (!out.ok()) return out.status();
+  auto in = make_bounded_queue<In>(capacity, options);
+  if (!in.ok()) return in.status();
+  return std::pair(Endpoint<Out, In>(std::move(out->first), std::move(in->second)),
+                   Endpoint<In, Out>(std::move(in->first), std::move(out->second)));
 }
 
 template <typename Out, typename In = Out>

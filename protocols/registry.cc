@@ -21,6 +21,7 @@ struct Entry {
   std::uint64_t received = 0;
   std::optional<Clock::time_point> blocked_since = {};
   bool endless = false;
+  std::size_t full_at = 0;
 };
 
 struct Registry {
@@ -51,9 +52,9 @@ std::vector<std::vector<SessionInfo>> find_cycles(const std::map<std::uint64_t, 
   std::map<std::thread::id, Waiting> waits;
   for (const auto& [key, entry] : entries) {
     const auto peer = entries.find(key ^ 1);
-    // With a message on its way, or the peer gone, it is about to wake.
+    // With a message or room on its way, or the peer gone, it is about to wake.
     if (entry.blocked_since && entry.endless && entry.info.holder && peer != entries.end() &&
-        peer->second.info.holder && peer->second.sent == entry.received) {
+        peer->second.info.holder && (entry.full_at == 0 ? peer->second.sent == entry.received : entry.sent - peer->second.received == entry.full_at)) {
       waits[*entry.info.holder] = {&entry.info, *peer->second.info.holder};
     }
   }
@@ -149,10 +150,11 @@ void Registration::count_message(bool sent) noexcept {
   update(key_, [&](Entry& entry) { ++(sent ? entry.sent : entry.received); });
 }
 
-void Registration::block(bool endless, const std::source_location& caller) noexcept {
+void Registration::block(bool endless, std::size_t full_at, const std::source_location& caller) noexcept {
   update(key_, [&](Entry& entry) {
     entry.blocked_since = Clock::now();
     entry.endless = endless;
+    entry.full_at = full_at;
     entry.info.blocked_at = caller;
   });
 }

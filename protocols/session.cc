@@ -18,17 +18,33 @@ absl::Status Session::dispatch(std::initializer_list<Handler> handlers, const Wa
   return handler->call_(handler->function_);
 }
 
-std::pair<Session, Session> make_session(const Protocol& protocol, const SessionOptions& options,
-                                         std::source_location caller) {
-  auto first = std::make_unique<internal::SessionCore>(protocol, caller);
-  auto second = std::make_unique<internal::SessionCore>(protocol.dual(), caller);
-  internal::SessionCore::connect(*first, *second, options);
+std::pair<Session, Session> internal::SessionAccess::connect(const Protocol& protocol,
+                                                             const SessionOptions& options,
+                                                             std::size_t capacity,
+                                                             const Caller& caller) {
+  auto first = std::make_unique<SessionCore>(protocol, caller);
+  auto second = std::make_unique<SessionCore>(protocol.dual(), caller);
+  SessionCore::connect(*first, *second, options, capacity);
   std::pair<Session, Session> ends;
   ends.first.words_ = first->wire().word_lanes();
   ends.second.words_ = second->wire().word_lanes();
   ends.first.core_.reset(first.release());
   ends.second.core_.reset(second.release());
   return ends;
+}
+
+std::pair<Session, Session> make_session(const Protocol& protocol, const SessionOptions& options,
+                                         std::source_location caller) {
+  return internal::SessionAccess::connect(protocol, options, internal::Wire::kUnbounded, caller);
+}
+
+absl::StatusOr<std::pair<Session, Session>> make_bounded_session(const Protocol& protocol,
+                                                                 std::size_t capacity,
+                                                                 const SessionOptions& options,
+                                                                 std::source_location caller) {
+  absl::Status status = internal::check_capacity(capacity, sizeof(internal::Parcel));
+  if (!status.ok()) return status;
+  return internal::SessionAccess::connect(protocol, options, capacity, caller);
 }
 
 }  // namespace parley

@@ -27,6 +27,7 @@
 #define PARLEY_PROTOCOLS_SESSION_H_
 
 #include <concepts>
+#include <cstddef>
 #include <initializer_list>
 #include <memory>
 #include <source_location>
@@ -99,31 +100,41 @@ class Session {
 
   // The type must be exactly the step's; send<long>(1) converts first. A string literal is
   // converted if the step is a std::string. An lvalue is copied. The message is consumed if the
-  // result is OK or kCancelled.
+  // result is OK or kCancelled. Only a bounded session waits; giving up leaves it at the same step.
   template <typename U>
   [[gnu::always_inline]] absl::Status send(
-      U&& message, std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, caller);
+      U&& message, const Wait& wait = internal::forever(),
+      std::source_location caller = std::source_location::current()) {
+    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, &wait,
+                          caller);
   }
 
   template <Message T>
     requires std::copy_constructible<T>
-  absl::Status send(const std::type_identity_t<T>& message,
+  absl::Status send(const std::type_identity_t<T>& message, const Wait& wait = internal::forever(),
                     std::source_location caller = std::source_location::current()) {
-    return send(message, caller);
+    return send(message, wait, caller);
+  }
+
+  template <typename U>
+  absl::Status try_send(U&& message,
+                        std::source_location caller = std::source_location::current()) {
+    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, nullptr,
+                          caller);
   }
 
   // As send() and choose(), but for the first step after the receives that are due; those are then
   // still to be made (SUBPROT-SWAP). It is a violation if what follows one of them depends on its
   // value, or if an offer comes first.
   template <typename U>
-  absl::Status send_ahead(U&& message,
+  absl::Status send_ahead(U&& message, const Wait& wait = internal::forever(),
                           std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/true, caller);
+    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/true, &wait,
+                          caller);
   }
-  absl::Status choose_ahead(std::string_view label,
+  absl::Status choose_ahead(std::string_view label, const Wait& wait = internal::forever(),
                             std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), words_, label, /*ahead=*/true, caller);
+    return internal::choose(core_.get(), words_, label, /*ahead=*/true, &wait, caller);
   }
 
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
@@ -141,8 +152,13 @@ class Session {
 
   // Takes a branch of a proto::choose().
   [[gnu::always_inline]] absl::Status choose(
-      std::string_view label, std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), words_, label, /*ahead=*/false, caller);
+      std::string_view label, const Wait& wait = internal::forever(),
+      std::source_location caller = std::source_location::current()) {
+    return internal::choose(core_.get(), words_, label, /*ahead=*/false, &wait, caller);
+  }
+  absl::Status try_choose(std::string_view label,
+                          std::source_location caller = std::source_location::current()) {
+    return internal::choose(core_.get(), words_, label, /*ahead=*/false, nullptr, caller);
   }
 
   // The branch of a proto::offer() that the peer took.
@@ -198,8 +214,6 @@ class Session {
 
  private:
   friend struct internal::SessionAccess;
-  friend std::pair<Session, Session> make_session(const Protocol&, const SessionOptions&,
-                                                  std::source_location);
 
   struct Destroy {
     void operator()(internal::SessionCore* core) const noexcept { core->destroy(); }
@@ -213,6 +227,9 @@ namespace internal {
 
 struct SessionAccess {
   static SessionCore* core(const Session& session) noexcept { return session.core_.get(); }
+  static std::pair<Session, Session> connect(const Protocol& protocol,
+                                             const SessionOptions& options, std::size_t capacity,
+                                             const Caller& caller);
 };
 
 template <>
@@ -229,6 +246,12 @@ struct Fate<Session> {
 // call on either returns kInvalidArgument.
 [[nodiscard]] std::pair<Session, Session> make_session(
     const Protocol& protocol, const SessionOptions& options = {},
+    std::source_location caller = std::source_location::current());
+
+// Each direction holds exactly `capacity` messages and choices; see make_bounded_queue(). Every
+// step takes the general path, as with diagnostics on.
+absl::StatusOr<std::pair<Session, Session>> make_bounded_session(
+    const Protocol& protocol, std::size_t capacity, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());
 
 }  // namespace parley

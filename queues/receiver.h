@@ -8,6 +8,7 @@
 #include <optional>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/ending.h"
@@ -27,10 +28,10 @@ class Receiver {
   // A receiver that is connected to nothing.
   Receiver() = default;
 
-  Receiver(Receiver&& other) noexcept : core_(internal::Access::release(other)) {}
+  Receiver(Receiver&& other) noexcept : side_(internal::Access::release(other)) {}
 
   Receiver& operator=(Receiver&& other) noexcept {
-    const Receiver old(std::exchange(core_, internal::Access::release(other)));
+    const Receiver old(std::exchange(side_, internal::Access::release(other)));
     return *this;
   }
 
@@ -71,9 +72,22 @@ class Receiver {
   // OK only if the sender closed and everything has been received. kCancelled if it cancelled
   // instead, and kUnavailable while the end has not been reached.
   absl::Status status() const {
-    if (core_ == nullptr) return ended();
-    if (core_->poll() != internal::Tag::kCancel) return internal::unavailable();
-    return core_->sender_ending().closed() ? absl::OkStatus() : core_->sender_ending().status();
+    internal::SpscCore* core = side_.core();
+    if (core == nullptr) return ended();
+    if (core->poll() != internal::Tag::kCancel) return internal::unavailable();
+    return core->sender_ending().closed() ? absl::OkStatus() : core->sender_ending().status();
+  }
+
+  // How many messages wait. They are counted now, so that sending and receiving need not.
+  std::size_t size() const noexcept { return side_.core() != nullptr ? side_.core()->size() : 0; }
+
+  // The most messages that the queue holds; nullopt if it is unbounded.
+  std::optional<std::size_t> capacity() const noexcept { return side_.capacity(); }
+
+  // Waits until the sender has ended, and then returns kOutOfRange or kCancelled. Its messages
+  // stay.
+  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) {
+    return side_.core() != nullptr ? side_.core()->await_sender_gone(wait) : ended();
   }
 
   // Destroys the buffered messages now. Later sends return kCancelled with the reason. Only the
@@ -85,18 +99,18 @@ class Receiver {
  private:
   friend struct internal::Access;
 
-  explicit Receiver(internal::SpscCore* core) noexcept : core_(core) {}
+  explicit Receiver(internal::QueueSide side) noexcept : side_(side) {}
 
   void leave(internal::Ending::Kind kind, const absl::Status& reason = absl::OkStatus()) noexcept {
-    internal::end_sides(nullptr, std::exchange(core_, nullptr), kind, reason);
+    internal::end_sides({}, std::exchange(side_, {}), kind, reason);
   }
 
   static absl::Status ended() { return internal::ended_handle_error("receiver"); }
 
   [[gnu::always_inline]] absl::StatusOr<T> take(const Wait* wait) {
-    internal::SpscCore* core = core_;
+    internal::SpscCore* core = side_.unbounded;
     if (core == nullptr) [[unlikely]] {
-      return ended();
+      return take_bounded(side_.bounded, wait);
     }
     if (!core->has_message()) [[unlikely]] {
       if (absl::Status status = core->await_message(wait); !status.ok()) return status;
@@ -104,21 +118,44 @@ class Receiver {
     return internal::SpscSlots<T>::pop(*core);
   }
 
+  [[gnu::noinline]] static absl::StatusOr<T> take_bounded(internal::Credit* credit,
+                                                          const Wait* wait) {
+    if (credit == nullptr) return ended();
+    if (!credit->queue->has_message()) {
+      if (absl::Status status = credit->queue->await_message(wait); !status.ok()) return status;
+    }
+    return pop_bounded(*credit);
+  }
+
+  // A function of its own, so that the result is built in place however large it is.
+  static absl::StatusOr<T> pop_bounded(internal::Credit& credit) {
+    absl::StatusOr<T> result = internal::SpscSlots<T>::pop(*credit.queue);
+    credit.received(1);
+    return result;
+  }
+
   absl::StatusOr<T*> look(const Wait* wait) {
-    if (core_ == nullptr) return ended();
-    if (absl::Status status = core_->await_message(wait); !status.ok()) return status;
-    return std::addressof(internal::SpscSlots<T>::peek(*core_));
+    internal::SpscCore* core = side_.core();
+    if (core == nullptr) return ended();
+    if (absl::Status status = core->await_message(wait); !status.ok()) return status;
+    return std::addressof(internal::SpscSlots<T>::peek(*core));
   }
 
   template <typename Output>
   absl::StatusOr<std::size_t> take_some(Output out, std::size_t most, const Wait* wait) {
-    if (core_ == nullptr) return ended();
+    internal::SpscCore* core = side_.core();
+    if (core == nullptr) return ended();
     if (most == 0) return 0;
-    if (absl::Status status = core_->await_message(wait); !status.ok()) return status;
-    return internal::SpscSlots<T>::pop_some(*core_, std::move(out), most);
+    if (absl::Status status = core->await_message(wait); !status.ok()) return status;
+    std::size_t count = 0;
+    const absl::Cleanup make_room = [&count, credit = side_.bounded] {
+      if (credit != nullptr) credit->received(count);
+    };
+    internal::SpscSlots<T>::pop_some(*core, std::move(out), most, count);
+    return count;
   }
 
-  internal::SpscCore* core_ = nullptr;
+  internal::QueueSide side_;
 };
 
 // A message leaves the queue only when it is dereferenced or stepped over, so adaptors that stop
@@ -142,7 +179,9 @@ class Receiver<T>::Iterator {
 
   T& operator*() const {
     if (!current_.has_value() && *this != std::default_sentinel) {
-      internal::SpscSlots<T>::pop_into(*receiver_->core_, current_);
+      const internal::QueueSide side = receiver_->side_;
+      internal::SpscSlots<T>::pop_into(*side.core(), current_);
+      if (side.bounded != nullptr) side.bounded->received(1);
     }
     return current_.value();
   }
@@ -156,7 +195,7 @@ class Receiver<T>::Iterator {
 
   bool operator==(std::default_sentinel_t /*end*/) const {
     if (current_.has_value()) return false;
-    internal::SpscCore* core = receiver_->core_;
+    internal::SpscCore* core = receiver_->side_.core();
     if (core == nullptr) return true;
     if (core->has_message()) return false;
     return !core->await_message(&internal::forever()).ok();

@@ -5,12 +5,17 @@
 
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <iterator>
+#include <optional>
 #include <ranges>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
+#include "parley/base/wait.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/batch.h"
 #include "parley/queues/internal/spsc_slots.h"
@@ -25,67 +30,70 @@ class Sender {
   // A sender that is connected to nothing.
   Sender() = default;
 
-  Sender(Sender&& other) noexcept : core_(internal::Access::release(other)) {}
+  Sender(Sender&& other) noexcept : side_(internal::Access::release(other)) {}
 
   Sender& operator=(Sender&& other) noexcept {
-    const Sender old(std::exchange(core_, internal::Access::release(other)));
+    const Sender old(std::exchange(side_, internal::Access::release(other)));
     return *this;
   }
 
   // Cancels the stream, unless it was closed.
   ~Sender() { leave(internal::Ending::Kind::kDestroyed); }
 
-  // Returns kCancelled, and destroys the message, if the receiver has gone. OK means that it had
-  // not gone yet. Returns kFailedPrecondition, and leaves the argument alone, if this sender has
-  // ended.
-  [[gnu::always_inline]] absl::Status send(T&& message) { return put(std::move(message)); }
-  [[gnu::always_inline]] absl::Status send(const T& message)
+  // Waits while a bounded queue is full. Returns kCancelled, and destroys the message, if the
+  // receiver has gone. OK means that it had not gone yet. Any other result leaves the argument
+  // alone.
+  [[gnu::always_inline]] absl::Status send(T&& message, const Wait& wait = internal::forever()) {
+    return put(std::move(message), &wait);
+  }
+  [[gnu::always_inline]] absl::Status send(const T& message, const Wait& wait = internal::forever())
     requires std::copy_constructible<T>
   {
-    return put(message);
+    return put(message, &wait);
   }
 
-  // The same as send(), because this queue is never full.
-  absl::Status try_send(T&& message) { return put(std::move(message)); }
+  // As send(), but kUnavailable instead of waiting.
+  absl::Status try_send(T&& message) { return put(std::move(message), nullptr); }
   absl::Status try_send(const T& message)
     requires std::copy_constructible<T>
   {
-    return put(message);
+    return put(message, nullptr);
   }
 
-  // Sends every element in order; from a contiguous range, faster than one by one. An rvalue
-  // container is moved from and consumed; an lvalue or a view is copied. If a copy throws, the
-  // earlier elements have been sent.
+  // Sends every element in order; from a contiguous range to an unbounded queue, faster than one by
+  // one. An rvalue container is moved from; an lvalue or a view is copied. If `wait` runs out or a
+  // copy throws, `*sent` elements have been sent and the others are untouched.
   //
   //   tx.send_batch(std::span(buffer, n));
   //   tx.send_batch(std::move(pointers));
   template <std::ranges::input_range Range>
     requires std::convertible_to<internal::BatchElement<Range>, T>
-  absl::Status send_batch(Range&& messages) {
-    if (core_ == nullptr) return internal::ended_handle_error("sender");
-    using Element = internal::BatchElement<Range>;
-    auto next = std::ranges::begin(messages);
-    absl::Status status;
+  absl::Status send_batch(Range&& messages, const Wait& wait = internal::forever(),
+                          std::size_t* sent = nullptr) {
+    std::size_t uncounted = 0;
+    std::size_t& count = (sent != nullptr ? *sent : uncounted) = 0;
+    if (side_.core() == nullptr) return ended();
     if constexpr (std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>) {
-      auto count = static_cast<std::size_t>(std::ranges::size(messages));
-      while (count > 0 && status.ok()) {
-        if (!internal::SpscSlots<T>::template push_some<Element>(*core_, next, count)) {
-          status = failure(core_);
-        }
-      }
-    } else {
-      // Reading the range may block, so each message is announced at once.
-      while (status.ok() && next != std::ranges::end(messages)) {
-        status = put(static_cast<Element>(*next));
-        if (status.ok() || std::ranges::forward_range<Range>) ++next;
-      }
+      if (side_.unbounded != nullptr) return put_all<Range>(messages, count);
     }
-    if constexpr (internal::OwnedBatch<Range> && std::ranges::forward_range<Range>) {
-      for (; next != std::ranges::end(messages); ++next) {
-        internal::drop_argument<T>(static_cast<Element>(*next));
-      }
-    }
-    return status;
+    return internal::send_one_by_one<T, Range>(messages, wait, count,
+                                               [this]<typename U>(U&& message, const Wait& whole) {
+                                                 return put(std::forward<U>(message), &whole);
+                                               });
+  }
+
+  // The most messages that the queue holds; nullopt if it is unbounded.
+  std::optional<std::size_t> capacity() const noexcept { return side_.capacity(); }
+
+  // How many sends in a row would not wait. SIZE_MAX if the queue is unbounded.
+  std::size_t room() const noexcept {
+    if (side_.bounded != nullptr) return side_.bounded->room();
+    return side_.unbounded != nullptr ? SIZE_MAX : 0;
+  }
+
+  // Waits until the receiver has gone, and then returns kCancelled with its reason.
+  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) {
+    return side_.core() != nullptr ? side_.core()->await_receiver_gone(wait) : ended();
   }
 
   // Completes the stream. The receiver gets what was sent, and then kOutOfRange.
@@ -100,28 +108,65 @@ class Sender {
  private:
   friend struct internal::Access;
 
-  explicit Sender(internal::SpscCore* core) noexcept : core_(core) {}
+  explicit Sender(internal::QueueSide side) noexcept : side_(side) {}
 
   void leave(internal::Ending::Kind kind, const absl::Status& reason = absl::OkStatus()) noexcept {
-    internal::end_sides(std::exchange(core_, nullptr), nullptr, kind, reason);
+    internal::end_sides(std::exchange(side_, {}), {}, kind, reason);
+  }
+
+  static absl::Status ended() { return internal::ended_handle_error("sender"); }
+
+  template <typename U>
+  [[gnu::always_inline]] absl::Status put(U&& message, const Wait* wait) {
+    if (side_.unbounded != nullptr) [[likely]] {
+      if (internal::SpscSlots<T>::push(*side_.unbounded, std::forward<U>(message))) [[likely]] {
+        return absl::OkStatus();
+      }
+    } else if (side_.bounded != nullptr) {
+      bool refused = false;
+      absl::Status status = put_bounded(*side_.bounded, std::forward<U>(message), wait, refused);
+      if (!refused) return status;
+    }
+    return failure(side_);
   }
 
   template <typename U>
-  [[gnu::always_inline]] absl::Status put(U&& message) {
-    if (core_ != nullptr && internal::SpscSlots<T>::push(*core_, std::forward<U>(message)))
-        [[likely]] {
-      return absl::OkStatus();
+  [[gnu::noinline]] static absl::Status put_bounded(internal::Credit& credit, U&& message,
+                                                    const Wait* wait, bool& refused) {
+    if (absl::Status status = credit.await_room(wait); !status.ok()) return status;
+    credit.spend();
+    absl::Cleanup if_it_throws = [&] { credit.refund(); };
+    refused = !internal::SpscSlots<T>::push(*credit.queue, std::forward<U>(message));
+    std::move(if_it_throws).Cancel();
+    return absl::OkStatus();
+  }
+
+  template <typename Range>
+  absl::Status put_all(std::remove_reference_t<Range>& messages, std::size_t& sent) {
+    const internal::HoldJobs hold;  // A coroutine that this wakes may end this sender.
+    auto next = std::ranges::begin(messages);
+    const auto total = static_cast<std::size_t>(std::ranges::size(messages));
+    std::size_t left = total;
+    const absl::Cleanup count = [&] { sent = total - left; };
+    while (left > 0) {
+      if (!internal::SpscSlots<T>::template push_some<internal::BatchElement<Range>>(
+              *side_.unbounded, next, left)) {
+        absl::Status status = failure(side_);
+        internal::drop_rest<T, Range>(messages, next);
+        return status;
+      }
     }
-    return failure(core_);
+    return absl::OkStatus();
   }
 
   // The destructor of a dropped message may have ended this sender.
-  [[gnu::noinline]] static absl::Status failure(const internal::SpscCore* core) {
+  [[gnu::noinline]] static absl::Status failure(internal::QueueSide side) {
+    const internal::SpscCore* core = side.core();
     const internal::Ending* ending = core != nullptr ? core->receiver_ending() : nullptr;
-    return ending != nullptr ? ending->status() : internal::ended_handle_error("sender");
+    return ending != nullptr ? ending->status() : ended();
   }
 
-  internal::SpscCore* core_ = nullptr;
+  internal::QueueSide side_;
 };
 
 }  // namespace parley

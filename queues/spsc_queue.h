@@ -1,4 +1,4 @@
-// An unbounded queue from one thread to another, which either side can abandon at any moment.
+// A queue from one thread to another, which either side can abandon at any moment.
 //
 //   auto [tx, rx] = parley::make_queue<std::string>();
 //   std::jthread producer([tx = std::move(tx)]() mutable {
@@ -8,22 +8,26 @@
 //   if (!rx.status().ok()) { /* the producer cancelled, or died */ }
 //
 // Roles: the Sender and the Receiver are move-only, and each is used by one thread at a time.
-// Progress: a send never blocks. It may allocate, or in a fast stream spin for up to 10
-// microseconds to reuse memory instead. A receive spins briefly and then sleeps.
+// Progress: only a send to a full, bounded queue blocks. Another may allocate, or in a fast stream
+// spin for up to 10 microseconds to reuse memory instead. A receive spins briefly and then sleeps.
 // Ordering: first in, first out. Whatever precedes a send, close or cancel is visible to the thread
 // that receives it. Each message is either received or destroyed, exactly once.
 // Memory: at most 512 bytes when new, and about 1 KiB when drained. A queue that was drained at the
-// end of a long stream keeps up to 64 KiB, or four messages if that is more. Nothing slows a sender
-// that outruns its receiver.
-// Exceptions: if an allocation or a move throws, the call has no effect.
+// end of a long stream keeps up to 64 KiB, or four messages if that is more. Without a bound,
+// nothing slows a sender that outruns its receiver. Exceptions: if an allocation or a move throws,
+// the call has no effect.
 
 #ifndef PARLEY_QUEUES_SPSC_QUEUE_H_
 #define PARLEY_QUEUES_SPSC_QUEUE_H_
 
+#include <cstddef>
+#include <memory>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
+#include "parley/queues/internal/capacity.h"
 #include "parley/queues/internal/spsc_core.h"
 #include "parley/queues/message.h"
 #include "parley/queues/receiver.h"
@@ -40,7 +44,23 @@ struct QueueOptions {
 template <Message T>
 [[nodiscard]] std::pair<Sender<T>, Receiver<T>> make_queue(QueueOptions options = {}) {
   internal::SpscCore* core = internal::SpscCore::create(internal::kLayout<T>, options.streaming);
-  return {internal::Access::adopt<Sender<T>>(core), internal::Access::adopt<Receiver<T>>(core)};
+  const internal::QueueSide side = {.unbounded = core};
+  return {internal::Access::adopt<Sender<T>>(side), internal::Access::adopt<Receiver<T>>(side)};
+}
+
+// A queue that holds exactly `capacity` messages, and allocates only for those that it holds.
+// Returns kInvalidArgument for 0 (see make_rendezvous()) and for more than memory could hold.
+template <Message T>
+absl::StatusOr<std::pair<Sender<T>, Receiver<T>>> make_bounded_queue(std::size_t capacity,
+                                                                     QueueOptions options = {}) {
+  if (absl::Status status = internal::check_capacity(capacity, sizeof(T)); !status.ok()) {
+    return status;
+  }
+  auto credit = std::make_unique<internal::Credit>(capacity);
+  credit->queue = internal::SpscCore::create(internal::kLayout<T>, options.streaming);
+  const internal::QueueSide side = {.bounded = credit.release()};
+  return std::pair(internal::Access::adopt<Sender<T>>(side),
+                   internal::Access::adopt<Receiver<T>>(side));
 }
 
 template <typename T>

@@ -43,7 +43,7 @@ class ConditionVariable {
   // Waits until `holds()`. The limit is for the whole call, and OK means that it holds.
   template <BasicLockable Lock, std::predicate Predicate>
   absl::Status wait(Lock& lock, Predicate holds, const Wait& wait = internal::forever()) {
-    const Wait whole(wait.deadline(), wait.stop_token());
+    const Wait whole = wait.from_now();
     absl::Status status;
     while (!holds()) {
       if (!status.ok()) return status;

@@ -73,6 +73,9 @@ class Cqs {
       if (first_ != nullptr) signal();
     }
 
+    // The one taken last, or null.
+    Waiter* last() const noexcept { return last_; }
+
    private:
     friend class Cqs;
 

@@ -92,6 +92,15 @@ inline void full_fence() noexcept {
 #endif
 }
 
+// A full_fence() for right after a read-modify-write, which on x86 is one already.
+inline void fence_after_update() noexcept {
+#if defined(__x86_64__) || defined(__i386__)
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+#else
+  full_fence();
+#endif
+}
+
 // Its constructor happens before the callback, and the callback before its destructor.
 template <typename Callback>
 using StopCallback = std::stop_callback<Callback>;

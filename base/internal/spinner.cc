@@ -32,8 +32,9 @@ bool Spinner::spin(Readiness& source, Deadline deadline, const std::stop_token& 
     }
     const Deadline time = now();
     start = std::min(start, time);
-    if (time >= deadline || stop.stop_requested()) return false;
-    if (time - start >= kSpinTime) break;
+    if (stop.stop_requested()) return false;
+    // A short limit counts as a failure too, or a loop of such waits would never give up its core.
+    if (time >= deadline || time - start >= kSpinTime) break;
     if (shares_core_) {
       yield_thread();
       if (source.ready()) {

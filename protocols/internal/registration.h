@@ -26,7 +26,8 @@ class Registration {
   void count_message(bool sent) noexcept;
 
   // `endless` means that there is no time limit.
-  void block(bool endless, const std::source_location& caller) noexcept;
+  // `full_at` is the capacity if it waits for room, and 0 if it waits for a message.
+  void block(bool endless, std::size_t full_at, const std::source_location& caller) noexcept;
   void unblock() noexcept;
 
  private:

@@ -42,14 +42,15 @@ SessionCore::SessionCore(const Protocol& protocol, const Caller& creator)
 
 SessionCore::~SessionCore() = default;
 
-void SessionCore::connect(SessionCore& a, SessionCore& b, const SessionOptions& options) {
+void SessionCore::connect(SessionCore& a, SessionCore& b, const SessionOptions& options,
+                          std::size_t capacity) {
   if (!a.admit().ok()) {
     b.base_.front().settle();
     b.status_ = malformation(b.position().face());
     b.end(Ending::Kind::kCancelled, b.status_, "");
     return;
   }
-  Wire::connect(a.wire_, b.wire_, options.streaming);
+  Wire::connect(a.wire_, b.wire_, options.streaming, capacity);
   auto [first, second] = Observer::make(options, a.creator_);
   a.observer_ = std::move(first);
   b.observer_ = std::move(second);

@@ -47,28 +47,33 @@ class alignas(kCacheLine) SessionCore {
  public:
   SessionCore(const Protocol& protocol, const Caller& creator);
   ~SessionCore();
-  static void connect(SessionCore& a, SessionCore& b, const SessionOptions& options);
+  static void connect(SessionCore& a, SessionCore& b, const SessionOptions& options,
+                      std::size_t capacity);
 
   // While this holds, a step that matches the fast fields of its Face needs no other check.
   bool fast() const noexcept { return fast_; }
   Position& position() noexcept { return base_.front(); }
   Wire& wire() noexcept { return wire_; }
 
-  // Whether the next message to send is of this type.
-  bool expects(const std::type_info& type, bool ahead);
+  // Whether the next thing to send is of this type. Here and below, null means a choice.
+  bool expects(const std::type_info* type, bool ahead);
 
-  // Sending: plan_send(), put the message on the wire, commit_send().
-  absl::Status plan_send(const Act& act, bool ahead, const Caller& caller);
+  // What a send or a receive would wait for. Null if it would not, as when it is a violation.
+  Credit* credit_to_await(const std::type_info* type, bool ahead);
+  SpscCore* lane_to_await(const std::type_info* type, bool fits_word);
+
+  // Sending: plan_send(), put the message on the wire, commit_send(). A null `wait` means not to
+  // wait for room at all.
+  absl::Status plan_send(const Act& act, bool ahead, const Wait* wait, const Caller& caller);
   absl::Status commit_send(bool delivered, const Caller& caller);
-  absl::Status choose(std::string_view label, bool ahead, const Caller& caller);
+  absl::Status choose(std::string_view label, bool ahead, const Wait* wait, const Caller& caller);
 
   // For the fast paths, when a condition fails or the peer has gone.
   absl::Status reject(const Face& face, const Condition& failed, const Act& act,
                       const Caller& caller);
   absl::Status note_peer_gone(const Caller& caller);
 
-  // Receiving: await(), plan_receive() on the value in place, take it, commit_receive(). Null for
-  // `type` means a choice.
+  // Receiving: await(), plan_receive() on the value in place, take it, commit_receive().
   absl::Status await(const std::type_info* type, bool fits_word, const Wait* wait,
                      const Caller& caller);
   absl::Status await_lane(bool word, const std::type_info& type, const Wait* wait,
@@ -111,6 +116,9 @@ class alignas(kCacheLine) SessionCore {
   absl::Status admit();
   absl::Status plan_step(Turn& turn, const Act& act, bool check_value, const Caller& caller);
   absl::Status check_delegated(const Face& face, const Act& act, const Caller& caller);
+  const Face* mismatch(const std::type_info* type);
+  template <typename Await>
+  absl::Status block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller, Await await);
   void committed() noexcept;
 
   // session_core.cc

@@ -47,10 +47,10 @@ absl::Status SessionCore::admit() {
   return absl::OkStatus();
 }
 
-bool SessionCore::expects(const std::type_info& type, bool ahead) {
+bool SessionCore::expects(const std::type_info* type, bool ahead) {
   if (!admit().ok()) return false;
-  return ahead ? has_shape(layer(views_.size()).next_turn().position.face(), &type)
-               : has_shape(due(), &type);
+  return ahead ? has_shape(layer(views_.size()).next_turn().position.face(), type)
+               : has_shape(due(), type);
 }
 
 // Moves `turn` over a step of the right shape.
@@ -120,7 +120,8 @@ absl::Status SessionCore::view_as(const Protocol& protocol) {
 
 void SessionCore::committed() noexcept {
   plan_.clear();
-  fast_ = !ended_ && status_.ok() && views_.empty() && base_.owed().empty() && observer_ == nullptr;
+  fast_ = !ended_ && status_.ok() && views_.empty() && base_.owed().empty() &&
+          observer_ == nullptr && wire_.credit_out() == nullptr;
   if (Registration* entry = registration()) {
     attempt([&] {
       layer(views_.size()).front().settle();
@@ -129,9 +130,30 @@ void SessionCore::committed() noexcept {
   }
 }
 
+// Calls `await`, and tells the registry meanwhile that this end is blocked.
+template <typename Await>
+absl::Status SessionCore::block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller, Await await) {
+  Registration* entry = blocks && wait != nullptr ? registration() : nullptr;
+  if (entry != nullptr) entry->block(wait->deadline() == kNever, full_at, caller);
+  absl::Status status = await();
+  if (entry != nullptr) entry->unblock();
+  return status;
+}
+
 // Sending.
 
-absl::Status SessionCore::plan_send(const Act& act, bool ahead, const Caller& caller) {
+Credit* SessionCore::credit_to_await(const std::type_info* type, bool ahead) {
+  Credit* credit = wire_.credit_out();
+  return credit != nullptr && expects(type, ahead) && (ahead || due().sends) ? credit : nullptr;
+}
+
+absl::Status SessionCore::plan_send(const Act& act, bool ahead, const Wait* wait,
+                                    const Caller& caller) {
+  if (Credit* credit = credit_to_await(act.type, ahead)) {
+    absl::Status status =
+        block(!credit->ready(), credit->capacity(), wait, caller, [&] { return credit->await_room(wait); });
+    if (!status.ok()) return status;
+  }
   if (absl::Status status = admit(); !status.ok()) return status;
   plan_.clear();
   for (std::size_t i = views_.size() + 1; i-- > 0;) {
@@ -168,6 +190,7 @@ absl::Status SessionCore::plan_send(const Act& act, bool ahead, const Caller& ca
 
 // The layers move on even if the peer has gone, since what it sent earlier is still to come.
 absl::Status SessionCore::commit_send(bool delivered, const Caller& caller) {
+  if (delivered && wire_.credit_out() != nullptr) wire_.credit_out()->spend();
   // One lane may refuse a moment before the other does.
   absl::Status status = delivered && status_.ok() ? absl::OkStatus() : note_peer_gone(caller);
   for (std::size_t k = 0; k < plan_.size(); ++k) layer(views_.size() - k).sent(std::move(plan_[k]));
@@ -176,8 +199,10 @@ absl::Status SessionCore::commit_send(bool delivered, const Caller& caller) {
   return status;
 }
 
-absl::Status SessionCore::choose(std::string_view label, bool ahead, const Caller& caller) {
-  if (absl::Status status = plan_send({.label = label}, ahead, caller); !status.ok()) return status;
+absl::Status SessionCore::choose(std::string_view label, bool ahead, const Wait* wait,
+                                 const Caller& caller) {
+  if (absl::Status status = plan_send({.label = label}, ahead, wait, caller); !status.ok())
+    return status;
   return commit_send(may_use_words_
                          ? wire_.word_lanes().put(planned_branch_)
                          : wire_.put_parcel<ChosenLabel>(ChosenLabel{std::string(label)}),
@@ -189,14 +214,27 @@ absl::Status SessionCore::choose(std::string_view label, bool ahead, const Calle
 absl::Status SessionCore::await_lane(bool word, const std::type_info& type, const Wait* wait,
                                      const Caller& caller) {
   SpscCore& lane = word ? *wire_.word_lanes().in : wire_.parcels();
-  Registration* entry =
-      wait != nullptr && observer_ != nullptr && !lane.ready() ? registration() : nullptr;
-  if (entry != nullptr) entry->block(wait->deadline() == kNever, caller);
-  absl::Status status = lane.await_message(wait);
-  if (entry != nullptr) entry->unblock();
+  absl::Status status = block(observer_ != nullptr && !lane.ready(), /*full_at=*/0, wait, caller,
+                              [&] { return lane.await_message(wait); });
   if (absl::IsCancelled(status) || absl::IsOutOfRange(status)) return note_peer_gone(caller);
   if (status.ok() && !word && wire_.parcel().type() != type) return disagree(caller);
   return status;
+}
+
+// The step that a receive of `type` would violate, or null.
+const Face* SessionCore::mismatch(const std::type_info* type) {
+  for (std::size_t i = views_.size() + 1; i-- > 0;) {
+    const Face& face = layer(i).current().face();
+    if (!is_cancelled(face) && (face.sends || !has_shape(face, type))) return &face;
+  }
+  return nullptr;
+}
+
+SpscCore* SessionCore::lane_to_await(const std::type_info* type, bool fits_word) {
+  if (!admit().ok()) return nullptr;
+  if (is_cancelled(base_.current().face())) return &wire_.parcels();
+  if (mismatch(type) != nullptr) return nullptr;
+  return fits_word && !base_.current().computed() ? wire_.word_lanes().in : &wire_.parcels();
 }
 
 absl::Status SessionCore::await(const std::type_info* type, bool fits_word, const Wait* wait,
@@ -206,10 +244,8 @@ absl::Status SessionCore::await(const std::type_info* type, bool fits_word, cons
     // No parcel has this type, so only the cancellation can end the wait.
     return await_lane(/*word=*/false, typeid(void), wait, caller);
   }
-  for (std::size_t i = views_.size() + 1; i-- > 0;) {
-    const Face& face = layer(i).current().face();
-    if (is_cancelled(face) || (!face.sends && has_shape(face, type))) continue;
-    return refuse(face,
+  if (const Face* face = mismatch(type)) {
+    return refuse(*face,
                   type != nullptr ? "tried to receive " + type_name(*type) : "offered a choice",
                   caller);
   }
@@ -240,6 +276,7 @@ void SessionCore::commit_receive(const Caller& caller) noexcept {
   if (observer_ != nullptr) observer_->step(/*sent=*/false, planned_choice_, planned_text_, caller);
   if (Registration* entry = registration()) entry->count_message(/*sent=*/false);
   committed();
+  if (wire_.credit_in() != nullptr) wire_.credit_in()->received(1);
 }
 
 absl::StatusOr<std::string> SessionCore::offer(const Wait* wait, const Caller& caller) {

@@ -33,11 +33,11 @@ template <typename T, typename U>
 // `rejected` means that the step is the right one, and its one condition is known to fail.
 template <typename T, typename U>
 [[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
-                                           bool rejected, Caller caller) {
+                                           bool rejected, const Wait* wait, Caller caller) {
   const Act act = {&typeid(T), std::addressof(message)};
   const Face& face = core.position().face();
   absl::Status status = rejected ? core.reject(face, face.node->conditions.front(), act, caller)
-                                 : core.plan_send(act, ahead, caller);
+                                 : core.plan_send(act, ahead, wait, caller);
   if (status.ok()) {
     return core.commit_send(put<T>(core.wire(), core.wire().word_lanes(), core.may_use_words(),
                                    std::forward<U>(message)),
@@ -65,7 +65,8 @@ template <typename T, typename U>
 
 template <typename T, typename U>
 [[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, const WordLanes& words,
-                                                        U&& message, bool ahead, Caller caller) {
+                                                        U&& message, bool ahead, const Wait* wait,
+                                                        Caller caller) {
   const Face& face = core.position().face();
   const bool fixed = core.fast() && face.sent_type == &typeid(T);
   if (fixed && (face.condition == nullptr || (*face.condition)(std::addressof(message))))
@@ -74,27 +75,28 @@ template <typename T, typename U>
         put<T>(core.wire(), words, !core.position().computed(), std::forward<U>(message));
     return sent(core, face.next, delivered, caller);
   }
-  return send_slowly<T>(core, std::forward<U>(message), ahead, /*rejected=*/fixed, caller);
+  return send_slowly<T>(core, std::forward<U>(message), ahead, /*rejected=*/fixed, wait, caller);
 }
 
 template <typename U>
 [[gnu::always_inline]] inline absl::Status send(SessionCore* core, const WordLanes& words,
-                                                U&& message, bool ahead, Caller caller) {
+                                                U&& message, bool ahead, const Wait* wait,
+                                                Caller caller) {
   using T = std::decay_t<U>;
   explain_message<T>();
   static_assert(std::constructible_from<T, U>,
                 "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
   if (core == nullptr) return ended_handle_error("session");
   if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
-    return send_exactly<T>(*core, words, std::forward<U>(message), ahead, caller);
+    return send_exactly<T>(*core, words, std::forward<U>(message), ahead, wait, caller);
   } else {
     // An array or a function.
     if constexpr (std::convertible_to<T, std::string>) {
-      if (core->expects(typeid(std::string), ahead)) {
-        return send_exactly<std::string>(*core, words, std::string(message), ahead, caller);
+      if (core->expects(&typeid(std::string), ahead)) {
+        return send_exactly<std::string>(*core, words, std::string(message), ahead, wait, caller);
       }
     }
-    return send_exactly<T>(*core, words, static_cast<T>(message), ahead, caller);
+    return send_exactly<T>(*core, words, static_cast<T>(message), ahead, wait, caller);
   }
 }
 
@@ -183,14 +185,14 @@ template <typename T>
 
 [[gnu::always_inline]] inline absl::Status choose(SessionCore* core, const WordLanes& words,
                                                   std::string_view label, bool ahead,
-                                                  Caller caller) {
+                                                  const Wait* wait, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   if (at_fixed_choice(*core, /*sends=*/true)) [[likely]] {
     if (const auto index = core->position().find_branch(label)) [[likely]] {
       return sent(*core, core->position().branch(*index), words.put(*index), caller);
     }
   }
-  return core->choose(label, ahead, caller);
+  return core->choose(label, ahead, wait, caller);
 }
 
 [[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(SessionCore& core,

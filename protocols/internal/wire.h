@@ -18,6 +18,7 @@
 
 #include "absl/status/status.h"
 #include "parley/protocols/internal/parcel.h"
+#include "parley/queues/internal/credit.h"
 #include "parley/queues/internal/spsc_core.h"
 #include "parley/queues/internal/spsc_slots.h"
 
@@ -59,7 +60,12 @@ class Wire {
   Wire& operator=(const Wire&) = delete;
   ~Wire() { end(Ending::Kind::kDestroyed, absl::OkStatus()); }
 
-  static void connect(Wire& a, Wire& b, bool may_stream);
+  static constexpr std::size_t kUnbounded = 0;
+  static void connect(Wire& a, Wire& b, bool may_stream, std::size_t capacity);
+
+  // The two lanes of a direction share one bound. Null if there is none.
+  Credit* credit_out() const noexcept { return credit_out_; }
+  Credit* credit_in() const noexcept { return credit_in_; }
 
   const WordLanes& word_lanes() const noexcept { return words_; }
 
@@ -86,6 +92,8 @@ class Wire {
   WordLanes words_;
   SpscCore* parcels_out_ = nullptr;
   SpscCore* parcels_in_ = nullptr;
+  Credit* credit_out_ = nullptr;
+  Credit* credit_in_ = nullptr;
 };
 
 }  // namespace parley::internal

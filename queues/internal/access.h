@@ -1,37 +1,65 @@
-// Lets Parley's own layers reach the core behind a Sender or a Receiver.
+// Lets Parley's own layers reach what is behind a handle.
 
 #ifndef PARLEY_QUEUES_INTERNAL_ACCESS_H_
 #define PARLEY_QUEUES_INTERNAL_ACCESS_H_
 
+#include <cstddef>
+#include <optional>
 #include <utility>
 
 #include "absl/status/status.h"
 #include "parley/base/internal/ending.h"
+#include "parley/queues/internal/credit.h"
 #include "parley/queues/internal/spsc_core.h"
 
 namespace parley::internal {
 
-struct Access {
-  template <typename Handle>
-  static Handle adopt(SpscCore* core) noexcept {
-    return Handle(core);
+// What a Sender or a Receiver holds; at most one is set. The test for an ended handle thus keeps
+// bounded queues off the unbounded path at no cost.
+struct QueueSide {
+  SpscCore* core() const noexcept { return bounded != nullptr ? bounded->queue : unbounded; }
+
+  std::optional<std::size_t> capacity() const noexcept {
+    return bounded != nullptr ? std::optional(bounded->capacity()) : std::nullopt;
   }
 
-  // Leaves the handle empty. The caller must end that side of the core.
+  SpscCore* unbounded = nullptr;
+  Credit* bounded = nullptr;
+};
+
+struct Access {
+  template <typename Handle, typename Side>
+  static Handle adopt(Side side) noexcept {
+    return Handle(std::move(side));
+  }
+
   template <typename Handle>
-  static SpscCore* release(Handle& handle) noexcept {
-    return std::exchange(handle.core_, nullptr);
+  static const auto& side(const Handle& handle) noexcept {
+    return handle.side_;
+  }
+
+  // Leaves the handle empty. The caller must end that side.
+  template <typename Handle>
+  static QueueSide release(Handle& handle) noexcept {
+    return std::exchange(handle.side_, {});
+  }
+
+  // The Sender or Receiver that a handle is made of.
+  template <typename Half, typename Handle>
+  static Half& half(Handle& handle) noexcept {
+    return handle;
   }
 };
 
-// Ends the sending side of `out` and the receiving side of `in`; either may be null. A peer that
-// sees `out` end finds `in` ended too, and sees both before any message's destructor runs.
-// One that sees `in` end first may find `out` merely empty for a moment.
-inline void end_sides(SpscCore* out, SpscCore* in, Ending::Kind kind,
+// Ends the sending side `out` and the receiving side `in`; either may be empty. A peer that sees
+// `out` end finds `in` ended too, and sees both before any message's destructor runs. One that sees
+// `in` end first may find `out` merely empty for a moment.
+void end_live_sides(QueueSide out, QueueSide in, Ending::Kind kind,
+                    const absl::Status& reason) noexcept;
+
+inline void end_sides(QueueSide out, QueueSide in, Ending::Kind kind,
                       const absl::Status& reason = absl::OkStatus()) noexcept {
-  if (in != nullptr) in->end_receiving(kind, reason);
-  if (out != nullptr) out->end_sending(kind, reason);
-  if (in != nullptr) in->drop_buffered();
+  if (out.core() != nullptr || in.core() != nullptr) end_live_sides(out, in, kind, reason);
 }
 
 }  // namespace parley::internal

@@ -1,8 +1,15 @@
+// What send_batch() does with its range, in every kind of channel.
+
 #ifndef PARLEY_QUEUES_INTERNAL_BATCH_H_
 #define PARLEY_QUEUES_INTERNAL_BATCH_H_
 
+#include <cstddef>
 #include <ranges>
 #include <type_traits>
+
+#include "absl/status/status.h"
+#include "parley/base/wait.h"
+#include "parley/queues/message.h"
 
 namespace parley::internal {
 
@@ -15,6 +22,35 @@ template <typename Range>
 using BatchElement =
     std::conditional_t<OwnedBatch<Range>, std::ranges::range_rvalue_reference_t<Range>,
                        std::ranges::range_reference_t<Range>>;
+
+// Consumes what is left of a batch whose receiver has gone.
+template <typename T, typename Range, typename Iterator>
+void drop_rest(std::remove_reference_t<Range>& messages, Iterator& next) {
+  if constexpr (OwnedBatch<Range> && std::ranges::forward_range<Range>) {
+    for (; next != std::ranges::end(messages); ++next) {
+      drop_argument<T>(static_cast<BatchElement<Range>>(*next));
+    }
+  }
+}
+
+// Calls `put(element, wait)` for each element until one fails. The limit is for the whole batch.
+template <typename T, typename Range, typename Put>
+absl::Status send_one_by_one(std::remove_reference_t<Range>& messages, const Wait& wait,
+                             std::size_t& sent, Put put) {
+  const Wait whole = wait.from_now();
+  for (auto next = std::ranges::begin(messages); next != std::ranges::end(messages); ++next) {
+    absl::Status status = put(static_cast<BatchElement<Range>>(*next), whole);
+    if (!status.ok()) {
+      // Stepping an input range may block.
+      if constexpr (std::ranges::forward_range<Range>) {
+        if (absl::IsCancelled(status)) drop_rest<T, Range>(messages, ++next);
+      }
+      return status;
+    }
+    ++sent;
+  }
+  return absl::OkStatus();
+}
 
 }  // namespace parley::internal
 

@@ -26,7 +26,7 @@
 
 namespace parley::internal {
 
-template <typename T>
+template <typename T, std::size_t Bytes = 16'000>
 class Segments {
  public:
   using Value = T;
@@ -69,7 +69,8 @@ class Segments {
     }
   }
 
-  std::optional<T> try_pop() {
+  // Takes only a value whose position is below `limit`.
+  std::optional<T> try_pop(std::uint64_t limit = UINT64_MAX) {
     HazardPointer hazard = make_hazard_pointer();
     for (Backoff backoff;;) {
       Segment* segment = hazard.protect(head_);
@@ -78,6 +79,7 @@ class Segments {
         if (!leave(segment)) return std::nullopt;
         continue;
       }
+      if (limit != UINT64_MAX && segment->first_position + index >= limit) return std::nullopt;
       // Acquire, here and below, pairs with try_push().
       Cell& cell = segment->cells[index];
       State state = cell.state.load(std::memory_order_acquire);
@@ -114,6 +116,18 @@ class Segments {
     }
   }
 
+  // Cells are numbered from 0. These are how many have been claimed by pushes, and by pops.
+  std::uint64_t back_position() const {
+    HazardPointer hazard = make_hazard_pointer();
+    const Segment* segment = hazard.protect(tail_);
+    return segment->first_position + segment->pushed.load(std::memory_order_relaxed);
+  }
+  std::uint64_t front_position() const {
+    HazardPointer hazard = make_hazard_pointer();
+    const Segment* segment = hazard.protect(head_);
+    return segment->first_position + segment->popped.load(std::memory_order_relaxed);
+  }
+
  private:
   enum class State : std::uint8_t { kEmpty, kFull, kSkipped };
 
@@ -122,11 +136,11 @@ class Segments {
     Slot<T> slot;
   };
 
-  static constexpr std::size_t kCells =
-      kModel ? 2 : std::max<std::size_t>(16'000 / sizeof(Cell), 8);
+  static constexpr std::size_t kCells = kModel ? 2 : std::max<std::size_t>(Bytes / sizeof(Cell), 8);
 
   struct Segment : HazardObject<Segment> {
     Atomic<Segment*> next{nullptr};
+    std::uint64_t first_position = 0;
     alignas(kCacheLine) Atomic<std::size_t> pushed{0};
     alignas(kCacheLine) Atomic<std::size_t> popped{0};
     alignas(std::max(kCacheLine, alignof(Cell))) Cell cells[kCells];
@@ -141,6 +155,7 @@ class Segments {
     bool linked = false;
     if (next == nullptr) {
       std::unique_ptr<Segment> fresh(new Segment);
+      fresh->first_position = last->first_position + kCells;
       fresh->cells[0].slot.put(std::move(value));
       fresh->cells[0].state.store(State::kFull, std::memory_order_relaxed);
       fresh->pushed.store(1, std::memory_order_relaxed);

@@ -45,6 +45,12 @@ bool claim(Atomic<Tag>& tag) {
   return tag.compare_exchange_strong(expected, Tag::kCancel, std::memory_order_relaxed);
 }
 
+absl::Status await_end(Flag& gone, const Ending& ending, const Wait& wait) {
+  Flag::Source source(gone, "the peer to go");
+  const WaitResult result = block_on(source, wait);
+  return result == WaitResult::kReady ? ending.status() : to_status(result);
+}
+
 }  // namespace
 
 SpscCore* SpscCore::create(const Layout& layout, bool may_stream) {
@@ -183,8 +189,13 @@ void SpscCore::end_sending(Ending::Kind kind, const absl::Status& reason) noexce
     // Release pairs with poll(), for the ending.
     back_.tag().store(Tag::kCancel, std::memory_order_release);
     notify();
+    sender_gone_.set();
   }
   leave();
+}
+
+absl::Status SpscCore::await_receiver_gone(const Wait& wait) {
+  return await_end(receiver_gone_, receiver_ending_, wait);
 }
 
 // The receiver's side.
@@ -264,10 +275,11 @@ void SpscCore::replace_signal(std::uintptr_t signal) noexcept {
 }
 
 void SpscCore::arm(Waker& waker) noexcept {
-  replace_signal(reinterpret_cast<std::uintptr_t>(&waker));
+  if (armed_++ == 0) replace_signal(reinterpret_cast<std::uintptr_t>(&waker));
 }
 
 int SpscCore::disarm(Waker& waker) noexcept {
+  if (--armed_ > 0) return 0;
   // Relaxed: it only decides who has the waker, and the wake-up brings its own ordering.
   auto expected = reinterpret_cast<std::uintptr_t>(&waker);
   return signal_.compare_exchange_strong(expected, kArbitrated, std::memory_order_relaxed) ? 0 : 1;
@@ -283,13 +295,35 @@ absl::Status SpscCore::await_message(const Wait* wait) {
   return has_message() ? absl::OkStatus() : sender_ending_.status();
 }
 
+std::size_t SpscCore::size() const noexcept {
+  std::size_t count = 0;
+  Cursor at = front_;
+  // Acquire pairs with grow(). A chunk that has a successor is full.
+  for (; at.chunk->link.load(std::memory_order_acquire) == Tag::kCons;
+       at = Cursor(at.chunk->next)) {
+    count +=
+        static_cast<std::size_t>(at.end - at.group) / layout_.stride * layout_.slots - at.index;
+  }
+  // Relaxed: no value is read.
+  for (; !at.at_link() && at.slot_tag().load(std::memory_order_relaxed) == Tag::kCons; ++count) {
+    at.advance(layout_);
+  }
+  return count;
+}
+
+absl::Status SpscCore::await_sender_gone(const Wait& wait) {
+  return await_end(sender_gone_, sender_ending_, wait);
+}
+
 void SpscCore::end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept {
+  if (armed_ > 0) die("a receiver was cancelled or destroyed while a call waited in it");
   if (!streaming_ && alone()) return;
   receiver_ending_.set(kind, reason);
   // Relaxed: replace_signal() releases it.
   Cursor received = front_;
   if (received.retreat(layout_)) received.slot_tag().store(Tag::kNil, std::memory_order_relaxed);
   replace_signal(kCancelled);
+  receiver_gone_.set();
 }
 
 void SpscCore::drain() noexcept {

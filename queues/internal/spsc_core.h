@@ -38,6 +38,7 @@
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/ending.h"
+#include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/trampoline.h"
 #include "parley/base/wait.h"
@@ -72,6 +73,9 @@ class SpscCore final : public WaitSource, private CleanupJob {
   // How the receiver ended, or null if it has not.
   const Ending* receiver_ending() const noexcept;
 
+  // The receiver's final status once it has gone, or else why the wait ended.
+  absl::Status await_receiver_gone(const Wait& wait);
+
   void end_sending(Ending::Kind kind, const absl::Status& reason) noexcept;
 
   // For the receiver.
@@ -89,6 +93,11 @@ class SpscCore final : public WaitSource, private CleanupJob {
 
   // OK once front() is a message, else the status to return. Null means not to wait at all.
   absl::Status await_message(const Wait* wait);
+
+  // How many messages wait. It reads a tag for each in the last chunk, and a link for the others.
+  std::size_t size() const noexcept;
+
+  absl::Status await_sender_gone(const Wait& wait);
 
   // How the sender ended. Valid once poll() has returned CANCEL.
   const Ending& sender_ending() const noexcept { return sender_ending_; }
@@ -139,13 +148,16 @@ class SpscCore final : public WaitSource, private CleanupJob {
   // The sender's line. The receiver touches it only to change the signal or to consider streaming.
   alignas(kCacheLine) Cursor back_;
   Atomic<std::uintptr_t> signal_{kArbitrated};
+  Flag receiver_gone_;
   Atomic<std::uint32_t> chunks_linked_{0};
   bool spares_are_coming_ = false;
 
   // The receiver's line.
   alignas(kCacheLine) Cursor front_;
+  Flag sender_gone_;
   std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
   std::uint32_t chunks_seen_linked_ = 0;
+  int armed_ = 0;  // A select may have several arms on one receiver.
   bool streaming_ = false;
   bool falling_behind_pays_ = false;
   bool may_stream_;

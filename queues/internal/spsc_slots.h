@@ -88,10 +88,11 @@ struct SpscSlots {
     std::destroy_at(message);
   }
 
-  // Moves up to `most` waiting messages to `out`, and returns how many.
+  // Moves up to `most` waiting messages to `out`, and sets `count` even if a move throws.
   template <typename Output>
-  static std::size_t pop_some(SpscCore& core, Output out, std::size_t most) {
+  static void pop_some(SpscCore& core, Output out, std::size_t most, std::size_t& count) {
     std::size_t left = most;
+    const absl::Cleanup tell = [&] { count = most - left; };
     while (left > 0 && core.poll() == Tag::kCons) {
       Cursor front = core.front();
       const absl::Cleanup store = [&] { core.front() = front; };
@@ -101,17 +102,14 @@ struct SpscSlots {
         if (kShape.slots > 1 && front.index == 0 && left >= kShape.slots &&
             (&front.slot_tag())[kShape.slots - 1].load(std::memory_order_acquire) == Tag::kCons) {
 #pragma GCC unroll 32
-          for (std::size_t i = 0; i < kShape.slots; ++i) read(front, out);
-          left -= kShape.slots;
+          for (std::size_t i = 0; i < kShape.slots; ++i) read(front, out, left);
         } else if (front.slot_tag().load(std::memory_order_acquire) == Tag::kCons) {
-          read(front, out);
-          --left;
+          read(front, out, left);
         } else {
-          return most - left;
+          return;
         }
       }
     }
-    return most - left;
   }
 
  private:
@@ -158,11 +156,12 @@ struct SpscSlots {
   }
 
   template <typename Output>
-  [[gnu::always_inline]] static void read(Cursor& front, Output& out) {
+  [[gnu::always_inline]] static void read(Cursor& front, Output& out, std::size_t& left) {
     T& message = at(front);
     Fate<T>::received(message);
     *out = std::move(message);
     front.advance(kShape);
+    --left;
     std::destroy_at(std::addressof(message));  // NOLINT(bugprone-use-after-move)
     ++out;
   }

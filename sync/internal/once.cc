@@ -17,7 +17,7 @@ std::uintptr_t caller_identity() {
 }  // namespace
 
 absl::Status Once::run(const Wait* wait, absl::FunctionRef<void()> action) {
-  const Wait whole = wait != nullptr ? Wait(wait->deadline(), wait->stop_token()) : Wait();
+  const Wait whole = wait != nullptr ? wait->from_now() : Wait();
   const std::uintptr_t caller = caller_identity();
   for (std::uintptr_t state = kIdle; !state_.compare_exchange_strong(state, caller);
        state = kIdle) {

@@ -9,8 +9,13 @@
 namespace parley::internal {
 
 // The arm() and disarm() of a WaitSource whose waiters stand in a Cqs.
-class QueuedWaker final : public Cqs::Waiter {
+class QueuedWaker : public Cqs::Waiter {
  public:
+  QueuedWaker() = default;
+
+  // Only while it is not armed.
+  QueuedWaker(QueuedWaker&& /*other*/) noexcept {}
+
   // Without memory to queue it, the waker is woken at once, and so its owner polls.
   void arm(Cqs& queue, Waker& waker) noexcept {
     waker_ = &waker;
@@ -28,7 +33,7 @@ class QueuedWaker final : public Cqs::Waiter {
   // Whether the last disarm() came too late for a signal.
   bool signalled() const noexcept { return signalled_; }
 
-  void signal() noexcept override { static_cast<Waker*>(waker_)->wake(); }
+  void signal() noexcept final { static_cast<Waker*>(waker_)->wake(); }
 
  private:
   int note(bool cancelled) noexcept {

@@ -247,6 +247,9 @@ class StopCallback {
 void light_fence(model::Site site = model::Site::current()) noexcept;
 void heavy_fence(model::Site site = model::Site::current()) noexcept;
 void full_fence(model::Site site = model::Site::current()) noexcept;
+inline void fence_after_update(model::Site site = model::Site::current()) noexcept {
+  full_fence(site);
+}
 bool has_heavy_fence() noexcept;
 inline bool needs_heavy_fence() noexcept { return has_heavy_fence(); }
 

@@ -1,0 +1,65 @@
+#include "parley/channels/internal/alarm.h"
+
+#include <condition_variable>
+#include <mutex>
+#include <set>
+#include <thread>
+#include <utility>
+
+namespace parley::internal {
+namespace {
+
+class AlarmClock {
+ public:
+  // It is never destroyed, so its thread may outlive main().
+  static AlarmClock& get() {
+    static AlarmClock& clock = *new AlarmClock;
+    return clock;
+  }
+
+  void set(Deadline time, Waker& waker) {
+    const std::lock_guard hold(mutex_);
+    if (!started_) std::thread([this] { run(); }).detach();
+    started_ = true;
+    alarms_.emplace(time, &waker);
+    if (time < asleep_until_) sooner_.notify_one();
+  }
+
+  bool clear(Deadline time, Waker& waker) {
+    const std::lock_guard hold(mutex_);
+    return alarms_.erase({time, &waker}) > 0;
+  }
+
+ private:
+  [[noreturn]] void run() {
+    for (std::unique_lock lock(mutex_);;) {
+      asleep_until_ = alarms_.empty() ? kNever : alarms_.begin()->first;
+      if (asleep_until_ == kNever) {
+        sooner_.wait(lock);
+      } else if (now() < asleep_until_) {
+        sooner_.wait_until(lock, asleep_until_);
+      } else {
+        Waker* waker = alarms_.extract(alarms_.begin()).value().second;
+        lock.unlock();
+        waker->wake();
+        lock.lock();
+      }
+    }
+  }
+
+  std::mutex mutex_;
+  std::condition_variable sooner_;
+  std::set<std::pair<Deadline, Waker*>> alarms_;
+  Deadline asleep_until_ = kNever;
+  bool started_ = false;
+};
+
+}  // namespace
+
+void set_alarm(Deadline time, Waker& waker) { AlarmClock::get().set(time, waker); }
+
+bool clear_alarm(Deadline time, Waker& waker) noexcept {
+  return AlarmClock::get().clear(time, waker);
+}
+
+}  // namespace parley::internal

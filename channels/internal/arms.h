@@ -1,0 +1,109 @@
+// The typed half of select: an arm, and a fixed list of them.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_ARMS_H_
+#define PARLEY_CHANNELS_INTERNAL_ARMS_H_
+
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <functional>
+#include <span>
+#include <tuple>
+#include <type_traits>
+#include <utility>
+
+#include "parley/channels/internal/selection.h"
+
+namespace parley::internal {
+
+enum class ArmKind {
+  kRepeats,
+  kOnce,        // A Selector removes it once it has fired.
+  kOnceBorrows  // And it refers to an rvalue, which a Selector would outlive.
+};
+
+template <typename Call, typename Handler>
+struct HandlerResult : std::invoke_result<Handler&, typename Call::Result> {};
+template <typename Handler>
+struct HandlerResult<Timer, Handler> : std::invoke_result<Handler&> {};
+
+template <typename Call, typename Handler>
+concept Handles = std::is_void_v<typename HandlerResult<Call, Handler>::type>;
+
+template <typename Call, typename Handler, ArmKind Kind>
+class [[nodiscard]] ArmOf final : public Arm {
+  static_assert(Handles<Call, Handler>,
+                "parley: the handler of a select arm returns void, and takes what the call "
+                "returns: an absl::StatusOr<T> for a receive, an absl::Status for a send, and "
+                "nothing for a timer.");
+
+ public:
+  static constexpr ArmKind kKind = Kind;
+
+  ArmOf(Call&& call, Handler handler) : call_(std::move(call)), handler_(std::move(handler)) {}
+
+  // The arm takes part only if `condition` holds.
+  ArmOf&& when(bool condition) && noexcept {
+    enabled_ = enabled_ && condition;
+    return std::move(*this);
+  }
+  bool enabled() const noexcept { return enabled_; }
+
+  Selectable& operation() noexcept override { return call_; }
+  void fire() override {
+    if constexpr (std::same_as<Call, Timer>) {
+      std::invoke(handler_);
+    } else if constexpr (Handles<Call, Handler>) {
+      std::invoke(handler_, call_.finish());
+    }
+  }
+
+ private:
+  Call call_;
+  Handler handler_;
+  bool enabled_ = true;
+};
+
+template <ArmKind Kind, typename Call, typename Handler>
+ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
+  return {std::move(call), std::move(handler)};
+}
+
+template <typename U>
+inline constexpr ArmKind kSendKind =
+    std::is_lvalue_reference_v<U> ? ArmKind::kOnce : ArmKind::kOnceBorrows;
+
+// Each of `Arms` is an arm, or a reference to one.
+template <typename... Arms>
+class FixedSelection final : public Selection {
+ public:
+  explicit FixedSelection(bool by_priority, Arms&&... arms)
+      : Selection(by_priority), arms_(std::forward<Arms>(arms)...) {
+    list();
+  }
+  FixedSelection(FixedSelection&& from) noexcept(
+      std::is_nothrow_move_constructible_v<std::tuple<Arms...>>)
+      : Selection(std::move(from)), arms_(std::move(from.arms_)) {  // NOLINT(*-use-after-move)
+    list();
+  }
+
+ private:
+  void list() noexcept {
+    std::size_t id = 0;
+    const auto add = [&](auto& arm) {
+      if (arm.enabled()) list_[count_++] = {&arm.operation(), &arm, id};
+      ++id;
+    };
+    std::apply([&](auto&... arm) { (add(arm), ...); }, arms_);
+  }
+
+  std::span<Candidate> candidates() const noexcept override { return {list_.data(), count_}; }
+
+  std::tuple<Arms...> arms_;
+  mutable std::array<Candidate, sizeof...(Arms)> list_;
+  std::size_t count_ = 0;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_ARMS_H_

@@ -1,0 +1,179 @@
+// A channel with many handles on each side, without its messages: how it ends, how much room it has
+// and who waits.
+//
+// Waiting. Whoever adds a message or makes room then signals one waiter of the other side. A waiter
+// registers and then looks again, so one of the two sees the other. A waiter that was signalled
+// either attempts its operation or signals the next.
+//
+// Ending. A side ends with its last handle, which sets `gone` and signals everybody. If that is the
+// receivers it then drops the messages, and so does any sender that finds `gone` after its push.
+//
+// Room. A sender takes a ticket from `admitted_`, which may run `capacity` ahead of `released_`.
+// The two lie in different cache lines, and senders share a cached copy of the second.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_HUB_H_
+#define PARLEY_CHANNELS_INTERNAL_HUB_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/keep_away.h"
+#include "parley/base/internal/trampoline.h"
+#include "parley/base/wait.h"
+#include "parley/memory/internal/ref.h"
+#include "parley/sync/cqs.h"
+
+namespace parley::internal {
+
+enum class Role : std::uint8_t { kSending, kReceiving };
+
+constexpr Role other(Role role) {
+  return role == Role::kSending ? Role::kReceiving : Role::kSending;
+}
+
+enum class Flavour : std::uint8_t { kUnbounded, kBounded, kDropOldest, kRendezvous };
+
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the sides must not share a line.
+class Hub : private CleanupJob {
+ public:
+  // It starts with one handle on each side, and frees itself after both have ended.
+  Hub(Flavour flavour, std::size_t capacity) noexcept;
+  virtual ~Hub() = default;
+
+  Flavour flavour() const noexcept { return flavour_; }
+  std::optional<std::size_t> capacity() const noexcept {
+    return flavour_ != Flavour::kUnbounded ? std::optional(capacity_) : std::nullopt;
+  }
+
+  virtual bool empty() const noexcept = 0;
+  virtual std::size_t size() const noexcept = 0;
+
+  void add_handle(Role role) noexcept;
+  void remove_handle(Role role, Ending::Kind kind, const absl::Status& reason) noexcept;
+
+  bool gone(Role role) const noexcept { return side(role).gone.load(); }
+
+  // Valid once that side is gone.
+  const Ending& ending(Role role) const noexcept { return side(role).ending; }
+  absl::Status await_gone(Role role, const Wait& wait);
+
+  Cqs& waiters(Role role) noexcept { return side(role).waiters; }
+
+  // For kBounded.
+  bool admit() noexcept;
+  void release() noexcept {
+    released_.fetch_add(1);
+    waiters(Role::kSending).signal_one();
+  }
+
+  // How many sends would not wait.
+  std::size_t room() const noexcept;
+
+  // For kRendezvous, which counts those who wait or are about to. Returns the other side's count.
+  std::uint32_t count_in(Role role) noexcept;
+  void count_out(Role role) noexcept;
+
+  // Relaxed: a statistic.
+  std::uint64_t dropped() const noexcept { return dropped_.load(std::memory_order_relaxed); }
+
+  // For a thread that is about to wait.
+  void keep_away(Role role);
+
+  RefCount references;
+
+ protected:
+  // Follows each push.
+  void announce() noexcept {
+    // Pairs with the fences in HubWaiter::arm() and remove_handle().
+    fence_after_update();
+    if (gone(Role::kReceiving)) [[unlikely]] {
+      const Ref<Hub> alive = pin();
+      return drop_all();
+    }
+    waiters(Role::kReceiving).signal_one();
+  }
+
+  // The destructor of a message may end the handle that is dropping it.
+  Ref<Hub> pin() noexcept {
+    references.add();
+    return Ref<Hub>(this);
+  }
+
+  void count_dropped() noexcept { dropped_.fetch_add(1, std::memory_order_relaxed); }
+
+ private:
+  struct Side {
+    Atomic<bool> gone{false};
+    Atomic<std::uint8_t> marks{0};  // How its handles have ended.
+    Atomic<std::size_t> handles{1};
+    Ending ending;
+    Cqs waiters;
+  };
+
+  virtual void drop_all() noexcept = 0;
+
+  Side& side(Role role) noexcept { return sides_[static_cast<int>(role)]; }
+  const Side& side(Role role) const noexcept { return sides_[static_cast<int>(role)]; }
+
+  const Flavour flavour_;
+  const std::size_t capacity_;
+  Side sides_[2];
+  Cqs watchers_;
+
+  alignas(kCacheLine) Atomic<std::uint64_t> admitted_{0};
+  Atomic<std::uint64_t> known_released_{0};
+  Atomic<std::uint64_t> dropped_{0};
+  KeepAway senders_away_;
+
+  alignas(kCacheLine) Atomic<std::uint64_t> released_{0};
+  Atomic<std::uint64_t> counts_{0};  // Senders in the low half, receivers in the high.
+  KeepAway receivers_away_;
+};
+
+// What the handles of both sides have in common.
+template <Role Side>
+class HubHandle {
+ public:
+  HubHandle() = default;
+  explicit HubHandle(Hub* adopted) noexcept : hub_(adopted) {}
+  HubHandle(const HubHandle& from) noexcept : hub_(from.hub_) {
+    if (hub_ != nullptr) hub_->add_handle(Side);
+  }
+  HubHandle(HubHandle&& from) noexcept : hub_(std::exchange(from.hub_, nullptr)) {}
+  HubHandle& operator=(const HubHandle& from) noexcept {
+    if (this != &from) *this = HubHandle(from);
+    return *this;
+  }
+  HubHandle& operator=(HubHandle&& from) noexcept {
+    const HubHandle old(std::exchange(hub_, std::exchange(from.hub_, nullptr)));
+    return *this;
+  }
+  ~HubHandle() { leave(Ending::Kind::kDestroyed, absl::OkStatus()); }
+
+  // Null once the handle has ended.
+  Hub* const& hub() const noexcept { return hub_; }
+
+  void leave(Ending::Kind kind, const absl::Status& reason) noexcept {
+    if (hub_ != nullptr) std::exchange(hub_, nullptr)->remove_handle(Side, kind, reason);
+  }
+
+  static absl::Status ended() {
+    return ended_handle_error(Side == Role::kSending ? "sender" : "receiver");
+  }
+
+  absl::Status wait_peer_gone(const Wait& wait) const {
+    return hub_ != nullptr ? hub_->await_gone(other(Side), wait) : ended();
+  }
+
+ private:
+  Hub* hub_ = nullptr;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_HUB_H_

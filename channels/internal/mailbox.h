@@ -1,0 +1,136 @@
+// A Hub with its messages: the lock-free queue of segments.h, and a list of the few that a receiver
+// took and could not use, which go out again first.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_MAILBOX_H_
+#define PARLEY_CHANNELS_INTERNAL_MAILBOX_H_
+
+#include <algorithm>
+#include <concepts>
+#include <cstddef>
+#include <optional>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/exceptions.h"
+#include "parley/channels/internal/hub.h"
+#include "parley/channels/internal/letter.h"
+#include "parley/queues/internal/segments.h"
+
+namespace parley::internal {
+
+template <typename T>
+class Mailbox final : public Hub {
+  using Post = Letters<T>;
+
+ public:
+  using Letter = typename Post::Letter;
+
+  using Hub::Hub;
+
+  static Mailbox& of(Hub& hub) noexcept { return static_cast<Mailbox&>(hub); }
+
+  // Returns false, and leaves the argument alone, if there is no room.
+  template <typename U>
+  bool put(U&& message) {
+    const bool bounded = flavour() == Flavour::kBounded;
+    if (bounded ? !admit() : flavour() == Flavour::kRendezvous) return false;
+    absl::Cleanup if_it_throws = [&] {
+      if (bounded) release();
+    };
+    if constexpr (std::same_as<U, T> && !Post::kBoxed) {
+      queue_.try_push(message);
+    } else {
+      Letter letter = Post::seal(std::forward<U>(message));
+      queue_.try_push(letter);
+    }
+    std::move(if_it_throws).Cancel();
+    flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
+    return true;
+  }
+
+  std::optional<Letter> take() {
+    if (has_returned()) [[unlikely]] {
+      if (typename Post::Boxed boxed = take_returned()) return Post::unbox(std::move(boxed));
+    }
+    return pop();
+  }
+
+  // Without memory for that, the message is dropped.
+  void give_back(std::optional<Letter>& letter) noexcept {
+    Fate<T>::dropped(Post::message(*letter));
+    attempt([&] { add_returned(Post::box(*letter).release()); });
+    letter.reset();
+  }
+
+  // Either may need a first hazard pointer. Without memory for that, they send the caller to try.
+  bool empty() const noexcept override {
+    bool none = false;
+    attempt([&] { none = !has_returned() && queue_.empty(); });
+    return none;
+  }
+  std::size_t size() const noexcept override {
+    std::uint64_t count = 0;
+    attempt([&] {
+      const std::uint64_t back = queue_.back_position();
+      count = back - std::min(back, queue_.front_position()) + (has_returned() ? 1 : 0);
+    });
+    return std::min<std::size_t>(count, capacity().value_or(SIZE_MAX));
+  }
+
+ private:
+  static constexpr std::size_t kSegmentBytes = 1024;
+
+  std::optional<Letter> pop() {
+    std::optional<Letter> letter = queue_.try_pop();
+    if (letter.has_value() && flavour() == Flavour::kBounded) release();
+    return letter;
+  }
+
+  [[gnu::noinline]] void announce_and_trim() noexcept {
+    const Ref<Hub> alive = pin();
+    attempt([&] {
+      const std::uint64_t back = queue_.back_position();
+      const std::uint64_t oldest_kept = back - std::min<std::uint64_t>(back, *capacity());
+      announce();
+      while (std::optional<Letter> letter = queue_.try_pop(oldest_kept)) {
+        count_dropped();
+        Fate<T>::dropped(Post::message(*letter));
+      }
+    });
+  }
+
+  void drop_all() noexcept override {
+    attempt([&] {
+      while (std::optional<Letter> letter = take()) Fate<T>::dropped(Post::message(*letter));
+    });
+  }
+
+  bool has_returned() const noexcept { return returned_.load() != nullptr; }
+
+  void add_returned(Envelope<T>* first) noexcept {
+    Envelope<T>* last = first;
+    while (last->next != nullptr) last = last->next;
+    Envelope<T>* others = returned_.load();
+    do {
+      last->next = others;
+    } while (!returned_.compare_exchange_weak(others, first));
+    waiters(Role::kReceiving).signal_all();
+  }
+
+  // Taking the whole list avoids the ABA problem.
+  typename Post::Boxed take_returned() noexcept {
+    typename Post::Boxed first(returned_.exchange(nullptr));
+    if (first == nullptr) return first;
+    Envelope<T>* rest = first->next;
+    first->next = nullptr;
+    if (rest != nullptr) add_returned(rest);
+    return first;
+  }
+
+  Segments<Letter, kSegmentBytes> queue_;
+  Atomic<Envelope<T>*> returned_{nullptr};
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_MAILBOX_H_

@@ -1,0 +1,147 @@
+// A send and a receive on a Mailbox, as Selectables.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_MAILBOX_CALLS_H_
+#define PARLEY_CHANNELS_INTERNAL_MAILBOX_CALLS_H_
+
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/status/statusor.h"
+#include "parley/channels/internal/hub_waiter.h"
+#include "parley/channels/internal/mailbox.h"
+
+namespace parley::internal {
+
+// Calls `use` with the message, and a flag to set once it has moved from it. If it throws before
+// that, the letter goes back.
+template <typename T, typename Use>
+[[gnu::always_inline]] inline decltype(auto) open_letter(
+    Hub& hub, std::optional<typename Letters<T>::Letter>& letter, Use use) {
+  bool used = false;
+  const absl::Cleanup finish = [&] {
+    used ? letter.reset() : Mailbox<T>::of(hub).give_back(letter);
+  };
+  T& message = Letters<T>::message(*letter);
+  Fate<T>::received(message);
+  return use(message, used);
+}
+
+template <typename T>
+[[gnu::always_inline]] inline absl::StatusOr<T> open_letter(
+    Hub& hub, std::optional<typename Letters<T>::Letter>& letter) {
+  return open_letter<T>(hub, letter, [](T& message, bool& used) {
+    absl::StatusOr<T> result(absl::in_place, std::move(message));
+    used = true;
+    return result;
+  });
+}
+
+// For a letter that was taken and not opened. `hub` is null if the receiver has ended since.
+template <typename T>
+void return_letter(Hub* hub, std::optional<typename Letters<T>::Letter>& letter) noexcept {
+  if (hub != nullptr) return Mailbox<T>::of(*hub).give_back(letter);
+  Fate<T>::dropped(Letters<T>::message(*letter));
+}
+
+// What a receiver sees of a waiting sender.
+template <typename T>
+class MailboxOffer : public HubWaiter {
+ public:
+  virtual typename Letters<T>::Letter seal() = 0;
+
+ protected:
+  explicit MailboxOffer(Hub* const& handle) noexcept : HubWaiter(handle, Role::kSending) {}
+  MailboxOffer(MailboxOffer&&) noexcept = default;
+  ~MailboxOffer() = default;
+};
+
+template <typename T>
+class MailboxReceive final : public HubWaiter {
+ public:
+  using Result = absl::StatusOr<T>;
+  using Letter = typename Letters<T>::Letter;
+
+  explicit MailboxReceive(Hub* const& handle) noexcept : HubWaiter(handle, Role::kReceiving) {}
+  MailboxReceive(MailboxReceive&& from) noexcept : HubWaiter(std::move(from)) {}
+
+  // A message that was handed over and never asked for goes back to the channel.
+  ~MailboxReceive() {
+    if (letter.has_value()) return_letter<T>(current_hub(), letter);
+  }
+
+  bool attempt() override {
+    Hub* hub = begin_attempt();
+    if (hub == nullptr || letter.has_value()) return true;
+    // Read first, so that every message is in the queue by the time that is found empty.
+    const bool last_chance = hub->gone(Role::kSending);
+    if (std::optional<Letter> taken = Mailbox<T>::of(*hub).take()) {
+      letter.emplace(*std::move(taken));
+      return true;
+    }
+    return last_chance || (hub->flavour() == Flavour::kRendezvous &&
+                           meet(*hub, Role::kSending, [&](HubWaiter& sender) {
+                             letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
+                           }));
+  }
+
+  // After a successful attempt: OK if `letter` is there to be opened.
+  absl::Status outcome() {
+    reset();
+    if (current_hub() == nullptr) return HubHandle<Role::kReceiving>::ended();
+    return letter.has_value() ? absl::OkStatus() : current_hub()->ending(Role::kSending).status();
+  }
+
+  Result finish() {
+    if (absl::Status status = outcome(); !status.ok()) return status;
+    return open_letter<T>(*current_hub(), letter);
+  }
+
+  std::optional<Letter> letter;
+};
+
+template <typename T, typename U>
+class MailboxSend final : public MailboxOffer<T> {
+ public:
+  using Result = absl::Status;
+
+  MailboxSend(Hub* const& handle, U&& message) noexcept
+      : MailboxOffer<T>(handle), message_(std::addressof(message)) {}
+
+  bool attempt() override {
+    Hub* hub = this->begin_attempt();
+    if (this->completed()) return true;
+    if (hub == nullptr) {
+      status_ = HubHandle<Role::kSending>::ended();
+    } else if (hub->gone(Role::kReceiving)) {
+      status_ = hub->ending(Role::kReceiving).status();
+      drop_argument<T>(std::forward<U>(*message_));
+    } else if (hub->flavour() != Flavour::kRendezvous) {
+      return Mailbox<T>::of(*hub).put(std::forward<U>(*message_));
+    } else {
+      return HubWaiter::meet(*hub, Role::kReceiving, [&](HubWaiter& receiver) {
+        static_cast<MailboxReceive<T>&>(receiver).letter.emplace(seal());
+      });
+    }
+    return true;
+  }
+
+  Result finish() {
+    this->reset();
+    return std::exchange(status_, absl::OkStatus());
+  }
+
+ private:
+  typename Letters<T>::Letter seal() override {
+    return Letters<T>::seal(std::forward<U>(*message_));
+  }
+
+  std::remove_reference_t<U>* message_;
+  absl::Status status_;
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_MAILBOX_CALLS_H_

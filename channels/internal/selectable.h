@@ -1,0 +1,76 @@
+// One send or receive as an object, which a select, a coroutine or a descriptor can wait for.
+//
+// Besides what is declared here, each has a type Result, and finish(), which gives it once
+// attempt() has returned true. It can be moved while it is not armed. A kind of handle joins in by
+// overloading `receiving(Lookup, handle)` or `sending(Lookup, handle, message)`.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
+#define PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
+
+#include <utility>
+
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
+
+namespace parley::internal {
+
+class HubWaiter;
+
+// Shared by the arms of a select that is armed, so that at most one is completed by a partner.
+struct Ballot {
+  Atomic<bool> cast{false};
+  HubWaiter* offers = nullptr;  // The rendezvous arms so far.
+};
+
+class Selectable : public Operation {
+ public:
+  // Comes before each arm() by a select.
+  virtual void join(Ballot& /*ballot*/) noexcept {}
+
+  // Whether a partner did it while it was armed. A select must then choose it.
+  virtual bool completed() const noexcept { return false; }
+
+  // Follows a wait that ends without an attempt. It passes on a wake-up that was meant to be used.
+  virtual void decline() noexcept {}
+
+ protected:
+  ~Selectable() = default;
+};
+
+// For a side that has one user: what is ready stays ready, so finish() can do the work.
+class WhenReady : public Selectable {
+ public:
+  bool attempt() final {
+    source_ = source();
+    return source_ == nullptr || source_->ready();
+  }
+  bool ready() noexcept final { return source_->ready(); }
+  void arm(Waker& waker) noexcept final { source_->arm(waker); }
+  int disarm(Waker& waker) noexcept final { return source_->disarm(waker); }
+  const char* what() const noexcept final { return source_->what(); }
+
+ protected:
+  ~WhenReady() = default;
+
+ private:
+  // Null if there is nothing to wait for.
+  virtual WaitSource* source() = 0;
+
+  WaitSource* source_ = nullptr;
+};
+
+// Makes overloads that are declared later visible.
+struct Lookup {};
+
+template <typename Handle>
+concept Receives = requires(Handle& handle) { receiving(Lookup(), handle); };
+
+template <typename Handle, typename U>
+concept Sends = requires(Handle& handle) { sending(Lookup(), handle, std::declval<U>()); };
+
+template <Receives Handle>
+using Receiving = decltype(receiving(Lookup(), std::declval<Handle&>()));
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_

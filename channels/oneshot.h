@@ -1,0 +1,69 @@
+// A channel for exactly one message, such as the reply to a request.
+//
+//   auto [reply_tx, reply_rx] = parley::make_oneshot<Row>();
+//   requests.send({key, std::move(reply_tx)}).IgnoreError();
+//   absl::StatusOr<Row> row = reply_rx.recv();  // kCancelled if the request was dropped
+//
+// It is a queue that its first message closes; see spsc_queue.h. For many readers, see promise.h.
+
+#ifndef PARLEY_CHANNELS_ONESHOT_H_
+#define PARLEY_CHANNELS_ONESHOT_H_
+
+#include <concepts>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/deferred.h"
+#include "parley/queues/spsc_queue.h"
+
+namespace parley {
+
+// Destroying it unused cancels.
+template <typename T>
+class OneShotSender : private Sender<T> {
+ public:
+  OneShotSender() = default;
+
+  // As Sender::send(). It never waits, and a second one is kFailedPrecondition.
+  absl::Status send(T&& message, const Wait& /*wait*/ = internal::forever()) {
+    return put(std::move(message));
+  }
+  absl::Status send(const T& message, const Wait& /*wait*/ = internal::forever())
+    requires std::copy_constructible<T>
+  {
+    return put(message);
+  }
+  absl::Status try_send(T&& message) { return put(std::move(message)); }
+  absl::Status try_send(const T& message)
+    requires std::copy_constructible<T>
+  {
+    return put(message);
+  }
+
+  using Sender<T>::cancel;
+  using Sender<T>::close;
+  using Sender<T>::wait_peer_gone;
+
+ private:
+  friend struct internal::Access;
+
+  explicit OneShotSender(Sender<T> sender) noexcept : Sender<T>(std::move(sender)) {}
+
+  template <typename U>
+  absl::Status put(U&& message) {
+    const internal::HoldJobs hold;  // A coroutine that this wakes may destroy this sender.
+    absl::Status status = Sender<T>::send(std::forward<U>(message));
+    close();
+    return status;
+  }
+};
+
+template <Message T>
+[[nodiscard]] std::pair<OneShotSender<T>, Receiver<T>> make_oneshot() {
+  auto [sender, receiver] = make_queue<T>({.streaming = false});
+  return {internal::Access::adopt<OneShotSender<T>>(std::move(sender)), std::move(receiver)};
+}
+
+}  // namespace parley
+
+#endif  // PARLEY_CHANNELS_ONESHOT_H_

@@ -1,0 +1,87 @@
+// A select over a set of arms that is built, and changed, at run time.
+//
+//   parley::Selector selector;
+//   for (Client& client : clients) {
+//     client.arm = selector.add(parley::on_recv(client.rx, [&](absl::StatusOr<Request> request) {
+//       if (request.ok()) serve(*request); else selector.remove(client.arm);
+//     }));
+//   }
+//   while (!selector.empty() && selector.select(stop_token).ok()) continue;
+//
+// A receive stays until it is removed. A send, a promise or a timer is removed when it fires.
+//
+// Roles: one thread at a time. Handlers may add and remove arms, their own too.
+// Cost: a select that has to wait visits every arm. For thousands of senders, use one MPSC channel.
+
+#ifndef PARLEY_CHANNELS_SELECTOR_H_
+#define PARLEY_CHANNELS_SELECTOR_H_
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "parley/base/wait.h"
+#include "parley/channels/select.h"
+
+namespace parley {
+
+struct SelectorOptions {
+  // Of the arms that are ready, the one added first wins. Otherwise each is equally likely to.
+  bool by_priority = false;
+};
+
+class Selector : private internal::Selection {
+ public:
+  explicit Selector(SelectorOptions options = {}) noexcept : Selection(options.by_priority) {}
+  Selector(const Selector&) = delete;
+  Selector& operator=(const Selector&) = delete;
+  ~Selector() { check_idle(); }
+
+  // Returns the arm's id; they count from 0. One that is switched off gets an id and nothing else.
+  template <SelectArm Arm>
+  std::size_t add(Arm arm) {
+    static_assert(Arm::kKind != internal::ArmKind::kOnceBorrows,
+                  "parley::Selector: this arm refers to an rvalue, which may be gone when it "
+                  "fires. Use on_send_from(sender, variable, handler).");
+    if (!arm.enabled()) return next_id_++;
+    return insert(std::make_shared<Arm>(std::move(arm)), Arm::kKind == internal::ArmKind::kOnce);
+  }
+
+  // Returns false if there is no such arm.
+  bool remove(std::size_t id);
+
+  std::size_t size() const noexcept { return candidates_.size(); }
+  bool empty() const noexcept { return candidates_.empty(); }
+
+  // As parley::select(), with the winner's id as the result.
+  absl::StatusOr<std::size_t> select(const Wait& wait = internal::forever()) { return run(&wait); }
+  absl::StatusOr<std::size_t> try_select() { return run(nullptr); }
+
+ private:
+  friend struct internal::Access;
+
+  struct Owned {
+    std::size_t id;
+    std::shared_ptr<internal::Arm> arm;
+    bool once;
+  };
+
+  std::size_t insert(std::shared_ptr<internal::Arm> arm, bool once);
+  std::vector<Owned>::iterator find(std::size_t id);
+  void check_idle() const noexcept;
+
+  std::span<internal::Candidate> candidates() const noexcept override { return candidates_; }
+  void fire(const internal::Candidate& winner) override;
+
+  std::vector<Owned> arms_;  // By id.
+  mutable std::vector<internal::Candidate> candidates_;
+  std::size_t next_id_ = 0;
+};
+
+}  // namespace parley
+
+#endif  // PARLEY_CHANNELS_SELECTOR_H_

@@ -1,0 +1,99 @@
+// Channels with many senders, and one receiver (MPSC) or many (MPMC).
+//
+//   auto [tx, rx] = parley::make_mpsc<Event>();
+//   for (Source& source : sources) {
+//     threads.emplace_back([&source, tx]() mutable {
+//       if (tx.send(source.read()).ok()) tx.close();
+//     });
+//   }
+//   tx.close();  // the original counts too
+//   for (Event& event : rx) handle(event);
+//   if (!rx.status().ok()) { /* a sender cancelled, or died */ }
+//
+// With one sender and one receiver, make_queue() is several times faster.
+//
+// Roles: handles are copyable, but for MpscReceiver. A side ends when its last handle does.
+// Progress: no call takes a lock, so a stalled thread keeps at most its one place in a bounded
+// channel, or its partner in a rendezvous.
+// Ordering: first in, first out. Sleepers are woken oldest first, but a running thread may overtake
+// them, except in a rendezvous.
+// Memory: about 2 KiB when idle, or room for 8 messages of up to 256 bytes if that is more.
+// Exceptions: if a move, a copy or an allocation throws, no message is lost, with one exception: a
+// type that is large or whose move can throw is first moved to the heap, and is destroyed if the
+// queue then cannot grow. In a rendezvous the call that arrives second makes the move.
+
+#ifndef PARLEY_CHANNELS_SHARED_CHANNEL_H_
+#define PARLEY_CHANNELS_SHARED_CHANNEL_H_
+
+#include <cstddef>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "parley/base/status.h"
+#include "parley/channels/shared_receiver.h"
+#include "parley/channels/shared_sender.h"
+#include "parley/queues/internal/capacity.h"
+#include "parley/queues/message.h"
+
+namespace parley {
+
+// What a send does when a bounded channel is full.
+enum class Overflow {
+  kWait,
+  kDropOldest,  // Destroys the oldest message, and counts it in dropped().
+};
+
+namespace internal {
+
+template <typename T, typename Receiver>
+std::pair<SharedSender<T>, Receiver> make_shared_channel(Flavour flavour, std::size_t capacity) {
+  Hub* hub = new Mailbox<T>(flavour, capacity);
+  return {Access::adopt<SharedSender<T>>(hub), Access::adopt<Receiver>(hub)};
+}
+
+template <typename T, typename Receiver>
+absl::StatusOr<std::pair<SharedSender<T>, Receiver>> make_shared_channel(std::size_t capacity,
+                                                                         Overflow overflow) {
+  if (capacity == 0 && overflow == Overflow::kWait) {
+    return make_shared_channel<T, Receiver>(Flavour::kRendezvous, 0);
+  }
+  if (absl::Status status = check_capacity(capacity, sizeof(T)); !status.ok()) return status;
+  return make_shared_channel<T, Receiver>(
+      overflow == Overflow::kWait ? Flavour::kBounded : Flavour::kDropOldest, capacity);
+}
+
+}  // namespace internal
+
+template <Message T>
+[[nodiscard]] std::pair<SharedSender<T>, MpscReceiver<T>> make_mpsc() {
+  return internal::make_shared_channel<T, MpscReceiver<T>>(internal::Flavour::kUnbounded, 0);
+}
+
+template <Message T>
+[[nodiscard]] std::pair<SharedSender<T>, SharedReceiver<T>> make_mpmc() {
+  return internal::make_shared_channel<T, SharedReceiver<T>>(internal::Flavour::kUnbounded, 0);
+}
+
+// No buffer: a send completes when a receiver takes its message.
+template <Message T>
+[[nodiscard]] std::pair<SharedSender<T>, SharedReceiver<T>> make_rendezvous() {
+  return internal::make_shared_channel<T, SharedReceiver<T>>(internal::Flavour::kRendezvous, 0);
+}
+
+// These hold exactly `capacity` messages, and 0 makes a rendezvous. They return kInvalidArgument
+// for more than memory could hold, and for 0 with kDropOldest.
+template <Message T>
+absl::StatusOr<std::pair<SharedSender<T>, MpscReceiver<T>>> make_bounded_mpsc(
+    std::size_t capacity, Overflow overflow = Overflow::kWait) {
+  return internal::make_shared_channel<T, MpscReceiver<T>>(capacity, overflow);
+}
+
+template <Message T>
+absl::StatusOr<std::pair<SharedSender<T>, SharedReceiver<T>>> make_bounded_mpmc(
+    std::size_t capacity, Overflow overflow = Overflow::kWait) {
+  return internal::make_shared_channel<T, SharedReceiver<T>>(capacity, overflow);
+}
+
+}  // namespace parley
+
+#endif  // PARLEY_CHANNELS_SHARED_CHANNEL_H_

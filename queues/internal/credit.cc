@@ -1,0 +1,62 @@
+#include "parley/queues/internal/credit.h"
+
+#include <utility>
+
+#include "parley/base/internal/ending.h"
+
+namespace parley::internal {
+
+std::size_t Credit::room() noexcept {
+  // Acquire pairs with change(): a sender that sees kGone finds the queue cancelled.
+  const std::uint64_t word = word_.load(std::memory_order_acquire);
+  const std::uint64_t count = word - word % kOne;
+  room_ += (count - std::exchange(seen_, count)) / kOne;
+  if ((word & kGone) != 0) room_ = capacity_;
+  return room_;
+}
+
+absl::Status Credit::await_slowly(const Wait* wait) {
+  // A sender that gets its room one message at a time reads the receiver's line for each.
+  const std::size_t found = room();
+  if (wait != nullptr && found < KeepAway::kWorthIt && capacity_ >= 4 * KeepAway::kWorthIt) {
+    keep_away_.consider([&] { return room(); });
+  }
+  if (room_ > 0) return absl::OkStatus();
+  return wait != nullptr ? to_status(block_on(*this, *wait)) : unavailable();
+}
+
+void Credit::arm(Waker& waker) noexcept {
+  if (armed_++ > 0) return;
+  waker_ = &waker;
+  // Release pairs with the claim in change().
+  word_.fetch_or(kWaiting, std::memory_order_release);
+}
+
+int Credit::disarm(Waker& /*waker*/) noexcept {
+  if (--armed_ > 0) return 0;
+  // Relaxed: the wake-up brings its own ordering.
+  return (word_.fetch_and(~kWaiting, std::memory_order_relaxed) & kWaiting) != 0 ? 0 : 1;
+}
+
+void Credit::change(std::uint64_t amount) noexcept {
+  if ((word_.fetch_add(amount, std::memory_order_release) & kWaiting) == 0) return;
+  if ((word_.fetch_and(~kWaiting, std::memory_order_acquire) & kWaiting) != 0) {
+    static_cast<Waker*>(waker_)->wake();
+  }
+}
+
+void Credit::end_sending() noexcept {
+  if (armed_ > 0) die("a sender was closed, cancelled or destroyed while a call waited in it");
+  leave();
+}
+
+void Credit::end_receiving() noexcept {
+  change(kGone);
+  leave();
+}
+
+void Credit::leave() noexcept {
+  if (references_.drop()) delete this;
+}
+
+}  // namespace parley::internal
