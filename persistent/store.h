@@ -51,7 +51,8 @@ class Store {
     requires std::is_object_v<T>
   class Ref {
    public:
-    bool operator==(const Ref&) const = default;
+    // Not defaulted: clang would need T to be complete.
+    bool operator==(const Ref& other) const noexcept { return cell_ == other.cell_; }
 
    private:
     friend Store;

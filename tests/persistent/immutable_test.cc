@@ -10,6 +10,7 @@
 #include "parley/persistent/queue.h"
 #include "parley/persistent/stack.h"
 #include "parley/queues/spsc_queue.h"
+#include "tests/persistent/long_chain.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/tracked.h"
@@ -17,6 +18,7 @@
 namespace parley {
 namespace {
 
+using test::kLongChain;
 using test::Tracked;
 using TrackedStack = PersistentStack<Tracked>;
 using TrackedQueue = PersistentQueue<Tracked>;
@@ -135,12 +137,11 @@ TYPED_TEST(Immutable, NoVersionIsExpensiveToPushOrPop) {
 }
 
 TYPED_TEST(Immutable, AMillionVersionsAreReadAndDestroyed) {
-  constexpr int kVersions = 1'000'000;
   TypeParam version;
-  for (int i = 0; i < kVersions; ++i) version = version.push(Tracked(i, this->alive));
+  for (int i = 0; i < kLongChain; ++i) version = version.push(Tracked(i, this->alive));
   std::int64_t sum = 0;
   for (const Tracked& value : version) sum += value.id();
-  EXPECT_EQ(sum, std::int64_t{kVersions} * (kVersions - 1) / 2);
+  EXPECT_EQ(sum, std::int64_t{kLongChain} * (kLongChain - 1) / 2);
 }
 
 TYPED_TEST(Immutable, ItCrossesAChannelWithItsValuesInPlace) {
@@ -184,7 +185,7 @@ TEST(ImmutableNesting, ADeepTreeIsDestroyed) {
   };
   const std::int64_t before = test::live_bytes();
   Tree tree;
-  for (int i = 0; i < 100'000; ++i) {
+  for (int i = 0; i < kLongChain / 10; ++i) {
     tree = Tree{.stacked = PersistentStack<Tree>().push(tree), .queued = {}};
     tree = Tree{.stacked = {}, .queued = PersistentQueue<Tree>().push(tree)};
   }

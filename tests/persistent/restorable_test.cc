@@ -11,15 +11,15 @@
 #include "parley/persistent/array.h"
 #include "parley/persistent/store.h"
 #include "parley/persistent/union_find.h"
+#include "tests/persistent/long_chain.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
 
 namespace parley {
 namespace {
 
+using test::kLongChain;
 using test::says;
-
-constexpr int kMillion = 1'000'000;
 
 static_assert(!Restorable<std::unique_ptr<int>> && !std::copy_constructible<Store>);
 
@@ -71,9 +71,9 @@ TEST(PersistentArray, AMillionVersionsAreReadAndDestroyed) {
   {
     const auto first = PersistentArray<int>::create(2, -1).value();
     auto last = first;
-    for (int i = 0; i < kMillion; ++i) last = last.set(0, i).value();
+    for (int i = 0; i < kLongChain; ++i) last = last.set(0, i).value();
     EXPECT_EQ(first.get(0).value(), -1);
-    EXPECT_EQ(last.get(0).value(), kMillion - 1);
+    EXPECT_EQ(last.get(0).value(), kLongChain - 1);
   }
   EXPECT_EQ(test::live_bytes(), before);
 }
@@ -128,6 +128,7 @@ TEST(Store, RefusesWhatIsEmptyOrOfAnotherStore) {
   EXPECT_TRUE(says(store.get(Store::Ref<int>()).status(), "Ref is empty"));
   const auto orphan = Store().make_ref(1);
   const auto mine = store.make_ref(2);
+  EXPECT_TRUE(mine == Store::Ref<int>(mine) && mine != store.make_ref(2));
   EXPECT_TRUE(says(store.set(orphan, 3), "Ref belongs to another store"));
   EXPECT_CODE(store.get(orphan), kInvalidArgument);
   EXPECT_TRUE(says(store.restore(Store().capture()), "Snapshot belongs to another store"));
@@ -162,14 +163,14 @@ TEST(Store, AMillionVersionsAreRestoredAndDestroyed) {
     const auto ref = store.make_ref(-1);
     const Store::Snapshot first = store.capture();
     Store::Snapshot last;
-    for (int i = 0; i < kMillion; ++i) {
+    for (int i = 0; i < kLongChain; ++i) {
       ASSERT_TRUE(store.set(ref, i).ok());
       last = store.capture();
     }
     ASSERT_OK(store.restore(first));
     EXPECT_EQ(store.get(ref).value(), -1);
     ASSERT_OK(store.restore(last));
-    EXPECT_EQ(store.get(ref).value(), kMillion - 1);
+    EXPECT_EQ(store.get(ref).value(), kLongChain - 1);
   }
   EXPECT_EQ(test::live_bytes(), before);
 }
@@ -181,7 +182,7 @@ TEST(Store, ALongListOfReferencesIsDestroyed) {
   Store store;
   Store::Ref<Link> head = store.make_ref(Link());
   const std::int64_t one = test::live_bytes();
-  for (int i = 0; i < 200'000; ++i) head = store.make_ref(Link{head});
+  for (int i = 0; i < kLongChain / 5; ++i) head = store.make_ref(Link{head});
   ASSERT_OK(store.set(head, Link()));
   EXPECT_EQ(test::live_bytes(), one);
 }
