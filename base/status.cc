@@ -78,6 +78,12 @@ absl::Status Ending::status() const noexcept {
   return status;
 }
 
+absl::Status unshared(const absl::Status& status) noexcept {
+  absl::Status copy(status.code(), "");
+  if (!status.ok()) attempt([&] { copy = rebuild(status.code(), status.message(), status); });
+  return copy;
+}
+
 absl::Status ended_handle_error(const char* handle) {
   return absl::FailedPreconditionError(
       absl::StrCat("this ", handle, " was closed, cancelled or moved from, or never connected"));

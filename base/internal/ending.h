@@ -35,6 +35,9 @@ class Ending {
 // kFailedPrecondition for a call on a handle that has ended.
 absl::Status ended_handle_error(const char* handle);
 
+// A copy that shares no memory with `status`, for another thread. Without memory, only the code.
+absl::Status unshared(const absl::Status& status) noexcept;
+
 // kUnavailable. Allocates nothing.
 absl::Status unavailable();
 

@@ -126,12 +126,18 @@ class ChaseLev {
   // For anyone.
 
   std::optional<T> try_steal() noexcept {
+    return try_steal_if([] { return true; });
+  }
+
+  // Gives up unless `allowed` holds. It sees whatever preceded the push of the value.
+  template <typename Allowed>
+  std::optional<T> try_steal_if(Allowed allowed) noexcept {
     for (Backoff backoff;;) {
       // Acquire pairs with revoke(). The fence orders the other loads, and pairs with win().
       const std::uint64_t mode = mode_.load(std::memory_order_acquire);
       Index top = top_.load(std::memory_order_relaxed);
       full_fence();
-      if (top >= bottom_.load(std::memory_order_acquire)) return std::nullopt;
+      if (top >= bottom_.load(std::memory_order_acquire) || !allowed()) return std::nullopt;
       if (mode % kModes != kFenced) {
         revoke(mode);
       } else if (mode_.load(std::memory_order_relaxed) == mode) {
