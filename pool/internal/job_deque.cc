@@ -1,0 +1,59 @@
+#include "parley/pool/internal/job_deque.h"
+
+#include "parley/base/internal/exceptions.h"
+
+namespace parley::internal::pooling {
+
+Job* JobDeque::pop() noexcept {
+  return has_private() ? pop_private() : public_.try_pop().value_or(nullptr);
+}
+
+void JobDeque::publish_older_half() noexcept {
+  Job** middle = &newest_;
+  for (Job* end = newest_; end != nullptr && end->link_ != nullptr; end = end->link_->link_) {
+    middle = &(*middle)->link_;
+  }
+  publish(*middle);
+}
+
+void JobDeque::publish(Job*& list) noexcept {
+  const auto move_first = [](Job*& from, Job*& to) {
+    Job* job = std::exchange(from, from->link_);
+    job->link_ = std::exchange(to, job);
+  };
+  Job* oldest = nullptr;
+  while (list != nullptr) move_first(list, oldest);
+  attempt([&] {
+    while (oldest != nullptr) {
+      Job* next = oldest->link_;
+      push_public(oldest);
+      oldest = next;
+    }
+  });
+  while (oldest != nullptr) move_first(oldest, list);
+}
+
+std::size_t JobDeque::discard_spent() noexcept {
+  std::size_t count = 0;
+  Job* kept = nullptr;
+  Job** end = &kept;
+  while (Job* job = pop()) {
+    if (job->discard_if_spent()) continue;
+    *std::exchange(end, &job->link_) = job;
+    ++count;
+  }
+  *end = nullptr;
+  newest_ = kept;
+  return count;
+}
+
+Job* JobDeque::steal() noexcept {
+  return has_public() ? public_.try_steal().value_or(nullptr) : nullptr;
+}
+
+Job* JobDeque::steal_until_done(const Fork& fork) noexcept {
+  if (!has_public()) return nullptr;
+  return public_.try_steal_if([&] { return !fork.done(); }).value_or(nullptr);
+}
+
+}  // namespace parley::internal::pooling

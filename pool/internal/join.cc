@@ -1,0 +1,74 @@
+// What happens to a fork that is stolen.
+
+#include <exception>
+#include <memory>
+
+#include "parley/base/internal/deferred.h"
+#include "parley/pool/internal/patience.h"
+#include "parley/pool/internal/scheduler.h"
+#include "parley/pool/internal/worker.h"
+
+namespace parley::internal::pooling {
+
+void Fork::run(Worker& thief) noexcept {
+  // Release, twice, pairs with thief() and done().
+  state_.store(reinterpret_cast<std::uintptr_t>(&thief), std::memory_order_release);
+  std::construct_at(&exception_, exception_from([this] { call(); }));
+  state_.store(kDone, std::memory_order_release);
+  full_fence();  // Pairs with sleep_beside().
+  thief.ring_bell();
+}
+
+// Relaxed: the caller has fenced, and a sleeper reads everything again.
+bool Worker::ring_bell() noexcept {
+  if ((bell_.load(std::memory_order_relaxed) & kListening) == 0) return false;
+  bell_.fetch_add(1, std::memory_order_relaxed);
+  futex_wake(&bell_);
+  return true;
+}
+
+void Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
+  run_deferred_jobs();
+  if (!publish_all()) return;
+  // Relaxed: begin_join() fences.
+  const std::uint32_t rings = thief.bell_.fetch_or(kListening, std::memory_order_relaxed);
+  crew_.begin_join();
+  if (!fork.done() && !thief.forks_.has_public()) {
+    futex_wait(thief.bell_, rings | kListening, kNever);
+  }
+  crew_.end_join();
+}
+
+void Worker::help_until_done(Fork& fork) noexcept {
+  for (Patience patience; !fork.done();) {
+    Worker* thief = fork.thief();
+    if (private_) poll(0);
+    if (thief == nullptr) {
+      if (!patience.pause()) yield_thread();  // It is about to say who it is.
+    } else if (Job* job = thief->forks_.steal_until_done(fork)) {
+      if (private_) raise_attention();
+      job->run(*this);
+      patience = {};
+    } else {
+      if (private_) thief->raise_attention();
+      if (!patience.pause()) sleep_beside(*thief, fork);
+    }
+  }
+  // The thief is free now, and the next fork may come before its request does.
+  if (private_) raise_attention();
+}
+
+void Worker::join(Fork& fork) {
+  help_until_done(fork);
+  if (const std::exception_ptr thrown = fork.take_exception()) std::rethrow_exception(thrown);
+}
+
+void Worker::abandon(Fork& fork) noexcept {
+  if (take_back_fork()) return;
+  help_until_done(fork);
+  if (std::exception_ptr second = fork.take_exception()) {
+    report_lost(scheduler_.lost_handler(), std::move(second));
+  }
+}
+
+}  // namespace parley::internal::pooling

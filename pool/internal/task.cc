@@ -1,0 +1,218 @@
+#include "parley/pool/internal/task.h"
+
+#include <exception>
+
+#include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/exceptions.h"
+#include "parley/pool/internal/inputs.h"
+#include "parley/pool/internal/lost.h"
+#include "parley/pool/internal/scheduler.h"
+
+namespace parley::internal::pooling {
+namespace {
+
+absl::Status no_memory() noexcept {
+  absl::Status status(absl::StatusCode::kResourceExhausted, "");
+  attempt([&] { status = absl::ResourceExhaustedError("there was no memory for this task"); });
+  return status;
+}
+
+}  // namespace
+
+absl::Status empty_future_error() {
+  return absl::FailedPreconditionError("this future was moved from or taken, or never had a task");
+}
+
+absl::Status moved_pool_error() {
+  return absl::FailedPreconditionError("this pool was moved from");
+}
+
+TaskHandle::TaskHandle(const TaskHandle& other) noexcept : task_(other.task_) {
+  if (task_ != nullptr) task_->users_.add();
+}
+
+TaskHandle::~TaskHandle() {
+  if (task_ != nullptr) task_->drop_user();
+}
+
+Task::Task() noexcept { users_.add(); }
+
+Task::~Task() = default;
+
+void Task::drop_user() noexcept {
+  if (!users_.drop()) return;
+  drop_value();
+  thrown_.reset();
+  drop_reference();
+}
+
+void Task::follow(std::vector<TaskHandle> inputs, Needs needs) {
+  absl::Cleanup give_up = [this] { cancel(no_memory()); };
+  inputs_ = std::make_unique<Inputs>(*this, std::move(inputs), needs);
+  std::move(give_up).Cancel();
+}
+
+absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
+                         bool admitted) noexcept {
+  const bool stoppable = scheduler != nullptr && stop.stop_possible();
+  if (scheduler != nullptr && (stoppable || inputs_ != nullptr || !scheduler->is_inside())) {
+    if (admitted) {
+      scheduler->crew().hold();
+    } else if (absl::Status refusal = scheduler->admit(); !refusal.ok()) {
+      cancel(refusal);
+      return refusal;
+    }
+    held_while_waiting_ = true;
+  }
+  scheduler_ = scheduler;
+  stoppable_ = stoppable;
+  if (stoppable) scheduler->crew().hold();
+
+  const auto watch_stop = [&] {
+    on_stop_ = std::make_unique<StopCallback<OnStop>>(stop, OnStop{this});
+  };
+  if ((inputs_ != nullptr && !inputs_->link()) || (stoppable && !attempt(watch_stop))) {
+    cancel(no_memory());
+    return no_memory();
+  }
+  if (inputs_ != nullptr) {
+    inputs_->arrive();
+    return absl::OkStatus();
+  }
+  return inputs_are_ready() ? absl::OkStatus() : no_memory();
+}
+
+// Whoever ends kWaiting lets go of that hold. Returns false if the task failed for want of memory.
+bool Task::inputs_are_ready() noexcept {
+  Scheduler* const scheduler = scheduler_;
+  if (scheduler == nullptr) {
+    if (claim(State::kWaiting)) execute();
+    return true;
+  }
+  // Release pairs with claim().
+  State state = State::kWaiting;
+  if (!state_.compare_exchange_strong(state, State::kQueued, std::memory_order_release))
+    return true;
+  references.add();
+  bool refused = false;
+  if (!scheduler->submit(*this)) {
+    refused = cancel(no_memory());
+    drop_reference();
+  }
+  if (held_while_waiting_) scheduler->crew().release();
+  return !refused;
+}
+
+bool Task::claim(State from) noexcept {
+  return state_.compare_exchange_strong(from, State::kClaimed, std::memory_order_acquire);
+}
+
+bool Task::cancel(const absl::Status& why) noexcept {
+  const bool was_waiting = claim(State::kWaiting);
+  if (!was_waiting && !claim(State::kQueued)) return false;
+  references.add();  // A stop callback has none.
+  const Ref<Task> self(this);
+  status_ = unshared(why);
+  finish();
+  if (was_waiting && held_while_waiting_) static_cast<Scheduler*>(scheduler_)->crew().release();
+  return true;
+}
+
+void Task::OnStop::operator()() const noexcept { task->cancel(to_status(WaitResult::kAborted)); }
+
+void Task::execute() noexcept {
+  if (const Task* failed = inputs_ != nullptr ? inputs_->first_failure() : nullptr) {
+    status_ = unshared(failed->status_);
+    thrown_ = failed->thrown_;
+  } else if (std::exception_ptr thrown = exception_from([this] {
+               if (const absl::Status status = invoke(); !status.ok()) status_ = unshared(status);
+             })) {
+    const Scheduler* const scheduler = scheduler_;
+    const LostHandler handler = scheduler != nullptr ? scheduler->lost_handler() : nullptr;
+    if (!attempt([&] { thrown_ = std::make_shared<Thrown>(thrown, handler); })) {
+      report_lost(handler, std::move(thrown));
+      status_ = no_memory();
+    }
+  }
+  finish();
+}
+
+// The caller has a reference.
+void Task::finish() noexcept {
+  drop_function();
+  if (inputs_ != nullptr) inputs_->release();
+  drop_user();
+  core_.resolve();
+  if (stoppable_) static_cast<Scheduler*>(scheduler_)->crew().release();
+}
+
+void Task::run(Worker& /*worker*/) noexcept {
+  const Ref<Task> entry(this);
+  if (claim(State::kQueued)) execute();
+}
+
+bool Task::discard_if_spent() noexcept {
+  // Relaxed: it only lets go.
+  if (state_.load(std::memory_order_relaxed) != State::kClaimed) return false;
+  drop_reference();
+  return true;
+}
+
+bool Task::try_run_here(Worker& worker) noexcept {
+  if (scheduler_ != &worker.scheduler() || !claim(State::kQueued)) return false;
+  worker.note_spent(*this);
+  execute();
+  return true;
+}
+
+// Runs this task here if nobody has begun it, and before that the inputs that it cannot do without.
+void Task::help(Worker& worker) noexcept {
+  if (try_run_here(worker) || inputs_ == nullptr) return;
+  attempt([&] {
+    std::vector<Ref<Task>> path;
+    while (!ready()) {
+      Task& last = path.empty() ? *this : *path.back();
+      if (Ref<Task> input = last.inputs_ != nullptr ? last.inputs_->next_to_help() : Ref<Task>()) {
+        path.push_back(std::move(input));
+        continue;
+      }
+      last.try_run_here(worker);
+      if (path.empty()) return;
+      path.pop_back();
+    }
+  });
+}
+
+absl::Status Task::wait(const Wait& wait) {
+  if (!ready()) {
+    // A wait that may have to end early cannot start something that it could not interrupt.
+    Worker* worker = Worker::in(per_thread<Seat>().scheduler);
+    if (worker != nullptr && worker->has_stack_to_help() && !wait.stop_token().stop_possible() &&
+        wait.deadline() == kNever) {
+      help(*worker);
+    }
+    if (absl::Status waited = core_.await(&wait); !waited.ok()) return waited;
+  }
+  if (thrown_ != nullptr) thrown_->rethrow();
+  return status_.ok() ? absl::OkStatus() : unshared(status_);
+}
+
+absl::Status Task::wait_unless_unstarted(const Wait& wait) {
+  PromiseCore::Source source = core_.source();
+  if (const WaitResult result = block_on(source, wait); result != WaitResult::kReady) {
+    absl::Status why(absl::StatusCode::kResourceExhausted, "");
+    attempt([&] { why = to_status(result); });
+    cancel(why);
+    block_until_ready(source);
+  }
+  return unshared(status_);
+}
+
+absl::Status start_after(std::vector<TaskHandle> inputs, Needs needs, const TaskHandle& task,
+                         Scheduler* scheduler, const std::stop_token& stop) {
+  if (!inputs.empty()) task->follow(std::move(inputs), needs);
+  return task->start(scheduler, stop);
+}
+
+}  // namespace parley::internal::pooling

@@ -1,0 +1,174 @@
+// One thread of a pool: its jobs, how it finds more, and how its task waits.
+//
+// A waiting task's thread runs only jobs that the task cannot go on without, so nothing is ever
+// buried under a job that waits for it. For a stolen fork, those are the thief's forks for as long
+// as it is not done, since a thief starts with none (Wagner and Calder's leapfrogging).
+//
+// After each push the owner reads `attention`, which other threads raise:
+//
+//   Public deques   It means "fence, and see whether anybody sleeps". The owner lowers it after a
+//                   long quiet run, and whoever raises it again pays for a heavy fence.
+//   Private deques  It is the steal request. The owner answers by making the older half of its jobs
+//                   public, so a thief need not wait for the answer, and may sleep. The request
+//                   stands until there is a job to give, and for as long as anybody sleeps.
+
+#ifndef PARLEY_POOL_INTERNAL_WORKER_H_
+#define PARLEY_POOL_INTERNAL_WORKER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
+#include "parley/pool/internal/crew.h"
+#include "parley/pool/internal/job.h"
+#include "parley/pool/internal/job_deque.h"
+
+namespace parley::internal::pooling {
+
+class Scheduler;
+
+// What the calling thread works for.
+struct Seat {
+  Scheduler* scheduler = nullptr;
+  Worker* worker = nullptr;
+};
+
+class Worker final : public Parker {
+ public:
+  Worker(Scheduler& scheduler, std::size_t index);
+
+  // The caller's worker in that pool. Null outside it, and in a fiber, which must suspend its own
+  // way.
+  [[gnu::always_inline]] static Worker* in(const Scheduler* scheduler) noexcept {
+    const Seat& seat = per_thread<Seat>();
+    const bool own = seat.scheduler == scheduler &&
+                     per_thread<InstalledParker>().parker == static_cast<Parker*>(seat.worker);
+    return own ? seat.worker : nullptr;
+  }
+
+  Scheduler& scheduler() const noexcept { return scheduler_; }
+
+  // Makes the calling thread this worker while it runs `body`. Waits help only while less than
+  // `stack_budget` bytes of stack have been used since.
+  void occupy(std::size_t stack_budget, absl::FunctionRef<void()> body);
+
+  // For the owner.
+
+  // Runs jobs until the pool has finished.
+  void serve() noexcept;
+
+  template <typename Left, typename Right>
+  [[gnu::always_inline]] void fork_join(Left& left, Right& right) {
+    ForkOf<Right> fork(right);
+    push_fork(fork);
+#ifdef __cpp_exceptions
+    try {
+      left();
+    } catch (...) {
+      abandon(fork);
+      throw;
+    }
+#else
+    left();
+#endif
+    if (take_back_fork()) [[likely]] {
+      right();
+    } else {
+      join(fork);
+    }
+  }
+
+  // Answers any request, and returns whether a thief would still find one of its forks.
+  bool has_forks_on_offer() noexcept;
+
+  void push_task(Job& task) noexcept;
+
+  // The task has been claimed without being taken from its queue. This keeps such from piling up.
+  void note_spent(Job& task) noexcept;
+
+  bool has_stack_to_help() const noexcept;
+
+  // For anyone.
+
+  Job* steal() noexcept;
+  Kinds work() const noexcept;
+  // Returns whether it was lowered.
+  bool raise_attention() noexcept;
+
+  void wake() noexcept override { member_.parker.wake(); }
+  bool linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept override;
+  WaitResult park(const Parking& parking) noexcept override;
+  void await_wake() noexcept override { member_.parker.await_wake(); }
+
+ private:
+  friend class Fork;
+
+  // The fences of so many pushes cost several times as much as one heavy fence.
+  static constexpr unsigned kQuietPushes = kModel ? 1 : 8192;
+  static constexpr std::size_t kFewestToSweep = kModel ? 1 : 64;
+  static constexpr std::uint32_t kListening = 1;
+
+  [[gnu::always_inline]] void poll(Kinds pushed) noexcept {
+    // Pairs with Scheduler::fence_pushers(). Relaxed: attend() has a fence of its own.
+    light_fence();
+    if (attention_.load(std::memory_order_relaxed)) [[unlikely]] {
+      attend(pushed);
+    }
+  }
+
+  [[gnu::always_inline]] void push_fork(Fork& fork) {
+    private_ ? forks_.push_private(&fork) : forks_.push_public(&fork);
+    poll(kForks);
+  }
+
+  // Forks nest, so the newest is the caller's, unless all have been stolen.
+  [[gnu::always_inline]] bool take_back_fork() noexcept {
+    if (forks_.pop_private() == nullptr) return forks_.drop_public();
+    poll(0);
+    return true;
+  }
+
+  // In worker.cc.
+  void attend(Kinds pushed) noexcept;
+  bool announce(Kinds kinds) noexcept;
+  void lower_attention() noexcept;
+  bool publish_all() noexcept;
+  Job* find_job() noexcept;
+  Job* search() noexcept;
+  void sweep() noexcept;
+
+  // In join.cc.
+  void join(Fork& fork);
+  void abandon(Fork& fork) noexcept;
+  void help_until_done(Fork& fork) noexcept;
+  void sleep_beside(Worker& thief, const Fork& fork) noexcept;
+  bool ring_bell() noexcept;
+
+  Scheduler& scheduler_;
+  Crew& crew_;
+  const bool private_;
+  const bool fifo_;
+  unsigned quiet_pushes_ = 0;
+  unsigned jobs_found_ = 0;
+  std::uint64_t dice_;
+  std::size_t spent_ = 0;
+  std::size_t sweep_at_ = kFewestToSweep;
+  std::uintptr_t stack_floor_ = 0;
+
+  JobDeque forks_;
+  JobDeque tasks_;
+
+  alignas(kCacheLine) Atomic<bool> attention_{true};
+  Atomic<bool> blocked_{false};
+  // Those whose forks it has stolen sleep on this. They set kListening, and the owner adds one.
+  Atomic<std::uint32_t> bell_{0};
+
+  alignas(kCacheLine) Crew::Member member_;
+};
+
+}  // namespace parley::internal::pooling
+
+#endif  // PARLEY_POOL_INTERNAL_WORKER_H_

@@ -1,0 +1,170 @@
+// A work-stealing pool of threads, after Allain and Scherer's Parabs.
+//
+//   parley::Pool pool = parley::make_pool().value();
+//   parley::Future<int> answer = pool.async([] { return 42; });
+//   absl::Status both = pool.fork_join([&] { sort(left); }, [&] { sort(right); });
+//
+// A task may block in any call of Parley's: another thread then takes its place, up to
+// PoolOptions::max_spare_threads. Other ways to block, such as std::mutex or read(2), keep a worker
+// from working. See future.h, loops.h and task_graph.h for the rest, and docs/pool.md.
+//
+// Roles: a Pool is move-only. Any thread or task may make any call, but a task cannot close or
+// destroy its own pool, and a pool must not be moved while its tasks refer to it.
+// Progress: blocking. Pushing, popping and stealing take no lock; sleeping and waking do.
+// Ordering: what precedes a submission is visible to the task, and what the task does is visible
+// to whoever has waited for it or closed the pool.
+
+#ifndef PARLEY_POOL_POOL_H_
+#define PARLEY_POOL_POOL_H_
+
+#include <concepts>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <type_traits>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "parley/base/internal/outcome.h"
+#include "parley/base/wait.h"
+#include "parley/pool/future.h"
+#include "parley/pool/internal/continuation.h"
+#include "parley/pool/internal/task.h"
+#include "parley/pool/internal/worker.h"
+#include "parley/pool/pool_options.h"
+
+namespace parley {
+
+class Pool;
+
+namespace internal::pooling {
+struct PoolAccess;
+}  // namespace internal::pooling
+
+// It returns a value, nothing, an absl::Status or an absl::StatusOr, and may be move-only.
+template <typename Function>
+concept TaskFunction = std::move_constructible<Function> && std::invocable<Function>;
+
+// It returns nothing, since nobody would see the result.
+template <typename Function>
+concept VoidFunction = std::invocable<Function> && std::is_void_v<std::invoke_result_t<Function>>;
+
+// Starts the workers. Returns kInvalidArgument for bad options, and kResourceExhausted if the
+// system has too few threads.
+absl::StatusOr<Pool> make_pool(PoolOptions options = {});
+
+// Once it is closing, calls from outside give kFailedPrecondition, as do all after a move.
+class Pool {
+ public:
+  Pool(Pool&& other) noexcept : scheduler_(std::exchange(other.scheduler_, nullptr)) {}
+  Pool& operator=(Pool&& other) noexcept;
+
+  // Closes.
+  ~Pool();
+
+  // Zero after a move.
+  int workers() const noexcept;
+
+  // Runs `function` as a task, and gives its result or rethrows. The caller runs it itself if it is
+  // a task of this pool, or if a worker's place is free. `wait` limits only the time until it
+  // starts, so it may refer to the caller's variables.
+  template <std::invocable Function>
+  internal::Outcome<internal::ValueOf<Function>> run(Function&& function,
+                                                     const Wait& wait = internal::forever()) {
+    std::optional<internal::Outcome<internal::ValueOf<Function>>> result;
+    absl::Status status = run_erased(
+        [&] { result.emplace(internal::outcome_of(std::forward<Function>(function))); }, wait);
+    if (!status.ok()) return status;
+    return *std::move(result);
+  }
+
+  // Runs `left` here while another worker may take `right`, and returns when both have. Inside a
+  // task it allocates nothing. Rethrows; if `left` throws before `right` has begun, that never
+  // does.
+  template <typename Left, typename Right>
+    requires VoidFunction<Left&> && VoidFunction<Right&>
+  [[gnu::always_inline]] absl::Status fork_join(Left&& left, Right&& right) {
+    auto* const worker = internal::pooling::Worker::in(scheduler_);
+    if (worker == nullptr) [[unlikely]] {
+      return fork_join_outside(left, right);
+    }
+    worker->fork_join(left, right);
+    return absl::OkStatus();
+  }
+
+  // Submits a task. A request on `stop` before it starts cancels it: the requesting thread destroys
+  // `function` at once, and the future gives kAborted. A task that has started is not interrupted.
+  template <TaskFunction Function>
+  [[nodiscard]] Future<internal::ValueOf<Function>> async(Function function,
+                                                          const std::stop_token& stop = {}) {
+    auto task = internal::pooling::make_task(std::move(function));
+    submit(task, {}, stop).IgnoreError();
+    return internal::pooling::FutureAccess::adopt<internal::ValueOf<Function>>(std::move(task));
+  }
+
+  // As async(), without a future. An exception goes to PoolOptions::on_lost_exception.
+  template <TaskFunction Function>
+    requires VoidFunction<Function>
+  absl::Status spawn(Function function, const std::stop_token& stop = {}) {
+    return submit(internal::pooling::make_task(std::move(function)), {}, stop);
+  }
+
+  // As async(), once `input` is ready. `function` takes a const T&, or nothing if T is void. If
+  // `input` has failed, `function` is destroyed instead, and the new future fails in the same way.
+  template <typename T, internal::pooling::Continues<T> Function>
+  [[nodiscard]] auto map(const Future<T>& input, Function function,
+                         const std::stop_token& stop = {}) {
+    using Step = internal::pooling::Continuation<T, Function>;
+    auto source = internal::pooling::FutureAccess::task(input);
+    auto task = internal::pooling::make_task(Step{source.get(), std::move(function)});
+    submit(task, std::move(source), stop).IgnoreError();
+    return internal::pooling::FutureAccess::adopt<internal::ValueOf<Step>>(std::move(task));
+  }
+
+  // As map(), without a future.
+  template <typename T, internal::pooling::Continues<T> Function>
+    requires VoidFunction<internal::pooling::Continuation<T, Function>>
+  absl::Status iter(const Future<T>& input, Function function, const std::stop_token& stop = {}) {
+    using Step = internal::pooling::Continuation<T, Function>;
+    auto source = internal::pooling::FutureAccess::task(input);
+    const auto task = internal::pooling::make_task(Step{source.get(), std::move(function)});
+    return submit(task, std::move(source), stop);
+  }
+
+  // Waits for every task, including those that tasks submit meanwhile, and ends the threads. If
+  // `wait` runs out the pool goes on closing, and the call may be repeated.
+  absl::Status close(const Wait& wait = internal::forever());
+
+ private:
+  friend absl::StatusOr<Pool> make_pool(PoolOptions options);
+  friend struct internal::pooling::PoolAccess;
+
+  explicit Pool(internal::pooling::Scheduler* scheduler) noexcept : scheduler_(scheduler) {}
+
+  void destroy() noexcept;
+  absl::Status run_erased(absl::FunctionRef<void()> body, const Wait& wait);
+  absl::Status fork_join_erased(absl::FunctionRef<void()> left, absl::FunctionRef<void()> right);
+  absl::Status submit(const internal::pooling::TaskHandle& task,
+                      internal::pooling::TaskHandle input, const std::stop_token& stop);
+
+  template <typename Left, typename Right>
+  [[gnu::noinline]] absl::Status fork_join_outside(Left& left, Right& right) {
+    return fork_join_erased([&] { left(); }, [&] { right(); });
+  }
+
+  internal::pooling::Scheduler* scheduler_;  // Owned.
+};
+
+namespace internal::pooling {
+
+struct PoolAccess {
+  static Scheduler* scheduler(const Pool& pool) noexcept { return pool.scheduler_; }
+};
+
+}  // namespace internal::pooling
+}  // namespace parley
+
+#endif  // PARLEY_POOL_POOL_H_
