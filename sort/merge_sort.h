@@ -5,7 +5,8 @@
 //   if (!sorted.ok()) { /* There is a NaN. Every reading is still in the vector. */ }
 //
 // The call blocks, and the calling thread does its share of the work. The other threads form a tree
-// of services that talk over checked sessions; a failure cancels its way up to the caller.
+// of services that talk over checked sessions; a failure cancels its way up to the caller. With
+// `{.pool = &pool}` the same tree is made of that pool's forks instead.
 //
 // Whatever the comparator does, even if it contradicts itself, the range ends as a permutation of
 // the input and every thread has been joined. Nothing else may touch the range during the call,
@@ -57,6 +58,7 @@ concept SortComparator =
 //   kInvalidArgument     it returned nullopt or `unordered`, or `options.threads` is negative
 //   kAborted             `options.stop` was requested
 //   kResourceExhausted   there was no memory for the copy
+//   kFailedPrecondition  `options.pool` has been closed
 template <SortableRange Range,
           SortComparator<std::ranges::range_value_t<Range>> Compare = std::less<>>
 absl::Status merge_sort(Range&& range, Compare&& compare = {}, SortOptions options = {}) {

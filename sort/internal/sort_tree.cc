@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "parley/base/cpu.h"
+#include "parley/pool/pool.h"
 
 namespace parley::internal::sorting {
 namespace {
@@ -25,12 +26,23 @@ absl::Status SortTree::run(Job& job) {
                                                    "; give a positive number, or 0 for all CPUs"));
   }
   const std::stop_callback on_stop(options_.stop, [&job] { job.halt().raise_stopped(); });
-  if (job.reverse_if_descending()) return job.halt().finish();
+  if (options_.pool == nullptr) {
+    sort(job, options_.threads);
+  } else {
+    root_.pool = options_.pool;
+    const int threads = options_.threads == 0 ? root_.pool->workers() : options_.threads;
+    absl::Status ran = root_.pool->run([&] { sort(job, threads); }, options_.stop);
+    if (!ran.ok() && !job.halt().raised()) return ran;
+  }
+  return job.halt().finish();
+}
+
+void SortTree::sort(Job& job, int threads) {
+  if (job.reverse_if_descending()) return;
   const Sort everything{.slice = {0, job.size()}, .target = Side::kHome, .settle = true};
-  const Task task{&job, 0, threads_for(job, options_.threads), everything};
+  const Task task{&job, 0, threads_for(job, threads), everything};
   perform(root_, task);
   if (task.threads > 1 && job.halt().raised()) log_halt(root_, task);
-  return job.halt().finish();
 }
 
 }  // namespace parley::internal::sorting

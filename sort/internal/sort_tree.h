@@ -22,6 +22,8 @@ class SortTree {
   absl::Status run(Job& job);
 
  private:
+  void sort(Job& job, int threads);
+
   SortOptions options_;
   Service root_;
 };

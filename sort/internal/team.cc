@@ -8,6 +8,7 @@
 #include "absl/strings/str_format.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/status.h"
+#include "parley/pool/pool.h"
 #include "parley/protocols/internal/log.h"
 #include "parley/sort/internal/worker.h"
 
@@ -73,12 +74,14 @@ class Team {
 
   bool can_share() {
     if (threads_ == 1 || halted()) return false;
+    if (service_.pool != nullptr) return true;
     if (!worker_) worker_.reset(new (std::nothrow) Worker);
     return worker_ != nullptr;
   }
 
   // Does `near` while the worker does `far`. If there is no worker to be had, does both.
   std::pair<Layout, Layout> share(const Work& near, const Work& far) {
+    if (service_.pool != nullptr) return fork(near, far);
     const int far_service = first_ + near_threads();
     worker_->request({&job_, far_service, far_threads(), far});
     Team near_team(service_, worker_->next, job_, first_, near_threads());
@@ -89,6 +92,20 @@ class Team {
       service_.cancelled_by = far_service;
     }
     return {near_layout, reply.layout ? *reply.layout : near_team.run(far)};
+  }
+
+  // The same on a pool. A fork that there is no memory for has run neither.
+  std::pair<Layout, Layout> fork(const Work& near, const Work& far) {
+    Team near_team(service_, worker_, job_, first_, near_threads());
+    Team far_team(service_, worker_, job_, first_ + near_threads(), far_threads());
+    std::pair<Layout, Layout> layouts;
+    const auto do_near = [&] { layouts.first = near_team.run(near); };
+    const auto do_far = [&] { layouts.second = far_team.run(far); };
+    if (!attempt([&] { service_.pool->fork_join(do_near, do_far).IgnoreError(); })) {
+      do_near();
+      do_far();
+    }
+    return layouts;
   }
 
   Service& service_;

@@ -13,6 +13,10 @@
 #include "parley/sort/internal/runs.h"
 #include "parley/sort/internal/task.h"
 
+namespace parley {
+class Pool;
+}  // namespace parley
+
 namespace parley::internal::sorting {
 
 class Worker;
@@ -22,6 +26,8 @@ struct Service {
   Service();
   ~Service();
 
+  // If there is one, it takes the place of workers. The caller is one of its tasks.
+  Pool* pool = nullptr;
   // A chain, from the worker with the most threads to the one with the fewest.
   std::unique_ptr<Worker> workers;
   // The last cancellation that a worker answered the current task with, and who that was.
