@@ -1,0 +1,320 @@
+// The scheduler on the model checker, whose threads stand in for the pool's. Workers do not spin
+// here, and one quiet push lowers a worker's attention.
+
+#include <array>
+#include <mutex>
+#include <stop_token>
+
+#include "parley/base/internal/flag.h"
+#include "parley/pool/internal/raw_lock.h"
+#include "parley/pool/internal/scheduler.h"
+#include "parley/pool/internal/task.h"
+#include "tests/model/ledger.h"
+
+namespace parley::model {
+namespace {
+
+using internal::Atomic;
+using internal::Flag;
+using internal::Plain;
+using internal::WaitResult;
+using internal::pooling::Scheduler;
+using internal::pooling::TaskHandle;
+using internal::pooling::Worker;
+
+// Waits through the parking seam, as a channel would.
+WaitResult await(Flag& flag) {
+  Flag::Source source(flag, "a flag");
+  return internal::block_on(source, {});
+}
+
+// Waits in a way that the pool cannot see, so that a lost wake-up is a deadlock.
+void await_unseen(Flag& flag) {
+  internal::Parker* const parker = internal::install_parker(nullptr);
+  await(flag);
+  internal::install_parker(parker);
+}
+
+class Rig {
+ public:
+  Rig(PoolStrategy strategy, int workers, int spares)
+      : threads_(workers + spares),
+        pool_(std::make_unique<Launcher>(PoolOptions{workers, strategy, spares}, *this)) {}
+
+  // Runs `client`, and then closes and destroys the pool. `other` must be done with it by then.
+  void run(Job client, const Job* other = nullptr) {
+    const auto main = [&] {
+      MODEL_CHECK(pool_->crew().open());
+      client();
+      pool_->close_uninterrupted();
+      for (int i = 0; i < launched_; ++i) await(slots_[i].ended);
+      for (int i = launched_; i < threads_; ++i) slots_[i].launched.set();
+      pool_.reset();
+    };
+    const auto first = [&] { serve(slots_[0]); };
+    const auto second = [&] { serve(slots_[1]); };
+    const auto third = [&] { serve(slots_[2]); };
+    std::array<Job, 4> jobs = {main, first, second, third};
+    const auto count = static_cast<std::size_t>(threads_) + 1;
+    if (other == nullptr) return run_parallel({jobs.data(), count});
+    run_parallel(threads_ == 1 ? std::span<const Job>(std::array<Job, 3>{main, first, *other})
+                               : std::array<Job, 4>{main, first, second, *other});
+  }
+
+  Scheduler& pool() { return *pool_; }
+  Worker& worker() { return *Worker::in(pool_.get()); }
+
+  // `body` must outlive the task.
+  static TaskHandle make(Job body) { return internal::pooling::make_task(body); }
+  TaskHandle spawn(Job body, const std::stop_token& stop = {}) {
+    TaskHandle task = make(body);
+    MODEL_CHECK(task->start(pool_.get(), stop).ok());
+    return task;
+  }
+  void fork_join(Job left, Job right) { worker().fork_join(left, right); }
+
+ private:
+  struct Slot {
+    Worker* worker = nullptr;
+    Flag launched;
+    Flag ended;
+  };
+
+  struct Launcher final : Scheduler {
+    Launcher(PoolOptions options, Rig& owner)
+        : Scheduler(std::move(options), 1 << 20), rig(owner) {}
+    bool launch(Worker& worker) noexcept override {
+      Slot& slot = rig.slots_[rig.launched_++];
+      slot.worker = &worker;
+      slot.launched.set();
+      return true;
+    }
+    Rig& rig;
+  };
+
+  static void serve(Slot& slot) {
+    await(slot.launched);
+    if (slot.worker != nullptr) slot.worker->scheduler().serve(*slot.worker);
+    slot.ended.set();
+  }
+
+  int threads_;
+  int launched_ = 0;
+  Slot slots_[3];
+  std::unique_ptr<Launcher> pool_;
+};
+
+class PoolModel : public testing::TestWithParam<PoolStrategy> {
+ protected:
+  static void check(const Search& search, int workers, int spares,
+                    absl::FunctionRef<void(Rig&)> body) {
+    verify(search, [&] {
+      Rig rig(GetParam(), workers, spares);
+      body(rig);
+    });
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(, PoolModel,
+                         testing::Values(PoolStrategy::kPublicDeques, PoolStrategy::kPrivateDeques,
+                                         PoolStrategy::kFifo));
+
+TEST(RawLock, Excludes) {
+  verify(bounded(2), [] {
+    internal::pooling::RawLock lock;
+    Plain<int> count = 0;
+    const auto add = [&] {
+      const std::lock_guard guard(lock);
+      count = count + 1;
+    };
+    parallel(add, add, add);
+    MODEL_CHECK(count == 3);
+  });
+}
+
+TEST_P(PoolModel, ATaskFromOutsideWakesAWorkerThatIsFallingAsleep) {
+  for (const Search& search : {bounded(1), seeded(500)}) {
+    check(search, 1, 0, [](Rig& rig) {
+      Plain<int> value = 0;
+      const auto add = [&] { value = value + 1; };
+      rig.run([&] {
+        value = 1;
+        MODEL_CHECK(rig.spawn(add)->wait({}).ok() && value == 2);
+      });
+    });
+  }
+}
+
+// The quiet forks lower the owner's attention. With private deques, the owner must go on polling.
+TEST_P(PoolModel, AForkReachesAThiefThatIsFallingAsleep) {
+  for (const bool heavy_fence_works : {true, false}) {
+    Search search = seeded(heavy_fence_works ? 2500 : 300);
+    search.heavy_fence_works = heavy_fence_works;
+    check(search, 2, 0, [](Rig& rig) {
+      Plain<int> value = 0;
+      Flag stolen;
+      const auto left = [&] {
+        if (GetParam() != PoolStrategy::kPrivateDeques) return await_unseen(stolen);
+        for (; !stolen.is_set(); internal::spin_hint()) rig.worker().has_forks_on_offer();
+      };
+      const auto right = [&] {
+        stolen.set();
+        value = value + 1;
+      };
+      const auto root = [&] {
+        for (unsigned quiet = choose(3); quiet > 0; --quiet) rig.fork_join([] {}, [] {});
+        value = 1;
+        rig.fork_join(left, right);
+        MODEL_CHECK(value == 2);
+      };
+      rig.run([&] { MODEL_CHECK(rig.pool().run(root, {}).ok()); });
+    });
+  }
+}
+
+TEST_P(PoolModel, EachOfNestedForksRunsOnceAndAJoinerHelpsOnlyItsThief) {
+  check(seeded(1500), 2, 0, [](Rig& rig) {
+    Plain<int> runs[5];
+    Flag begun;
+    bool joining = false;
+    int joiner = -1;
+    const auto leaf = [&](int i) { return [&runs, i] { runs[i] = runs[i] + 1; }; };
+    const auto unrelated = [&] {
+      rig.fork_join(leaf(3), [&] {
+        MODEL_CHECK(!joining || thread_index() != joiner);
+        leaf(4)();
+      });
+    };
+    const auto root = [&] {
+      rig.fork_join(
+          [&] {
+            leaf(0)();
+            if (GetParam() != PoolStrategy::kPrivateDeques) await_unseen(begun);
+            joining = true;
+            joiner = thread_index();
+          },
+          [&] {
+            begun.set();
+            rig.spawn(unrelated);
+            rig.fork_join(leaf(1), leaf(2));
+          });
+      joining = false;
+      MODEL_CHECK(runs[0] == 1 && runs[1] == 1 && runs[2] == 1);
+    };
+    rig.run([&] { rig.spawn(root); });
+    MODEL_CHECK(runs[3] == 1 && runs[4] == 1);
+  });
+}
+
+TEST_P(PoolModel, ABlockedTasksJobsGetASpareThread) {
+  check(seeded(600), 1, 2, [](Rig& rig) {
+    Flag forked;
+    Flag spawned;
+    const auto set = [&] { spawned.set(); };
+    const auto root = [&] {
+      rig.fork_join([&] { MODEL_CHECK(await(forked) == WaitResult::kReady); },
+                    [&] {
+                      rig.spawn(set);
+                      MODEL_CHECK(await(spawned) == WaitResult::kReady);
+                      forked.set();
+                    });
+    };
+    rig.run([&] { rig.spawn(root); });
+    MODEL_CHECK(forked.is_set());
+  });
+}
+
+TEST_P(PoolModel, AStalledPoolRefusesAWaitAndLosesNoWakeUp) {
+  check(seeded(500), 1, 0, [](Rig& rig) {
+    Flag flag;
+    const bool set_outside = choose(2) == 1;
+    bool done = false;
+    const auto waiter = [&] {
+      const WaitResult result = await(flag);
+      MODEL_CHECK(result ==
+                  (set_outside && result == WaitResult::kReady ? result : WaitResult::kExhausted));
+    };
+    const auto last = [&] { done = true; };
+    rig.run([&] {
+      rig.spawn(waiter);
+      rig.spawn(last);
+      if (set_outside) flag.set();
+    });
+    MODEL_CHECK(done);
+  });
+}
+
+TEST_P(PoolModel, CloseFinishesWhatWasAdmittedAndWhatThatSpawns) {
+  check(seeded(1000), 2, 0, [](Rig& rig) {
+    Plain<int> runs = 0;
+    const auto child = [&] { runs = runs + 1; };
+    const auto parent = [&] { rig.spawn(child); };
+    Flag opened;
+    Flag returned;
+    bool admitted = false;
+    const auto submit = [&] {
+      await(opened);
+      admitted = Rig::make(parent)->start(&rig.pool(), {}).ok();
+      returned.set();
+    };
+    const Job other = submit;
+    rig.run(
+        [&] {
+          opened.set();
+          MODEL_CHECK(rig.pool().close({}).ok());
+          const int at_close = runs;
+          await(returned);
+          MODEL_CHECK(at_close == (admitted ? 1 : 0));
+        },
+        &other);
+  });
+}
+
+// The other thread is still inside the pool's code when the pool may be destroyed.
+TEST_P(PoolModel, AContinuationRunsOrIsCancelledBeforeThePoolEnds) {
+  check(seeded(1000), 1, 0, [](Rig& rig) {
+    Plain<int> value = 0;
+    const auto write = [&] { value = 1; };
+    const auto read = [&] { value = value + 1; };
+    std::stop_source stop;
+    const bool stopping = choose(2) == 1;
+    const TaskHandle input = Rig::make(write);
+    const TaskHandle task = Rig::make(read);
+    Flag opened;
+    const auto complete = [&] {
+      await(opened);
+      MODEL_CHECK(input->start(nullptr, {}).ok());
+    };
+    const Job other = complete;
+    rig.run(
+        [&] {
+          opened.set();
+          MODEL_CHECK(start_after({input}, internal::pooling::Needs::kAll, task, &rig.pool(),
+                                  stopping ? stop.get_token() : std::stop_token())
+                          .ok());
+          stop.request_stop();
+        },
+        &other);
+    MODEL_CHECK(task->ready() && value == (task->wait({}).ok() ? 2 : 1));
+  });
+}
+
+TEST_P(PoolModel, AWaiterAndAWorkerNeverBothRunATask) {
+  check(seeded(600), 2, 1, [](Rig& rig) {
+    Plain<int> runs[2];
+    const auto first = [&] { runs[0] = runs[0] + 1; };
+    const auto second = [&] { runs[1] = runs[0] + runs[1]; };
+    const auto root = [&] {
+      const TaskHandle last = Rig::make(second);
+      MODEL_CHECK(
+          start_after({rig.spawn(first)}, internal::pooling::Needs::kAll, last, &rig.pool(), {})
+              .ok());
+      MODEL_CHECK(last->wait({}).ok() && runs[1] == 1);
+    };
+    rig.run([&] { rig.spawn(root); });
+    MODEL_CHECK(runs[0] == 1 && runs[1] == 1);
+  });
+}
+
+}  // namespace
+}  // namespace parley::model
