@@ -16,6 +16,9 @@ namespace parley::internal {
 
 class RefCount {
  public:
+  RefCount() = default;
+  explicit RefCount(std::uint64_t count) noexcept : word_(count * kOne) {}
+
   // Relaxed: these hand over no data.
   std::uint64_t count() const noexcept { return word_.load(std::memory_order_relaxed) / kOne; }
   void add() noexcept { word_.fetch_add(kOne, std::memory_order_relaxed); }

@@ -40,6 +40,9 @@ void Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
 }
 
 void Worker::help_until_done(Fork& fork) noexcept {
+  // The thief is often about to finish, and taking the crumbs of its work would slow both.
+  for (int i = 0; i < kHintsBeforeHelping && !fork.done(); ++i) spin_hint();
+  int rounds = 0;
   for (Patience patience; !fork.done();) {
     Worker* thief = fork.thief();
     if (private_) poll(0);
@@ -49,9 +52,14 @@ void Worker::help_until_done(Fork& fork) noexcept {
       if (private_) raise_attention();
       job->run(*this);
       patience = {};
+      rounds = 0;
     } else {
       if (private_) thief->raise_attention();
-      if (!patience.pause()) sleep_beside(*thief, fork);
+      if (patience.pause()) continue;
+      // Waking a joiner delays the whole call, so it holds out longer, unless tasks want its place.
+      patience = {};
+      if (++rounds < kRoundsOfJoining && (scheduler_.work() & kTasks) == 0) continue;
+      sleep_beside(*thief, fork);
     }
   }
   // The thief is free now, and the next fork may come before its request does.

@@ -1,6 +1,7 @@
 #include "parley/pool/internal/loop.h"
 
 #include <algorithm>
+#include <chrono>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -11,8 +12,11 @@
 namespace parley::internal::pooling {
 namespace {
 
-// An automatic chunk is only the step between two looks at the deque, so it can be small.
-constexpr Loop::Offset kChunksPerWorker = 128;
+// An automatic chunk is the step between two looks at the deque. Once a loop has run for so long
+// that a few more steals do not matter, the last chunks are cut up too.
+constexpr std::chrono::microseconds kLongLoop(200);
+constexpr Loop::Offset kChunksPerWorker = 16;
+constexpr Loop::Offset kCutsPerChunk = 16;
 constexpr Loop::Offset kLargestChunk = 8192;
 
 }  // namespace
@@ -27,6 +31,7 @@ absl::Status Loop::run(Body& body, bool reversed, Offset count) {
   const Offset even = count / (kChunksPerWorker * static_cast<Offset>(scheduler_->size()));
   chunk_ = asked_chunk_ > 0 ? static_cast<Offset>(asked_chunk_)
                             : std::clamp<Offset>(even, 1, kLargestChunk);
+  if (asked_chunk_ == 0 && chunk_ > 1) long_from_ = now() + kLongLoop;
   limit_.store(count, std::memory_order_relaxed);  // Nobody else has the loop yet.
   absl::Status started = scheduler_->run([&] { cover(body, 0, count); }, stop_);
   if (exception_) std::rethrow_exception(std::exchange(exception_, nullptr));
@@ -48,7 +53,10 @@ void Loop::cover(Body& body, Offset begin, Offset end) noexcept {
 void Loop::divide(Body& body, Offset begin, Offset end) {
   for (; should_run(begin); begin += chunk_) {
     const Offset size = end - begin;
-    if (size <= chunk_) return body.chunk(*this, begin, end);
+    if (size <= chunk_) {
+      if (!is_worth_cutting(size)) return body.chunk(*this, begin, end);
+      return body.split(*this, begin, begin + size / 2, end);
+    }
     if (asked_chunk_ > 0 || !per_thread<Seat>().worker->has_forks_on_offer()) {
       // At a multiple of the chunk size, so that only the loop's last chunk is short.
       const Offset chunks = chunk_ == 1 ? size : (size - 1) / chunk_ + 1;
@@ -56,6 +64,11 @@ void Loop::divide(Body& body, Offset begin, Offset end) {
     }
     body.chunk(*this, begin, begin + chunk_);
   }
+}
+
+bool Loop::is_worth_cutting(Offset size) const noexcept {
+  return long_from_ != kNever && size > std::max<Offset>(chunk_ / kCutsPerChunk, 1) &&
+         !per_thread<Seat>().worker->has_forks_on_offer() && now() >= long_from_;
 }
 
 bool Loop::should_run(Offset begin) noexcept {

@@ -51,6 +51,7 @@ class Loop {
  private:
   void cover(Body& body, Offset begin, Offset end) noexcept;
   void divide(Body& body, Offset begin, Offset end);
+  bool is_worth_cutting(Offset size) const noexcept;
   bool should_run(Offset begin) noexcept;
   bool is_first_failure() noexcept;
 
@@ -58,6 +59,7 @@ class Loop {
   const std::int64_t asked_chunk_;
   const std::stop_token& stop_;
   Offset chunk_ = 1;
+  Deadline long_from_ = kNever;
   Atomic<Offset> limit_{0};
   Atomic<bool> failed_{false};
   absl::Status status_;

@@ -40,16 +40,24 @@ class ForBody final : public Loop::Body {
 
   void chunk([[maybe_unused]] Loop& loop, Loop::Offset begin, Loop::Offset end) override {
     const Function& function = function_;
-    for (Index i = range_.at(begin), last = range_.at(end); i < last; ++i) {
-      if constexpr (std::is_void_v<std::invoke_result_t<const Function&, Index>>) {
-        function(Index{i});
-      } else if (const absl::Status status = function(Index{i}); !status.ok()) {
-        return loop.fail(status);
+    const Index last = range_.at(end);
+    Index i = range_.at(begin);
+    if constexpr (std::is_void_v<std::invoke_result_t<const Function&, Index>>) {
+      // At -O2, g++ vectorises a loop only if it knows the count.
+      for (Loop::Offset blocks = (end - begin) / kBlock; blocks > 0; --blocks) {
+        for (int k = 0; k < kBlock; ++k) function(Index{i++});
+      }
+      for (; i < last; ++i) function(Index{i});
+    } else {
+      for (; i < last; ++i) {
+        if (const absl::Status status = function(Index{i}); !status.ok()) return loop.fail(status);
       }
     }
   }
 
  private:
+  static constexpr int kBlock = 32;
+
   Indices<Index> range_;
   const Function& function_;
 };

@@ -36,12 +36,17 @@ TaskHandle::~TaskHandle() {
   if (task_ != nullptr) task_->drop_user();
 }
 
-Task::Task() noexcept { users_.add(); }
+Task::Task() noexcept = default;
 
 Task::~Task() = default;
 
+// Here and below, the last holder can skip the read-modify-write.
+void Task::drop_reference() noexcept {
+  if (references.is_sole() || references.drop()) delete this;
+}
+
 void Task::drop_user() noexcept {
-  if (!users_.drop()) return;
+  if (!users_.is_sole() && !users_.drop()) return;
   drop_value();
   thrown_.reset();
   drop_reference();
@@ -80,27 +85,32 @@ absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
     inputs_->arrive();
     return absl::OkStatus();
   }
-  return inputs_are_ready() ? absl::OkStatus() : no_memory();
+  if (stoppable || scheduler == nullptr) return inputs_are_ready() ? absl::OkStatus() : no_memory();
+  state_.store(State::kQueued, std::memory_order_relaxed);  // Nobody else can claim it yet.
+  return enqueue() ? absl::OkStatus() : no_memory();
 }
 
-// Whoever ends kWaiting lets go of that hold. Returns false if the task failed for want of memory.
+// This and enqueue() return false if the task has failed for want of memory.
 bool Task::inputs_are_ready() noexcept {
-  Scheduler* const scheduler = scheduler_;
-  if (scheduler == nullptr) {
+  if (scheduler_ == nullptr) {
     if (claim(State::kWaiting)) execute();
     return true;
   }
   // Release pairs with claim().
   State state = State::kWaiting;
-  if (!state_.compare_exchange_strong(state, State::kQueued, std::memory_order_release))
-    return true;
+  return !state_.compare_exchange_strong(state, State::kQueued, std::memory_order_release) ||
+         enqueue();
+}
+
+bool Task::enqueue() noexcept {
+  Scheduler& scheduler = *static_cast<Scheduler*>(scheduler_);
   references.add();
   bool refused = false;
-  if (!scheduler->submit(*this)) {
+  if (!scheduler.submit(*this)) {
     refused = cancel(no_memory());
     drop_reference();
   }
-  if (held_while_waiting_) scheduler->crew().release();
+  if (held_while_waiting_) scheduler.crew().release();
   return !refused;
 }
 

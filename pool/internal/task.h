@@ -108,8 +108,9 @@ class Task : public Job {
   virtual void drop_value() noexcept = 0;
 
   void drop_user() noexcept;
-  void drop_reference() noexcept { const Ref<Task> dropped(this); }
+  void drop_reference() noexcept;
   bool inputs_are_ready() noexcept;
+  bool enqueue() noexcept;
   bool claim(State from) noexcept;
   void execute() noexcept;
   void finish() noexcept;
@@ -117,10 +118,10 @@ class Task : public Job {
   void help(Worker& worker) noexcept;
 
   Atomic<State> state_{State::kWaiting};
-  bool stoppable_ = false;  // Then it has a hold on the pool until it finishes.
-  bool held_while_waiting_ = false;
+  bool stoppable_ = false;           // Then it has a hold on the pool until it finishes.
+  bool held_while_waiting_ = false;  // Whoever ends kWaiting releases that hold.
   Plain<Scheduler*> scheduler_ = nullptr;
-  RefCount users_;
+  RefCount users_{2};
   PromiseCore core_;
   absl::Status status_;
   std::shared_ptr<Thrown> thrown_;

@@ -109,6 +109,8 @@ class Worker final : public Parker {
   // The fences of so many pushes cost several times as much as one heavy fence.
   static constexpr unsigned kQuietPushes = kModel ? 1 : 8192;
   static constexpr std::size_t kFewestToSweep = kModel ? 1 : 64;
+  static constexpr int kHintsBeforeHelping = kModel ? 0 : 64;
+  static constexpr int kRoundsOfJoining = kModel ? 1 : 10;
   static constexpr std::uint32_t kListening = 1;
 
   [[gnu::always_inline]] void poll(Kinds pushed) noexcept {

@@ -18,6 +18,9 @@ using internal::Atomic;
 using internal::Flag;
 using internal::Plain;
 using internal::WaitResult;
+using internal::pooling::Crew;
+using internal::pooling::Kinds;
+using internal::pooling::kTasks;
 using internal::pooling::Scheduler;
 using internal::pooling::TaskHandle;
 using internal::pooling::Worker;
@@ -41,7 +44,7 @@ class Rig {
       : threads_(workers + spares),
         pool_(std::make_unique<Launcher>(PoolOptions{workers, strategy, spares}, *this)) {}
 
-  // Runs `client`, and then closes and destroys the pool. `other` must be done with it by then.
+  // Runs `client`, and then closes and destroys the pool. `other` gets a thread of its own.
   void run(Job client, const Job* other = nullptr) {
     const auto main = [&] {
       MODEL_CHECK(pool_->crew().open());
@@ -55,10 +58,9 @@ class Rig {
     const auto second = [&] { serve(slots_[1]); };
     const auto third = [&] { serve(slots_[2]); };
     std::array<Job, 4> jobs = {main, first, second, third};
-    const auto count = static_cast<std::size_t>(threads_) + 1;
-    if (other == nullptr) return run_parallel({jobs.data(), count});
-    run_parallel(threads_ == 1 ? std::span<const Job>(std::array<Job, 3>{main, first, *other})
-                               : std::array<Job, 4>{main, first, second, *other});
+    auto count = static_cast<std::size_t>(threads_) + 1;
+    if (other != nullptr) std::construct_at(&jobs.at(count++), *other);
+    run_parallel({jobs.data(), count});
   }
 
   Scheduler& pool() { return *pool_; }
@@ -132,8 +134,65 @@ TEST(RawLock, Excludes) {
   });
 }
 
+// With a counter for the queues, the search can be systematic.
+struct Counter final : Crew::Host {
+  Kinds work() noexcept override { return jobs.load(std::memory_order_relaxed) > 0 ? kTasks : 0; }
+  void fence_pushers() noexcept override { internal::full_fence(); }
+  bool start_thread() noexcept override { return true; }
+
+  void serve(Crew::Member& member) {
+    do {
+      if (jobs.exchange(0, std::memory_order_relaxed) > 0) done.set();
+    } while (crew.rest(member));
+  }
+  void push() {
+    jobs.fetch_add(1, std::memory_order_relaxed);
+    internal::full_fence();
+    crew.offer(kTasks);
+  }
+
+  Atomic<int> jobs{0};
+  Flag done;
+  Crew crew{*this, 1, 1};
+};
+
+TEST(Crew, SleepsThroughNoPush) {
+  verify(bounded(2), [] {
+    Counter host;
+    Crew::Member member;
+    MODEL_CHECK(host.crew.open());
+    parallel([&] { host.serve(member); },
+             [&] {
+               host.push();
+               await(host.done);
+               host.crew.close();
+             });
+  });
+}
+
+TEST(Crew, FinishesOnlyAfterWhatWasAdmitted) {
+  verify(bounded(1), [] {
+    Counter host;
+    Crew::Member member;
+    MODEL_CHECK(host.crew.open());
+    Plain<bool> admitted = false;
+    parallel(
+        [&] {
+          host.crew.close();
+          host.serve(member);
+          MODEL_CHECK(admitted == host.done.is_set());
+        },
+        [&] {
+          if (!host.crew.try_hold()) return;
+          host.push();
+          admitted = true;
+          host.crew.release();
+        });
+  });
+}
+
 TEST_P(PoolModel, ATaskFromOutsideWakesAWorkerThatIsFallingAsleep) {
-  for (const Search& search : {bounded(1), seeded(500)}) {
+  for (const Search& search : {bounded(0), seeded(2000)}) {
     check(search, 1, 0, [](Rig& rig) {
       Plain<int> value = 0;
       const auto add = [&] { value = value + 1; };
@@ -231,8 +290,8 @@ TEST_P(PoolModel, AStalledPoolRefusesAWaitAndLosesNoWakeUp) {
     bool done = false;
     const auto waiter = [&] {
       const WaitResult result = await(flag);
-      MODEL_CHECK(result ==
-                  (set_outside && result == WaitResult::kReady ? result : WaitResult::kExhausted));
+      MODEL_CHECK(result == WaitResult::kExhausted ||
+                  (set_outside && result == WaitResult::kReady));
     };
     const auto last = [&] { done = true; };
     rig.run([&] {
