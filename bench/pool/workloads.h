@@ -76,6 +76,7 @@ struct Irregular {
 };
 
 [[gnu::noinline]] inline void add_scaled(double* to, const double* from, double scale, int count) {
+  benchmark::DoNotOptimize(count);  // Or the compiler makes a faster copy for some callers.
   for (int i = 0; i < count; ++i) to[i] += scale * from[i];
 }
 

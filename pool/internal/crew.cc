@@ -157,7 +157,7 @@ void Crew::unseat_guest() noexcept {
   look_again();
 }
 
-// Relaxed, like hold(): nothing is handed over until the release.
+// Relaxed: nothing is handed over until the release.
 bool Crew::try_hold() noexcept {
   std::uint64_t holds = holds_.load(std::memory_order_relaxed);
   while ((holds & kClosing) == 0) {

@@ -97,7 +97,8 @@ class Crew {
   void unseat_guest() noexcept;
 
   // A hold keeps the pool from finishing. try_hold() fails once it is closing; hold() is for a
-  // thread that has a hold or a task already. The pool may be gone before release() returns.
+  // thread that has a hold or a task already, and is relaxed since it hands nothing over. The pool
+  // may be gone before release() returns.
   bool try_hold() noexcept;
   void hold() noexcept { holds_.fetch_add(kHold, std::memory_order_relaxed); }
   void release() noexcept;

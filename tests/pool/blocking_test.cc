@@ -156,8 +156,7 @@ TEST_P(PoolTest, PastTheCapTheNewestWaitsAreRefused) {
     EXPECT_TRUE(says(waiter.wait(), "no spare thread"));
     ++refused;
   }
-  EXPECT_GE(refused, 17);
-  EXPECT_LE(refused, 18);
+  EXPECT_EQ(refused, 18);
 }
 
 TEST_P(PoolTest, AWaitThatHoldsNobodyUpIsNotRefused) {

@@ -4,6 +4,7 @@
 #include <array>
 #include <mutex>
 #include <stop_token>
+#include <vector>
 
 #include "parley/base/internal/flag.h"
 #include "parley/pool/internal/raw_lock.h"
@@ -142,7 +143,7 @@ struct Counter final : Crew::Host {
 
   void serve(Crew::Member& member) {
     do {
-      if (jobs.exchange(0, std::memory_order_relaxed) > 0) done.set();
+      if (work() != 0 && jobs.exchange(0, std::memory_order_relaxed) > 0) done.set();
     } while (crew.rest(member));
   }
   void push() {
@@ -171,7 +172,7 @@ TEST(Crew, SleepsThroughNoPush) {
 }
 
 TEST(Crew, FinishesOnlyAfterWhatWasAdmitted) {
-  verify(bounded(1), [] {
+  verify(bounded(3), [] {
     Counter host;
     Crew::Member member;
     MODEL_CHECK(host.crew.open());
@@ -188,6 +189,21 @@ TEST(Crew, FinishesOnlyAfterWhatWasAdmitted) {
           admitted = true;
           host.crew.release();
         });
+  });
+}
+
+TEST(Task, SeesWhatEachOfItsInputsDid) {
+  verify(seeded(500), [] {
+    Plain<int> values[2];
+    const auto first = [&] { values[0] = 1; };
+    const auto second = [&] { values[1] = 2; };
+    const auto sum = [&] { values[0] = values[0] + values[1]; };
+    const std::vector inputs = {Rig::make(first), Rig::make(second)};
+    MODEL_CHECK(
+        start_after(inputs, internal::pooling::Needs::kAll, Rig::make(sum), nullptr, {}).ok());
+    parallel([&] { MODEL_CHECK(inputs[0]->start(nullptr, {}).ok()); },
+             [&] { MODEL_CHECK(inputs[1]->start(nullptr, {}).ok()); });
+    MODEL_CHECK(values[0] == 3);
   });
 }
 
@@ -280,6 +296,33 @@ TEST_P(PoolModel, ABlockedTasksJobsGetASpareThread) {
     };
     rig.run([&] { rig.spawn(root); });
     MODEL_CHECK(forked.is_set());
+  });
+}
+
+TEST_P(PoolModel, AJoinerMeetsAThiefThatAnotherThreadStarted) {
+  check(seeded(200), 2, 1, [](Rig& rig) {
+    Atomic<bool> forked{false};
+    Atomic<bool> stolen{false};
+    Flag joined;
+    const auto blocker = [&] {
+      while (!forked.load(std::memory_order_relaxed)) internal::spin_hint();
+      MODEL_CHECK(await(joined) == WaitResult::kReady);
+    };
+    const auto left = [&] {
+      forked.store(true, std::memory_order_relaxed);
+      for (; !stolen.load(std::memory_order_relaxed); internal::spin_hint()) {
+        if (GetParam() == PoolStrategy::kPrivateDeques) rig.worker().has_forks_on_offer();
+      }
+    };
+    const auto root = [&] {
+      rig.fork_join(left, [&] { stolen.store(true, std::memory_order_relaxed); });
+      joined.set();
+    };
+    rig.run([&] {
+      rig.spawn(blocker);
+      rig.spawn(root);
+    });
+    MODEL_CHECK(joined.is_set());
   });
 }
 
