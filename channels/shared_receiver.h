@@ -87,7 +87,12 @@ class SharedReceiver {
   absl::StatusOr<T> take(const Wait* wait) const {
     if (hub() != nullptr) [[likely]] {
       if (auto letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
-        return internal::open_letter<T>(*hub(), letter);
+        if constexpr (internal::Letters<T>::kBoxed) {
+          return internal::open_letter<T>(*hub(), letter);
+        } else {
+          internal::Fate<T>::received(*letter);
+          return absl::StatusOr<T>(absl::in_place, *std::move(letter));
+        }
       }
     }
     return take_slowly(wait);

@@ -1,8 +1,31 @@
 #include "parley/channels/internal/hub_waiter.h"
 
+#include <algorithm>
+#include <cstdint>
 #include <utility>
 
 namespace parley::internal {
+namespace {
+
+struct Tickets {
+  void free_for_the_model() {}
+
+  Atomic<std::uint32_t> next{0};
+};
+
+// A partner that was counted and could not be met is in the middle of a step, or is a select that
+// saw this one and backed out at the same moment. Staying armed for a random time lets it finish,
+// or take this offer.
+void hesitate(unsigned misses) {
+  // Relaxed: it only has to differ between the two.
+  const std::uint32_t ticket = per_process<Tickets>().next.fetch_add(1, std::memory_order_relaxed);
+  for (std::uint32_t n = (ticket * 0x9e3779b9U) >> (28 - std::min(misses, 4U)); n > 0; --n) {
+    spin_hint();
+  }
+  if (misses > 3) yield_thread();
+}
+
+}  // namespace
 
 bool HubWaiter::meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
   Cqs::Taken taken;
@@ -33,6 +56,7 @@ Hub* HubWaiter::begin_attempt() noexcept {
 }
 
 bool HubWaiter::ready() noexcept {
+  if (saw_partner_ && misses_ > 1) hesitate(misses_);
   if (saw_partner_ || hub_->gone(other(role_))) return true;
   return role_ == Role::kSending ? hub_->room() > 0 : !hub_->empty();
 }
@@ -40,8 +64,6 @@ bool HubWaiter::ready() noexcept {
 void HubWaiter::arm(Waker& waker) noexcept {
   target_ = &waker;
   if (hands_over()) {
-    // A partner that is counted and cannot be met is in the middle of a step. Let it finish.
-    if (misses_ > 0) misses_ > 3 ? yield_thread() : spin_hint();
     std::uint32_t own = 0;
     if (ballot_ != nullptr) {
       earlier_offer_ = std::exchange(ballot_->offers, this);

@@ -53,7 +53,7 @@ def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
     cc_test(
         name = name,
         size = size,
-        srcs = srcs or [name + ".cc"],
+        srcs = [name + ".cc"] if srcs == None else srcs,
         linkstatic = True,
         deps = deps + ["@com_google_googletest//:gtest_main"],
         **attrs

@@ -1,0 +1,210 @@
+#include "parley/channels/select.h"
+
+#include <array>
+
+#include "parley/channels/async.h"
+#include "parley/memory/hazard_pointer.h"
+#include "tests/channels/flavours.h"
+#include "tests/support/heap.h"
+#include "tests/support/outcomes.h"
+#include "tests/support/threads.h"
+
+namespace parley::test {
+namespace {
+
+using namespace std::chrono_literals;
+using enum Flavour::Trait;
+
+PARLEY_FLAVOUR_SUITE(SelectAny, 0);
+PARLEY_FLAVOUR_SUITE(SelectBuffered, kBuffers);
+PARLEY_FLAVOUR_SUITE(SelectBounded, kWaits);
+PARLEY_FLAVOUR_SUITE(SelectShared, kManyReceivers | kBuffers);
+
+constexpr auto kIgnore = [](const auto&...) {};
+constexpr auto kNever = [](const auto&...) { ADD_FAILURE(); };
+
+TEST_P(SelectAny, AClosedArmWinsWithoutWaiting) {
+  const Ends idle = make();
+  Selector selector;
+  idle.rx->add_to(selector, kNever);
+  const std::size_t closed =
+      rx->add_to(selector, [](absl::StatusOr<Note> note) { EXPECT_CODE(note, kOutOfRange); });
+  EXPECT_CODE(selector.try_select(), kUnavailable);
+  EXPECT_CODE(selector.select(1ms), kDeadlineExceeded);
+  EXPECT_CODE(selector.select(stopped_token()), kAborted);
+  tx->close();
+  EXPECT_EQ(selector.try_select().value(), closed);
+}
+
+TEST_P(SelectAny, TwoArmsMayShareAReceiver) {
+  Selector selector;
+  int received = 0;
+  for (int i = 0; i < 2; ++i) {
+    rx->add_to(selector, [&](absl::StatusOr<Note> note) { received += note->id; });
+  }
+  EXPECT_CODE(selector.select(1ms), kDeadlineExceeded);
+  {
+    const BlockedThread waiter([&] { EXPECT_OK(selector.select()); });
+    EXPECT_OK(tx->send(5));
+  }
+  EXPECT_EQ(received, 5);
+}
+
+TEST_P(SelectBuffered, TheLoserKeepsItsMessageForTheNextSelect) {
+  const Ends other = make();
+  ASSERT_OK(tx->send(1));
+  ASSERT_OK(other.tx->send(2));
+  Selector selector;
+  int sum = 0;
+  rx->add_to(selector, [&](absl::StatusOr<Note> note) { sum += note->id; });
+  other.rx->add_to(selector, [&](absl::StatusOr<Note> note) { sum += note->id; });
+  EXPECT_EQ(selector.select().value() + selector.select().value(), 1U);
+  EXPECT_EQ(sum, 3);
+}
+
+TEST_P(SelectBounded, ASendArmWaitsForRoomAndIsThenRemoved) {
+  const int held = fill();
+  Note note(held);
+  Selector selector;
+  tx->add_to(selector, note, [](const absl::Status& sent) { EXPECT_OK(sent); });
+  EXPECT_CODE(selector.select(1ms), kDeadlineExceeded);
+  EXPECT_EQ(note.id, held);
+  {
+    const BlockedThread sender([&] { EXPECT_OK(selector.select()); });
+    EXPECT_EQ(rx->iterate(held + 1).back(), held);
+  }
+  EXPECT_TRUE(selector.empty());
+}
+
+// The wake-up for the shared message goes to the select, which then picks its other arm.
+TEST_P(SelectShared, ALoserPassesItsWakeUpOn) {
+  const Ends urgent = make();
+  const Loop loop;
+  Selector selector({.by_priority = true});
+  urgent.rx->add_to(selector, kIgnore);
+  rx->add_to(selector, kNever);
+  const Task task = [](AnyExecutor executor, Selector& set) -> Task {
+    auto selecting = async_select(std::move(executor), set);
+    const absl::StatusOr<std::size_t> arm = co_await selecting;
+    EXPECT_EQ(arm.value(), 0U);
+  }(loop.executor(), selector);
+  const BlockedThread second([&] { EXPECT_EQ(rx->recv()->id, 1); });
+  ASSERT_OK(tx->send(1));
+  ASSERT_OK(urgent.tx->send(2));
+  loop.run_until_done(task);
+}
+
+// Stands for a wait that is armed and then lost, without the cost of a context switch.
+TEST(Select, AMillionThatIdleChannelsLoseLeaveMemoryFlat) {
+  struct Answer final : internal::Parker {
+    void wake() noexcept override {}
+    internal::WaitResult park(const internal::Parking& /*parking*/) noexcept override {
+      ends.first.send(1).IgnoreError();
+      return internal::WaitResult::kReady;
+    }
+    void await_wake() noexcept override { ADD_FAILURE(); }
+    std::pair<Sender<int>, Receiver<int>> ends = make_queue<int>();
+  } busy;
+  const auto idle = make_mpmc<Note>();
+  const auto promise = make_promise<void>();
+  Selector selector;
+  selector.add(on_recv(busy.ends.second, kIgnore));
+  selector.add(on_recv(idle.second, kNever));
+  selector.add(on_ready(promise.second, kNever));
+  internal::install_parker(&busy);
+  reclaim_retired();
+  const std::int64_t before = live_bytes();
+  int wins = 0;
+  while (wins < 1'000'000 && selector.select().value() == 0) ++wins;
+  internal::install_parker(nullptr);
+  EXPECT_EQ(wins, 1'000'000);
+  reclaim_retired();
+  EXPECT_LT(live_bytes() - before, 8192);
+}
+
+TEST(Select, ReadyArmsWinAboutEquallyOftenUnlessByPriority) {
+  auto [tx, ready] = make_queue<int>();
+  auto idle = make_queue<int>();
+  tx.close();
+  std::array<int, 5> wins = {};
+  for (int i = 0; i < 6000; ++i) {
+    ++wins.at(select(on_recv(ready, kIgnore), on_recv(idle.second, kIgnore),
+                     on_recv(idle.second, kIgnore), on_recv(ready, kIgnore),
+                     on_recv(ready, kIgnore))
+                  .value());
+    ASSERT_EQ(select_by_priority(on_recv(idle.second, kIgnore), on_recv(ready, kIgnore),
+                                 on_recv(ready, kIgnore))
+                  .value(),
+              1U);
+  }
+  for (const std::size_t arm : {0U, 3U, 4U}) EXPECT_NEAR(wins.at(arm), 2000, 200);
+}
+
+TEST(Select, NeverMeetsItselfButMeetsAnother) {
+  const auto channel = make_rendezvous<Note>();
+  std::atomic<int> sent = 0;
+  std::atomic<int> received = 0;
+  const auto both = [&](int id, const Wait& wait) {
+    return select(wait, on_send(channel.first, Note(id), [&](const absl::Status&) { ++sent; }),
+                  on_recv(channel.second, [&](absl::StatusOr<Note> note) {
+                    EXPECT_NE(note->id, id);
+                    ++received;
+                  }));
+  };
+  EXPECT_CODE(both(0, 2ms), kDeadlineExceeded);
+  on_threads(2, [&](int id) {
+    for (int i = 0; i < 2000; ++i) ASSERT_OK(both(id, {}));
+  });
+  EXPECT_EQ(sent, 2000);
+  EXPECT_EQ(received, 2000);
+}
+
+TEST(Select, TimersFireInOrderAndDifferFromTheLimit) {
+  const auto start = std::chrono::steady_clock::now();
+  EXPECT_EQ(select(on_timer(1h, kNever), on_timer(start + 5ms, kIgnore)).value(), 1U);
+  EXPECT_GE(std::chrono::steady_clock::now(), start + 5ms);
+  EXPECT_CODE(select(1ms, on_timer(absl::Hours(1), kNever)), kDeadlineExceeded);
+  EXPECT_CODE(try_select(on_timer(1h, kNever)), kUnavailable);
+}
+
+TEST(Select, APromiseLendsItsValueOrSaysThatItWasCancelled) {
+  auto pair = make_promise<std::unique_ptr<int>>();
+  const BlockedThread waiter([promise = pair.second] {
+    EXPECT_OK(select(on_ready(promise, [](const auto& value) { EXPECT_EQ(**value, 4); })));
+  });
+  EXPECT_OK(pair.first.resolve(std::make_unique<int>(4)));
+  const Promise<void> broken = make_promise<void>().second;
+  EXPECT_OK(try_select_by_priority(
+      on_ready(broken, [](const absl::Status& status) { EXPECT_CODE(status, kCancelled); })));
+}
+
+TEST(Select, ArmsThatAreSwitchedOffKeepTheirPosition) {
+  auto [tx, rx] = make_queue<std::string>();
+  std::string kept = "a message that is too long to be stored inline";
+  EXPECT_EQ(select(on_send(tx, std::move(kept), kNever).when(false), on_send(tx, "sent", kIgnore))
+                .value(),
+            1U);
+  EXPECT_FALSE(kept.empty());  // NOLINT(bugprone-use-after-move)
+  EXPECT_CODE(select(on_recv(rx, kNever).when(false)), kFailedPrecondition);
+  EXPECT_CODE(Selector().select(), kFailedPrecondition);
+  EXPECT_EQ(rx.recv().value(), "sent");
+}
+
+TEST(Selector, HandlersMayChangeTheSetAndThrow) {
+  Selector selector({.by_priority = true});
+  auto ends = make_queue<int>();
+  selector.add(on_timer(0s, [&] {
+    selector.add(on_recv(ends.second, [&, id = std::make_unique<std::size_t>(1)](const auto&) {
+      EXPECT_TRUE(selector.remove(*id));
+      throw std::size_t{*id};
+    }));
+  }));
+  EXPECT_EQ(selector.select().value(), 0U);
+  ends.second.cancel();
+  EXPECT_THROW(selector.select().IgnoreError(), std::size_t);
+  EXPECT_FALSE(selector.remove(1));
+  EXPECT_TRUE(selector.empty());
+}
+
+}  // namespace
+}  // namespace parley::test
