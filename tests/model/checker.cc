@@ -19,6 +19,7 @@ constexpr unsigned kMostSteps = 20'000;  // An execution with more is a livelock
 struct Execution {
   internal::Deadline now = {};
   const internal::Atomic<std::uint32_t>* sleeping_on[kMaxThreads] = {};
+  bool only_yielded[kMaxThreads] = {};
   bool woke_spuriously = false;
   bool forked = false;
   void (*exit_hooks[kMaxThreads][4])() = {};
@@ -196,7 +197,16 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
   if (deadline == kNever || rl::rand(2) == 0) {
     auto& sleeping_on = execution.sleeping_on[model::thread_index()];
     sleeping_on = &word;
-    rl::ctx().park_current_thread(deadline != kNever, false, false, model::info(site));
+    // Relacy's tree searches lose track of a timed sleeper that nobody wakes, and run a finished
+    // thread again instead. A yield lets the others run just as far.
+    const bool yields =
+        deadline != kNever && model::current_search->kind != model::Search::Kind::kSeeded;
+    execution.only_yielded[model::thread_index()] = yields;
+    if (yields) {
+      rl::yield(1, model::info(site));
+    } else {
+      rl::ctx().park_current_thread(deadline != kNever, false, false, model::info(site));
+    }
     if (std::exchange(sleeping_on, nullptr) == nullptr) return true;
   }
   execution.now = std::max(execution.now, deadline);
@@ -209,7 +219,7 @@ void futex_wake(const Atomic<std::uint32_t>* word, model::Site site) noexcept {
   for (int thread = 0; thread < model::kMaxThreads; ++thread) {
     if (execution.sleeping_on[thread] != word) continue;
     execution.sleeping_on[thread] = nullptr;
-    rl::ctx().unpark_thread(thread, false, model::info(site));
+    if (!execution.only_yielded[thread]) rl::ctx().unpark_thread(thread, false, model::info(site));
   }
 }
 
