@@ -1,6 +1,9 @@
 // Invariant: while anybody sleeps, either kLocked and kWanted are both set, or a sleeper that has
 // been woken is about to set them. unlock() takes that sleeper out while it still holds the lock,
 // so it does not touch the mutex once it is free.
+//
+// A sleeper joins the queue and then reads the state; unlock() clears kWanted and then reads the
+// queue. Those accesses are seq_cst, so at least one sees the other.
 
 #include "parley/sync/mutex.h"
 
@@ -17,8 +20,10 @@ class Mutex::Locking final : public internal::Operation {
 
   bool attempt() override {
     // A sleeper that was woken answers for those behind it, even if it now gives up.
-    if (std::exchange(woken_, false))
-      return (mutex_.state_.fetch_or(kLocked | kWanted) & kLocked) == 0;
+    if (std::exchange(woken_, false)) {
+      // Acquire pairs with unlock().
+      return (mutex_.state_.fetch_or(kLocked | kWanted, std::memory_order_acquire) & kLocked) == 0;
+    }
     return is_free() && mutex_.take();
   }
 
@@ -33,7 +38,9 @@ class Mutex::Locking final : public internal::Operation {
     armed_ = true;
     place_.arm(mutex_.sleepers_, waker);
     std::uint32_t state = mutex_.state_.load();
-    while (state == kLocked && !mutex_.state_.compare_exchange_weak(state, kLocked | kWanted)) {
+    // Relaxed: the load is already ordered before the unlock() that clears this bit.
+    while (state == kLocked && !mutex_.state_.compare_exchange_weak(state, kLocked | kWanted,
+                                                                    std::memory_order_relaxed)) {
     }
     found_free_ = (state & kLocked) == 0;
   }
@@ -76,9 +83,10 @@ void Mutex::unlock_slowly() noexcept {
     if ((state_.fetch_and(~kWanted) & kLocked) == 0) {
       internal::die("unlock() of a Mutex that is not locked");
     }
-    if (sleepers_.take_one(sleeper)) return state_.store(0);
+    // Both releases pair with take() and attempt().
+    if (sleepers_.take_one(sleeper)) return state_.store(0, std::memory_order_release);
     std::uint32_t state = kLocked;
-    if (state_.compare_exchange_strong(state, 0)) return;
+    if (state_.compare_exchange_strong(state, 0, std::memory_order_release)) return;
   }
 }
 
