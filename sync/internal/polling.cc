@@ -1,0 +1,18 @@
+#include "parley/sync/internal/polling.h"
+
+#include <algorithm>
+
+#include "parley/base/internal/spin_wait.h"
+
+namespace parley::internal {
+
+absl::Status Polling::run(const Wait& wait) {
+  const Deadline deadline = wait.deadline();
+  for (auto sleep = SpinWait::kFirstNap;; sleep = std::min(2 * sleep, SpinWait::kLongestNap)) {
+    const Deadline next = std::min(deadline, parker_time() + sleep);
+    const WaitResult result = block_on(*this, {next, wait.stop_token()});
+    if (result != WaitResult::kTimedOut || next == deadline) return to_status(result);
+  }
+}
+
+}  // namespace parley::internal
