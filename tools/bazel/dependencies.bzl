@@ -19,6 +19,7 @@ _ABSEIL = [
     "absl/strings:cord",
     "absl/strings:str_format",
     "absl/strings:strings",
+    "absl/synchronization:synchronization",
     "absl/time:time",
 ]
 
