@@ -127,4 +127,8 @@ auto make_channel(QueueOptions /*options*/ = {}) {
 
 }  // namespace parley
 
+// size() is what waits now, and not the length of the stream.
+template <typename Out, typename In>
+inline constexpr bool std::ranges::disable_sized_range<parley::Endpoint<Out, In>> = true;
+
 #endif  // PARLEY_CHANNELS_CHANNEL_H_

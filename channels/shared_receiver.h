@@ -233,4 +233,10 @@ MailboxReceive<T> receiving(Lookup tag, const MpscReceiver<T>& receiver) {
 }  // namespace internal
 }  // namespace parley
 
+// size() is what waits now, and not the length of the stream.
+template <typename T>
+inline constexpr bool std::ranges::disable_sized_range<parley::SharedReceiver<T>> = true;
+template <typename T>
+inline constexpr bool std::ranges::disable_sized_range<parley::MpscReceiver<T>> = true;
+
 #endif  // PARLEY_CHANNELS_SHARED_RECEIVER_H_

@@ -42,7 +42,7 @@ struct SessionReport {
   std::vector<SessionInfo> sessions;
 
   // Cycles of ends in which each holder waits, without a time limit, for the next one's holder to
-  // send or to make room. An end whose holder is unknown is in none.
+  // send or to make room. An end whose holder is unknown, a fiber or a pool task is in none.
   std::vector<std::vector<SessionInfo>> deadlocks;
 };
 

@@ -212,4 +212,8 @@ class Receiver<T>::Iterator {
 
 }  // namespace parley
 
+// size() is what waits now, and not the length of the stream.
+template <typename T>
+inline constexpr bool std::ranges::disable_sized_range<parley::Receiver<T>> = true;
+
 #endif  // PARLEY_QUEUES_RECEIVER_H_

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/spin_wait.h"
 
 namespace parley::internal {
 
@@ -19,8 +20,11 @@ class LinkLock {
       if (state_.compare_exchange_strong(free, kHeld, std::memory_order_acquire)) return;
       spin_hint();
     }
-    while (state_.exchange(kWanted, std::memory_order_acquire) != kFree) {
-      futex_wait(state_, kWanted, kNever);
+    // The holder may be a fiber of this very thread.
+    const bool may_sleep = per_thread<InstalledParker>().parker == nullptr;
+    for (SpinWait poll("a link of a SortedList");
+         state_.exchange(kWanted, std::memory_order_acquire) != kFree;) {
+      may_sleep ? void(futex_wait(state_, kWanted, kNever)) : poll.pause();
     }
   }
 

@@ -132,9 +132,14 @@ void SessionCore::committed() noexcept {
 
 // Calls `await`, and tells the registry meanwhile that this end is blocked.
 template <typename Await>
-absl::Status SessionCore::block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller, Await await) {
+absl::Status SessionCore::block(bool blocks, std::size_t full_at, const Wait* wait,
+                                const Caller& caller, Await await) {
   Registration* entry = blocks && wait != nullptr ? registration() : nullptr;
-  if (entry != nullptr) entry->block(wait->deadline() == kNever, full_at, caller);
+  if (entry != nullptr) {
+    // A fiber or a pool task that waits does not hold up everything that its thread has held.
+    const bool whole_thread = per_thread<InstalledParker>().parker == nullptr;
+    entry->block(whole_thread && wait->deadline() == kNever, full_at, caller);
+  }
   absl::Status status = await();
   if (entry != nullptr) entry->unblock();
   return status;
@@ -150,8 +155,8 @@ Credit* SessionCore::credit_to_await(const std::type_info* type, bool ahead) {
 absl::Status SessionCore::plan_send(const Act& act, bool ahead, const Wait* wait,
                                     const Caller& caller) {
   if (Credit* credit = credit_to_await(act.type, ahead)) {
-    absl::Status status =
-        block(!credit->ready(), credit->capacity(), wait, caller, [&] { return credit->await_room(wait); });
+    absl::Status status = block(!credit->ready(), credit->capacity(), wait, caller,
+                                [&] { return credit->await_room(wait); });
     if (!status.ok()) return status;
   }
   if (absl::Status status = admit(); !status.ok()) return status;
