@@ -66,6 +66,11 @@ class Wait {
   std::stop_token stop_;
 };
 
+// A duration or a time point.
+template <typename T>
+concept TimeLimit =
+    std::convertible_to<T, Wait> && !std::same_as<T, Wait> && !std::same_as<T, std::stop_token>;
+
 namespace internal {
 
 // A default Wait that costs a fast path nothing to pass, and is never destroyed.

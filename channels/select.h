@@ -64,8 +64,7 @@ auto on_ready(Promise<T> promise, Handler handler) {
 
 // Ready after a duration, counted from this call, or at a steady time point. `handler` takes
 // nothing.
-template <std::convertible_to<Wait> Time, typename Handler>
-  requires(!std::same_as<Time, Wait> && !std::same_as<Time, std::stop_token>)
+template <TimeLimit Time, typename Handler>
 auto on_timer(Time time, Handler handler) {
   return internal::make_arm<internal::ArmKind::kOnce>(internal::Timer(Wait(time).deadline()),
                                                       std::move(handler));

@@ -6,39 +6,53 @@
 
 namespace parley {
 
+// A handler that is running. If its arm is removed meanwhile, this keeps that alive.
+struct Selector::Firing {
+  internal::Arm* arm;
+  Firing* outer;
+  std::unique_ptr<internal::Arm> removed = nullptr;
+};
+
+Selector::~Selector() {
+  if (firing_ != nullptr) internal::die("a Selector was destroyed by one of its own handlers");
+  check_idle();
+  while (!empty()) {
+    const std::unique_ptr<internal::Arm> last(candidates_.back().arm);
+    candidates_.pop_back();
+  }
+}
+
 void Selector::check_idle() const noexcept {
   if (waiting()) internal::die("a Selector was changed or destroyed while a select waited in it");
 }
 
-std::size_t Selector::insert(std::shared_ptr<internal::Arm> arm, bool once) {
+std::size_t Selector::insert(std::unique_ptr<internal::Arm> arm) {
   check_idle();
-  candidates_.push_back({&arm->operation(), arm.get(), next_id_});
-  absl::Cleanup if_it_throws = [&] { candidates_.pop_back(); };
-  arms_.push_back({next_id_, std::move(arm), once});
-  std::move(if_it_throws).Cancel();
+  candidates_.push_back({&arm->operation(), nullptr, next_id_});
+  candidates_.back().arm = arm.release();
   return next_id_++;
-}
-
-std::vector<Selector::Owned>::iterator Selector::find(std::size_t id) {
-  const auto place = std::ranges::lower_bound(arms_, id, {}, &Owned::id);
-  return place != arms_.end() && place->id == id ? place : arms_.end();
 }
 
 bool Selector::remove(std::size_t id) {
   check_idle();
-  const auto place = find(id);
-  if (place == arms_.end()) return false;
-  // Its handler's destructor may use this selector.
-  const std::shared_ptr<internal::Arm> removed = std::move(place->arm);
-  arms_.erase(place);
-  std::erase_if(candidates_, [&](const internal::Candidate& arm) { return arm.id == id; });
+  const auto place = std::ranges::find(candidates_, id, &internal::Candidate::id);
+  if (place == candidates_.end()) return false;
+  std::unique_ptr<internal::Arm> removed(place->arm);
+  candidates_.erase(place);
+  Firing* outermost = nullptr;
+  for (Firing* firing = firing_; firing != nullptr; firing = firing->outer) {
+    if (firing->arm == removed.get()) outermost = firing;
+  }
+  if (outermost != nullptr) outermost->removed = std::move(removed);
   return true;
 }
 
 void Selector::fire(const internal::Candidate& winner) {
-  const Owned owned = *find(winner.id);
-  if (owned.once) remove(winner.id);
-  owned.arm->fire();
+  Firing firing = {winner.arm, firing_};
+  firing_ = &firing;
+  const absl::Cleanup done = [&] { firing_ = firing.outer; };
+  if (!winner.arm->repeats()) remove(winner.id);
+  winner.arm->fire();
 }
 
 }  // namespace parley

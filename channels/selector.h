@@ -39,7 +39,7 @@ class Selector : private internal::Selection {
   explicit Selector(SelectorOptions options = {}) noexcept : Selection(options.by_priority) {}
   Selector(const Selector&) = delete;
   Selector& operator=(const Selector&) = delete;
-  ~Selector() { check_idle(); }
+  ~Selector();
 
   // Returns the arm's id; they count from 0. One that is switched off gets an id and nothing else.
   template <SelectArm Arm>
@@ -48,7 +48,7 @@ class Selector : private internal::Selection {
                   "parley::Selector: this arm refers to an rvalue, which may be gone when it "
                   "fires. Use on_send_from(sender, variable, handler).");
     if (!arm.enabled()) return next_id_++;
-    return insert(std::make_shared<Arm>(std::move(arm)), Arm::kKind == internal::ArmKind::kOnce);
+    return insert(std::make_unique<Arm>(std::move(arm)));
   }
 
   // Returns false if there is no such arm.
@@ -64,21 +64,16 @@ class Selector : private internal::Selection {
  private:
   friend struct internal::Access;
 
-  struct Owned {
-    std::size_t id;
-    std::shared_ptr<internal::Arm> arm;
-    bool once;
-  };
+  struct Firing;
 
-  std::size_t insert(std::shared_ptr<internal::Arm> arm, bool once);
-  std::vector<Owned>::iterator find(std::size_t id);
+  std::size_t insert(std::unique_ptr<internal::Arm> arm);
   void check_idle() const noexcept;
 
   std::span<internal::Candidate> candidates() const noexcept override { return candidates_; }
   void fire(const internal::Candidate& winner) override;
 
-  std::vector<Owned> arms_;  // By id.
-  mutable std::vector<internal::Candidate> candidates_;
+  mutable std::vector<internal::Candidate> candidates_;  // It owns their arms.
+  Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
 };
 

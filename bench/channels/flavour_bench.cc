@@ -21,7 +21,11 @@ struct Shape {
 
 template <typename Contender>
 void flow(benchmark::State& state, Shape shape, std::size_t capacity) {
-  const Word each = (capacity <= 1 ? Word{9600} : 960'000) / static_cast<Word>(shape.channels);
+  // Fewer where every contender sleeps most of the time.
+  const Word total = capacity <= 1                                 ? 4800
+                     : capacity != kUnbounded && shape.senders > 1 ? 120'000
+                                                                   : 960'000;
+  const Word each = total / static_cast<Word>(shape.channels);
   const Word per_sender = each / static_cast<Word>(shape.senders);
   const Word per_receiver = each / static_cast<Word>(shape.receivers);
   for (auto _ : state) {

@@ -50,6 +50,7 @@ class [[nodiscard]] ArmOf final : public Arm {
   bool enabled() const noexcept { return enabled_; }
 
   Selectable& operation() noexcept override { return call_; }
+  bool repeats() const noexcept override { return Kind == ArmKind::kRepeats; }
   void fire() override {
     if constexpr (std::same_as<Call, Timer>) {
       std::invoke(handler_);

@@ -17,11 +17,10 @@ namespace parley::internal {
 // An operation and its handler.
 class Arm {
  public:
+  virtual ~Arm() = default;
   virtual Selectable& operation() noexcept = 0;
+  virtual bool repeats() const noexcept = 0;
   virtual void fire() = 0;
-
- protected:
-  ~Arm() = default;
 };
 
 struct Candidate {

@@ -10,6 +10,7 @@
 #include <memory>
 #include <utility>
 
+#include "parley/base/internal/stack_chains.h"
 #include "parley/maps/internal/keys.h"
 #include "parley/maps/internal/link_lock.h"
 
@@ -55,12 +56,12 @@ class SortedListCore {
         if (&held->core_ == &core) die("a SortedList was used from inside one of its own calls");
       }
       link_->lock.lock();
-      per_thread<Innermost>().cursor = this;
+      per_thread<StackChains>().list_cursor = this;
     }
     Cursor(const Cursor&) = delete;
     Cursor& operator=(const Cursor&) = delete;
     ~Cursor() {
-      per_thread<Innermost>().cursor = outer_;
+      per_thread<StackChains>().list_cursor = outer_;
       link_->lock.unlock();
     }
 
@@ -88,10 +89,6 @@ class SortedListCore {
    private:
     friend SortedListCore;
 
-    struct Innermost {
-      const Cursor* cursor = nullptr;
-    };
-
     Entry* here() const noexcept { return link_->to; }
 
     void step() noexcept {
@@ -101,7 +98,7 @@ class SortedListCore {
     }
 
     const SortedListCore& core_;
-    const Cursor* outer_ = per_thread<Innermost>().cursor;
+    const Cursor* outer_ = static_cast<const Cursor*>(per_thread<StackChains>().list_cursor);
     LockedLink* link_;
     Owned removed_;  // Destroyed after the unlocking, so its destructor may use the list.
   };

@@ -21,6 +21,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/stack_chains.h"
 #include "parley/protocols/internal/node.h"
 
 namespace parley::internal {
@@ -45,12 +46,9 @@ struct Knot {
   std::vector<Protocol> bodies;
 };
 
-struct OpenScope {
-  const std::shared_ptr<const Scope>* innermost = nullptr;
-};
-
 std::shared_ptr<const Scope> open_scope() {
-  const auto* scope = per_thread<OpenScope>().innermost;
+  const auto* scope =
+      static_cast<const std::shared_ptr<const Scope>*>(per_thread<StackChains>().recursion);
   return scope != nullptr ? *scope : nullptr;
 }
 
@@ -121,9 +119,9 @@ std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
   scope->knot = knot;
   {
     const std::shared_ptr<const Scope> current = scope;
-    const auto* outer = std::exchange(per_thread<OpenScope>().innermost, &current);
+    const auto* outer = std::exchange(per_thread<StackChains>().recursion, &current);
     const absl::Cleanup close = [&] {
-      per_thread<OpenScope>().innermost = outer;
+      per_thread<StackChains>().recursion = outer;
       scope->finished = true;
     };
     std::vector<Protocol> variables;

@@ -3,7 +3,7 @@
 load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
 
 # A package may depend only on those before it.
-LAYERS = ["base", "memory", "queues", "maps", "sync", "persistent", "channels", "protocols", "sort"]
+LAYERS = ["base", "memory", "queues", "maps", "sync", "persistent", "channels", "protocols", "fibers", "sort"]
 
 def parley_package(name, layers = [], deps = []):
     """Declares the library in this folder.

@@ -45,6 +45,8 @@ def parley_dependencies():
         package = "libabsl-dev",
         targets = {label: [_abseil_module(label)] for label in _ABSEIL},
     )
+    _define(system_library, "boost.context", targets = {":boost.context": ["-lboost_context"]})
+    _define(system_library, "boost.intrusive", targets = {":boost.intrusive": []})
     _define(system_library, "spdlog", package = "libspdlog-dev", targets = {":spdlog": ["spdlog"]})
     _define(
         system_library,

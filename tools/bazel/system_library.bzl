@@ -10,8 +10,8 @@ cc_library(
 """
 
 def _flags(ctx, modules):
-    if not modules:
-        return []
+    if all([module.startswith("-l") for module in modules]):
+        return modules
     result = ctx.execute(["pkg-config", "--cflags", "--libs"] + modules)
     if result.return_code != 0:
         fail("@{} needs the Debian package {}. pkg-config said: {}".format(
@@ -38,7 +38,7 @@ system_library = repository_rule(
     _system_library,
     attrs = {
         "package": attr.string(doc = "The Debian package to name when the library is missing."),
-        "targets": attr.string_list_dict(doc = "From 'package:target' to pkg-config modules."),
+        "targets": attr.string_list_dict(doc = "From 'package:target' to pkg-config modules, or to -l flags."),
     },
     environ = ["PKG_CONFIG_PATH"],
 )

@@ -1,0 +1,16 @@
+// The heads of lists whose links live in the frames of the running stack. A fiber scheduler swaps
+// them at each switch, as it does CleanupStack and DeferredJobs.
+
+#ifndef PARLEY_BASE_INTERNAL_STACK_CHAINS_H_
+#define PARLEY_BASE_INTERNAL_STACK_CHAINS_H_
+
+namespace parley::internal {
+
+struct StackChains {
+  const void* list_cursor = nullptr;  // The innermost call on a SortedList.
+  const void* recursion = nullptr;    // The innermost recursive protocol that is being built.
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_BASE_INTERNAL_STACK_CHAINS_H_

@@ -1,0 +1,74 @@
+#include "parley/fibers/fibers.h"
+
+#include <sys/epoll.h>
+
+#include "parley/fibers/internal/scheduler.h"
+
+namespace parley {
+namespace internal::fibers {
+namespace {
+
+absl::Status await_descriptor(Rcfd& descriptor, std::uint32_t events, const Wait& wait) {
+  Fiber* fiber = Scheduler::running();
+  if (fiber == nullptr) {
+    return absl::FailedPreconditionError("only a fiber can wait for a descriptor");
+  }
+  return descriptor.use(
+      [&](int fd) { return fiber->scheduler.descriptors().await(fd, events, wait); });
+}
+
+}  // namespace
+
+absl::Status sleep_until(Deadline time) {
+  struct Nothing final : WaitSource {
+    bool ready() noexcept override { return false; }
+    void arm(Waker& /*waker*/) noexcept override {}
+    int disarm(Waker& /*waker*/) noexcept override { return 0; }
+    bool hands_over() const noexcept override { return true; }
+    const char* what() const noexcept override { return "ever"; }
+  } nothing;
+  // A loop of short sleeps must still let others run, and notice its cancellation.
+  if (time <= parker_time()) return parley::fibers::yield();
+  const WaitResult result = block_on(nothing, time);
+  return result == WaitResult::kTimedOut ? absl::OkStatus() : to_status(result);
+}
+
+std::stop_token cancellation() {
+  Fiber* fiber = Scheduler::running();
+  return fiber != nullptr ? fiber->node().stop_token() : std::stop_token();
+}
+
+}  // namespace internal::fibers
+
+namespace fibers {
+
+using internal::fibers::Fiber;
+using internal::fibers::Scheduler;
+
+absl::Status yield() {
+  Fiber* fiber = Scheduler::running();
+  if (fiber == nullptr) {
+    internal::give_way();
+    return absl::OkStatus();
+  }
+  fiber->scheduler.yield();
+  return fiber->node().cancelled() ? to_status(internal::WaitResult::kAborted) : absl::OkStatus();
+}
+
+bool cancelled() noexcept {
+  const Fiber* fiber = Scheduler::running();
+  return fiber != nullptr && fiber->node().cancelled();
+}
+
+std::chrono::steady_clock::time_point now() noexcept { return internal::parker_time(); }
+
+absl::Status wait_readable(Rcfd& descriptor, const Wait& wait) {
+  return internal::fibers::await_descriptor(descriptor, EPOLLIN, wait);
+}
+
+absl::Status wait_writable(Rcfd& descriptor, const Wait& wait) {
+  return internal::fibers::await_descriptor(descriptor, EPOLLOUT, wait);
+}
+
+}  // namespace fibers
+}  // namespace parley

@@ -1,0 +1,141 @@
+#include "parley/fibers/internal/context.h"
+
+#include <cxxabi.h>
+
+#include <utility>
+
+#include "parley/base/internal/deferred.h"
+#include "parley/base/internal/stack_chains.h"
+#include "parley/base/internal/trampoline.h"
+
+// Weak, so that a program built with a sanitizer works with a library that was not.
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
+extern "C" {
+[[gnu::weak]] void __sanitizer_start_switch_fiber(void**, const void*, std::size_t);
+[[gnu::weak]] void __sanitizer_finish_switch_fiber(void*, const void**, std::size_t*);
+[[gnu::weak]] void __asan_unpoison_memory_region(const volatile void*, std::size_t);
+[[gnu::weak]] void* __tsan_get_current_fiber();
+[[gnu::weak]] void* __tsan_create_fiber(unsigned);
+[[gnu::weak]] void __tsan_destroy_fiber(void*);
+[[gnu::weak]] void __tsan_switch_to_fiber(void*, unsigned);
+}
+// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
+
+namespace parley::internal::fibers {
+namespace {
+
+// __cxa_eh_globals, as the Itanium C++ ABI defines it.
+struct Exceptions {
+  void* caught = nullptr;
+  unsigned uncaught = 0;
+};
+
+using boost::context::detail::fcontext_t;
+using boost::context::detail::jump_fcontext;
+using boost::context::detail::transfer_t;
+
+// jump_fcontext() returns by a jump. After a call to it the processor's stack of return addresses
+// is therefore off by one, and every return that follows is mispredicted. So this jumps to it too,
+// unless a shadow stack may insist on the call.
+#if defined(__x86_64__) && defined(__ELF__) && !(defined(__CET__) && (__CET__ & 2) != 0)
+extern "C" transfer_t parley_enter_by_jump(fcontext_t to, void* data,
+                                           decltype(jump_fcontext)* target);
+asm(R"(
+  .pushsection .text
+  .type parley_enter_by_jump, @function
+  .hidden parley_enter_by_jump
+  .globl parley_enter_by_jump
+parley_enter_by_jump:
+  subq $8, %rsp
+  leaq 1f(%rip), %rax
+  pushq %rax
+  jmp *%rdx
+1:
+  addq $8, %rsp
+  ret
+  .size parley_enter_by_jump, . - parley_enter_by_jump
+  .popsection
+)");
+
+[[gnu::always_inline]] inline transfer_t jump(fcontext_t to, void* data) {
+  return parley_enter_by_jump(to, data, jump_fcontext);
+}
+#else
+[[gnu::always_inline]] inline transfer_t jump(fcontext_t to, void* data) {
+  return jump_fcontext(to, data);
+}
+#endif
+
+bool has_asan() { return __sanitizer_start_switch_fiber != nullptr; }
+
+}  // namespace
+
+Context::Context() noexcept : exceptions_(abi::__cxa_get_globals()) {
+  if (__tsan_get_current_fiber != nullptr) tsan_fiber_ = __tsan_get_current_fiber();
+}
+
+Context::Context(std::byte* stack, std::size_t size, Entry entry) noexcept
+    : registers_(boost::context::detail::make_fcontext(stack + size, size, start)),
+      entry_(entry),
+      exceptions_(abi::__cxa_get_globals()),
+      stack_(stack),
+      size_(size) {
+  if (__tsan_create_fiber != nullptr) tsan_fiber_ = __tsan_create_fiber(0);
+}
+
+Context::~Context() {
+  if (entry_ == nullptr) return;
+  if (tsan_fiber_ != nullptr) __tsan_destroy_fiber(tsan_fiber_);
+  // Its outermost frames never returned.
+  if (has_asan()) __asan_unpoison_memory_region(stack_, size_);
+}
+
+[[gnu::always_inline]] inline void Context::arrive(Transfer from) noexcept {
+  auto* previous = static_cast<Context*>(from.data);
+  previous->registers_ = from.fctx;
+  if (has_asan()) [[unlikely]] {
+    __sanitizer_finish_switch_fiber(asan_frames_, &previous->stack_, &previous->size_);
+  }
+}
+
+[[gnu::no_sanitize_address]] void Context::start(Transfer from) noexcept {
+  Context& self = *static_cast<Context*>(from.data)->target_;
+  self.arrive(from);
+  *static_cast<Exceptions*>(self.exceptions_) = {};
+  per_thread<CleanupStack>() = {};
+  per_thread<DeferredJobs>() = {};
+  per_thread<StackChains>() = {};
+  self.entry_(self);
+}
+
+void Context::switch_to(Context& next) noexcept {
+  const Exceptions exceptions = *static_cast<Exceptions*>(exceptions_);
+  const CleanupStack cleanups = per_thread<CleanupStack>();
+  const DeferredJobs jobs = per_thread<DeferredJobs>();
+  const StackChains chains = per_thread<StackChains>();
+  target_ = &next;
+  const auto registers = next.registers_;
+  if (has_asan()) [[unlikely]] {
+    __sanitizer_start_switch_fiber(&asan_frames_, next.stack_, next.size_);
+  }
+  if (tsan_fiber_ != nullptr) [[unlikely]] {
+    __tsan_switch_to_fiber(next.tsan_fiber_, 0);
+  }
+  arrive(jump(registers, this));
+  *static_cast<Exceptions*>(exceptions_) = exceptions;
+  per_thread<CleanupStack>() = cleanups;
+  per_thread<DeferredJobs>() = jobs;
+  per_thread<StackChains>() = chains;
+}
+
+// AddressSanitizer frees this frame's variables in the middle of it.
+[[gnu::no_sanitize_address]] void Context::leave_for(Context& next) noexcept {
+  target_ = &next;
+  const auto registers = next.registers_;
+  if (has_asan()) __sanitizer_start_switch_fiber(nullptr, next.stack_, next.size_);
+  if (tsan_fiber_ != nullptr) __tsan_switch_to_fiber(next.tsan_fiber_, 0);
+  jump(registers, this);
+  __builtin_unreachable();
+}
+
+}  // namespace parley::internal::fibers

@@ -1,0 +1,121 @@
+// Runs the fibers of one thread. A fiber that suspends switches straight to the next that is ready.
+// The thread's own stack gets control only when there is none, and sleeps there.
+
+#ifndef PARLEY_FIBERS_INTERNAL_SCHEDULER_H_
+#define PARLEY_FIBERS_INTERNAL_SCHEDULER_H_
+
+#include <boost/intrusive/set.hpp>
+#include <memory>
+#include <source_location>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "parley/fibers/internal/descriptors.h"
+#include "parley/fibers/internal/fiber.h"
+#include "parley/fibers/internal/inbox.h"
+#include "parley/fibers/internal/stacks.h"
+#include "parley/fibers/options.h"
+
+namespace parley::internal::fibers {
+
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): other threads write to the inbox.
+class Scheduler {
+ public:
+  // The calling thread's, and the fiber that is calling. Null if there is none.
+  static Scheduler* here() noexcept { return per_thread<Here>().scheduler; }
+  static Fiber* running() noexcept { return here() != nullptr ? here()->running_ : nullptr; }
+
+  explicit Scheduler(const parley::fibers::Options& options) noexcept;
+  ~Scheduler();
+
+  // Runs `root` as the first fiber, until every fiber has ended. Fails if that cannot start, or if
+  // they had to be cancelled because of a deadlock.
+  absl::Status run(absl::FunctionRef<void()> root, const std::source_location& origin);
+
+  // Switches to a new fiber. The caller is the first to run when that suspends or ends.
+  absl::Status spawn(CancelNode& node, absl::FunctionRef<void()> body,
+                     const std::source_location& origin);
+
+  // For the running fiber. Returns false, without switching, if no other is ready.
+  bool yield() noexcept;
+  void suspend() noexcept;
+  [[noreturn]] void finish() noexcept;
+
+  // Follows every switch: frees the fiber that ended with it, if one did.
+  void bury() noexcept {
+    if (ended_ != nullptr) [[unlikely]] {
+      free_ended();
+    }
+  }
+
+  void make_ready(Fiber& fiber) noexcept {
+    fiber.next_ready = nullptr;
+    (first_ready_ == nullptr ? first_ready_ : last_ready_->next_ready) = &fiber;
+    last_ready_ = &fiber;
+  }
+
+  // From any thread.
+  void wake(Sleeper& sleeper) noexcept { here() == this ? sleeper.woken(1) : inbox_.post(sleeper); }
+
+  // Delivers the wake-ups that other threads have finished posting.
+  void collect_wake_ups() noexcept;
+
+  Deadline time() const noexcept { return options_.virtual_clock ? virtual_time_ : now(); }
+  void set_timer(Sleeper& sleeper, Deadline deadline) noexcept;
+
+  Descriptors& descriptors() noexcept { return descriptors_; }
+
+  std::vector<std::pair<const void*, std::shared_ptr<void>>> locals;
+
+ private:
+  struct Here {
+    Scheduler* scheduler = nullptr;
+  };
+  struct DeadlineOf {
+    using type = Deadline;
+    Deadline operator()(const Sleeper& sleeper) const noexcept { return sleeper.deadline; }
+  };
+
+  Fiber* take_ready() noexcept;
+  Context& enter(Fiber* fiber) noexcept;
+  void switch_to(Fiber* fiber) noexcept;
+  void free_ended() noexcept;
+
+  // scheduler_idle.cc
+  void poll() noexcept;
+  void fire_timers() noexcept;
+  void idle();
+  void break_deadlock();
+  std::string who_waits() const;
+
+  Fiber* running_ = nullptr;
+  Fiber* first_ready_ = nullptr;
+  Fiber* last_ready_ = nullptr;
+  Fiber* ended_ = nullptr;
+  unsigned switches_ = 0;
+
+  const parley::fibers::Options options_;
+  Context thread_;
+  Parker* const outer_parker_;
+  Stacks stacks_;
+  List<Fiber, &Fiber::in_scheduler> fibers_;
+  std::uint64_t forks_ = 0;
+  CancelNode root_{nullptr};
+
+  boost::intrusive::multiset<
+      Sleeper, boost::intrusive::member_hook<Sleeper, decltype(Sleeper::timer), &Sleeper::timer>,
+      boost::intrusive::key_of_value<DeadlineOf>, boost::intrusive::constant_time_size<false>>
+      timers_;
+  Deadline virtual_time_ = now();
+  Descriptors descriptors_;
+  absl::Status deadlock_;
+
+  alignas(kCacheLine) Inbox inbox_;
+};
+
+}  // namespace parley::internal::fibers
+
+#endif  // PARLEY_FIBERS_INTERNAL_SCHEDULER_H_

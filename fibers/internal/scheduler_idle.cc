@@ -1,0 +1,99 @@
+// What a scheduler does for fibers that are not ready: timers, sleep, and finding deadlocks.
+
+#include <algorithm>
+#include <chrono>
+#include <fstream>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "parley/fibers/internal/scheduler.h"
+
+namespace parley::internal::fibers {
+namespace {
+
+// After this long asleep it frees spare stacks and looks for a deadlock, and then ever more rarely.
+constexpr std::chrono::milliseconds kFirstCheck(50);
+constexpr std::chrono::seconds kLongestBetweenChecks(60);
+constexpr std::size_t kSpareStacks = 64;
+
+constexpr std::size_t kMostLinesInReport = 100;
+
+bool is_only_thread() {
+  std::ifstream status("/proc/self/status");
+  for (std::string line; std::getline(status, line);) {
+    if (line.starts_with("Threads:")) return line == "Threads:\t1";
+  }
+  return false;
+}
+
+}  // namespace
+
+void Scheduler::poll() noexcept {
+  fire_timers();
+  if (!descriptors_.empty()) descriptors_.poll();
+}
+
+void Scheduler::fire_timers() noexcept {
+  if (timers_.empty()) return;
+  for (const Deadline end = time(); !timers_.empty() && timers_.begin()->deadline <= end;) {
+    Sleeper& sleeper = *timers_.begin();
+    sleeper.timer.unlink();
+    sleeper.timed_out();
+  }
+}
+
+void Scheduler::idle() {
+  std::chrono::nanoseconds patience = kFirstCheck;
+  for (bool alone = options_.isolated;;) {
+    if (inbox_.ready()) collect_wake_ups();
+    poll();
+    if (first_ready_ != nullptr) return;
+
+    const Deadline timer = timers_.empty() ? kNever : timers_.begin()->deadline;
+    if (timer != kNever && options_.virtual_clock) {
+      virtual_time_ = timer;
+      continue;
+    }
+    if (timer == kNever && descriptors_.empty() && alone) return break_deadlock();
+
+    const Deadline check = now() + patience;
+    const Deadline until = std::min(timer, check);
+    if (descriptors_.empty()) {
+      // Inside a pool task this goes through the pool's parker.
+      Wait wait(until);
+      if (block_on(inbox_, wait) == WaitResult::kExhausted) nap(kFirstCheck / 50, inbox_.what());
+    } else {
+      descriptors_.sleep(inbox_, until);
+    }
+    if (inbox_.ready() || now() < check) continue;
+    patience = std::min<std::chrono::nanoseconds>(2 * patience, kLongestBetweenChecks);
+    stacks_.trim(kSpareStacks);
+    // A thread that has exited has posted its wake-ups, which the next round collects.
+    alone = alone || (timer == kNever && is_only_thread());
+  }
+}
+
+// It interrupts protected waits too, and again for as long as the fibers get stuck.
+void Scheduler::break_deadlock() {
+  const std::string report = who_waits();
+  if (deadlock_.ok()) deadlock_ = absl::FailedPreconditionError(report);
+  root_.cancel();
+  if (first_ready_ != nullptr) return;
+  for (Fiber& fiber : fibers_) fiber.interrupt();
+  if (first_ready_ == nullptr) die(report.c_str());
+}
+
+std::string Scheduler::who_waits() const {
+  std::string report = "deadlock: every fiber waits, and nothing outside can wake one";
+  std::size_t lines = 0;
+  for (const Fiber& fiber : fibers_) {
+    if (++lines > kMostLinesInReport) continue;
+    absl::StrAppend(&report, "\n  fiber ", fiber.id, ", started at ", fiber.origin.file_name(), ":",
+                    fiber.origin.line(), ", waits for ", fiber.parked()->what);
+  }
+  if (lines > kMostLinesInReport)
+    absl::StrAppend(&report, "\n  and ", lines - kMostLinesInReport, " more");
+  return report;
+}
+
+}  // namespace parley::internal::fibers

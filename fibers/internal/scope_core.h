@@ -1,0 +1,69 @@
+// The untyped half of scope.h and fibers.h.
+
+#ifndef PARLEY_FIBERS_INTERNAL_SCOPE_CORE_H_
+#define PARLEY_FIBERS_INTERNAL_SCOPE_CORE_H_
+
+#include <optional>
+#include <source_location>
+#include <type_traits>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "parley/base/internal/outcome.h"
+#include "parley/base/wait.h"
+#include "parley/fibers/options.h"
+
+namespace parley::fibers {
+class Scope;
+}  // namespace parley::fibers
+
+namespace parley::internal::fibers {
+
+class ScopeCore;
+
+using Body = absl::FunctionRef<absl::Status(parley::fibers::Scope&)>;
+
+// These rethrow the first exception of the body or of a fiber.
+absl::Status run_scope(Body body, const Wait& wait);
+absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
+                           const std::source_location& origin);
+
+void run_protected(absl::FunctionRef<void()> action);
+
+template <typename Function>
+concept TakesScope = std::is_invocable_v<Function&, parley::fibers::Scope&>;
+
+template <typename Function>
+decltype(auto) call_body(Function& function, parley::fibers::Scope& scope) {
+  if constexpr (TakesScope<Function>) {
+    return function(scope);
+  } else {
+    return function();
+  }
+}
+
+template <typename Function>
+using BodyValue = typename ValueOfResult<std::decay_t<decltype(call_body(
+    std::declval<Function&>(), std::declval<parley::fibers::Scope&>()))>>::Type;
+
+// Calls `run` with `function` as a Body, and gives the function's value if that returns OK.
+template <typename Function, typename Run>
+Outcome<BodyValue<Function>> with_value(Function& function, Run run) {
+  using T = BodyValue<Function>;
+  std::optional<Outcome<T>> outcome;
+  absl::Status status = run([&](parley::fibers::Scope& scope) -> absl::Status {
+    outcome.emplace(outcome_of([&]() -> decltype(auto) { return call_body(function, scope); }));
+    if constexpr (std::is_void_v<T>) {
+      return *outcome;
+    } else {
+      return outcome->status();
+    }
+  });
+  if (!status.ok()) return status;
+  return *std::move(outcome);
+}
+
+}  // namespace parley::internal::fibers
+
+#endif  // PARLEY_FIBERS_INTERNAL_SCOPE_CORE_H_

@@ -1,0 +1,84 @@
+// Values that belong to a fiber and its children, or to a scheduler. Make the keys global.
+//
+//   const parley::fibers::FiberLocal<std::string> request_id;
+//   request_id.with("42", [&] { return handle(request); });
+//   if (const std::string* id = request_id.get()) log(*id);  // anywhere below handle()
+
+#ifndef PARLEY_FIBERS_LOCAL_H_
+#define PARLEY_FIBERS_LOCAL_H_
+
+#include <concepts>
+#include <memory>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/functional/function_ref.h"
+
+namespace parley {
+namespace internal::fibers {
+
+struct Binding {
+  const void* key;
+  std::shared_ptr<const Binding> outer;
+};
+
+// The calling fiber's, or else the thread's.
+std::shared_ptr<const Binding>& current_bindings() noexcept;
+
+// Null outside a fiber.
+void* scheduler_local(const void* key, absl::FunctionRef<std::shared_ptr<void>()> make);
+
+}  // namespace internal::fibers
+
+namespace fibers {
+
+template <std::move_constructible T>
+class FiberLocal {
+ public:
+  constexpr FiberLocal() noexcept {}  // NOLINT(modernize-use-equals-default): allows const ones.
+  FiberLocal(const FiberLocal&) = delete;
+  FiberLocal& operator=(const FiberLocal&) = delete;
+
+  // Calls `function` with this key bound to `value`. Fibers that are forked meanwhile keep that
+  // binding for as long as they live.
+  template <std::invocable Function>
+  decltype(auto) with(T value, Function&& function) const {
+    auto& bindings = internal::fibers::current_bindings();
+    bindings = std::make_shared<const Bound>(Bound{{this, bindings}, std::move(value)});
+    const absl::Cleanup unbind = [&] { std::exchange(bindings, bindings->outer); };
+    return std::forward<Function>(function)();
+  }
+
+  // The innermost binding, or null.
+  const T* get() const noexcept {
+    const internal::fibers::Binding* binding = internal::fibers::current_bindings().get();
+    while (binding != nullptr && binding->key != this) binding = binding->outer.get();
+    return binding != nullptr ? std::addressof(static_cast<const Bound*>(binding)->value) : nullptr;
+  }
+
+ private:
+  struct Bound : internal::fibers::Binding {
+    T value;
+  };
+};
+
+// One T for each scheduler, made when it is first asked for and destroyed when run() ends. Its
+// fibers share it without locking.
+template <std::default_initializable T>
+class SchedulerLocal {
+ public:
+  constexpr SchedulerLocal() noexcept {}  // NOLINT(modernize-use-equals-default): as above.
+  SchedulerLocal(const SchedulerLocal&) = delete;
+  SchedulerLocal& operator=(const SchedulerLocal&) = delete;
+
+  // Null outside a fiber.
+  T* get() const {
+    return static_cast<T*>(
+        internal::fibers::scheduler_local(this, [] { return std::make_shared<T>(); }));
+  }
+};
+
+}  // namespace fibers
+}  // namespace parley
+
+#endif  // PARLEY_FIBERS_LOCAL_H_

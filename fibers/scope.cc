@@ -1,0 +1,198 @@
+#include "parley/fibers/scope.h"
+
+#include <exception>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "parley/fibers/internal/scheduler.h"
+
+namespace parley {
+namespace internal::fibers {
+
+// It lives on the stack of the fiber that made it. As a Sleeper it hears of its own Wait.
+class ScopeCore final : private Sleeper {
+ public:
+  explicit ScopeCore(Fiber& owner) noexcept : owner_(owner), node_(&owner.node()) {}
+
+  absl::Status run(Body body, const Wait& wait) {
+    Scheduler& scheduler = owner_.scheduler;
+    {
+      const auto request = [&] { scheduler.wake(*this); };
+      const std::stop_callback on_stop(wait.stop_token(), request);
+      if (const Deadline limit = wait.deadline(); limit != kNever)
+        scheduler.set_timer(*this, limit);
+      {
+        const Inside inside(owner_, node_);
+        parley::fibers::Scope scope(*this);
+        node_.cancelled() ? fail(aborted()) : guard([&] { return body(scope); }, /*daemon=*/false);
+        join(fibers_);
+        daemon_node_.cancel();
+        while (daemons_ > 0 || fibers_ > 0) join(daemons_ > 0 ? daemons_ : fibers_);
+        node_.cancel();
+        release();
+      }
+      timer.unlink();
+    }
+    // Another thread may have posted the stop.
+    if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
+    if (exception_) std::rethrow_exception(exception_);
+    return timed_out_ && absl::IsAborted(failure_) ? to_status(WaitResult::kTimedOut) : failure_;
+  }
+
+  absl::Status start(absl::FunctionRef<absl::Status()> body, bool daemon,
+                     const std::source_location& origin) {
+    if (!is_here()) return absl::FailedPreconditionError(kElsewhere);
+    CancelNode& node = daemon ? daemon_node_ : node_;
+    if (node.cancelled()) return aborted();
+    const auto main = [this, body, daemon] {
+      // The frame that holds this lambda may go as soon as the body suspends.
+      run_fiber(body, daemon);
+    };
+    return owner_.scheduler.spawn(node, main, origin);
+  }
+
+  void fail(const absl::Status& status) {
+    if (failure_.ok()) failure_ = status;
+    node_.cancel();
+  }
+
+  ScopeCore& checked() {
+    if (!is_here()) die(kElsewhere);
+    return *this;
+  }
+
+  CancelNode& node() noexcept { return node_; }
+
+  std::vector<std::function<absl::Status()>> hooks;
+
+ private:
+  static constexpr const char* kElsewhere =
+      "a Scope may be used only by the fibers of its scheduler";
+
+  static absl::Status aborted() { return to_status(WaitResult::kAborted); }
+
+  bool is_here() const noexcept {
+    const Fiber* fiber = Scheduler::running();
+    return fiber != nullptr && &fiber->scheduler == &owner_.scheduler;
+  }
+
+  void run_fiber(absl::FunctionRef<absl::Status()> body, bool daemon) noexcept {
+    std::size_t& count = daemon ? daemons_ : fibers_;
+    ++count;
+    guard(body, daemon);
+    Fiber& fiber = *Scheduler::running();
+    fiber.bindings.reset();
+    fiber.in_node.unlink();
+    if (--count == 0 && joining_ == &count) {
+      joining_ = nullptr;
+      owner_.wake();
+    }
+  }
+
+  void guard(absl::FunctionRef<absl::Status()> body, bool daemon) noexcept {
+    absl::Status status;
+    if (std::exception_ptr thrown = exception_from([&] { status = body(); })) {
+      if (!exception_) exception_ = std::move(thrown);
+      node_.cancel();
+    } else if (!status.ok() && !(daemon && daemon_node_.cancelled() && absl::IsAborted(status))) {
+      fail(status);
+    }
+  }
+
+  void join(const std::size_t& count) noexcept {
+    while (count > 0) {
+      joining_ = &count;
+      owner_.park({.interruptible = false, .what = "the fibers of its scope"});
+    }
+  }
+
+  void release() noexcept {
+    if (hooks.empty()) return;
+    CancelNode shield(nullptr);
+    const Inside inside(owner_, shield);
+    while (!hooks.empty()) {
+      const std::function<absl::Status()> hook = std::move(hooks.back());
+      hooks.pop_back();
+      guard(hook, /*daemon=*/false);
+    }
+  }
+
+  void woken(int /*count*/) noexcept override { node_.cancel(); }
+  void timed_out() noexcept override {
+    timed_out_ = !node_.cancelled();
+    node_.cancel();
+  }
+
+  Fiber& owner_;
+  CancelNode node_;
+  CancelNode daemon_node_{&node_};
+  std::size_t fibers_ = 0;
+  std::size_t daemons_ = 0;
+  const std::size_t* joining_ = nullptr;
+  bool timed_out_ = false;
+  absl::Status failure_;
+  std::exception_ptr exception_;
+};
+
+absl::Status run_scope(Body body, const Wait& wait) {
+  Fiber* fiber = Scheduler::running();
+  if (fiber == nullptr) {
+    return absl::FailedPreconditionError("this works only inside parley::fibers::run()");
+  }
+  return ScopeCore(*fiber).run(body, wait);
+}
+
+absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
+                           const std::source_location& origin) {
+  if (Scheduler::here() != nullptr) {
+    return absl::FailedPreconditionError(
+        "this thread has a scheduler already; use fibers::scope() or fibers::run_on_thread()");
+  }
+  if (options.stack_size < Stacks::kSmallest || options.stack_size > Stacks::kLargest) {
+    return absl::InvalidArgumentError(absl::StrCat("stack_size must be from ", Stacks::kSmallest,
+                                                   " to ", Stacks::kLargest, ", and is ",
+                                                   options.stack_size));
+  }
+  absl::Status status;
+  std::exception_ptr exception;
+  const auto root = [&] {
+    exception = exception_from([&] { status = run_scope(body, options.stop); });
+    Fiber& fiber = *Scheduler::running();
+    fiber.bindings.reset();
+    while (!fiber.scheduler.locals.empty()) std::exchange(fiber.scheduler.locals, {}).clear();
+  };
+  absl::Status outcome = Scheduler(options).run(root, origin);
+  if (exception) std::rethrow_exception(exception);
+  return outcome.ok() ? status : outcome;
+}
+
+void run_protected(absl::FunctionRef<void()> action) {
+  Fiber* fiber = Scheduler::running();
+  if (fiber == nullptr) return action();
+  CancelNode shield(nullptr);
+  const Inside inside(*fiber, shield);
+  action();
+}
+
+}  // namespace internal::fibers
+
+namespace fibers {
+
+absl::Status Scope::start(absl::FunctionRef<absl::Status()> body, bool daemon,
+                          const std::source_location& origin) {
+  return core_.start(body, daemon, origin);
+}
+
+void Scope::add_hook(std::function<absl::Status()> hook) {
+  core_.checked().hooks.push_back(std::move(hook));
+}
+
+void Scope::cancel(const absl::Status& reason) { core_.checked().fail(reason); }
+
+bool Scope::cancelled() const noexcept { return core_.checked().node().cancelled(); }
+
+std::stop_token Scope::stop_token() const { return core_.checked().node().stop_token(); }
+
+}  // namespace fibers
+}  // namespace parley
