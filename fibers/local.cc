@@ -4,16 +4,17 @@
 
 namespace parley::internal::fibers {
 
+// It is null again by the time the thread exits, so it need not be destroyed.
+union ThreadBindings {
+  constexpr ThreadBindings() : bindings() {}
+  ~ThreadBindings() {}
+  std::shared_ptr<const Binding> bindings;
+};
+inline thread_local ThreadBindings thread_bindings;
+
 std::shared_ptr<const Binding>& current_bindings() noexcept {
-  // It is null again by the time the thread exits, so it need not be destroyed.
-  union Kept {
-    constexpr Kept() : bindings() {}
-    ~Kept() {}
-    std::shared_ptr<const Binding> bindings;
-  };
-  static thread_local Kept of_thread;
   Fiber* fiber = Scheduler::running();
-  return fiber != nullptr ? fiber->bindings : of_thread.bindings;
+  return fiber != nullptr ? fiber->bindings : thread_bindings.bindings;
 }
 
 void* scheduler_local(const void* key, absl::FunctionRef<std::shared_ptr<void>()> make) {

@@ -5,22 +5,23 @@
 
 #include <mutex>
 
+#include "parley/base/internal/atomics.h"
 #include "parley/protocols/internal/log.h"
 
 namespace parley {
-namespace {
+namespace internal {
 
-struct Current {
+struct CurrentLogger {
   std::mutex mutex;
   std::shared_ptr<spdlog::logger> logger =
       std::make_shared<spdlog::logger>("parley", std::make_shared<spdlog::sinks::stderr_sink_mt>());
 };
 
-// Never destroyed: sessions may end while the process exits.
-Current& current() {
-  static auto* const instance = new Current;
-  return *instance;
-}
+}  // namespace internal
+
+namespace {
+
+internal::CurrentLogger& current() { return internal::lasting<internal::CurrentLogger>(); }
 
 spdlog::level::level_enum convert(internal::Level level) {
   if (level == internal::Level::kError) return spdlog::level::err;

@@ -7,35 +7,36 @@
 #include <ostream>
 #include <sstream>
 
+#include "parley/base/internal/atomics.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/registration.h"
 
 namespace parley {
-namespace {
+namespace internal {
 
-using Clock = std::chrono::steady_clock;
-
-struct Entry {
+struct RegistryEntry {
   SessionInfo info;
   std::uint64_t sent = 0;
   std::uint64_t received = 0;
-  std::optional<Clock::time_point> blocked_since = {};
+  std::optional<Deadline> blocked_since = {};
   bool endless = false;
   std::size_t full_at = 0;
 };
 
 struct Registry {
   std::mutex mutex;
-  std::map<std::uint64_t, Entry> entries;
+  std::map<std::uint64_t, RegistryEntry> entries;
+  std::atomic<bool> enabled = false;
 };
 
-std::atomic<bool> registry_enabled = false;
+}  // namespace internal
 
-// Never destroyed: sessions may end while the process exits.
-Registry& registry() {
-  static auto* const instance = new Registry;
-  return *instance;
-}
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using Entry = internal::RegistryEntry;
+
+internal::Registry& registry() { return internal::lasting<internal::Registry>(); }
 
 template <typename Change>
 void update(std::uint64_t key, Change change) {
@@ -54,7 +55,9 @@ std::vector<std::vector<SessionInfo>> find_cycles(const std::map<std::uint64_t, 
     const auto peer = entries.find(key ^ 1);
     // With a message or room on its way, or the peer gone, it is about to wake.
     if (entry.blocked_since && entry.endless && entry.info.holder && peer != entries.end() &&
-        peer->second.info.holder && (entry.full_at == 0 ? peer->second.sent == entry.received : entry.sent - peer->second.received == entry.full_at)) {
+        peer->second.info.holder &&
+        (entry.full_at == 0 ? peer->second.sent == entry.received
+                            : entry.sent - peer->second.received == entry.full_at)) {
       waits[*entry.info.holder] = {&entry.info, *peer->second.info.holder};
     }
   }
@@ -91,7 +94,7 @@ void write(std::ostream& out, const SessionInfo& info) {
 
 }  // namespace
 
-void enable_session_registry(bool enabled) { registry_enabled = enabled; }
+void enable_session_registry(bool enabled) { registry().enabled = enabled; }
 
 SessionReport session_report() {
   const std::lock_guard lock(registry().mutex);
@@ -124,7 +127,7 @@ std::string to_string(const SessionReport& report) {
 
 namespace internal {
 
-bool registry_is_enabled() noexcept { return registry_enabled; }
+bool registry_is_enabled() noexcept { return registry().enabled; }
 
 Registration::Registration(SessionInfo info, std::size_t end) : key_(2 * info.id + end) {
   const std::lock_guard lock(registry().mutex);
@@ -150,7 +153,8 @@ void Registration::count_message(bool sent) noexcept {
   update(key_, [&](Entry& entry) { ++(sent ? entry.sent : entry.received); });
 }
 
-void Registration::block(bool endless, std::size_t full_at, const std::source_location& caller) noexcept {
+void Registration::block(bool endless, std::size_t full_at,
+                         const std::source_location& caller) noexcept {
   update(key_, [&](Entry& entry) {
     entry.blocked_since = Clock::now();
     entry.endless = endless;

@@ -84,7 +84,7 @@ class ABSL_LOCKABLE ClhLock {
 
   // Taking the lock uses one node and frees one, so a thread keeps at most one. It is never a node
   // that is in use: those are in the lock or on a waiter's stack.
-  struct Spare {
+  struct PARLEY_SHARED Spare {
     static Node* take() noexcept;  // Null if there is no memory.
     static void keep(Node* freed) noexcept;
     static void drop();

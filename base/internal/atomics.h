@@ -13,6 +13,11 @@
 #include <cstdint>
 #include <stop_token>
 
+// Marks process-wide or per-thread state that is named in a header. Two shared libraries then get
+// one copy of it, even under -fvisibility=hidden. In a .cc file it is enough that such state is not
+// in an unnamed namespace.
+#define PARLEY_SHARED [[gnu::visibility("default")]]
+
 namespace parley::internal {
 
 using Deadline = std::chrono::steady_clock::time_point;
@@ -22,6 +27,13 @@ inline constexpr std::size_t kCacheLine = 64;
 
 // For misuse that has no way to return an error.
 [[noreturn]] void die(const char* why) noexcept;
+
+// The process's one T, made on first use and never destroyed, so that it works during exit.
+template <typename T>
+PARLEY_SHARED T& lasting() {
+  static T* const value = new T;
+  return *value;
+}
 
 // Starts taking the cache line at `Offset` bytes from `address` away from other cores. It need not
 // be mapped.
@@ -57,7 +69,7 @@ using Plain = T;
 
 // The calling thread's own T. It is never destroyed, so thread-local destructors may use it.
 template <typename T>
-T& per_thread() noexcept {
+PARLEY_SHARED T& per_thread() noexcept {
   static_assert(std::is_trivially_destructible_v<T>);
   static thread_local constinit T value;
   return value;
@@ -65,7 +77,7 @@ T& per_thread() noexcept {
 
 // The process's one T, which is never destroyed.
 template <typename T>
-T& per_process() noexcept {
+PARLEY_SHARED T& per_process() noexcept {
   static_assert(std::is_trivially_destructible_v<T>);
   static constinit T value;
   return value;
@@ -114,15 +126,18 @@ void heavy_fence() noexcept;
 // Once kWorks is left it never returns. kAbsent comes long enough after that for every light fence
 // that saw kWorks to have taken effect. Relaxed everywhere: it guards no data.
 enum class HeavyFence : std::uint8_t { kAbsent, kFailing, kWorks };
-extern std::atomic<HeavyFence> heavy_fence_state;
+struct PARLEY_SHARED HeavyFenceState {
+  std::atomic<HeavyFence> value = HeavyFence::kAbsent;
+};
 
 inline bool has_heavy_fence() noexcept {
-  return heavy_fence_state.load(std::memory_order_relaxed) == HeavyFence::kWorks;
+  return per_process<HeavyFenceState>().value.load(std::memory_order_relaxed) == HeavyFence::kWorks;
 }
 
 // Whether another thread may lately have seen has_heavy_fence() return true.
 inline bool needs_heavy_fence() noexcept {
-  return heavy_fence_state.load(std::memory_order_relaxed) != HeavyFence::kAbsent;
+  return per_process<HeavyFenceState>().value.load(std::memory_order_relaxed) !=
+         HeavyFence::kAbsent;
 }
 
 // Sleeps if `word` holds `expected`. Returns false if the deadline has passed; true may be

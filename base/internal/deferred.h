@@ -10,6 +10,8 @@
 
 namespace parley::internal {
 
+struct PARLEY_SHARED DeferredJobs;
+
 class DeferredJob {
  public:
   virtual void run() noexcept = 0;
@@ -24,7 +26,7 @@ class DeferredJob {
 };
 
 // One for each thread or fiber.
-struct DeferredJobs {
+struct PARLEY_SHARED DeferredJobs {
   void push(DeferredJob& job) noexcept {
     job.next_job_ = nullptr;
     (first == nullptr ? first : last->next_job_) = &job;

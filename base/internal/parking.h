@@ -123,7 +123,7 @@ class ThreadParker final : public Parker, private Readiness {
   Atomic<int> woken_from_{-1};      // The CPU of the last wake().
 };
 
-struct InstalledParker {
+struct PARLEY_SHARED InstalledParker {
   Parker* parker = nullptr;
 };
 

@@ -4,9 +4,11 @@
 #ifndef PARLEY_BASE_INTERNAL_STACK_CHAINS_H_
 #define PARLEY_BASE_INTERNAL_STACK_CHAINS_H_
 
+#include "parley/base/internal/atomics.h"
+
 namespace parley::internal {
 
-struct StackChains {
+struct PARLEY_SHARED StackChains {
   const void* list_cursor = nullptr;  // The innermost call on a SortedList.
   const void* recursion = nullptr;    // The innermost recursive protocol that is being built.
 };

@@ -35,21 +35,24 @@ bool register_for_membarrier() {
   return (off == nullptr || *off == '\0') && membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
 }
 
+std::atomic<HeavyFence>& heavy_fence_state() { return per_process<HeavyFenceState>().value; }
+
 }  // namespace
 
 // Registering is instant while the process has one thread and takes milliseconds later, so it is
 // done at start-up. Code that runs earlier reads kAbsent. A forked child inherits the registration.
-std::atomic<HeavyFence> heavy_fence_state =
-    register_for_membarrier() ? HeavyFence::kWorks : HeavyFence::kAbsent;
+// It is inline, so that it happens once however many shared libraries contain it.
+[[gnu::used]] inline const bool heavy_fence_registered =
+    register_for_membarrier() && (heavy_fence_state() = HeavyFence::kWorks) == HeavyFence::kWorks;
 
 void heavy_fence() noexcept {
   if (has_heavy_fence() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)) return;
   // A seccomp filter arrived after registration. Nothing new will rely on the fence. What already
   // does needs only that stores executed by now become visible, which takes hardware microseconds.
   HeavyFence works = HeavyFence::kWorks;
-  heavy_fence_state.compare_exchange_strong(works, HeavyFence::kFailing);
+  heavy_fence_state().compare_exchange_strong(works, HeavyFence::kFailing);
   std::this_thread::sleep_for(std::chrono::milliseconds(10));
-  heavy_fence_state = HeavyFence::kAbsent;
+  heavy_fence_state() = HeavyFence::kAbsent;
 }
 
 bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {

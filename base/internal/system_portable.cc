@@ -5,37 +5,32 @@
 
 #if (!defined(__linux__) || defined(PARLEY_PORTABLE)) && !defined(PARLEY_MODEL)
 
+#include <array>
 #include <condition_variable>
 #include <mutex>
 #include <thread>
 
 namespace parley::internal {
-namespace {
 
-struct alignas(kCacheLine) Bucket {
+struct alignas(kCacheLine) SleepBucket {
   std::mutex mutex;
   std::condition_variable changed;
 };
 
-Bucket& bucket_of(const Atomic<std::uint32_t>* word) {
+namespace {
+
+SleepBucket& bucket_of(const Atomic<std::uint32_t>* word) {
   constexpr std::size_t kBuckets = 251;  // Prime, because thread stacks lie a power of two apart.
-  // Never destroyed: threads may wait while the process exits.
-  static union Table {
-    Table() : buckets() {}
-    ~Table() {}
-    Bucket buckets[kBuckets];
-  } table;
-  return table.buckets[reinterpret_cast<std::uintptr_t>(word) % kBuckets];
+  return lasting<std::array<SleepBucket, kBuckets>>()[reinterpret_cast<std::uintptr_t>(word) %
+                                                      kBuckets];
 }
 
 }  // namespace
 
-std::atomic<HeavyFence> heavy_fence_state = HeavyFence::kAbsent;
-
 void heavy_fence() noexcept { die("there is no heavy fence"); }
 
 bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
-  Bucket& bucket = bucket_of(&word);
+  SleepBucket& bucket = bucket_of(&word);
   std::unique_lock lock(bucket.mutex);
   // Relaxed: the mutex orders this load with the change that precedes futex_wake().
   if (word.load(std::memory_order_relaxed) != expected) return true;
@@ -47,7 +42,7 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
 }
 
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
-  Bucket& bucket = bucket_of(word);
+  SleepBucket& bucket = bucket_of(word);
   const std::lock_guard lock(bucket.mutex);
   bucket.changed.notify_all();
 }

@@ -15,7 +15,7 @@ struct CleanupJob {
   CleanupJob* next_job = nullptr;
 };
 
-struct CleanupStack {
+struct PARLEY_SHARED CleanupStack {
   int depth = 0;
   CleanupJob* postponed = nullptr;
 };

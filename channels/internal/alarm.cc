@@ -7,16 +7,9 @@
 #include <utility>
 
 namespace parley::internal {
-namespace {
 
 class AlarmClock {
  public:
-  // It is never destroyed, so its thread may outlive main().
-  static AlarmClock& get() {
-    static AlarmClock& clock = *new AlarmClock;
-    return clock;
-  }
-
   void set(Deadline time, Waker& waker) {
     const std::lock_guard hold(mutex_);
     if (!started_) std::thread([this] { run(); }).detach();
@@ -54,12 +47,10 @@ class AlarmClock {
   bool started_ = false;
 };
 
-}  // namespace
-
-void set_alarm(Deadline time, Waker& waker) { AlarmClock::get().set(time, waker); }
+void set_alarm(Deadline time, Waker& waker) { lasting<AlarmClock>().set(time, waker); }
 
 bool clear_alarm(Deadline time, Waker& waker) noexcept {
-  return AlarmClock::get().clear(time, waker);
+  return lasting<AlarmClock>().clear(time, waker);
 }
 
 }  // namespace parley::internal

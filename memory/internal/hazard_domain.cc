@@ -21,12 +21,6 @@ struct RetiredList {
   Retirable* first = nullptr;
 };
 
-namespace {
-
-// A batch is this many objects, plus two for each slot, or this many bytes.
-constexpr std::size_t kBatch = kModel ? 1 : 2047;
-constexpr std::size_t kBatchBytes = std::size_t{1} << 20;
-
 struct Domain {
   void free_for_the_model() {
     for (HazardSlot* slot = slots.load(std::memory_order_relaxed); slot != nullptr;) {
@@ -46,6 +40,12 @@ struct Garbage {
   bool scanning = false;
   bool process_is_exiting = false;
 };
+
+namespace {
+
+// A batch is this many objects, plus two for each slot, or this many bytes.
+constexpr std::size_t kBatch = kModel ? 1 : 2047;
+constexpr std::size_t kBatchBytes = std::size_t{1} << 20;
 
 // Relies on the fences having been run. Returns how many slots there are.
 template <typename Visit>

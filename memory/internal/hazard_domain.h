@@ -37,7 +37,7 @@ struct alignas(kCacheLine) HazardSlot {
   HazardSlot* next_idle = nullptr;    // Of one thread's.
 };
 
-struct IdleSlots {
+struct PARLEY_SHARED IdleSlots {
   // A thread that destroys hazard pointers made by others must not hoard their slots.
   static constexpr int kMost = 16;
 

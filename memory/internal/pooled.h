@@ -11,7 +11,7 @@
 
 namespace parley::internal {
 
-class BlockCache {
+class PARLEY_SHARED BlockCache {
  public:
   [[gnu::always_inline]] static void* allocate(std::size_t size) {
     if (size > kLargest) return ::operator new(size);

@@ -9,12 +9,16 @@
 
 namespace parley::internal {
 
+struct SessionCount {
+  std::atomic<std::uint64_t> made = 0;
+};
+
 std::array<std::unique_ptr<Observer>, 2> Observer::make(const SessionOptions& options,
                                                         const std::source_location& creator) {
   const bool registered = registry_is_enabled();
   if (!registered && options.history == 0 && options.trace == nullptr) return {};
-  static std::atomic<std::uint64_t> sessions = 0;
-  const SessionInfo info = {.id = ++sessions, .name = options.name, .made_at = creator};
+  const SessionInfo info = {
+      .id = ++lasting<SessionCount>().made, .name = options.name, .made_at = creator};
   return {std::make_unique<Observer>(options, info, 0, registered),
           std::make_unique<Observer>(options, info, 1, registered)};
 }
