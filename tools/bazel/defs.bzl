@@ -5,6 +5,34 @@ load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
 # A package may depend only on those before it.
 LAYERS = ["base", "memory", "queues", "maps", "sync", "persistent", "channels", "protocols", "fibers", "sort"]
 
+def _joined(name, srcs, testonly = False):
+    """`srcs` with its .cc files joined into one, unless --config=separate is given.
+
+    Most of a file's compile time goes into the headers that its neighbours include too. The unnamed
+    namespace of each test gets a name of its own; other files of a folder must not clash.
+    """
+    files = [src for src in srcs if src.endswith(".cc")]
+    if len(files) < 2:
+        return srcs
+    native.genrule(
+        name = name + "_join",
+        testonly = testonly,
+        srcs = files,
+        outs = [name + "_joined.cc"],
+        cmd = """n=0; for f in $(SRCS); do
+                   echo "#line 1 \\"$$f\\""; n=$$((n + 1))
+                   case $$f in
+                     *_test.cc) sed "s/^namespace {$$/namespace file$$n {/" $$f ;;
+                     *) cat $$f ;;
+                   esac
+                 done > $@""",
+        visibility = ["//visibility:private"],
+    )
+    return [src for src in srcs if src not in files] + select({
+        "//tools/bazel:separate": files,
+        "//conditions:default": [name + "_joined.cc"],
+    })
+
 def parley_package(name, layers = [], deps = []):
     """Declares the library in this folder.
 
@@ -18,7 +46,9 @@ def parley_package(name, layers = [], deps = []):
     """
     later = ["//{}:__pkg__".format(layer) for layer in LAYERS[LAYERS.index(name) + 1:]]
     tests = ["//tests:__subpackages__"]
+    units = _joined(name, native.glob(["**/*.cc"]))
     native.filegroup(name = "sources", srcs = native.glob(["**/*.cc", "**/*.h"]), visibility = tests)
+    native.filegroup(name = "units", srcs = units, visibility = tests)
     cc_library(
         name = "headers",
         hdrs = native.glob(["**/*.h"]),
@@ -29,8 +59,9 @@ def parley_package(name, layers = [], deps = []):
     )
     cc_library(
         name = "layer",
-        srcs = native.glob(["**/*.cc"]),
-        copts = ["-std=c++20"],
+        srcs = units,
+        # Two shared libraries that both contain Parley must find each other's state.
+        copts = ["-std=c++20", "-fvisibility=default"],
         linkstatic = True,
         visibility = later or ["//visibility:private"],
         deps = [":headers"] + ["//{}:layer".format(layer) for layer in layers],
@@ -42,7 +73,7 @@ def parley_variant(name, layers, deps = [], **attrs):
     cc_library(
         name = name,
         testonly = True,
-        srcs = ["//{}:sources".format(layer) for layer in layers],
+        srcs = ["//{}:units".format(layer) for layer in layers],
         linkstatic = True,
         deps = ["//{}:headers".format(layer) for layer in layers] + deps,
         **attrs
@@ -53,7 +84,7 @@ def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
     cc_test(
         name = name,
         size = size,
-        srcs = [name + ".cc"] if srcs == None else srcs,
+        srcs = _joined(name, srcs or [name + ".cc"], testonly = True),
         linkstatic = True,
         deps = deps + ["@com_google_googletest//:gtest_main"],
         **attrs
