@@ -87,7 +87,12 @@ class SharedReceiver {
   absl::StatusOr<T> take(const Wait* wait) const {
     if (hub() != nullptr) [[likely]] {
       if (auto letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
-        return internal::open_letter<T>(*hub(), letter);
+        if constexpr (internal::Letters<T>::kBoxed) {
+          return internal::open_letter<T>(*hub(), letter);
+        } else {
+          internal::Fate<T>::received(*letter);
+          return absl::StatusOr<T>(absl::in_place, *std::move(letter));
+        }
       }
     }
     return take_slowly(wait);
@@ -227,5 +232,11 @@ MailboxReceive<T> receiving(Lookup tag, const MpscReceiver<T>& receiver) {
 
 }  // namespace internal
 }  // namespace parley
+
+// size() is what waits now, and not the length of the stream.
+template <typename T>
+inline constexpr bool std::ranges::disable_sized_range<parley::SharedReceiver<T>> = true;
+template <typename T>
+inline constexpr bool std::ranges::disable_sized_range<parley::MpscReceiver<T>> = true;
 
 #endif  // PARLEY_CHANNELS_SHARED_RECEIVER_H_

@@ -19,6 +19,7 @@ _ABSEIL = [
     "absl/strings:cord",
     "absl/strings:str_format",
     "absl/strings:strings",
+    "absl/synchronization:synchronization",
     "absl/time:time",
 ]
 
@@ -44,6 +45,8 @@ def parley_dependencies():
         package = "libabsl-dev",
         targets = {label: [_abseil_module(label)] for label in _ABSEIL},
     )
+    _define(system_library, "boost.context", targets = {":boost.context": ["-lboost_context"]})
+    _define(system_library, "boost.intrusive", targets = {":boost.intrusive": []})
     _define(system_library, "spdlog", package = "libspdlog-dev", targets = {":spdlog": ["spdlog"]})
     _define(
         system_library,
