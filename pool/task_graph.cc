@@ -12,17 +12,19 @@ namespace {
 
 constexpr std::size_t kMostNamesInError = 16;
 
-// No two nodes of a process have the same.
-std::uint64_t next_serial() {
-  struct Serials {
-    void free_for_the_model() {}
-    internal::Atomic<std::uint64_t> last{0};
-  };
-  // Relaxed: it orders nothing.
-  return internal::per_process<Serials>().last.fetch_add(1, std::memory_order_relaxed) + 1;
-}
-
 }  // namespace
+
+namespace internal::pooling {
+
+// No two nodes of a process get the same number.
+struct PARLEY_SHARED NodeSerials {
+  // Relaxed: it orders nothing.
+  std::uint64_t next() noexcept { return last.fetch_add(1, std::memory_order_relaxed) + 1; }
+
+  Atomic<std::uint64_t> last{0};
+};
+
+}  // namespace internal::pooling
 
 TaskGraph::Entry::~Entry() {
   if (task.get() != nullptr) task->cancel(internal::to_status(internal::WaitResult::kAborted));
@@ -31,7 +33,7 @@ TaskGraph::Entry::~Entry() {
 TaskGraph::Node TaskGraph::add_task(internal::pooling::TaskHandle task, std::string name) {
   Entry entry(std::move(task));
   entry.name = std::move(name);
-  entry.serial = next_serial();
+  entry.serial = internal::lasting<internal::pooling::NodeSerials>().next();
   entries_.push_back(std::move(entry));
   return {entries_.size() - 1, entries_.back().serial};
 }

@@ -31,7 +31,7 @@ namespace parley::internal::pooling {
 class Scheduler;
 
 // What the calling thread works for.
-struct Seat {
+struct PARLEY_SHARED Seat {
   Scheduler* scheduler = nullptr;
   Worker* worker = nullptr;
 };

@@ -6,6 +6,7 @@
 
 #include "parley/base/internal/spin_wait.h"
 #include "parley/channels/channel.h"
+#include "parley/fibers/fibers.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/spsc_queue.h"
 #include "parley/sync/mutex.h"
@@ -127,6 +128,23 @@ TEST_P(PoolTest, HelpingNeverBuriesATask) {
     EXPECT_OK(pool.spawn(waiter));
     EXPECT_OK(pool.close());
   }
+}
+
+TEST_P(PoolTest, AFiberThatCallsThePoolSuspendsOnlyItself) {
+  Pool pool = make(1);
+  const Check talk([&] {
+    auto gate = make_promise<void>();
+    const Action await_gate([&] { EXPECT_OK(gate.second.wait()); });
+    const Check by_fork([&] { return pool.fork_join(await_gate, await_gate); });
+    const Check by_future([&] { return pool.async(await_gate).wait(); });
+    return fibers::run([&](fibers::Scope& scope) {
+      EXPECT_OK(scope.fork(by_fork));
+      EXPECT_OK(scope.fork(by_future));
+      return gate.first.resolve();
+    });
+  });
+  EXPECT_OK(talk());
+  EXPECT_OK(pool.async(talk).wait());
 }
 
 TEST_P(PoolTest, AWaitWithALimitRunsNothingItself) {
