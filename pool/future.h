@@ -117,9 +117,10 @@ template <std::move_constructible T = absl::Status>
       std::move(task));
 }
 
-// Ready when all are, with copies of their values in order, or with the first failure in order.
+// A Future<std::vector<T>> that is ready when all are, with copies of their values in order, or
+// with the first failure in order.
 template <std::copy_constructible T>
-[[nodiscard]] Future<std::vector<T>> when_all(const std::vector<Future<T>>& futures) {
+[[nodiscard]] auto when_all(const std::vector<Future<T>>& futures) {
   using internal::pooling::Task;
   const auto collect = [](const std::vector<Task*>& tasks) {
     std::vector<T> values;

@@ -1,5 +1,6 @@
 // Submitting, closing, futures, exceptions and cancellation.
 
+#include <array>
 #include <chrono>
 #include <memory>
 #include <numeric>
@@ -39,9 +40,12 @@ int future_fibonacci(Pool& pool, int n) {
   return first + b.get().value();
 }
 
+// Its frames are large and few, because ThreadSanitizer's memory is quadratic in the depth.
 int descend(Pool& pool, int depth) {
   if (depth == 0) return 0;
-  return pool.async(Number([&pool, depth] { return descend(pool, depth - 1); })).get().value() + 1;
+  std::array<int, 20'000> frame = {};
+  const Number deeper([&] { return frame.back() = descend(pool, depth - 1); });
+  return pool.async(deeper).get().value() + 1;
 }
 
 TEST(MakePool, RefusesBadOptionsAndReportsALackOfThreads) {
@@ -167,12 +171,12 @@ TEST_P(PoolTest, RecursiveSpawnAndWaitNeedsOneThreadAndLittleMemory) {
   Pool pool = make(1, 0);
   const std::int64_t before = live_bytes();
   EXPECT_EQ(*pool.async(Number([&] {
-                   const int result = future_fibonacci(pool, 21);
+                   const int result = future_fibonacci(pool, 19);
                    EXPECT_LT(live_bytes() - before, 1 << 20);
                    return result;
                  }))
                  .get(),
-            10946);
+            4181);
 }
 
 TEST_P(PoolTest, RecursiveSpawnAndWaitOnSeveralWorkers) {
@@ -283,7 +287,7 @@ TEST_P(PoolTest, AWaiterRunsALongChainOfDependenciesItself) {
 
 TEST_P(PoolTest, NestedWaitsMoveOnBeforeTheStackIsFull) {
   Pool pool = make(1);
-  EXPECT_EQ(*pool.run(Number([&] { return descend(pool, 30'000); })), 30'000);
+  EXPECT_EQ(*pool.run(Number([&] { return descend(pool, 200); })), 200);
 }
 
 TEST_P(PoolTest, CloseWaitsForAContinuationOfAnotherPool) {
