@@ -55,7 +55,7 @@ TEST_P(PoolTest, NoKindOfWaitStarvesOneWorker) {
       [&] { return session.second.send(1); });
 
   Mutex mutex;
-  mutex.lock();
+  std::unique_lock held(mutex);
   expect_both_finish(
       pool,
       [&] {
@@ -63,7 +63,7 @@ TEST_P(PoolTest, NoKindOfWaitStarvesOneWorker) {
         return absl::OkStatus();
       },
       [&] {
-        mutex.unlock();
+        held.unlock();
         return absl::OkStatus();
       });
 
@@ -195,7 +195,7 @@ TEST_P(PoolTest, WhenTheSystemHasNoThreadAWaitIsRefusedAndALockWaits) {
   Mutex mutex;
   auto gate = make_promise<void>();
   const NoThreads no_threads;
-  mutex.lock();
+  std::unique_lock held(mutex);
   const Future<void> locker = pool.async(Action([&] { const std::lock_guard guard(mutex); }));
   std::atomic<bool> begun = false;
   const Future<void> waiter = pool.async(Check([&] {
@@ -203,7 +203,7 @@ TEST_P(PoolTest, WhenTheSystemHasNoThreadAWaitIsRefusedAndALockWaits) {
     return gate.second.wait();
   }));
   spin_until(begun);
-  EXPECT_OK(pool.spawn(Action([&] { mutex.unlock(); })));
+  EXPECT_OK(pool.spawn(Action([&] { held.unlock(); })));
   EXPECT_CODE(waiter.wait(), kResourceExhausted);
   EXPECT_OK(locker.wait());
   EXPECT_OK(pool.close());
