@@ -31,8 +31,8 @@ namespace parley {
 template <typename E>
 concept Executor = std::move_constructible<E> && (internal::Executes<E> || internal::Posts<E>);
 
-// Resumes on whichever thread ends the wait, inside its send() or the like. A coroutine that wakes
-// another this way does not nest: the second runs when the first suspends.
+// Resumes on whichever thread ends the wait, inside its send() or the like. Past 8 levels of
+// coroutines that wake each other, the next runs when the last suspends.
 struct InlineExecutor {
   template <std::invocable Function>
   void execute(Function function) const {

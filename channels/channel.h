@@ -9,9 +9,9 @@
 //   client.close();  // no more requests; the replies still arrive
 //   for (std::string& reply : client) std::cout << reply << '\n';
 //
-// Roles: an Endpoint is move-only and is used by one thread at a time. To send from one thread and
-// receive in another, split() it.
-// Progress, ordering and memory: as in spsc_queue.h, for each direction.
+// Roles: an Endpoint is move-only and is used by one thread, fiber or coroutine at a time. To send
+// from one thread and receive in another, split() it. Progress, ordering and memory: as in
+// spsc_queue.h, for each direction.
 
 #ifndef PARLEY_CHANNELS_CHANNEL_H_
 #define PARLEY_CHANNELS_CHANNEL_H_

@@ -15,26 +15,22 @@ struct Selector::Firing {
 
 Selector::~Selector() {
   if (firing_ != nullptr) internal::die("a Selector was destroyed by one of its own handlers");
-  check_idle();
+  check_vacant();
   while (!empty()) {
     const std::unique_ptr<internal::Arm> last(candidates_.back().arm);
     candidates_.pop_back();
   }
 }
 
-void Selector::check_idle() const noexcept {
-  if (waiting()) internal::die("a Selector was changed or destroyed while a select waited in it");
-}
-
 std::size_t Selector::insert(std::unique_ptr<internal::Arm> arm) {
-  check_idle();
+  check_vacant();
   candidates_.push_back({&arm->operation(), nullptr, next_id_});
   candidates_.back().arm = arm.release();
   return next_id_++;
 }
 
 bool Selector::remove(std::size_t id) {
-  check_idle();
+  check_vacant();
   const auto place = std::ranges::find(candidates_, id, &internal::Candidate::id);
   if (place == candidates_.end()) return false;
   std::unique_ptr<internal::Arm> removed(place->arm);

@@ -10,7 +10,7 @@
 //
 // A receive stays until it is removed. A send, a promise or a timer is removed when it fires.
 //
-// Roles: one thread at a time. Handlers may add and remove arms, their own too.
+// Roles: one thread, fiber or coroutine at a time. Handlers may add and remove arms, their own too.
 // Cost: a select that has to wait visits every arm. For thousands of senders, use one MPSC channel.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
@@ -67,7 +67,6 @@ class Selector : private internal::Selection {
   struct Firing;
 
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
-  void check_idle() const noexcept;
 
   std::span<internal::Candidate> candidates() const noexcept override { return candidates_; }
   void fire(const internal::Candidate& winner) override;

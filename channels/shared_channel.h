@@ -17,6 +17,8 @@
 // channel, or its partner in a rendezvous.
 // Ordering: first in, first out. Sleepers are woken oldest first, but a running thread may overtake
 // them, except in a rendezvous.
+// A message that was taken and goes back (its move threw, or its coroutine was destroyed) is next,
+// even for a receiver that has seen the end meanwhile.
 // Memory: about 2 KiB when idle, or room for 8 messages of up to 256 bytes if that is more.
 // Exceptions: if a move, a copy or an allocation throws, no message is lost, with one exception: a
 // type that is large or whose move can throw is first moved to the heap, and is destroyed if the

@@ -46,10 +46,10 @@ class SharedReceiver {
   std::default_sentinel_t end() const noexcept { return {}; }
 
   // OK only if every sender closed and everything has been received. kCancelled if one did not
-  // close, and kUnavailable while the end has not been reached.
+  // close, and kUnavailable while the end has not been reached; in a cancelled fiber, kAborted.
   absl::Status status() const {
     if (hub() == nullptr) return Side::ended();
-    if (!hub()->gone(internal::Role::kSending) || !hub()->empty()) return internal::unavailable();
+    if (!hub()->gone(internal::Role::kSending) || !hub()->empty()) return internal::not_ended_yet();
     const internal::Ending& ending = hub()->ending(internal::Role::kSending);
     return ending.closed() ? absl::OkStatus() : ending.status();
   }

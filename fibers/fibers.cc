@@ -51,12 +51,14 @@ absl::Status yield() {
     internal::give_way();
     return absl::OkStatus();
   }
+  fiber->scheduler.catch_up();
   fiber->scheduler.yield();
   return fiber->node().cancelled() ? to_status(internal::WaitResult::kAborted) : absl::OkStatus();
 }
 
 bool cancelled() noexcept {
   const Fiber* fiber = Scheduler::running();
+  if (fiber != nullptr) fiber->scheduler.catch_up();
   return fiber != nullptr && fiber->node().cancelled();
 }
 

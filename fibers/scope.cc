@@ -190,7 +190,11 @@ void Scope::add_hook(std::function<absl::Status()> hook) {
 
 void Scope::cancel(const absl::Status& reason) { core_.checked().fail(reason); }
 
-bool Scope::cancelled() const noexcept { return core_.checked().node().cancelled(); }
+bool Scope::cancelled() const noexcept {
+  const internal::fibers::CancelNode& node = core_.checked().node();
+  internal::fibers::Scheduler::here()->catch_up();
+  return node.cancelled();
+}
 
 std::stop_token Scope::stop_token() const { return core_.checked().node().stop_token(); }
 

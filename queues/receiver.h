@@ -70,11 +70,11 @@ class Receiver {
   std::default_sentinel_t end() const noexcept { return {}; }
 
   // OK only if the sender closed and everything has been received. kCancelled if it cancelled
-  // instead, and kUnavailable while the end has not been reached.
+  // instead, and kUnavailable while the end has not been reached; in a cancelled fiber, kAborted.
   absl::Status status() const {
     internal::SpscCore* core = side_.core();
     if (core == nullptr) return ended();
-    if (core->poll() != internal::Tag::kCancel) return internal::unavailable();
+    if (core->poll() != internal::Tag::kCancel) return internal::not_ended_yet();
     return core->sender_ending().closed() ? absl::OkStatus() : core->sender_ending().status();
   }
 

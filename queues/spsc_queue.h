@@ -7,7 +7,8 @@
 //   for (std::string& line : rx) std::cout << line << '\n';
 //   if (!rx.status().ok()) { /* the producer cancelled, or died */ }
 //
-// Roles: the Sender and the Receiver are move-only, and each is used by one thread at a time.
+// Roles: the Sender and the Receiver are move-only, and each is used by one thread, fiber or
+// coroutine at a time.
 // Progress: only a send to a full, bounded queue blocks. Another may allocate, or in a fast stream
 // spin for up to 10 microseconds to reuse memory instead. A receive spins briefly and then sleeps.
 // Ordering: first in, first out. Whatever precedes a send, close or cancel is visible to the thread

@@ -11,14 +11,13 @@
 #define PARLEY_SYNC_CONDITION_VARIABLE_H_
 
 #include <concepts>
-#include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
+#include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/wait.h"
 #include "parley/sync/cqs.h"
-#include "parley/sync/internal/queued_waker.h"
 
 namespace parley {
 
@@ -33,10 +32,13 @@ class ConditionVariable {
   // Releases `lock` while it waits, and always returns holding it. OK is spurious only when memory
   // has run out.
   template <BasicLockable Lock>
-  absl::Status wait(Lock& lock, const Wait& wait = internal::forever()) {
-    Waiting<Lock> waiting(waiters_, lock);
-    const internal::WaitResult result = internal::block_on(waiting, wait);
-    waiting.relock();
+  absl::Status wait(Lock& lock,
+                    const Wait& wait = internal::forever()) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    Waiting waiting;
+    const bool queued = waiters_.register_waiter(waiting);
+    lock.unlock();
+    const internal::WaitResult result = waiting.block(queued, wait);
+    lock.lock();
     return internal::to_status(result);
   }
 
@@ -56,30 +58,14 @@ class ConditionVariable {
   void notify_all() noexcept { waiters_.signal_all(); }
 
  private:
-  // It is armed at most once: only a signal, or a reason to give up, ends a suspension.
-  template <typename Lock>
-  class Waiting final : public internal::WaitSource {
+  // Once it has registered it does not touch the condition variable, which may be gone.
+  class Waiting final : public Cqs::Waiter {
    public:
-    Waiting(Cqs& waiters, Lock& lock) noexcept : waiters_(waiters), lock_(lock) {}
-
-    bool ready() noexcept override { return unlocked_ && (place_.signalled() || !place_.queued()); }
-    void arm(internal::Waker& waker) noexcept override ABSL_NO_THREAD_SAFETY_ANALYSIS {
-      place_.arm(waiters_, waker);
-      if (!std::exchange(unlocked_, true)) lock_.unlock();
-    }
-    int disarm(internal::Waker& /*waker*/) noexcept override { return place_.disarm(); }
-    bool hands_over() const noexcept override { return true; }
-    const char* what() const noexcept override { return "a condition variable"; }
-
-    void relock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-      if (unlocked_) lock_.lock();
-    }
+    void signal() noexcept override { notified_.set(); }
+    internal::WaitResult block(bool queued, const Wait& wait) noexcept;
 
    private:
-    Cqs& waiters_;
-    Lock& lock_;
-    internal::QueuedWaker place_;
-    bool unlocked_ = false;
+    internal::Flag notified_;
   };
 
   Cqs waiters_;

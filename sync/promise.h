@@ -97,7 +97,8 @@ class Promise {
   }
 
   // Calls `callback` once, on the thread that makes the promise ready or on this one. It must not
-  // throw. Callbacks that a callback sets off run after it, so chains of any length work.
+  // throw. Chains of callbacks may be of any length: past 8 levels, one that a callback sets off
+  // runs when that returns or blocks.
   template <std::invocable<const Result&> Function>
   void when_ready(Function callback) const {
     auto node = std::make_unique<Node<Function>>(*this, std::move(callback));
@@ -105,7 +106,8 @@ class Promise {
     Node<Function>* added = node.release();
     if (state_->core.add(*added)) return;
     node.reset(added);
-    node->callback(Result(absl::Status(absl::StatusCode::kResourceExhausted, "")));
+    const Result no_memory(absl::Status(absl::StatusCode::kResourceExhausted, ""));
+    node->callback(no_memory);
   }
 
  private:
@@ -122,7 +124,8 @@ class Promise {
       if (status.ok()) {
         callback(std::as_const(promise.state_->value));
       } else {
-        callback(Result(std::move(status)));
+        const Result failure(std::move(status));
+        callback(failure);
       }
     }
 

@@ -1,5 +1,5 @@
-// Runs callbacks and resumes coroutines one after another instead of inside each other, so that a
-// chain of any length in which each sets off the next needs a bounded stack.
+// Runs callbacks and resumes coroutines. They nest a few levels deep and then run one after
+// another, so that a chain of any length in which each sets off the next needs a bounded stack.
 
 #ifndef PARLEY_BASE_INTERNAL_DEFERRED_H_
 #define PARLEY_BASE_INTERNAL_DEFERRED_H_
@@ -27,44 +27,57 @@ class DeferredJob {
 
 // One for each thread or fiber.
 struct PARLEY_SHARED DeferredJobs {
+  static constexpr int kMostNested = kModel ? 1 : 8;
+
   void push(DeferredJob& job) noexcept {
     job.next_job_ = nullptr;
     (first == nullptr ? first : last->next_job_) = &job;
     last = &job;
   }
+
+  // Oldest first. A job does not see its successors here, only what it has itself put off.
   void run_all() noexcept {
-    while (first != nullptr) std::exchange(first, first->next_job_)->run();
+    ++depth;
+    for (DeferredJob* next = nullptr; first != nullptr || next != nullptr;) {
+      if (first != nullptr) {
+        last->next_job_ = next;
+        next = std::exchange(first, nullptr);
+      }
+      std::exchange(next, next->next_job_)->run();
+    }
+    --depth;
   }
 
   DeferredJob* first = nullptr;
   DeferredJob* last = nullptr;
-  bool held = false;
+  int holds = 0;
+  int depth = 0;
 };
 
-// While one lives, jobs wait. The outermost runs them, oldest first, when it ends.
+// While one lives, jobs wait.
 class HoldJobs {
  public:
-  HoldJobs() noexcept : nested_(std::exchange(per_thread<DeferredJobs>().held, true)) {}
+  HoldJobs() noexcept { ++per_thread<DeferredJobs>().holds; }
   HoldJobs(const HoldJobs&) = delete;
   HoldJobs& operator=(const HoldJobs&) = delete;
   ~HoldJobs() {
-    if (nested_) return;
-    per_thread<DeferredJobs>().run_all();
-    per_thread<DeferredJobs>().held = false;
+    DeferredJobs& jobs = per_thread<DeferredJobs>();
+    if (--jobs.holds == 0 && jobs.first != nullptr && jobs.depth < DeferredJobs::kMostNested) {
+      jobs.run_all();
+    }
   }
-
- private:
-  bool nested_;
 };
 
-// Runs `job` now, or if another is running on this thread, after it.
+// Runs `job` now, unless jobs are held or deeply nested.
 inline void run_soon(DeferredJob& job) noexcept {
   const HoldJobs hold;
   per_thread<DeferredJobs>().push(job);
 }
 
-// A job that is about to block calls this, since it may be waiting for one of the others.
-inline void run_deferred_jobs() noexcept { per_thread<DeferredJobs>().run_all(); }
+// Whoever is about to block calls this, since it may be waiting for a job that it has put off.
+inline void run_deferred_jobs() noexcept {
+  if (per_thread<DeferredJobs>().first != nullptr) per_thread<DeferredJobs>().run_all();
+}
 
 }  // namespace parley::internal
 

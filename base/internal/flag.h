@@ -17,9 +17,13 @@ class Flag {
     Source(Flag& flag, const char* what) noexcept : flag_(flag), what_(what) {}
 
     bool ready() noexcept override { return flag_.is_set(); }
-    void arm(Waker& waker) noexcept override { armed_ = flag_.replace(kClear, word(waker)); }
+    void arm(Waker& waker) noexcept override {
+      const std::uintptr_t found = flag_.replace(kClear, word(waker));
+      if (found > kSet) die("two calls wait in a handle that allows one at a time");
+      armed_ = found == kClear;
+    }
     int disarm(Waker& waker) noexcept override {
-      return armed_ && !flag_.replace(word(waker), kClear) ? 1 : 0;
+      return armed_ && flag_.replace(word(waker), kClear) == kSet ? 1 : 0;
     }
     const char* what() const noexcept override { return what_; }
 
@@ -45,8 +49,10 @@ class Flag {
   static constexpr std::uintptr_t kClear = 0;
   static constexpr std::uintptr_t kSet = 1;
 
-  bool replace(std::uintptr_t from, std::uintptr_t to) noexcept {
-    return state_.compare_exchange_strong(from, to, std::memory_order_release);
+  // Returns what it found.
+  std::uintptr_t replace(std::uintptr_t from, std::uintptr_t to) noexcept {
+    state_.compare_exchange_strong(from, to, std::memory_order_release);
+    return from;
   }
 
   Atomic<std::uintptr_t> state_{kClear};  // Or the waker.

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/ending.h"
 #include "parley/base/internal/spinner.h"
 
 namespace parley::internal {
@@ -55,13 +56,16 @@ WaitResult wait_until(Done done, WaitSource& source, const Wait& wait, bool inte
     if (done()) return WaitResult::kReady;
     if (result != WaitResult::kReady) return result;
 
-    run_deferred_jobs();
     const Deadline next = std::min(deadline, due);
+    source.occupy(&own);
+    run_deferred_jobs();
     if (may_linger && !source.hands_over()) {
       may_linger = parker.linger(source, next, stop);
+      source.vacate();
       if (may_linger && done()) return WaitResult::kReady;
     } else {
       result = suspend(parker, source, {next, interruptible, may_linger, source.what()}, stop);
+      source.vacate();
       if (result == WaitResult::kTimedOut && next < deadline) result = WaitResult::kReady;
     }
   }
@@ -111,6 +115,12 @@ WaitResult ThreadParker::park(const Parking& parking) noexcept {
   consumed_ += kWakeUp;
   if (!kModel) per_thread<Spinner>().note_woken_from(woken_from_.load(std::memory_order_relaxed));
   return WaitResult::kReady;
+}
+
+absl::Status not_ended_yet() {
+  const Parker* installed = per_thread<InstalledParker>().parker;
+  const WaitResult refusal = installed != nullptr ? installed->refusal() : WaitResult::kReady;
+  return refusal != WaitResult::kReady ? to_status(refusal) : unavailable();
 }
 
 Deadline parker_time() noexcept {

@@ -5,6 +5,7 @@
 #define PARLEY_BASE_INTERNAL_PARKING_H_
 
 #include <chrono>
+#include <cstdint>
 #include <stop_token>
 #include <utility>
 
@@ -48,6 +49,11 @@ class WaitSource : public Readiness {
   // until that many wake-ups have arrived.
   virtual int disarm(Waker& waker) noexcept = 0;
 
+  // These bracket every stretch in which other code may run while `waiter` waits here. A source
+  // that allows one waiter uses them to catch a second, or its own end.
+  virtual void occupy(const void* /*waiter*/) noexcept {}
+  virtual void vacate() noexcept {}
+
   // Whether the event comes only to those who are armed, so that polling before that is useless.
   virtual bool hands_over() const noexcept { return false; }
 
@@ -56,6 +62,24 @@ class WaitSource : public Readiness {
 
  protected:
   ~WaitSource() = default;
+};
+
+// The occupy() and vacate() of a source that allows one waiter, in four bytes.
+class Occupant {
+ public:
+  void occupy(const void* waiter) noexcept {
+    const auto tag = static_cast<std::uint32_t>(reinterpret_cast<std::uintptr_t>(waiter) >> 2) | 1;
+    if (tag_ != 0 && tag_ != tag) die("two calls wait in a handle that allows one at a time");
+    tag_ = tag;
+  }
+  void vacate() noexcept { tag_ = 0; }
+
+  void check_vacant() const noexcept {
+    if (tag_ != 0) die("a handle or a Selector was ended or changed while a call waited in it");
+  }
+
+ private:
+  std::uint32_t tag_ = 0;
 };
 
 // Something to do as soon as it can be done. ready() is then only a hint that it may be worth
@@ -97,6 +121,9 @@ class Parker : public Waker {
   // Lets others run.
   virtual void yield() noexcept { yield_thread(); }
 
+  // kAborted or kExhausted if that is how an interruptible park() would end, or last did.
+  virtual WaitResult refusal() const noexcept { return WaitResult::kReady; }
+
   // The clock that deadlines refer to.
   virtual Deadline time() noexcept { return now(); }
 
@@ -132,6 +159,9 @@ struct PARLEY_SHARED InstalledParker {
 inline Parker* install_parker(Parker* parker) noexcept {
   return std::exchange(per_thread<InstalledParker>().parker, parker);
 }
+
+// For a stream that has not ended: kUnavailable, unless the installed parker refuses to wait.
+absl::Status not_ended_yet();
 
 // The time by the installed parker's clock.
 Deadline parker_time() noexcept;

@@ -15,8 +15,12 @@ constexpr std::uint32_t kPost = 2;
 }  // namespace
 
 void AsyncWait::Resumption::operator()() const {
-  if (wait_->ended_ || !wait_->advance()) return;
-  wait_->coroutine_.resume();
+  if (wait_->ended_) return;
+  {
+    const HoldJobs hold;  // What an attempt sets off may destroy this coroutine.
+    if (!wait_->advance()) return;
+  }
+  if (!wait_->destroyed_) wait_->coroutine_.resume();
 }
 
 bool AsyncWait::advance() noexcept {
@@ -52,6 +56,7 @@ void AsyncWait::arm() {
   if (alarm_ != kNever) set_alarm(alarm_, *this);
   armed_ = true;
   on_stop_.emplace(stop_, OnStop{this});
+  operation_.occupy(this);
   operation_.arm(*this);
 }
 
@@ -66,6 +71,7 @@ void AsyncWait::disarm() noexcept {
   const bool rang = alarm_ != kNever && !clear_alarm(alarm_, *this);
   owed_ =
       owed_ + operation_.disarm(*this) + (std::exchange(stopped_, false) ? 1 : 0) + (rang ? 1 : 0);
+  operation_.vacate();
 }
 
 // Returns false if the wake-ups are still to come. Another thread may then be running the loop.
@@ -98,6 +104,7 @@ WaitResult AsyncWait::result() const {
 }
 
 void AsyncWait::abandon() noexcept {
+  destroyed_ = true;
   if (std::exchange(ended_, true)) return;
   // The executor may be destroyed next, so no post may be in progress or begin.
   posts_.fetch_or(kAbandoned, std::memory_order_relaxed);

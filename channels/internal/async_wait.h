@@ -83,6 +83,7 @@ class AsyncWait : private Waker, private DeferredJob {
   Plain<std::int64_t> owed_ = 0;    // Claimed wake-ups, less those subtracted.
   bool armed_ = false;
   bool ended_ = false;
+  bool destroyed_ = false;
 
   std::optional<StopCallback<OnStop>> on_stop_;
   bool stopped_ = false;

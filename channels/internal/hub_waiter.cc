@@ -55,7 +55,12 @@ Hub* HubWaiter::begin_attempt() noexcept {
   return hub_;
 }
 
+void HubWaiter::check_handle() const noexcept {
+  if (*handle_ != hub_) die("a handle was ended, moved or assigned while a call waited in it");
+}
+
 bool HubWaiter::ready() noexcept {
+  check_handle();
   if (saw_partner_ && misses_ > 1) hesitate(misses_);
   if (saw_partner_ || hub_->gone(other(role_))) return true;
   return role_ == Role::kSending ? hub_->room() > 0 : !hub_->empty();
@@ -84,7 +89,7 @@ void HubWaiter::wake() noexcept {
 }
 
 int HubWaiter::disarm(Waker& /*waker*/) noexcept {
-  if (*handle_ != hub_) die("a handle was ended, moved or assigned while a call waited in it");
+  check_handle();
   const int claims = QueuedWaker::disarm(hub_->waiters(role_));
   if (claims == 0 && hands_over()) hub_->count_out(role_);
   owes_attempt_ = signalled();

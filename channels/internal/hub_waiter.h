@@ -46,6 +46,7 @@ class HubWaiter : public Selectable, private QueuedWaker, private Waker {
   void reset() noexcept { completed_ = false; }
 
  private:
+  void check_handle() const noexcept;
   void wake() noexcept final;
 
   Hub* const* handle_;

@@ -58,9 +58,16 @@ class Mailbox final : public Hub {
   // Without memory for that, the message is dropped.
   void give_back(std::optional<Letter>& letter) noexcept {
     Fate<T>::dropped(Post::message(*letter));
-    attempt([&] { add_returned(Post::box(*letter).release()); });
+    attempt([&] {
+      typename Post::Boxed boxed = Post::box(*letter);
+      returned_count_.fetch_add(1);
+      add_returned(boxed.release());
+    });
     letter.reset();
   }
+
+  // This counts those that another receiver has out of the list for a moment.
+  bool has_returned() const noexcept { return returned_count_.load() > 0; }
 
   // Either may need a first hazard pointer. Without memory for that, they send the caller to try.
   bool empty() const noexcept override {
@@ -72,7 +79,7 @@ class Mailbox final : public Hub {
     std::uint64_t count = 0;
     attempt([&] {
       const std::uint64_t back = queue_.back_position();
-      count = back - std::min(back, queue_.front_position()) + (has_returned() ? 1 : 0);
+      count = back - std::min(back, queue_.front_position()) + returned_count_.load();
     });
     return std::min<std::size_t>(count, capacity().value_or(SIZE_MAX));
   }
@@ -105,8 +112,6 @@ class Mailbox final : public Hub {
     });
   }
 
-  bool has_returned() const noexcept { return returned_.load() != nullptr; }
-
   void add_returned(Envelope<T>* first) noexcept {
     Envelope<T>* last = first;
     while (last->next != nullptr) last = last->next;
@@ -124,11 +129,13 @@ class Mailbox final : public Hub {
     Envelope<T>* rest = first->next;
     first->next = nullptr;
     if (rest != nullptr) add_returned(rest);
+    returned_count_.fetch_sub(1);
     return first;
   }
 
   Segments<Letter, kSegmentBytes> queue_;
   Atomic<Envelope<T>*> returned_{nullptr};
+  Atomic<std::size_t> returned_count_{0};
 };
 
 }  // namespace parley::internal

@@ -81,10 +81,11 @@ class MailboxReceive final : public HubWaiter {
       letter.emplace(*std::move(taken));
       return true;
     }
-    return last_chance || (hub->flavour() == Flavour::kRendezvous &&
-                           meet(*hub, Role::kSending, [&](HubWaiter& sender) {
-                             letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
-                           }));
+    return (last_chance && !Mailbox<T>::of(*hub).has_returned()) ||
+           (hub->flavour() == Flavour::kRendezvous &&
+            meet(*hub, Role::kSending, [&](HubWaiter& sender) {
+              letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
+            }));
   }
 
   // After a successful attempt: OK if `letter` is there to be opened.

@@ -13,6 +13,7 @@ namespace {
 // Knuth's linear congruential generator, of which only the high bits are used.
 struct Dice {
   std::size_t below(std::size_t count) noexcept {
+    if (state == 0 && !kModel) state = static_cast<std::uint64_t>(now().time_since_epoch().count());
     state = state * 6364136223846793005U + 1442695040888963407U;
     return (state >> 32) * count >> 32;
   }
@@ -23,6 +24,7 @@ struct Dice {
 }  // namespace
 
 bool Selection::attempt() {
+  check_vacant();
   const std::span<Candidate> arms = candidates();
   winner_ = {};
   if (arms.empty()) return true;
@@ -71,7 +73,7 @@ bool Selection::ready() noexcept {
 }
 
 void Selection::arm(Waker& waker) noexcept {
-  waiting_ = has_slept_ = true;
+  has_slept_ = true;
   ballot_.offers = nullptr;
   for (const Candidate& candidate : candidates()) {
     candidate.operation->join(ballot_);
@@ -82,8 +84,17 @@ void Selection::arm(Waker& waker) noexcept {
 int Selection::disarm(Waker& waker) noexcept {
   int claims = 0;
   for (const Candidate& candidate : candidates()) claims += candidate.operation->disarm(waker);
-  waiting_ = false;
   return claims;
+}
+
+void Selection::occupy(const void* waiter) noexcept {
+  occupant_.occupy(waiter);
+  for (const Candidate& candidate : candidates()) candidate.operation->occupy(waiter);
+}
+
+void Selection::vacate() noexcept {
+  for (const Candidate& candidate : candidates()) candidate.operation->vacate();
+  occupant_.vacate();
 }
 
 bool Selection::hands_over() const noexcept {

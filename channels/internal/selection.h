@@ -43,6 +43,8 @@ class Selection : public Selectable {
   bool ready() noexcept final;
   void arm(Waker& waker) noexcept final;
   int disarm(Waker& waker) noexcept final;
+  void occupy(const void* waiter) noexcept final;
+  void vacate() noexcept final;
   bool hands_over() const noexcept final;
   const char* what() const noexcept final { return "a select"; }
   Deadline due() const noexcept final;
@@ -53,7 +55,7 @@ class Selection : public Selectable {
   Selection(Selection&& from) noexcept : by_priority_(from.by_priority_) {}
   ~Selection() = default;
 
-  bool waiting() const noexcept { return waiting_; }
+  void check_vacant() const noexcept { occupant_.check_vacant(); }
 
  private:
   // The enabled arms. Unless it is by priority, the selection reorders them.
@@ -61,7 +63,7 @@ class Selection : public Selectable {
   virtual void fire(const Candidate& winner) { winner.arm->fire(); }
 
   const bool by_priority_;
-  bool waiting_ = false;
+  Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
   Candidate winner_ = {};
   Ballot ballot_;

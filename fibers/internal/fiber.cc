@@ -45,6 +45,10 @@ void Fiber::yield() noexcept {
   if (!scheduler.yield()) yield_thread();
 }
 
+WaitResult Fiber::refusal() const noexcept {
+  return node_->cancelled() ? WaitResult::kAborted : WaitResult::kReady;
+}
+
 Deadline Fiber::time() noexcept { return scheduler.time(); }
 
 void Fiber::woken(int count) noexcept {

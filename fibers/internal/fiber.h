@@ -54,6 +54,7 @@ class Fiber final : public Parker, public Sleeper, public Context {
   WaitResult park(const Parking& parking) noexcept override;
   void await_wake() noexcept override { park({.interruptible = false, .what = "a wake-up"}); }
   void yield() noexcept override;
+  WaitResult refusal() const noexcept override;
   Deadline time() noexcept override;
 
   void woken(int count) noexcept override;

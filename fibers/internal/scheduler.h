@@ -63,6 +63,12 @@ class Scheduler {
   // Delivers the wake-ups that other threads have finished posting.
   void collect_wake_ups() noexcept;
 
+  // That, and the timers: everything that can cancel a fiber which has not suspended.
+  void catch_up() noexcept {
+    if (inbox_.ready()) collect_wake_ups();
+    if (!timers_.empty()) fire_timers();
+  }
+
   Deadline time() const noexcept { return options_.virtual_clock ? virtual_time_ : now(); }
   void set_timer(Sleeper& sleeper, Deadline deadline) noexcept;
 

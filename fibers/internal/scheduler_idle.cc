@@ -29,12 +29,11 @@ bool is_only_thread() {
 }  // namespace
 
 void Scheduler::poll() noexcept {
-  fire_timers();
+  catch_up();
   if (!descriptors_.empty()) descriptors_.poll();
 }
 
 void Scheduler::fire_timers() noexcept {
-  if (timers_.empty()) return;
   for (const Deadline end = time(); !timers_.empty() && timers_.begin()->deadline <= end;) {
     Sleeper& sleeper = *timers_.begin();
     sleeper.timer.unlink();
@@ -45,7 +44,6 @@ void Scheduler::fire_timers() noexcept {
 void Scheduler::idle() {
   std::chrono::nanoseconds patience = kFirstCheck;
   for (bool alone = options_.isolated;;) {
-    if (inbox_.ready()) collect_wake_ups();
     poll();
     if (first_ready_ != nullptr) return;
 

@@ -46,7 +46,7 @@ void Credit::change(std::uint64_t amount) noexcept {
 }
 
 void Credit::end_sending() noexcept {
-  if (armed_ > 0) die("a sender was closed, cancelled or destroyed while a call waited in it");
+  occupant_.check_vacant();
   leave();
 }
 

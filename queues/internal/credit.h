@@ -46,6 +46,8 @@ class Credit final : public WaitSource {
   bool ready() noexcept override { return room_ > 0 || room() > 0; }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
+  void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
+  void vacate() noexcept override { occupant_.vacate(); }
   const char* what() const noexcept override { return "room in a channel"; }
 
   void end_sending() noexcept;
@@ -73,7 +75,8 @@ class Credit final : public WaitSource {
   // The sender's line.
   alignas(kCacheLine) std::size_t room_;
   std::uint64_t seen_ = 0;  // The word at the last reading, without its flags.
-  int armed_ = 0;           // A select may have several arms on one sender.
+  Occupant occupant_;
+  int armed_ = 0;  // A select may have several arms on one sender.
   KeepAway keep_away_;
 
   alignas(kCacheLine) Atomic<std::uint64_t> word_{0};

@@ -316,7 +316,7 @@ absl::Status SpscCore::await_sender_gone(const Wait& wait) {
 }
 
 void SpscCore::end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept {
-  if (armed_ > 0) die("a receiver was cancelled or destroyed while a call waited in it");
+  occupant_.check_vacant();
   if (!streaming_ && alone()) return;
   receiver_ending_.set(kind, reason);
   // Relaxed: replace_signal() releases it.

@@ -110,6 +110,8 @@ class SpscCore final : public WaitSource, private CleanupJob {
   bool ready() noexcept override { return poll() != Tag::kNil; }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
+  void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
+  void vacate() noexcept override { occupant_.vacate(); }
   const char* what() const noexcept override { return "a message"; }
 
  private:
@@ -157,7 +159,8 @@ class SpscCore final : public WaitSource, private CleanupJob {
   Flag sender_gone_;
   std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
   std::uint32_t chunks_seen_linked_ = 0;
-  int armed_ = 0;  // A select may have several arms on one receiver.
+  Occupant occupant_;
+  std::uint16_t armed_ = 0;  // A select may have several arms on one receiver.
   bool streaming_ = false;
   bool falling_behind_pays_ = false;
   bool may_stream_;

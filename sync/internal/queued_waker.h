@@ -23,12 +23,11 @@ class QueuedWaker : public Cqs::Waiter {
     if (!queued_) waker.wake();
   }
 
-  int disarm(Cqs& queue) noexcept { return note(queue.try_cancel(*this)); }
-
-  // For when the queue may have been destroyed.
-  int disarm() noexcept { return note(withdraw()); }
-
-  bool queued() const noexcept { return queued_; }
+  int disarm(Cqs& queue) noexcept {
+    const bool cancelled = queue.try_cancel(*this);
+    signalled_ = queued_ && !cancelled;
+    return cancelled ? 0 : 1;
+  }
 
   // Whether the last disarm() came too late for a signal.
   bool signalled() const noexcept { return signalled_; }
@@ -36,11 +35,6 @@ class QueuedWaker : public Cqs::Waiter {
   void signal() noexcept final { static_cast<Waker*>(waker_)->wake(); }
 
  private:
-  int note(bool cancelled) noexcept {
-    signalled_ = queued_ && !cancelled;
-    return cancelled ? 0 : 1;
-  }
-
   Plain<Waker*> waker_ = nullptr;
   bool queued_ = false;
   bool signalled_ = false;

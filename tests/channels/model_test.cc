@@ -135,6 +135,22 @@ TEST(Shared, DropOldestKeepsExactlyTheCapacity) {
   });
 }
 
+TEST(Shared, TheEndComesAfterMessagesThatWentBack) {
+  verify(seeded(3000), [] {
+    Items items;
+    SharedEnds ends = make_mpmc<Item>();
+    MODEL_CHECK(ends.first.send(items(0)).ok() && ends.first.send(items(1)).ok());
+    ends.first.close();
+    {
+      const auto first = ends.second.begin();
+      const auto second = ends.second.begin();
+      MODEL_CHECK(first != ends.second.end() && second != ends.second.end());
+    }
+    const auto receive = [&] { MODEL_CHECK(ends.second.recv().ok()); };
+    parallel(receive, receive);
+  });
+}
+
 TEST(Rendezvous, ASendThatTimesOutNeverArrives) {
   verify(seeded(5000), [] {
     Items items;

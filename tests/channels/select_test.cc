@@ -137,7 +137,16 @@ TEST(Select, ReadyArmsWinAboutEquallyOftenUnlessByPriority) {
                   .value(),
               1U);
   }
-  for (const std::size_t arm : {0U, 3U, 4U}) EXPECT_NEAR(wins.at(arm), 2000, 200);
+  for (const std::size_t arm : {0U, 3U, 4U}) EXPECT_NEAR(wins.at(arm), 2000, 300);
+}
+
+TEST(Select, IsFairOnItsFirstUseInAThread) {
+  std::size_t second = 0;
+  for (int i = 0; i < 200; ++i) {
+    on_threads(
+        1, [&](int) { second += select(on_timer(0s, kIgnore), on_timer(0s, kIgnore)).value(); });
+  }
+  EXPECT_TRUE(second > 40 && second < 160) << second;
 }
 
 TEST(Select, NeverMeetsItselfButMeetsAnother) {

@@ -7,7 +7,7 @@
 #include <mutex>
 #include <string>
 
-#include "parley/channels/select.h"
+#include "parley/channels/selector.h"
 #include "parley/maps/sorted_list.h"
 #include "parley/sync/barrier.h"
 #include "parley/sync/condition_variable.h"
@@ -213,6 +213,20 @@ TEST(Misuse, IsAnError) {
     EXPECT_TRUE(says(run(nothing), "has a scheduler already"));
     EXPECT_CODE(fork_thread([&] { return outer.fork(nothing); }).join(), kFailedPrecondition);
   }));
+}
+
+TEST(MisuseDeathTest, SharingOrEndingAHandleThatAFiberWaitsInIsNamed) {
+  auto ends = make_queue<int>();
+  Selector selector;
+  selector.add(on_recv(ends.second, [](const absl::StatusOr<int>&) {}));
+  const auto beside_a_select = [&](const Job& other) {
+    run([&] { return both(Job([&] { return selector.select().status(); }), other); }).IgnoreError();
+  };
+  EXPECT_DEATH(beside_a_select([&] { return ends.second.recv().status(); }), "two calls wait");
+  EXPECT_DEATH(beside_a_select([&] { return ends.second.cancel(), absl::OkStatus(); }),
+               "while a call waited");
+  EXPECT_DEATH(beside_a_select([&] { return selector.remove(0), absl::OkStatus(); }),
+               "while a call waited");
 }
 
 TEST(OtherThreads, RunSchedulersThatCancellationReaches) {

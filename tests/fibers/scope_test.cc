@@ -131,6 +131,27 @@ TEST(Timeouts, CancelTheScopeButKeepAResultThatCameAnyway) {
   });
 }
 
+TEST(Timeouts, AreNoticedByAFiberThatNeverSuspends) {
+  const Job busy = [] {
+    while (!cancelled()) continue;
+    return absl::AbortedError("");
+  };
+  EXPECT_CODE(run([&] { return scope(busy, 1ms); }), kDeadlineExceeded);
+}
+
+TEST(Timeouts, AreWhyALoopOverAReceiverEnded) {
+  in_fibers([](Scope&) {
+    auto ends = make_queue<int>();
+    EXPECT_CODE(scope(Job([&] {
+                        for (const int n : ends.second) ADD_FAILURE() << n;
+                        return ends.second.status();
+                      }),
+                      1s),
+                kDeadlineExceeded);
+    EXPECT_CODE(ends.second.status(), kUnavailable);
+  });
+}
+
 TEST(StopTokens, DriveScopesAndAreDrivenByThem) {
   for (int round = 0; round < 50; ++round) {
     const std::stop_source stop;

@@ -90,17 +90,27 @@ TEST(Promise, ALongChainOfCallbacksNeedsNoStack) {
   }
 }
 
-TEST(Promise, ACallbackMayWaitForOneThatItSetOff) {
-  auto first = make_promise<void>();
-  auto second = make_promise<void>();
-  auto third = make_promise<void>();
-  second.second.when_ready([&](const absl::Status&) { EXPECT_OK(third.first.resolve()); });
-  first.second.when_ready([&](const absl::Status&) {
-    EXPECT_OK(second.first.resolve());
-    EXPECT_OK(third.second.wait());
-  });
-  EXPECT_OK(first.first.resolve());
-  EXPECT_TRUE(third.second.ready());
+TEST(Promise, ACallbackAtAnyDepthMayWaitForThoseThatItSetOff) {
+  std::vector<std::pair<Resolver<void>, Promise<void>>> chain(30);
+  for (auto& ends : chain) ends = make_promise<void>();
+  for (std::size_t i = 1; i < chain.size(); ++i) {
+    chain[i - 1].second.when_ready([&, i](const absl::Status&) {
+      EXPECT_OK(chain[i].first.resolve());
+      EXPECT_OK(chain.back().second.wait());
+    });
+  }
+  EXPECT_OK(chain[0].first.resolve());
+  EXPECT_TRUE(chain.back().second.ready());
+}
+
+TEST(Promise, ACallbackThatBlocksDoesNotRunItsSiblingInsideIt) {
+  auto ends = make_promise<void>();
+  const Lazy value([] { return Semaphore(0).acquire(1ms).raw_code(); });
+  int reads = 0;
+  for (int i = 0; i < 2; ++i)
+    ends.second.when_ready([&](auto& /*result*/) { reads += *value != 0 ? 1 : 0; });
+  EXPECT_OK(ends.first.resolve());
+  EXPECT_EQ(reads, 2);
 }
 
 TEST(Promise, WaitersAndCallbacksRaceWithTheResolver) {

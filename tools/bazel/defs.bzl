@@ -48,7 +48,7 @@ def parley_package(name, layers = [], deps = []):
     tests = ["//tests:__subpackages__"]
     units = _joined(name, native.glob(["**/*.cc"]))
     native.filegroup(name = "sources", srcs = native.glob(["**/*.cc", "**/*.h"]), visibility = tests)
-    native.filegroup(name = "units", srcs = units, visibility = tests)
+    native.filegroup(name = "units", srcs = units + native.glob(["**/*.h"]), visibility = tests)
     cc_library(
         name = "headers",
         hdrs = native.glob(["**/*.h"]),
