@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <iterator>
 #include <optional>
-#include <ranges>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"

@@ -4,7 +4,8 @@
 #define PARLEY_QUEUES_INTERNAL_BATCH_H_
 
 #include <cstddef>
-#include <ranges>
+#include <iterator>
+#include <span>  // With <iterator> it brings the range concepts, at a fraction of the cost of <ranges>.
 #include <type_traits>
 
 #include "absl/status/status.h"

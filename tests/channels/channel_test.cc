@@ -2,6 +2,7 @@
 
 #include <string>
 #include <thread>
+#include <ranges>
 
 #include "tests/support/outcomes.h"
 #include "tests/support/tracked.h"

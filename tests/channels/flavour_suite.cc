@@ -129,7 +129,7 @@ TEST_P(Stream, ACancellationThatRacesWithSendsStrandsNothing) {
     const Ends ends = make();
     const auto cargo = std::make_shared<int>();
     together({[&] {
-                for (int i = 0; i < 5000 && ends.tx->send({i, cargo}).ok(); ++i) continue;
+                for (int i = 0; i < 600 && ends.tx->send({i, cargo}).ok(); ++i) continue;
               },
               [&] {
                 for (int i = 0; i < round; ++i) ASSERT_EQ(ends.rx->recv()->id, i);

@@ -3,6 +3,7 @@
 #include <mutex>
 #include <stdexcept>
 #include <string>
+#include <ranges>
 
 #include "parley/channels/shared_channel.h"
 #include "parley/queues/spsc_queue.h"

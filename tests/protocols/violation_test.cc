@@ -2,6 +2,7 @@
 
 #include <map>
 #include <random>
+#include <ranges>
 
 #include "parley/protocols/session.h"
 #include "tests/support/captured_log.h"

@@ -8,6 +8,7 @@
 #include <random>
 #include <sstream>
 #include <vector>
+#include <ranges>
 
 #include "tests/support/outcomes.h"
 #include "tests/support/tracked.h"

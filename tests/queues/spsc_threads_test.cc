@@ -3,6 +3,7 @@
 #include <random>
 #include <thread>
 #include <vector>
+#include <ranges>
 
 #include "parley/queues/spsc_queue.h"
 #include "tests/support/outcomes.h"

@@ -33,18 +33,25 @@ def _define(rule, name, **attrs):
     if not native.existing_rule(name):
         rule(name = name, **attrs)
 
-# buildifier: disable=unnamed-macro
-def parley_dependencies():
-    """Defines what the library itself needs."""
-    _define(rules_cc_stand_in, "rules_cc")
-    _define(coverage_tools_stand_in, "remote_coverage_tools")
-    _define(native.local_repository, "rules_java", path = "/usr/share/bazel/rules/java")
-    _define(
-        system_library,
-        "com_google_absl",
+def system_abseil(name, defines = []):
+    """The parts of the system's Abseil that Parley uses, under their upstream labels."""
+    system_library(
+        name = name,
+        defines = defines,
         package = "libabsl-dev",
         targets = {label: [_abseil_module(label)] for label in _ABSEIL},
     )
+
+# buildifier: disable=unnamed-macro
+def parley_dependencies():
+    """Defines what the library itself needs."""
+
+    # Debian's Bazel 4 does not know its version. A later one has these three itself.
+    if native.bazel_version[:2] in ["", "4."]:
+        _define(rules_cc_stand_in, "rules_cc")
+        _define(coverage_tools_stand_in, "remote_coverage_tools")
+        _define(native.local_repository, "rules_java", path = "/usr/share/bazel/rules/java")
+    _define(system_abseil, "com_google_absl")
     _define(system_library, "boost.context", targets = {":boost.context": ["-lboost_context"]})
     _define(system_library, "boost.intrusive", targets = {":boost.intrusive": []})
     _define(system_library, "spdlog", package = "libspdlog-dev", targets = {":spdlog": ["spdlog"]})

@@ -28,7 +28,7 @@ def _system_library(ctx):
         flags = _flags(ctx, modules)
         build_files[package] = build_files.get(package, "") + _TARGET.format(
             name = name,
-            defines = [flag[2:] for flag in flags if flag.startswith("-D")],
+            defines = [flag[2:] for flag in flags if flag.startswith("-D")] + ctx.attr.defines,
             linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"],
         )
     for package, text in build_files.items():
@@ -37,6 +37,7 @@ def _system_library(ctx):
 system_library = repository_rule(
     _system_library,
     attrs = {
+        "defines": attr.string_list(doc = "Given to everything that depends on the library."),
         "package": attr.string(doc = "The Debian package to name when the library is missing."),
         "targets": attr.string_list_dict(doc = "From 'package:target' to pkg-config modules, or to -l flags."),
     },

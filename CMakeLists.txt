@@ -1,0 +1,74 @@
+# Builds and installs the library for CMake projects. Parley's own tests are built with Bazel.
+cmake_minimum_required(VERSION 3.20)
+project(parley VERSION 1.0.0 LANGUAGES CXX
+        DESCRIPTION "Message-passing channels with cancellation for C++20")
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
+option(PARLEY_INSTALL "Add the rules for installing and packaging" ${top_level})
+if(top_level AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/parley-needs.cmake)
+
+# Headers are included as "parley/<package>/...", whatever this folder is called.
+set(include_root "${PROJECT_BINARY_DIR}/include")
+file(MAKE_DIRECTORY "${include_root}/parley")
+
+set(built "")
+set(left_out "")
+
+# Declares parley::<name>, unless something that it needs is missing.
+function(parley_package name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "LINKS;SOURCES")
+  parley_find_needs(${name} missing)
+  if(missing)
+    message(STATUS "parley::${name} is left out, for want of ${missing}")
+    set(left_out ${left_out} ${name} PARENT_SCOPE)
+    return()
+  endif()
+  set(built ${built} ${name} PARENT_SCOPE)
+
+  file(CREATE_LINK "${PROJECT_SOURCE_DIR}/${name}" "${include_root}/parley/${name}" SYMBOLIC)
+  set(target parley_${name})
+  set(scope PUBLIC)
+  if(arg_SOURCES)
+    list(TRANSFORM arg_SOURCES PREPEND "${name}/")
+    add_library(${target} ${arg_SOURCES})
+    # Two shared libraries that both contain Parley must find each other's state.
+    set_target_properties(${target} PROPERTIES
+      POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET default VISIBILITY_INLINES_HIDDEN OFF
+      UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 SOVERSION ${PROJECT_VERSION})
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+    if(NOT PARLEY_INSTALL)
+      set_target_properties(${target} PROPERTIES EXCLUDE_FROM_ALL ON)
+    endif()
+  else()
+    add_library(${target} INTERFACE)
+    set(scope INTERFACE)
+  endif()
+  add_library(parley::${name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name})
+  target_compile_features(${target} ${scope} cxx_std_20)
+  target_include_directories(${target} ${scope}
+    "$<BUILD_INTERFACE:${include_root}>" "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
+  target_link_libraries(${target} ${scope} ${arg_LINKS})
+endfunction()
+
+include(cmake/packages.cmake)
+
+if(NOT "base" IN_LIST built)
+  message(FATAL_ERROR "Parley needs Abseil; on Debian, libabsl-dev")
+endif()
+if(NOT left_out)
+  add_library(parley_parley INTERFACE)
+  add_library(parley::parley ALIAS parley_parley)
+  set_target_properties(parley_parley PROPERTIES EXPORT_NAME parley)
+  list(TRANSFORM built PREPEND "parley::" OUTPUT_VARIABLE everything)
+  target_link_libraries(parley_parley INTERFACE ${everything})
+endif()
+
+if(PARLEY_INSTALL)
+  include(cmake/install.cmake)
+endif()

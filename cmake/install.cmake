@@ -1,0 +1,50 @@
+# Headers, libraries, the files for find_package and pkg-config, and the Debian package.
+include(CMakePackageConfigHelpers)
+
+set(config_dir "${CMAKE_INSTALL_LIBDIR}/cmake/parley")
+set(exported ${built})
+if(TARGET parley_parley)
+  list(APPEND exported parley)
+endif()
+
+set(libraries "")
+foreach(name IN LISTS exported)
+  install(TARGETS parley_${name} EXPORT parley-${name})
+  install(EXPORT parley-${name} NAMESPACE parley:: DESTINATION "${config_dir}")
+  if(name IN_LIST built)
+    install(DIRECTORY ${name} DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}/parley"
+            FILES_MATCHING PATTERN "*.h")
+  endif()
+  get_target_property(type parley_${name} TYPE)
+  if(NOT type STREQUAL "INTERFACE_LIBRARY")
+    list(PREPEND libraries -lparley_${name})
+  endif()
+endforeach()
+
+list(JOIN exported " " exported)
+configure_file(cmake/parley-config.cmake.in parley-config.cmake @ONLY)
+write_basic_package_version_file(parley-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cmake/parley-needs.cmake "${PROJECT_BINARY_DIR}/parley-config.cmake"
+              "${PROJECT_BINARY_DIR}/parley-config-version.cmake" DESTINATION "${config_dir}")
+install(FILES README.md DESTINATION "${CMAKE_INSTALL_DOCDIR}")
+install(DIRECTORY docs DESTINATION "${CMAKE_INSTALL_DOCDIR}")
+
+if(left_out)
+  message(STATUS "There is no parley.pc and no Debian package without: ${left_out}")
+  return()
+endif()
+
+list(JOIN libraries " " libraries)
+file(RELATIVE_PATH lib_to_include "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+configure_file(cmake/parley.pc.in parley.pc @ONLY)
+install(FILES "${PROJECT_BINARY_DIR}/parley.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+
+if(top_level)
+  set(CPACK_GENERATOR DEB)
+  set(CPACK_PACKAGE_CONTACT "The Parley project")
+  set(CPACK_DEBIAN_PACKAGE_NAME libparley-dev)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libabsl-dev, libspdlog-dev, libhwy-dev, libboost-context-dev")
+  include(CPack)
+endif()

@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Usage: sources_test.sh PACKAGE...
+# Fails unless CMake builds exactly the packages and the sources that Bazel does.
+set -euo pipefail
+bazel_list() {
+  printf '%s\n' "$@"
+  find "$@" -name '*.cc'
+}
+cmake_list() {
+  tr ' ()' '\n' <cmake/packages.cmake |
+    awk 'next_is_name {print name = $0} {next_is_name = $0 == "parley_package"} /\.cc$/ {print name "/" $0}'
+}
+diff <(bazel_list "$@" | sort) <(cmake_list | sort)
