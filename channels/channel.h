@@ -95,7 +95,7 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   }
 };
 
-template <Message Out, Message In = Out>
+template <Sendable Out, Sendable In = Out>
 [[nodiscard]] std::pair<Endpoint<Out, In>, Endpoint<In, Out>> make_channel(
     QueueOptions options = {}) {
   auto [out_tx, out_rx] = make_queue<Out>(options);
@@ -106,7 +106,7 @@ template <Message Out, Message In = Out>
 
 // Each direction holds exactly `capacity` messages; see make_bounded_queue(). Two ends that both
 // send to a full channel wait for each other.
-template <Message Out, Message In = Out>
+template <Sendable Out, Sendable In = Out>
 absl::StatusOr<std::pair<Endpoint<Out, In>, Endpoint<In, Out>>> make_bounded_channel(
     std::size_t capacity, QueueOptions options = {}) {
   auto out = make_bounded_queue<Out>(capacity, options);
@@ -118,7 +118,7 @@ absl::StatusOr<std::pair<Endpoint<Out, In>, Endpoint<In, Out>>> make_bounded_cha
 }
 
 template <typename Out, typename In = Out>
-  requires(!Message<Out> || !Message<In>)
+  requires(!Sendable<Out> || !Sendable<In>)
 auto make_channel(QueueOptions /*options*/ = {}) {
   internal::explain_message<Out>();
   internal::explain_message<In>();

@@ -58,7 +58,7 @@ class OneShotSender : private Sender<T> {
   }
 };
 
-template <Message T>
+template <Sendable T>
 [[nodiscard]] std::pair<OneShotSender<T>, Receiver<T>> make_oneshot() {
   auto [sender, receiver] = make_queue<T>({.streaming = false});
   return {internal::Access::adopt<OneShotSender<T>>(std::move(sender)), std::move(receiver)};

@@ -66,31 +66,31 @@ absl::StatusOr<std::pair<SharedSender<T>, Receiver>> make_shared_channel(std::si
 
 }  // namespace internal
 
-template <Message T>
+template <Sendable T>
 [[nodiscard]] std::pair<SharedSender<T>, MpscReceiver<T>> make_mpsc() {
   return internal::make_shared_channel<T, MpscReceiver<T>>(internal::Flavour::kUnbounded, 0);
 }
 
-template <Message T>
+template <Sendable T>
 [[nodiscard]] std::pair<SharedSender<T>, SharedReceiver<T>> make_mpmc() {
   return internal::make_shared_channel<T, SharedReceiver<T>>(internal::Flavour::kUnbounded, 0);
 }
 
 // No buffer: a send completes when a receiver takes its message.
-template <Message T>
+template <Sendable T>
 [[nodiscard]] std::pair<SharedSender<T>, SharedReceiver<T>> make_rendezvous() {
   return internal::make_shared_channel<T, SharedReceiver<T>>(internal::Flavour::kRendezvous, 0);
 }
 
 // These hold exactly `capacity` messages, and 0 makes a rendezvous. They return kInvalidArgument
 // for more than memory could hold, and for 0 with kDropOldest.
-template <Message T>
+template <Sendable T>
 absl::StatusOr<std::pair<SharedSender<T>, MpscReceiver<T>>> make_bounded_mpsc(
     std::size_t capacity, Overflow overflow = Overflow::kWait) {
   return internal::make_shared_channel<T, MpscReceiver<T>>(capacity, overflow);
 }
 
-template <Message T>
+template <Sendable T>
 absl::StatusOr<std::pair<SharedSender<T>, SharedReceiver<T>>> make_bounded_mpmc(
     std::size_t capacity, Overflow overflow = Overflow::kWait) {
   return internal::make_shared_channel<T, SharedReceiver<T>>(capacity, overflow);

@@ -176,23 +176,23 @@ class [[nodiscard]] Step {
 };
 
 // This side sends a T, or receives one. The name appears in diagnostics.
-template <Message T>
+template <Sendable T>
 Step<T> send(const std::string& name = "") {
   return Step<T>({.sends = true, .type = &typeid(T), .name = name});
 }
-template <Message T>
+template <Sendable T>
 Step<T> recv(const std::string& name = "") {
   return Step<T>({.sends = false, .type = &typeid(T), .name = name});
 }
 
 template <typename T>
-  requires(!Message<T>)
+  requires(!Sendable<T>)
 Step<int> send(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return send<int>();
 }
 template <typename T>
-  requires(!Message<T>)
+  requires(!Sendable<T>)
 Step<int> recv(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return recv<int>();

@@ -22,7 +22,7 @@
 
 namespace parley {
 
-template <Message T, typename Handler>
+template <Sendable T, typename Handler>
 auto on_recv(Session& session, Handler handler,
              std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::ArmKind::kRepeats>(
@@ -57,7 +57,7 @@ auto on_choose(Session& session, std::string_view label, Handler handler,
       internal::SessionChoose(session, label, caller), std::move(handler));
 }
 
-template <Message T, Executor E>
+template <Sendable T, Executor E>
 auto async_recv(E executor, Session& session, Wait wait = {},
                 std::source_location caller = std::source_location::current()) {
   return internal::Awaitable(std::move(executor), internal::SessionReceive<T>(session, caller),

@@ -109,7 +109,7 @@ class Session {
                           caller);
   }
 
-  template <Message T>
+  template <Sendable T>
     requires std::copy_constructible<T>
   absl::Status send(const std::type_identity_t<T>& message, const Wait& wait = internal::forever(),
                     std::source_location caller = std::source_location::current()) {
@@ -139,13 +139,13 @@ class Session {
 
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
   // session at the same step.
-  template <Message T>
+  template <Sendable T>
   [[gnu::always_inline]] absl::StatusOr<T> recv(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::receive<T>(core_.get(), words_, &wait, caller);
   }
-  template <Message T>
+  template <Sendable T>
   absl::StatusOr<T> try_recv(std::source_location caller = std::source_location::current()) {
     return internal::receive<T>(core_.get(), words_, nullptr, caller);
   }

@@ -18,7 +18,7 @@ struct SessionOptions {
   // How many of its latest steps an end lists in a violation.
   std::size_t history = 0;
 
-  Trace* trace = nullptr;
+  SessionTrace* trace = nullptr;
 
   // See QueueOptions.
   bool streaming = true;

@@ -47,7 +47,7 @@ class Search {
  public:
   SubprotocolResult run(const Protocol& have, const Protocol& want, std::size_t most_states) {
     goals_.push_back({Walk(have), Position(want)});
-    for (; index_ < goals_.size() && result_.answer != Answer::kNo; ++index_) {
+    for (; index_ < goals_.size() && result_.answer != SubprotocolAnswer::kNo; ++index_) {
       if (seen_.size() >= most_states) {
         unknown(absl::StrCat("the bound of ", most_states, " states was reached"));
         break;
@@ -199,11 +199,12 @@ class Search {
   void mismatch(const std::string& wanted, const Face& have) {
     no(absl::StrCat("the second may ", wanted, ", but the first is at ", step_text(have)));
   }
-  void no(std::string reason) { conclude(Answer::kNo, std::move(reason)); }
+  void no(std::string reason) { conclude(SubprotocolAnswer::kNo, std::move(reason)); }
   void unknown(std::string reason) {
-    if (result_.answer == Answer::kYes) conclude(Answer::kUnknown, std::move(reason));
+    if (result_.answer == SubprotocolAnswer::kYes)
+      conclude(SubprotocolAnswer::kUnknown, std::move(reason));
   }
-  void conclude(Answer answer, std::string reason) {
+  void conclude(SubprotocolAnswer answer, std::string reason) {
     result_ = {.answer = answer, .reason = std::move(reason)};
     for (std::size_t i = index_; goals_[i].parent != kRoot; i = goals_[i].parent) {
       result_.trace.push_back(goals_[i].step);
@@ -227,8 +228,8 @@ SubprotocolResult check_subprotocol(const Protocol& have, const Protocol& want,
 }
 
 std::string to_string(const SubprotocolResult& result) {
-  if (result.answer == Answer::kYes) return "yes";
-  return absl::StrCat(result.answer == Answer::kNo ? "no: " : "unknown: ",
+  if (result.answer == SubprotocolAnswer::kYes) return "yes";
+  return absl::StrCat(result.answer == SubprotocolAnswer::kNo ? "no: " : "unknown: ",
                       result.trace.empty() ? "at the start" : "after ",
                       absl::StrJoin(result.trace, ". "), ", ", result.reason);
 }

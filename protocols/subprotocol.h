@@ -2,7 +2,7 @@
 // `want`, and its peer cannot tell.
 //
 //   parley::SubprotocolResult result = parley::check_subprotocol(full_service, read_only);
-//   if (result.answer == parley::Answer::kNo) std::cerr << result << '\n';
+//   if (result.answer == parley::SubprotocolAnswer::kNo) std::cerr << result << '\n';
 //
 // Session::view_as() and delegation use this check.
 
@@ -18,13 +18,13 @@
 
 namespace parley {
 
-enum class Answer { kYes, kNo, kUnknown };
+enum class SubprotocolAnswer { kYes, kNo, kUnknown };
 
 struct SubprotocolResult {
   // kYes is certain. kNo is too, provided that the predicates along the trace can be satisfied.
   // kUnknown means that it turns on predicates or continuations that are not visibly the same
   // function, or that the bound was reached.
-  Answer answer = Answer::kYes;
+  SubprotocolAnswer answer = SubprotocolAnswer::kYes;
 
   // Unless kYes: a shortest run of steps that `want` allows, and the trouble that it leads to.
   std::vector<std::string> trace = {};

@@ -9,10 +9,10 @@
 
 namespace parley {
 
-Trace::Trace(std::size_t most_messages)
+SessionTrace::SessionTrace(std::size_t most_messages)
     : log_(std::make_shared<internal::TraceLog>(most_messages)) {}
 
-std::string Trace::to_mermaid() const { return log_->to_mermaid(); }
+std::string SessionTrace::to_mermaid() const { return log_->to_mermaid(); }
 
 namespace internal {
 

@@ -1,13 +1,13 @@
-// A Trace records the steps of the sessions that are given it, and logs each to parley::logger() at
-// the info level.
+// A SessionTrace records the steps of the sessions that are given it, and logs each to
+// parley::logger() at the info level.
 //
-//   parley::Trace trace;
+//   parley::SessionTrace trace;
 //   auto [client, server] = parley::make_session(protocol, {.name = "bank", .trace = &trace});
 //   ...
 //   std::cout << trace.to_mermaid();
 //
-// Numbers and the start of strings are recorded with their values. Any thread may use a Trace, and
-// it may be destroyed before its sessions.
+// Numbers and the start of strings are recorded with their values. Any thread may use a
+// SessionTrace, and it may be destroyed before its sessions.
 
 #ifndef PARLEY_PROTOCOLS_TRACE_H_
 #define PARLEY_PROTOCOLS_TRACE_H_
@@ -22,13 +22,13 @@ class Observer;
 class TraceLog;
 }  // namespace internal
 
-class Trace {
+class SessionTrace {
  public:
   // Keeps the latest `most_messages`.
-  explicit Trace(std::size_t most_messages = 1000);
-  Trace(const Trace&) = delete;
-  Trace& operator=(const Trace&) = delete;
-  ~Trace() = default;
+  explicit SessionTrace(std::size_t most_messages = 1000);
+  SessionTrace(const SessionTrace&) = delete;
+  SessionTrace& operator=(const SessionTrace&) = delete;
+  ~SessionTrace() = default;
 
   // A sequence diagram of the messages, cancellations and violations, in the order of sending.
   std::string to_mermaid() const;

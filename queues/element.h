@@ -21,8 +21,8 @@ namespace parley {
 // A value that has been taken cannot be put back, so moving it must not fail. Keep other types in a
 // std::unique_ptr.
 template <typename T>
-concept Element = std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
-                  std::is_nothrow_move_constructible_v<T>;
+concept Storable = std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
+                   std::is_nothrow_move_constructible_v<T>;
 
 }  // namespace parley
 

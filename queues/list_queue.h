@@ -47,14 +47,14 @@ class ListWithRoles {
 }  // namespace internal
 
 // Any thread may push and pop.
-template <Element T>
+template <Storable T>
 class ListQueue : public internal::Container<internal::SharedList<T, false>> {
  public:
   ListQueue() : ListQueue::Container(std::in_place) {}
 };
 
 // The same, but try_push() is refused when it holds exactly capacity() values.
-template <Element T>
+template <Storable T>
 class BoundedQueue : public internal::Container<internal::SharedList<T, true>> {
  public:
   static absl::StatusOr<std::unique_ptr<BoundedQueue>> create(std::size_t capacity) {
@@ -70,9 +70,9 @@ class BoundedQueue : public internal::Container<internal::SharedList<T, true>> {
 };
 
 // Each has the types Producer and Consumer, and create(), which returns one of each.
-template <Element T>
+template <Storable T>
 using MpscQueue = internal::ListWithRoles<T, internal::Threads::kMany, internal::Threads::kOne>;
-template <Element T>
+template <Storable T>
 using SpmcQueue = internal::ListWithRoles<T, internal::Threads::kOne, internal::Threads::kMany>;
 
 }  // namespace parley

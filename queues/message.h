@@ -13,12 +13,12 @@
 namespace parley {
 
 template <typename T>
-concept Message = std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
-                  std::move_constructible<T> && !std::same_as<T, absl::Status>;
+concept Sendable = std::is_object_v<T> && std::same_as<T, std::decay_t<T>> &&
+                   std::move_constructible<T> && !std::same_as<T, absl::Status>;
 
 namespace internal {
 
-// Says in words why T is not a Message.
+// Says in words why T is not Sendable.
 template <typename T>
 constexpr void explain_message() {
   static_assert(!std::same_as<T, absl::Status>,

@@ -19,7 +19,7 @@
 
 namespace parley {
 
-template <Element T>
+template <Storable T>
 class MpmcQueue : public internal::Container<internal::Segments<T>> {
  public:
   MpmcQueue() : MpmcQueue::Container(std::in_place) {}

@@ -24,7 +24,7 @@
 
 namespace parley {
 
-template <Element T>
+template <Storable T>
 class QueueBag {
   using Queue = internal::MichaelScott<T, internal::Threads::kOne, internal::Threads::kMany>;
 

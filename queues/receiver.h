@@ -18,7 +18,7 @@
 
 namespace parley {
 
-// T is a Message. It may still be incomplete here, so that a message can hold its own kind of
+// T is Sendable. It may still be incomplete here, so that a message can hold its own kind of
 // handle.
 template <typename T>
 class Receiver {

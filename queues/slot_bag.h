@@ -130,7 +130,7 @@ class SlotArray {
 
 }  // namespace internal
 
-template <Element T>
+template <Storable T>
 class SlotBag : public internal::Container<internal::SlotArray<T>> {
   using Cell = typename internal::SlotArray<T>::Cell;
 

@@ -42,7 +42,7 @@ struct QueueOptions {
   bool streaming = true;
 };
 
-template <Message T>
+template <Sendable T>
 [[nodiscard]] std::pair<Sender<T>, Receiver<T>> make_queue(QueueOptions options = {}) {
   internal::SpscCore* core = internal::SpscCore::create(internal::kLayout<T>, options.streaming);
   const internal::QueueSide side = {.unbounded = core};
@@ -51,7 +51,7 @@ template <Message T>
 
 // A queue that holds exactly `capacity` messages, and allocates only for those that it holds.
 // Returns kInvalidArgument for 0 (see make_rendezvous()) and for more than memory could hold.
-template <Message T>
+template <Sendable T>
 absl::StatusOr<std::pair<Sender<T>, Receiver<T>>> make_bounded_queue(std::size_t capacity,
                                                                      QueueOptions options = {}) {
   if (absl::Status status = internal::check_capacity(capacity, sizeof(T)); !status.ok()) {
@@ -65,7 +65,7 @@ absl::StatusOr<std::pair<Sender<T>, Receiver<T>>> make_bounded_queue(std::size_t
 }
 
 template <typename T>
-  requires(!Message<T>)
+  requires(!Sendable<T>)
 auto make_queue(QueueOptions /*options*/ = {}) {
   internal::explain_message<T>();
   return std::pair<int, int>();

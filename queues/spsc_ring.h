@@ -93,7 +93,7 @@ class Ring {
 
 }  // namespace internal
 
-template <Element T>
+template <Storable T>
 class SpscRing {
  public:
   using Producer = internal::Producer<internal::Ring<T>, internal::Threads::kOne>;

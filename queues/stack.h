@@ -27,7 +27,7 @@
 namespace parley {
 
 // What was taken from a stack in one step, top first. It owns the values.
-template <Element T>
+template <Storable T>
 class StackContents {
  public:
   class Iterator {
@@ -103,14 +103,14 @@ class StackBase : public Container<Treiber<T, Kind>> {
 
 }  // namespace internal
 
-template <Element T>
+template <Storable T>
 class Stack : public internal::StackBase<T, internal::StackKind::kPlain> {
  public:
   Stack() = default;
 };
 
 // try_push() is refused when it holds exactly capacity() values.
-template <Element T>
+template <Storable T>
 class BoundedStack : public internal::StackBase<T, internal::StackKind::kBounded> {
  public:
   static absl::StatusOr<std::unique_ptr<BoundedStack>> create(std::size_t capacity) {
@@ -124,7 +124,7 @@ class BoundedStack : public internal::StackBase<T, internal::StackKind::kBounded
 };
 
 // try_push() is refused once it is closed.
-template <Element T>
+template <Storable T>
 class ClosableStack : public internal::StackBase<T, internal::StackKind::kClosable> {
  public:
   ClosableStack() = default;

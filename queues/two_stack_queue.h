@@ -24,13 +24,13 @@
 namespace parley {
 
 // Any thread may push and pop.
-template <Element T>
+template <Storable T>
 class TwoStackQueue : public internal::Container<internal::TwoStacks<T>> {
  public:
   TwoStackQueue() : TwoStackQueue::Container(std::in_place) {}
 };
 
-template <Element T>
+template <Storable T>
 class ClosableMpscQueue {
   using Core = internal::ClosableTwoStacks<T>;
   using ProducerBase = internal::Producer<Core, internal::Threads::kMany>;

@@ -54,7 +54,7 @@ class DequeThief : public Handle<Core, Threads::kMany> {
 
 }  // namespace internal
 
-template <Element T>
+template <Storable T>
 class WorkStealingDeque {
   using Core = internal::ChaseLev<T, false>;
 
@@ -72,7 +72,7 @@ class WorkStealingDeque {
 };
 
 // try_push() is refused when it holds exactly capacity() values.
-template <Element T>
+template <Storable T>
 class BoundedWorkStealingDeque {
   using Core = internal::ChaseLev<T, true>;
 

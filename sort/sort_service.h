@@ -79,7 +79,7 @@ absl::Status serve_sorts(Session session, SortOptions options = {}) {
     if (!job.ok()) return job.status();
 
     SortReply<Range> reply{*std::move(job), absl::OkStatus(), nullptr};
-    reply.status = internal::sorting::try_or(
+    reply.status = internal::try_or(
         [&] { return internal::sorting::sort_range(tree, reply.values, *compare); },
         [&] {
           reply.exception = std::current_exception();

@@ -11,6 +11,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/exceptions.h"
 
 namespace parley::internal {
 
@@ -43,34 +44,6 @@ Outcome<ValueOf<Function, Args...>> outcome_of(Function&& function, Args&&... ar
   } else {
     return std::invoke(std::forward<Function>(function), std::forward<Args>(args)...);
   }
-}
-
-// Runs `action`, and returns what it threw.
-template <typename Action>
-std::exception_ptr exception_from(Action&& action) noexcept {
-#ifdef __cpp_exceptions
-  try {
-    action();
-  } catch (...) {
-    return std::current_exception();
-  }
-#else
-  action();
-#endif
-  return nullptr;
-}
-
-// Ends the program as an uncaught exception does, so that the terminate handler can name it.
-[[noreturn]] inline void terminate_with([[maybe_unused]] const std::exception_ptr& exception) noexcept {
-#ifdef __cpp_exceptions
-  try {
-    std::rethrow_exception(exception);
-  } catch (...) {
-    std::terminate();
-  }
-#else
-  std::terminate();
-#endif
 }
 
 // Room for an Outcome<T> or an exception.

@@ -198,12 +198,14 @@ WaitResult Worker::park(const Parking& parking) noexcept {
   // Spent tasks look like work, and would get a thread started. A short sweep is cheaper.
   if (spent_ > 0 && sweep_at_ == kFewestToSweep) sweep();
   while (!publish_all()) {
-    if (parking.interruptible) return WaitResult::kExhausted;
+    refused_ = parking.interruptible;
+    if (refused_) return WaitResult::kExhausted;
     yield_thread();
   }
   blocked_.store(true, std::memory_order_relaxed);  // See work().
   const WaitResult result = crew_.block(member_, parking);
   blocked_.store(false, std::memory_order_relaxed);
+  refused_ = result == WaitResult::kExhausted;
   return result;
 }
 

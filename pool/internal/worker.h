@@ -101,6 +101,9 @@ class Worker final : public Parker {
   void wake() noexcept override { member_.parker.wake(); }
   bool linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept override;
   WaitResult park(const Parking& parking) noexcept override;
+  WaitResult refusal() const noexcept override {
+    return refused_ ? WaitResult::kExhausted : WaitResult::kReady;
+  }
   void await_wake() noexcept override { member_.parker.await_wake(); }
 
  private:
@@ -153,6 +156,7 @@ class Worker final : public Parker {
   Crew& crew_;
   const bool private_;
   const bool fifo_;
+  bool refused_ = false;  // The last park().
   unsigned quiet_pushes_ = 0;
   unsigned jobs_found_ = 0;
   std::uint64_t dice_;

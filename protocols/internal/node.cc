@@ -18,13 +18,26 @@ Node::Node(NodeFields fields)
   }
   for (const proto::Branch& branch : branches) inherit_error(branch.next);
   if (error != nullptr) kind = Kind::kMalformed;
+  turnoffs.resize(2 * branches.size());
   reset_faces();
 }
 
 void Node::reset_faces() noexcept {
   sender = {.sends = true, .kind = kind, .node = this, .dual = &receiver};
   receiver = {.sends = false, .kind = kind, .node = this, .dual = &sender};
-  if (kind == Kind::kChoice) sender.branches = receiver.branches = branches;
+  if (kind == Kind::kChoice) {
+    Turnoff* turnoff = turnoffs.data();
+    for (Face* face : {&sender, &receiver}) {
+      face->branches = branches;
+      face->turnoffs = turnoff;
+      for (const proto::Branch& branch : branches) {
+        turnoff->next = follow(*face, branch.next);
+        turnoff->size =
+            static_cast<std::uint8_t>(std::min(branch.label.size(), Turnoff::kShort + 1));
+        branch.label.copy((turnoff++)->text, Turnoff::kShort);
+      }
+    }
+  }
   if (kind != Kind::kMessage || continuation != nullptr) return;
   if (conditions.size() <= 1 && !delegated.has_value()) sender.sent_type = type;
   if (conditions.size() == 1) sender.condition = conditions.front().holds.get();

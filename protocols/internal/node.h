@@ -5,6 +5,7 @@
 #ifndef PARLEY_PROTOCOLS_INTERNAL_NODE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_NODE_H_
 
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <span>
@@ -20,7 +21,17 @@ namespace parley::internal {
 
 enum class Kind { kEnd, kMessage, kChoice, kCancel, kSequence, kDeferred, kVariable, kMalformed };
 
+struct Face;
 struct Node;
+
+// A branch of a choice, as the fast paths want it.
+struct Turnoff {
+  static constexpr std::size_t kShort = 15;  // What a std::string holds inline.
+
+  const Face* next = nullptr;
+  char text[kShort] = {};
+  std::uint8_t size = 0;  // More than kShort if the label is, and `text` is then unused.
+};
 
 struct Face {
   // For the sessions' fast paths, set on a message whose successor is fixed.
@@ -31,6 +42,7 @@ struct Face {
 
   // The node's, to save a load.
   std::span<const proto::Branch> branches = {};
+  const Turnoff* turnoffs = nullptr;
 
   bool sends = false;
   Kind kind = Kind::kEnd;
@@ -79,6 +91,7 @@ struct Node : NodeFields, CleanupJob {
     return nullptr;
   }
 
+  std::vector<Turnoff> turnoffs;  // The sender's, and then the receiver's.
   Face sender;
   Face receiver;
 };

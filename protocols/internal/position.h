@@ -50,15 +50,19 @@ class Position {
   // For the fast paths.
   void take(const Face* to) noexcept { face_ = to; }
   [[gnu::always_inline]] const Face* branch(std::size_t index) const noexcept {
-    return follow(*face_, face_->branches[index].next);
+    return face_->turnoffs[index].next;
   }
   [[gnu::always_inline]] std::optional<std::size_t> find_branch(
       std::string_view label) const noexcept {
     for (std::size_t i = 0; i < face_->branches.size(); ++i) {
+      if (label.size() > Turnoff::kShort) {
+        if (face_->branches[i].label == label) return i;
+        continue;
+      }
       // Spelt out so that a literal is compared in line.
-      const std::string& known = face_->branches[i].label;
-      if (known.size() != label.size()) continue;
-      if (label.empty() || std::memcmp(known.data(), label.data(), label.size()) == 0) return i;
+      const Turnoff& known = face_->turnoffs[i];
+      if (known.size != label.size()) continue;
+      if (label.empty() || std::memcmp(known.text, label.data(), label.size()) == 0) return i;
     }
     return std::nullopt;
   }

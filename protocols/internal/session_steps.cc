@@ -101,13 +101,14 @@ absl::Status SessionCore::view_as(const Protocol& protocol) {
   if (!status_.ok()) return absl::OkStatus();  // After the peer's cancellation, anything goes.
   const Protocol now = remainder();
   const SubprotocolResult fits = check_subprotocol(now, protocol);
-  if (fits.answer == Answer::kNo) {
+  if (fits.answer == SubprotocolAnswer::kNo) {
     return absl::InvalidArgumentError(
         absl::StrCat("a session at ", protocol_text(now, 1), ", which cannot be used as ",
                      protocol_text(protocol, 1), ": ", to_string(fits).substr(sizeof "no:")));
   }
-  const bool proved = fits.answer == Answer::kYes;
-  if (proved && check_subprotocol(protocol, now).answer == Answer::kYes) return absl::OkStatus();
+  const bool proved = fits.answer == SubprotocolAnswer::kYes;
+  if (proved && check_subprotocol(protocol, now).answer == SubprotocolAnswer::kYes)
+    return absl::OkStatus();
   Walk view(protocol);
   if (proved && !views_.empty()) {
     views_.back() = std::move(view);  // The new one implies it.

@@ -1,4 +1,4 @@
-// What a Trace shares with its sessions.
+// What a SessionTrace shares with its sessions.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_TRACE_LOG_H_
 #define PARLEY_PROTOCOLS_INTERNAL_TRACE_LOG_H_

@@ -199,9 +199,16 @@ template <typename T>
                                                                      const WordLanes& words) {
   Position& position = core.position();
   const auto index = words.peek<std::size_t>();
-  absl::StatusOr<std::string> label(absl::in_place, position.face().branches[index].label);
+  const Turnoff& turnoff = position.face().turnoffs[index];
+  // A copy of a fixed length is two moves, where one of the label's length is a call.
+  absl::StatusOr<std::string> label(absl::in_place, turnoff.text, Turnoff::kShort);
+  if (turnoff.size <= Turnoff::kShort) [[likely]] {
+    label->erase(turnoff.size);
+  } else {
+    *label = position.face().branches[index].label;
+  }
   words.skip();
-  position.take(position.branch(index));
+  position.take(turnoff.next);
   return label;
 }
 

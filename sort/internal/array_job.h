@@ -25,10 +25,11 @@ class ArrayJob final : public Job {
         compare_(compare),
         key_(key) {}
 
-  // Carrying cheap items into another core's cache takes longer than reversing them here.
-  bool reverse_if_descending() override {
+  // Carrying cheap items into another core's cache takes longer than checking or reversing them
+  // here.
+  bool finish_if_one_run() override {
     if constexpr (CheapToCopy<Item> && std::same_as<Key, std::identity>) {
-      return size() > kMaxBlock && leaf().reverse_if_descending(size());
+      return size() > kMaxBlock && (leaf().reverse_if_descending(size()) || leaf().ascends(size()));
     } else {
       return false;
     }

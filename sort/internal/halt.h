@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/exceptions.h"
 
 namespace parley::internal::sorting {
 
@@ -44,20 +45,6 @@ class Halt {
   std::exception_ptr exception_;
   bool stopped_ = false;
 };
-
-// Returns what `attempt` returns or, if it throws, what `recover` returns from inside the handler.
-template <typename Attempt, typename Recover>
-[[gnu::always_inline]] inline auto try_or(Attempt attempt, [[maybe_unused]] Recover recover) {
-#if defined(__cpp_exceptions)
-  try {
-    return attempt();
-  } catch (...) {
-    return recover();
-  }
-#else
-  return attempt();
-#endif
-}
 
 }  // namespace parley::internal::sorting
 

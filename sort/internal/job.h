@@ -22,8 +22,9 @@ class Job {
   std::size_t grain() const { return grain_; }
   Halt& halt() { return halt_; }
 
-  // A short cut for input that is strictly descending. If it returns false, nothing has changed.
-  virtual bool reverse_if_descending() = 0;
+  // A short cut for input that ascends, or strictly descends. If it returns false, nothing has
+  // changed.
+  virtual bool finish_if_one_run() = 0;
   // Sorts a slice that is at home. If that takes a merge, the last one writes to `target`.
   virtual Layout sort(Slice slice, Side target) = 0;
   // How many of the first `count` items that `merge` writes come from its run `a`.

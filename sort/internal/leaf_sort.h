@@ -69,6 +69,31 @@ class LeafSort {
     return false;
   }
 
+  // Reads four stretches side by side, which keeps more of memory's channels busy than one does.
+  bool ascends(std::size_t size) {
+    constexpr std::ptrdiff_t kStretches = 4;
+    const auto holds = [this](const Item* item) {
+      bool falls = false;
+      return order_.ask(item[0], item[-1], falls) && !falls;
+    };
+    const Item* const end = home_ + size;
+    const Item* next = home_ + 1;
+    const std::ptrdiff_t length = (end - next) / kStretches / kGroup * kGroup;
+    for (const Item* const last = next + length; next != last; next += kGroup) {
+      if (halted()) return false;
+      for (std::ptrdiff_t stretch = 0; stretch < kStretches; ++stretch) {
+#pragma GCC unroll 8
+        for (std::ptrdiff_t i = 0; i < kGroup; ++i) {
+          if (!holds(next + stretch * length + i)) return false;
+        }
+      }
+    }
+    for (next += (kStretches - 1) * length; next != end; ++next) {
+      if (!holds(next)) return false;
+    }
+    return true;
+  }
+
   bool continues(std::size_t position, Layout layout) {
     const Item* const next = array(layout.side) + position;
     bool falls = false;

@@ -38,7 +38,7 @@ absl::Status SortTree::run(Job& job) {
 }
 
 void SortTree::sort(Job& job, int threads) {
-  if (job.reverse_if_descending()) return;
+  if (job.finish_if_one_run()) return;
   const Sort everything{.slice = {0, job.size()}, .target = Side::kHome, .settle = true};
   const Task task{&job, 0, threads_for(job, threads), everything};
   perform(root_, task);

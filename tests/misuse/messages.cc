@@ -1,6 +1,7 @@
 #include <mutex>
 
 #include "parley/channels/channel.h"
+#include "parley/channels/selector.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/mpmc_queue.h"
 
@@ -13,8 +14,13 @@ void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
   auto step = parley::proto::send<const int&>();
   // error: this type cannot be copied. Use std::move
   auto sent = session.send(pointer);
-  // error: requires  Element<T>
+  // error: requires  Storable<T>
   parley::MpmcQueue<std::mutex> queue;
+  auto [tx, rx] = parley::make_queue<int>();
+  // error: the handler of a select arm returns void
+  auto arm = parley::on_recv(rx, [](int) {});
+  // error: Use on_send_from
+  parley::Selector().add(parley::on_send(tx, 1, [](absl::Status) {}));
   // error: other clocks can jump
   auto received = session.recv<int>(std::chrono::system_clock::now());
 }

@@ -91,7 +91,7 @@ const Services services = {retire, answer, ending, count_sessions, can_fork, joi
   });
   if (!status.ok() || reply != "42") return "a session between fibers failed";
 
-  parley::Pool pool({.threads = 1});
+  parley::Pool pool = parley::make_pool({.workers = 1}).value();
   if (!pool.run([&] { return other->joins_on_the_pool(pool); }).value_or(false))
     return "a task failed";
   return nullptr;

@@ -118,9 +118,10 @@ TEST_F(Delegation, ALongChainOfSessionsInsideSessionsIsCancelledToItsEnd) {
 TEST(DelegationSubprotocol, IsContravariantForTheSender) {
   const Protocol both = proto::choose({{"a", proto::end()}, {"b", proto::end()}});
   const Protocol one = proto::choose({{"a", proto::end()}});
-  EXPECT_EQ(check_subprotocol(hand_over(one), hand_over(both)).answer, Answer::kYes);
-  EXPECT_EQ(check_subprotocol(hand_over(both), hand_over(one)).answer, Answer::kNo);
-  EXPECT_EQ(check_subprotocol(hand_over(both).dual(), hand_over(one).dual()).answer, Answer::kYes);
+  EXPECT_EQ(check_subprotocol(hand_over(one), hand_over(both)).answer, SubprotocolAnswer::kYes);
+  EXPECT_EQ(check_subprotocol(hand_over(both), hand_over(one)).answer, SubprotocolAnswer::kNo);
+  EXPECT_EQ(check_subprotocol(hand_over(both).dual(), hand_over(one).dual()).answer,
+            SubprotocolAnswer::kYes);
 }
 
 }  // namespace

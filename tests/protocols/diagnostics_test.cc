@@ -78,7 +78,7 @@ TEST(Labels, AreEscapedInEveryOutput) {
   EXPECT_TRUE(contains(to_mermaid(protocol), "s1: ⊕ " + in_mermaid + "\n"));
 
   const test::CapturedLog log;
-  Trace trace;
+  SessionTrace trace;
   enable_session_registry();
   auto [a, b] =
       make_session(protocol, {.name = nasty, .roles = {nasty, "b"}, .history = 1, .trace = &trace});
@@ -106,7 +106,7 @@ TEST(History, ListsTheLastFewStepsInAViolation) {
 
 TEST(Tracing, LogsEachStepAndDrawsASequenceDiagram) {
   const test::CapturedLog log;
-  Trace trace;
+  SessionTrace trace;
   auto [a, b] = make_session(sum(), {.name = "sum", .trace = &trace});
   ASSERT_TRUE(a.choose("add").ok() && a.send(4).ok() && a.choose("total").ok());
   ASSERT_TRUE(b.offer().ok() && b.recv<int>().ok() && b.offer().ok());
@@ -125,7 +125,7 @@ TEST(Tracing, LogsEachStepAndDrawsASequenceDiagram) {
 
 TEST(Tracing, KeepsTheLatestMessagesAndMayEndBeforeItsSessions) {
   const test::CapturedLog log;
-  auto trace = std::make_unique<Trace>(1);
+  auto trace = std::make_unique<SessionTrace>(1);
   auto [a, b] = make_session(out(out(out())), {.trace = trace.get()});
   ASSERT_TRUE(a.send(1).ok() && a.send(2).ok());
   EXPECT_TRUE(trace->to_mermaid().ends_with("1 earlier messages\n  p0-)p1: int 2\n"));

@@ -210,6 +210,18 @@ TEST_F(Sessions, KeepRefusingSendsOfAnyTypeOnceOneWasRefused) {
   }
 }
 
+TEST_F(Sessions, TellApartLabelsOfEveryLengthThatShareTheirStart) {
+  std::vector<proto::Branch> branches;
+  for (const std::size_t length : {300U, 17U, 16U, 15U, 14U, 1U}) {
+    branches.push_back({std::string(length, 'x'), proto::end()});
+  }
+  for (const proto::Branch& branch : branches) {
+    auto [a, b] = make_session(proto::choose(branches));
+    ASSERT_OK(a.choose(branch.label));
+    EXPECT_EQ(b.offer().value(), branch.label);
+  }
+}
+
 TEST_F(Sessions, SendAFunctionAsAPointer) {
   auto [a, b] = make_session(proto::send<Protocol (*)()>().then(proto::end()));
   ASSERT_OK(a.send(increment));

@@ -167,7 +167,7 @@ bool step(Session& session, const Machine& machine, bool flipped, std::size_t& a
 }
 
 TEST(Subprotocol, AgreesWithBruteForce) {
-  std::map<Answer, int> answers;
+  std::map<SubprotocolAnswer, int> answers;
   for (unsigned seed = 0; seed < 2000; ++seed) {
     std::mt19937 random(seed);
     Machine have;
@@ -179,9 +179,9 @@ TEST(Subprotocol, AgreesWithBruteForce) {
                  to_string(build(want)) + ": " + to_string(result));
     ++answers[result.answer];
     const Use run = {have, want};
-    if (result.answer == Answer::kNo) {
+    if (result.answer == SubprotocolAnswer::kNo) {
       ASSERT_TRUE(run.gets_stuck(static_cast<int>(result.trace.size())));
-    } else if (result.answer == Answer::kYes) {
+    } else if (result.answer == SubprotocolAnswer::kYes) {
       ASSERT_FALSE(run.gets_stuck(8));
       // Real sessions agree: no violation is reported for as long as both keep to their machines.
       const test::CapturedLog log;
@@ -196,9 +196,9 @@ TEST(Subprotocol, AgreesWithBruteForce) {
       ASSERT_EQ(log.text(), "");
     }
   }
-  EXPECT_GT(answers[Answer::kYes], 400);
-  EXPECT_GT(answers[Answer::kNo], 400);
-  EXPECT_LT(answers[Answer::kUnknown], 200);
+  EXPECT_GT(answers[SubprotocolAnswer::kYes], 400);
+  EXPECT_GT(answers[SubprotocolAnswer::kNo], 400);
+  EXPECT_LT(answers[SubprotocolAnswer::kUnknown], 200);
 }
 
 }  // namespace

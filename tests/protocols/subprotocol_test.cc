@@ -9,7 +9,7 @@ namespace {
 
 using proto::end;
 using test::says;
-using enum Answer;
+using enum SubprotocolAnswer;
 
 Protocol out(const Protocol& next = end()) { return proto::send<int>().then(next); }
 Protocol in(const Protocol& next = end()) { return proto::recv<int>().then(next); }
@@ -22,7 +22,7 @@ Protocol dependent_in(const Protocol& next) {
 }
 Protocol forever(Protocol (*step)(const Protocol&)) { return proto::rec(step); }
 
-Answer check(const Protocol& have, const Protocol& want) {
+SubprotocolAnswer check(const Protocol& have, const Protocol& want) {
   return check_subprotocol(have, want).answer;
 }
 

@@ -98,6 +98,18 @@ TEST_F(MergeSortTest, ATieAnywhereInDescendingInputKeepsItsOrder) {
   }
 }
 
+TEST_F(MergeSortTest, OneInversionAnywhereInAscendingInputIsFound) {
+  for (const std::size_t size : {289U, 300U, 320U}) {
+    for (std::size_t at = 1; at < size; ++at) {
+      Records records = make_records(size, Shape::kSorted);
+      std::swap(records[at - 1], records[at]);
+      const Records expected = stably_sorted(records);
+      ASSERT_TRUE(merge_sort(records, by_key).ok());
+      ASSERT_TRUE(records == expected) << "size " << size << ", inversion at " << at;
+    }
+  }
+}
+
 TEST_F(MergeSortTest, AFewRunsTakeAFewComparisonsForEachElement) {
   Records records = make_records(50'000, Shape::kRuns);
   std::size_t calls = 0;

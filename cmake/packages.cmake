@@ -1,0 +1,55 @@
+# The packages in layer order. //tests/packaging:sources_test keeps this in step with Bazel.
+
+parley_package(base
+  LINKS absl::cord absl::status absl::statusor absl::strings absl::time Threads::Threads
+  SOURCES cpu.cc internal/parking.cc internal/spinner.cc internal/system_linux.cc
+          internal/system_portable.cc status.cc wait.cc)
+
+parley_package(memory
+  LINKS parley::base absl::cleanup
+  SOURCES internal/hazard_domain.cc internal/pooled.cc rcfd.cc)
+
+parley_package(queues
+  LINKS parley::memory
+  SOURCES internal/access.cc internal/capacity.cc internal/chunk.cc internal/credit.cc
+          internal/spsc_core.cc)
+
+parley_package(maps
+  LINKS parley::memory absl::hash)
+
+parley_package(sync
+  LINKS parley::memory absl::core_headers absl::function_ref
+  SOURCES barrier.cc clh_lock.cc condition_variable.cc cqs.cc internal/once.cc internal/polling.cc
+          internal/promise_core.cc mcs_lock.cc mutex.cc semaphore.cc)
+
+parley_package(persistent
+  LINKS parley::memory
+  SOURCES internal/errors.cc internal/version.cc store.cc union_find.cc)
+
+parley_package(channels
+  LINKS parley::queues parley::sync
+  SOURCES internal/alarm.cc internal/async_wait.cc internal/doorbell.cc internal/hub.cc
+          internal/hub_waiter.cc internal/selection.cc selector.cc)
+
+parley_package(protocols
+  LINKS parley::channels absl::inlined_vector spdlog::spdlog
+  SOURCES internal/describe.cc internal/node.cc internal/observer.cc internal/position.cc
+          internal/recursion.cc internal/session_core.cc internal/session_steps.cc internal/walk.cc
+          internal/wire.cc logging.cc print.cc protocol.cc registry.cc session.cc subprotocol.cc
+          trace.cc)
+
+parley_package(pool
+  LINKS parley::channels
+  SOURCES future.cc internal/crew.cc internal/inputs.cc internal/job_deque.cc internal/join.cc
+          internal/loop.cc internal/lost.cc internal/scheduler.cc internal/task.cc
+          internal/worker.cc pool.cc task_graph.cc)
+
+parley_package(fibers
+  LINKS parley::channels Boost::context
+  SOURCES fibers.cc internal/context.cc internal/descriptors.cc internal/fiber.cc
+          internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc local.cc scope.cc)
+
+parley_package(sort
+  LINKS parley::pool parley::protocols absl::str_format hwy::hwy_contrib hwy::hwy
+  SOURCES internal/halt.cc internal/slots.cc internal/sort_tree.cc internal/team.cc
+          internal/vector_sort.cc internal/worker.cc)

@@ -1,0 +1,5 @@
+#!/usr/bin/env bash
+# Fails if a program has been edited or removed, or has no line in SHA256SUMS.
+set -euo pipefail
+cd tests/compatibility
+diff SHA256SUMS <(LC_ALL=C && sha256sum -- *.cc)
