@@ -71,6 +71,7 @@ struct OnOpenMp {
   }
   void future(const auto& left, const auto& right) { fork(left, right); }
   void loop(int count, int chunk, const auto& body) {
+    // NOLINTBEGIN(bugprone-branch-clone): they differ in their pragmas.
     if (is_static && chunk == 0) {
 #pragma omp parallel for schedule(static)
       for (int i = 0; i < count; ++i) body(i);
@@ -84,6 +85,7 @@ struct OnOpenMp {
 #pragma omp parallel for schedule(dynamic, chunk)
       for (int i = 0; i < count; ++i) body(i);
     }
+    // NOLINTEND(bugprone-branch-clone)
   }
 
   bool is_static = false;

@@ -83,6 +83,7 @@ struct Irregular {
 // Its diagonal dominates, so that it needs no pivoting.
 inline std::vector<double> make_matrix(std::ptrdiff_t size) {
   std::vector<double> cells;
+  cells.reserve(static_cast<std::size_t>(size * size));
   for (std::ptrdiff_t i = 0; i < size * size; ++i) {
     cells.push_back(static_cast<double>(i % (size + 1) == 0 ? size : 0) +
                     std::sin(static_cast<double>(i)));

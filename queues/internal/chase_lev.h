@@ -41,8 +41,8 @@ using DequeCell = Atomic<std::uint64_t>;
 // A value as a cell holds it.
 template <typename T>
 struct Packed {
-  static constexpr bool kInline =
-      sizeof(T) <= sizeof(std::uint64_t) && std::is_trivially_copyable_v<T>;
+  static constexpr std::size_t kSize = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
+  static constexpr bool kInline = kSize <= sizeof(std::uint64_t) && std::is_trivially_copyable_v<T>;
 
   struct Box : Pooled {
     Slot<T> slot;
@@ -51,7 +51,7 @@ struct Packed {
   static std::uint64_t pack(T& value) {
     if constexpr (kInline) {
       std::uint64_t word = 0;
-      std::memcpy(&word, static_cast<const void*>(std::addressof(value)), sizeof(T));
+      std::memcpy(&word, static_cast<const void*>(std::addressof(value)), kSize);
       return word;
     } else {
       auto* box = new Box;
@@ -62,8 +62,8 @@ struct Packed {
 
   static std::optional<T> unpack(std::uint64_t word) noexcept {
     if constexpr (kInline) {
-      std::array<std::byte, sizeof(T)> bytes;
-      std::memcpy(bytes.data(), &word, sizeof(T));
+      std::array<std::byte, kSize> bytes;
+      std::memcpy(bytes.data(), &word, kSize);
       return std::optional<T>(std::in_place, std::bit_cast<T>(bytes));
     } else {
       // NOLINTNEXTLINE(performance-no-int-to-ptr)

@@ -29,7 +29,7 @@ TEST_P(PoolTest, LoopsAgreeWithSequentialOnes) {
   for (int round = 0; round < 100; ++round) {
     const int first = below(100) - 50;
     const int last = first + below(round < 20 ? 4 : 1500);
-    const LoopOptions options{.chunk = below(2) * below(40)};
+    const LoopOptions options{.chunk = below(2) == 0 ? 0 : below(40)};
 
     std::vector<int> visits(static_cast<std::size_t>(last - first));
     const auto visit = [&](int i) { ++visits.at(static_cast<std::size_t>(i - first)); };
