@@ -118,7 +118,8 @@ class alignas(kCacheLine) SessionCore {
   absl::Status check_delegated(const Face& face, const Act& act, const Caller& caller);
   const Face* mismatch(const std::type_info* type);
   template <typename Await>
-  absl::Status block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller, Await await);
+  absl::Status block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller,
+                     Await await);
   void committed() noexcept;
 
   // session_core.cc

@@ -1,8 +1,8 @@
 #include "parley/channels/channel.h"
 
+#include <ranges>
 #include <string>
 #include <thread>
-#include <ranges>
 
 #include "tests/support/outcomes.h"
 #include "tests/support/tracked.h"

@@ -1,9 +1,9 @@
 // Scopes, cancellation and the combinators.
 
 #include <mutex>
+#include <ranges>
 #include <stdexcept>
 #include <string>
-#include <ranges>
 
 #include "parley/channels/shared_channel.h"
 #include "parley/queues/spsc_queue.h"

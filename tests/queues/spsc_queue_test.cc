@@ -6,9 +6,9 @@
 #include <list>
 #include <numeric>
 #include <random>
+#include <ranges>
 #include <sstream>
 #include <vector>
-#include <ranges>
 
 #include "tests/support/outcomes.h"
 #include "tests/support/tracked.h"

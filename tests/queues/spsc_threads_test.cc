@@ -1,9 +1,9 @@
 // The queue between real threads. Run it under the sanitizers too.
 
 #include <random>
+#include <ranges>
 #include <thread>
 #include <vector>
-#include <ranges>
 
 #include "parley/queues/spsc_queue.h"
 #include "tests/support/outcomes.h"
