@@ -35,7 +35,7 @@ concept Executor = std::move_constructible<E> && (internal::Executes<E> || inter
 // coroutines that wake each other, the next runs when the last suspends.
 struct InlineExecutor {
   template <std::invocable Function>
-  void execute(Function function) const {
+  void execute(Function&& function) const {
     function();
   }
 };

@@ -53,9 +53,7 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   using Sender<Out>::send_batch;
   using Sender<Out>::capacity;
   using Sender<Out>::room;
-
-  // Waits until the peer has stopped receiving.
-  using Sender<Out>::wait_peer_gone;
+  using Sender<Out>::wait_receiver_gone;
 
   using Receiver<In>::recv;
   using Receiver<In>::try_recv;
@@ -67,6 +65,7 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
   using Receiver<In>::end;
   using Receiver<In>::status;
   using Receiver<In>::size;
+  using Receiver<In>::wait_sender_gone;
 
   // Ends the sending side only.
   using Sender<Out>::close;

@@ -33,6 +33,11 @@ class OneShotSender : private Sender<T> {
   {
     return put(message);
   }
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
   absl::Status try_send(T&& message) { return put(std::move(message)); }
   absl::Status try_send(const T& message)
     requires std::copy_constructible<T>
@@ -42,7 +47,7 @@ class OneShotSender : private Sender<T> {
 
   using Sender<T>::cancel;
   using Sender<T>::close;
-  using Sender<T>::wait_peer_gone;
+  using Sender<T>::wait_receiver_gone;
 
  private:
   friend struct internal::Access;
@@ -62,6 +67,13 @@ template <Sendable T>
 [[nodiscard]] std::pair<OneShotSender<T>, Receiver<T>> make_oneshot() {
   auto [sender, receiver] = make_queue<T>({.streaming = false});
   return {internal::Access::adopt<OneShotSender<T>>(std::move(sender)), std::move(receiver)};
+}
+
+// Misuse ends up here, to be told what is wrong.
+template <typename T>
+  requires(!Sendable<T>)
+auto make_oneshot() {
+  return internal::refuse_message<T>();
 }
 
 }  // namespace parley

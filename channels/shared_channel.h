@@ -45,6 +45,10 @@ enum class Overflow {
   kDropOldest,  // Destroys the oldest message, and counts it in dropped().
 };
 
+struct SharedChannelOptions {
+  Overflow overflow = Overflow::kWait;
+};
+
 namespace internal {
 
 template <typename T, typename Receiver>
@@ -86,14 +90,31 @@ template <Sendable T>
 // for more than memory could hold, and for 0 with kDropOldest.
 template <Sendable T>
 absl::StatusOr<std::pair<SharedSender<T>, MpscReceiver<T>>> make_bounded_mpsc(
-    std::size_t capacity, Overflow overflow = Overflow::kWait) {
-  return internal::make_shared_channel<T, MpscReceiver<T>>(capacity, overflow);
+    std::size_t capacity, SharedChannelOptions options = {}) {
+  return internal::make_shared_channel<T, MpscReceiver<T>>(capacity, options.overflow);
 }
 
 template <Sendable T>
 absl::StatusOr<std::pair<SharedSender<T>, SharedReceiver<T>>> make_bounded_mpmc(
-    std::size_t capacity, Overflow overflow = Overflow::kWait) {
-  return internal::make_shared_channel<T, SharedReceiver<T>>(capacity, overflow);
+    std::size_t capacity, SharedChannelOptions options = {}) {
+  return internal::make_shared_channel<T, SharedReceiver<T>>(capacity, options.overflow);
+}
+
+// Misuse ends up here, to be told what is wrong.
+template <typename T>
+  requires(!Sendable<T>)
+auto make_mpsc() {
+  return internal::refuse_message<T>();
+}
+template <typename T>
+  requires(!Sendable<T>)
+auto make_mpmc() {
+  return internal::refuse_message<T>();
+}
+template <typename T>
+  requires(!Sendable<T>)
+auto make_rendezvous() {
+  return internal::refuse_message<T>();
 }
 
 }  // namespace parley

@@ -65,7 +65,7 @@ class SharedReceiver {
   std::uint64_t dropped() const noexcept { return hub() != nullptr ? hub()->dropped() : 0; }
 
   // Waits until the last sender has ended, and then returns kOutOfRange or kCancelled.
-  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) const {
+  absl::Status wait_sender_gone(const Wait& wait = internal::forever()) const {
     return side_.wait_peer_gone(wait);
   }
 
@@ -210,7 +210,7 @@ class MpscReceiver : private SharedReceiver<T> {
   using Base::status;
   using Base::try_recv;
   using Base::try_recv_batch;
-  using Base::wait_peer_gone;
+  using Base::wait_sender_gone;
 
  private:
   friend struct internal::Access;

@@ -33,6 +33,11 @@ class SharedSender {
   {
     return put(message, &wait);
   }
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever()) const
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
 
   // In a rendezvous it succeeds only if a receiver is waiting.
   absl::Status try_send(T&& message) const { return put(std::move(message), nullptr); }
@@ -52,7 +57,7 @@ class SharedSender {
     if (hub() == nullptr) return Side::ended();
     return internal::send_one_by_one<T, Range>(messages, wait, count,
                                                [this]<typename U>(U&& message, const Wait& whole) {
-                                                 return put(std::forward<U>(message), &whole);
+                                                 return this->put(std::forward<U>(message), &whole);
                                                });
   }
 
@@ -68,7 +73,7 @@ class SharedSender {
   std::uint64_t dropped() const noexcept { return hub() != nullptr ? hub()->dropped() : 0; }
 
   // Waits until the last receiver has gone, and then returns kCancelled with the first reason.
-  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) const {
+  absl::Status wait_receiver_gone(const Wait& wait = internal::forever()) const {
     return side_.wait_peer_gone(wait);
   }
 

@@ -25,7 +25,7 @@ template <typename Call>
 absl::StatusOr<long> when_ready(decltype(fibers::wait_readable) wait, Rcfd& socket, Call call) {
   for (;;) {
     if (absl::Status ready = wait(socket, {}); !ready.ok()) return ready;
-    const absl::StatusOr<long> result = socket.use([&](int fd) -> long { return call(fd); });
+    absl::StatusOr<long> result = socket.use([&](int fd) -> long { return call(fd); });
     if (!result.ok() || *result >= 0) return result;
     if (errno != EAGAIN && errno != EINTR) return absl::ErrnoToStatus(errno, "socket");
   }

@@ -6,7 +6,7 @@
 
 #include "absl/strings/numbers.h"
 #include "parley/queues/spsc_queue.h"
-#include "parley/sync/fork_join.h"
+#include "parley/sync/fork_thread.h"
 
 namespace {
 

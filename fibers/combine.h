@@ -75,7 +75,7 @@ class Race {
     return started.ok();
   }
 
-  Result result(absl::Status failure) {
+  Result result(const absl::Status& failure) {
     if (!won_)
       return failure.ok() ? absl::InvalidArgumentError("a race needs a function") : failure;
     if constexpr (std::is_void_v<T>) {

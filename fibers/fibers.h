@@ -31,7 +31,7 @@
 #include "parley/fibers/scope.h"
 #include "parley/fibers/suspend.h"
 #include "parley/memory/rcfd.h"
-#include "parley/sync/fork_join.h"
+#include "parley/sync/fork_thread.h"
 
 namespace parley {
 namespace internal::fibers {

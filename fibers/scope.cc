@@ -84,7 +84,8 @@ class ScopeCore final : private Sleeper {
     Fiber& fiber = *Scheduler::running();
     fiber.bindings.reset();
     fiber.in_node.unlink();
-    if (--count == 0 && joining_ == &count) {
+    --count;
+    if (count == 0 && joining_ == &count) {
       joining_ = nullptr;
       owner_.wake();
     }

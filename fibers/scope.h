@@ -57,15 +57,26 @@ class Scope {
     return start([&] { return run_own(function); }, /*daemon=*/false, origin);
   }
 
-  // The same, for a fiber that is cancelled once the body and all the others have ended.
+  // Misuse ends up here, to be told what is wrong.
+  template <typename Function>
+    requires(!Action<Function>)
+  absl::Status fork(Function /*function*/) {
+    static_assert(
+        Action<Function>,
+        "parley: fork() needs a function that takes nothing, and returns nothing or an "
+        "absl::Status. Capture the scope if it needs that; for a value, use fork_promise().");
+    return absl::OkStatus();
+  }
+
+  // As fork(), for a fiber that is cancelled once the body and all the others have ended.
   template <Action Function>
   absl::Status fork_daemon(Function function,
                            std::source_location origin = std::source_location::current()) {
     return start([&] { return run_own(function); }, /*daemon=*/true, origin);
   }
 
-  // The same, with a promise of the result. An error status, or the reason why the fiber did not
-  // start, cancels only the promise. An exception fails the scope too.
+  // As fork(), with a promise of the result. An error status, or the reason why the fiber did not
+  // start, cancels only the promise, as its cancel_reason(). An exception fails the scope too.
   template <std::invocable Function>
   [[nodiscard]] Promise<internal::ValueOf<Function>> fork_promise(
       Function function, std::source_location origin = std::source_location::current()) {

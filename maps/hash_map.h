@@ -4,8 +4,9 @@
 //   ports.insert("http", 80);
 //   std::optional<int> port = ports.find(std::string_view("http"));
 //
-// Any number of threads may call any operation; map_operations.h has them. A function passed to
-// visit() or for_each() may use the map. Destroy the map only after all calls have returned.
+// Any number of threads may call any operation; internal/map_operations.h has them. A function
+// passed to visit() or for_each() may use the map. Destroy the map only after all calls have
+// returned.
 //
 // Progress: lock-free, also while it grows, given a lock-free allocator.
 // Ordering: linearizable for each key. for_each() goes in no particular order.
@@ -20,12 +21,12 @@
 #include <utility>
 
 #include "parley/maps/internal/hash_core.h"
-#include "parley/maps/map_operations.h"
+#include "parley/maps/internal/map_operations.h"
 
 namespace parley {
 
 // The defaults are absl::Hash and ==.
-template <internal::Storable K, internal::Storable V,
+template <internal::Keepable K, internal::Keepable V,
           internal::Hashes<K> Hash = internal::DefaultHash<K>,
           internal::Compares<K, K> Equal = internal::DefaultEqual<K>>
 class HashMap : public internal::MapOperations<internal::HashCore<K, V, Hash, Equal>> {

@@ -4,8 +4,9 @@
 //   events.insert(1969, "Apollo 11");
 //   std::optional<std::pair<int, std::string>> first = events.lower_bound(1960);
 //
-// Any number of threads may call any operation; map_operations.h has them. A function passed to
-// visit() or for_each() may use the map. Destroy the map only after all calls have returned.
+// Any number of threads may call any operation; internal/map_operations.h has them. A function
+// passed to visit() or for_each() may use the map. Destroy the map only after all calls have
+// returned.
 //
 // Progress: lock-free, given a lock-free allocator.
 // Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
@@ -18,13 +19,13 @@
 
 #include <utility>
 
+#include "parley/maps/internal/map_operations.h"
 #include "parley/maps/internal/skip_list_core.h"
-#include "parley/maps/map_operations.h"
 
 namespace parley {
 
 // The default order is <.
-template <internal::Storable K, internal::Storable V,
+template <internal::Keepable K, internal::Keepable V,
           internal::Compares<K, K> Less = internal::DefaultLess<K>>
 class SkipListMap : public internal::OrderedMapOperations<internal::SkipListCore<K, V, Less>> {
  public:

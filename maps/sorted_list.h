@@ -5,10 +5,10 @@
 //   jobs.insert(7, std::make_unique<Job>());
 //   jobs.erase(7);  // The job has been destroyed when this returns.
 //
-// Any number of threads may call any operation; map_operations.h has them. A function passed to
-// visit() or for_each() runs under a lock, as do the comparator and the constructors of keys and
-// values: if it uses the same list, the program ends with a message. The destructor of an erased
-// value may. Destroy the list only after all calls have returned.
+// Any number of threads may call any operation; internal/map_operations.h has them. A function
+// passed to visit() or for_each() runs under a lock, as do the comparator and the constructors of
+// keys and values: if it uses the same list, the program ends with a message. The destructor of an
+// erased value may. Destroy the list only after all calls have returned.
 //
 // Progress: BLOCKING. A thread that stalls holds up all that need to pass its place in the list.
 // Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
@@ -19,13 +19,13 @@
 
 #include <utility>
 
+#include "parley/maps/internal/map_operations.h"
 #include "parley/maps/internal/sorted_list_core.h"
-#include "parley/maps/map_operations.h"
 
 namespace parley {
 
 // The default order is <.
-template <internal::Storable K, internal::Storable V,
+template <internal::Keepable K, internal::Keepable V,
           internal::Compares<K, K> Less = internal::DefaultLess<K>>
 class SortedList : public internal::OrderedMapOperations<internal::SortedListCore<K, V, Less>> {
  public:

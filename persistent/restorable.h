@@ -1,4 +1,4 @@
-// What a type needs in order to be kept in a PersistentArray or a Store.
+// What a type needs in order to be kept in a PersistentArray or a PersistentStore.
 
 #ifndef PARLEY_PERSISTENT_RESTORABLE_H_
 #define PARLEY_PERSISTENT_RESTORABLE_H_

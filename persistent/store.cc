@@ -4,7 +4,7 @@
 
 namespace parley {
 
-Store::Snapshot Store::capture() {
+PersistentStore::Snapshot PersistentStore::capture() {
   start();
   ++generation_;
   Snapshot snapshot;
@@ -13,7 +13,7 @@ Store::Snapshot Store::capture() {
   return snapshot;
 }
 
-absl::Status Store::restore(const Snapshot& snapshot) {
+absl::Status PersistentStore::restore(const Snapshot& snapshot) {
   if (!snapshot.owner_ || snapshot.owner_ != identity_) return refuse("Snapshot", !snapshot.owner_);
   const auto former_root = internal::reroot(snapshot.version_);
   root_ = snapshot.version_;
@@ -21,13 +21,13 @@ absl::Status Store::restore(const Snapshot& snapshot) {
   return absl::OkStatus();
 }
 
-void Store::start() {
+void PersistentStore::start() {
   if (identity_) return;
   root_ = internal::Shared<internal::Version>::make();
   identity_ = internal::Shared<Identity>::make();
 }
 
-absl::Status Store::refuse(const char* what, bool empty) {
+absl::Status PersistentStore::refuse(const char* what, bool empty) {
   return absl::InvalidArgumentError(absl::StrCat(
       "this ", what,
       empty ? " is empty: it was default-constructed or moved from" : " belongs to another store"));

@@ -1,9 +1,9 @@
 // Mutable references of any types, whose values can be captured together and restored later (the
 // store of Allain, Clément, Moine and Scherer).
 //
-//   parley::Store store;
-//   const parley::Store::Ref<int> depth = store.make_ref(0);
-//   const parley::Store::Snapshot before = store.capture();
+//   parley::PersistentStore store;
+//   const parley::PersistentStore::Ref<int> depth = store.make_ref(0);
+//   const parley::PersistentStore::Snapshot before = store.capture();
 //   absl::Status status = store.set(depth, 1);
 //   status.Update(store.restore(before));  // 0 again
 //
@@ -30,7 +30,7 @@
 
 namespace parley {
 
-class Store {
+class PersistentStore {
   // References and snapshots keep it allocated, so that a later store cannot take its address.
   struct Identity {};
 
@@ -55,22 +55,22 @@ class Store {
     bool operator==(const Ref& other) const noexcept { return cell_ == other.cell_; }
 
    private:
-    friend Store;
+    friend PersistentStore;
 
     internal::Shared<Cell<T>> cell_;
   };
 
   class Snapshot {
-    friend Store;
+    friend PersistentStore;
 
     internal::Shared<Identity> owner_;
     internal::Shared<internal::Version> version_;
   };
 
   // References and snapshots follow a move. The store that was moved from is a new one.
-  Store() = default;
-  Store(Store&&) = default;
-  Store& operator=(Store&&) = default;
+  PersistentStore() = default;
+  PersistentStore(PersistentStore&&) = default;
+  PersistentStore& operator=(PersistentStore&&) = default;
 
   // In snapshots older than itself, the reference has this first value.
   template <Restorable T>

@@ -8,7 +8,8 @@
 //
 // Roles: it and its snapshots belong to one thread at a time.
 // Time: logarithmic at worst, by union by rank. Paths are not compressed, since a restore() would
-// undo the work and finding would have to allocate. Snapshots cost what those of a Store do.
+// undo the work and finding would have to allocate. Snapshots cost what those of a PersistentStore
+// do.
 //
 // An element that is not below size() gives kOutOfRange. One that was moved from has size 0.
 
@@ -25,7 +26,7 @@ namespace parley {
 
 class UnionFind {
  public:
-  using Snapshot = Store::Snapshot;
+  using Snapshot = PersistentStore::Snapshot;
 
   // Of size 0.
   UnionFind() = default;
@@ -58,8 +59,8 @@ class UnionFind {
 
   absl::StatusOr<Node> root_of(std::size_t element) const;
 
-  Store store_;
-  std::vector<Store::Ref<Node>> nodes_;
+  PersistentStore store_;
+  std::vector<PersistentStore::Ref<Node>> nodes_;
 };
 
 }  // namespace parley

@@ -9,7 +9,7 @@
 //
 // After the first error, exception or stop request no further chunk begins, and the call returns
 // that error, rethrows, or returns kAborted. kInvalidArgument means that `last` is before `first`,
-// or that the chunk size is negative.
+// that one is negative and their common type unsigned, or that the chunk size is negative.
 
 #ifndef PARLEY_POOL_LOOPS_H_
 #define PARLEY_POOL_LOOPS_H_

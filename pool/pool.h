@@ -112,6 +112,24 @@ class Pool {
     return submit(internal::pooling::make_task(std::move(function)), {}, stop);
   }
 
+  // Misuse ends up in these, to be told what is wrong.
+  template <typename Function>
+    requires(!TaskFunction<Function> || !VoidFunction<Function>)
+  absl::Status spawn(Function /*function*/, const std::stop_token& /*stop*/ = {}) {
+    static_assert(TaskFunction<Function> && VoidFunction<Function>,
+                  "parley: spawn() needs a function that takes and returns nothing. For a result "
+                  "or a status, use async().");
+    return absl::OkStatus();
+  }
+  template <typename Left, typename Right>
+    requires(!VoidFunction<Left&> || !VoidFunction<Right&>)
+  absl::Status fork_join(Left&& /*left*/, Right&& /*right*/) {
+    static_assert(VoidFunction<Left&> && VoidFunction<Right&>,
+                  "parley: fork_join() needs two functions that take and return nothing. Let them "
+                  "write their results to captured variables.");
+    return absl::OkStatus();
+  }
+
   // As async(), once `input` is ready. `function` takes a const T&, or nothing if T is void. If
   // `input` has failed, `function` is destroyed instead, and the new future fails in the same way.
   template <typename T, internal::pooling::Continues<T> Function>

@@ -45,11 +45,11 @@ bool same_later(const Position& a, const Position& b) {
 
 class Search {
  public:
-  SubprotocolResult run(const Protocol& have, const Protocol& want, std::size_t most_states) {
+  SubprotocolResult run(const Protocol& have, const Protocol& want, std::size_t max_states) {
     goals_.push_back({Walk(have), Position(want)});
     for (; index_ < goals_.size() && result_.answer != SubprotocolAnswer::kNo; ++index_) {
-      if (seen_.size() >= most_states) {
-        unknown(absl::StrCat("the bound of ", most_states, " states was reached"));
+      if (seen_.size() >= max_states) {
+        unknown(absl::StrCat("the bound of ", max_states, " states was reached"));
         break;
       }
       visit(goals_[index_]);
@@ -224,7 +224,7 @@ class Search {
 
 SubprotocolResult check_subprotocol(const Protocol& have, const Protocol& want,
                                     SubprotocolOptions options) {
-  return internal::Search().run(have, want, options.most_states);
+  return internal::Search().run(have, want, options.max_states);
 }
 
 std::string to_string(const SubprotocolResult& result) {

@@ -33,7 +33,7 @@ struct SubprotocolResult {
 
 struct SubprotocolOptions {
   // How many pairs of steps to compare at most.
-  std::size_t most_states = 2000;
+  std::size_t max_states = 2000;
 };
 
 [[nodiscard]] SubprotocolResult check_subprotocol(const Protocol& have, const Protocol& want,

@@ -9,8 +9,8 @@
 
 namespace parley {
 
-SessionTrace::SessionTrace(std::size_t most_messages)
-    : log_(std::make_shared<internal::TraceLog>(most_messages)) {}
+SessionTrace::SessionTrace(std::size_t max_messages)
+    : log_(std::make_shared<internal::TraceLog>(max_messages)) {}
 
 std::string SessionTrace::to_mermaid() const { return log_->to_mermaid(); }
 

@@ -24,8 +24,8 @@ class TraceLog;
 
 class SessionTrace {
  public:
-  // Keeps the latest `most_messages`.
-  explicit SessionTrace(std::size_t most_messages = 1000);
+  // Keeps the latest `max_messages`.
+  explicit SessionTrace(std::size_t max_messages = 1000);
   SessionTrace(const SessionTrace&) = delete;
   SessionTrace& operator=(const SessionTrace&) = delete;
   ~SessionTrace() = default;

@@ -32,6 +32,20 @@ constexpr void explain_message() {
                 "a std::unique_ptr to it instead.");
 }
 
+// Stands for the two handles that could not be made.
+template <typename T>
+constexpr std::pair<int, int> refuse_message() {
+  explain_message<T>();
+  return {};
+}
+
+template <typename T>
+absl::Status refuse_copy() {
+  static_assert(std::copy_constructible<T>,
+                "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
+  return absl::OkStatus();
+}
+
 // Tells a message which of its two fates it met. Only Droppable cares.
 template <typename T>
 struct Fate {

@@ -86,7 +86,7 @@ class Receiver {
 
   // Waits until the sender has ended, and then returns kOutOfRange or kCancelled. Its messages
   // stay.
-  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) {
+  absl::Status wait_sender_gone(const Wait& wait = internal::forever()) {
     return side_.core() != nullptr ? side_.core()->await_sender_gone(wait) : ended();
   }
 

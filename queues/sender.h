@@ -50,6 +50,11 @@ class Sender {
   {
     return put(message, &wait);
   }
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
 
   // As send(), but kUnavailable instead of waiting.
   absl::Status try_send(T&& message) { return put(std::move(message), nullptr); }
@@ -77,7 +82,7 @@ class Sender {
     }
     return internal::send_one_by_one<T, Range>(messages, wait, count,
                                                [this]<typename U>(U&& message, const Wait& whole) {
-                                                 return put(std::forward<U>(message), &whole);
+                                                 return this->put(std::forward<U>(message), &whole);
                                                });
   }
 
@@ -91,7 +96,7 @@ class Sender {
   }
 
   // Waits until the receiver has gone, and then returns kCancelled with its reason.
-  absl::Status wait_peer_gone(const Wait& wait = internal::forever()) {
+  absl::Status wait_receiver_gone(const Wait& wait = internal::forever()) {
     return side_.core() != nullptr ? side_.core()->await_receiver_gone(wait) : ended();
   }
 

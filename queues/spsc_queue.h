@@ -67,8 +67,7 @@ absl::StatusOr<std::pair<Sender<T>, Receiver<T>>> make_bounded_queue(std::size_t
 template <typename T>
   requires(!Sendable<T>)
 auto make_queue(QueueOptions /*options*/ = {}) {
-  internal::explain_message<T>();
-  return std::pair<int, int>();
+  return internal::refuse_message<T>();
 }
 
 }  // namespace parley

@@ -11,7 +11,7 @@
 namespace parley {
 namespace {
 
-constexpr std::uint64_t kPermits = Semaphore::kMostPermits;
+constexpr std::uint64_t kPermits = Semaphore::kMaxPermits;
 constexpr std::uint64_t kQueued = kPermits + 1;
 constexpr std::uint64_t kArrival = 2 * kQueued;
 

@@ -25,7 +25,7 @@ namespace parley {
 class Semaphore {
  public:
   // More than this, at the start or by release(), ends the program.
-  static constexpr std::size_t kMostPermits = 0x7fff'ffff;
+  static constexpr std::size_t kMaxPermits = 0x7fff'ffff;
 
   explicit Semaphore(std::size_t permits) noexcept;
 

@@ -64,7 +64,8 @@ WaitResult wait_until(Done done, WaitSource& source, const Wait& wait, bool inte
       source.vacate();
       if (may_linger && done()) return WaitResult::kReady;
     } else {
-      result = suspend(parker, source, {next, interruptible, may_linger, source.what()}, stop);
+      result = suspend(parker, source,
+                       {next, interruptible, may_linger, source.polls(), source.what()}, stop);
       source.vacate();
       if (result == WaitResult::kTimedOut && next < deadline) result = WaitResult::kReady;
     }
@@ -154,7 +155,8 @@ void nap(std::chrono::nanoseconds time, const char* what) noexcept {
   Parker* installed = per_thread<InstalledParker>().parker;
   ThreadParker own;
   Parker& parker = installed != nullptr ? *installed : own;
-  parker.park({.deadline = parker.time() + time, .interruptible = false, .what = what});
+  parker.park(
+      {.deadline = parker.time() + time, .interruptible = false, .polls = true, .what = what});
 }
 
 }  // namespace parley::internal

@@ -57,6 +57,9 @@ class WaitSource : public Readiness {
   // Whether the event comes only to those who are armed, so that polling before that is useless.
   virtual bool hands_over() const noexcept { return false; }
 
+  // Whether a wait that times out is repeated, so that its end is no progress.
+  virtual bool polls() const noexcept { return false; }
+
   // For deadlock reports: "a message", "a mutex".
   virtual const char* what() const noexcept = 0;
 
@@ -100,6 +103,7 @@ struct Parking {
   Deadline deadline = kNever;
   bool interruptible = true;  // Otherwise only a wake-up or the deadline ends it.
   bool may_linger = false;    // The caller has not waited awake yet.
+  bool polls = false;         // See WaitSource.
   const char* what = "";
 };
 

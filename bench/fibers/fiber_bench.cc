@@ -82,7 +82,7 @@ void yield_in_turn(benchmark::State& state) {
   bool done = false;
   Library::run([&](Library library) {
     library.fork([&] {
-      while (!done) Library::yield();
+      while (!done) Library::yield();  // NOLINT(bugprone-infinite-loop): the other fiber sets it.
     });
     for (auto _ : state) Library::yield();
     done = true;

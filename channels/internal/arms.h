@@ -32,10 +32,11 @@ concept Handles = std::is_void_v<typename HandlerResult<Call, Handler>::type>;
 
 template <typename Call, typename Handler, ArmKind Kind>
 class [[nodiscard]] ArmOf final : public Arm {
-  static_assert(Handles<Call, Handler>,
-                "parley: the handler of a select arm returns void, and takes what the call "
-                "returns: an absl::StatusOr<T> for a receive, an absl::Status for a send, and "
-                "nothing for a timer.");
+  static_assert(
+      Handles<Call, Handler>,
+      "parley: the handler of a select arm returns void, and takes what the call "
+      "returns: an absl::StatusOr<T> for a receive or a promise, an absl::Status for a send, and "
+      "nothing for a timer.");
 
  public:
   static constexpr ArmKind kKind = Kind;

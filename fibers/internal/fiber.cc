@@ -56,8 +56,8 @@ void Fiber::woken(int count) noexcept {
   if (parking_ != nullptr) resume(WaitResult::kReady);
 }
 
-void Fiber::interrupt() noexcept {
-  if (parking_ != nullptr && parking_->interruptible) resume(WaitResult::kAborted);
+void Fiber::interrupt(WaitResult why) noexcept {
+  if (parking_ != nullptr && parking_->interruptible) resume(why);
 }
 
 void Fiber::resume(WaitResult result) noexcept {

@@ -60,8 +60,8 @@ class Fiber final : public Parker, public Sleeper, public Context {
   void woken(int count) noexcept override;
   void timed_out() noexcept override { resume(WaitResult::kTimedOut); }
 
-  // Ends its wait with kAborted, if it is in one that allows that.
-  void interrupt() noexcept;
+  // Ends its wait with `why`, if it is in one that allows that.
+  void interrupt(WaitResult why = WaitResult::kAborted) noexcept;
 
   // Null unless it is parked.
   const Parking* parked() const noexcept { return parking_; }

@@ -70,6 +70,7 @@ class Inbox final : public Selectable {
     std::uintptr_t own = word(&waker) + kAsleep;
     return armed_ && !top_.compare_exchange_strong(own, 0, std::memory_order_relaxed) ? 1 : 0;
   }
+  bool polls() const noexcept override { return true; }
   const char* what() const noexcept override { return "a fiber to be woken"; }
 
  private:

@@ -94,6 +94,7 @@ class Scheduler {
   void poll() noexcept;
   void fire_timers() noexcept;
   void idle();
+  void sleep_until(Deadline time);
   void break_deadlock();
   std::string who_waits() const;
 

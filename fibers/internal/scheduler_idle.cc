@@ -16,6 +16,7 @@ constexpr std::chrono::milliseconds kFirstCheck(50);
 constexpr std::chrono::seconds kLongestBetweenChecks(60);
 constexpr std::size_t kSpareStacks = 64;
 
+constexpr std::chrono::milliseconds kDescriptorPoll(1);
 constexpr std::size_t kMostLinesInReport = 100;
 
 bool is_only_thread() {
@@ -56,19 +57,26 @@ void Scheduler::idle() {
 
     const Deadline check = now() + patience;
     const Deadline until = std::min(timer, check);
-    if (descriptors_.empty()) {
-      // Inside a pool task this goes through the pool's parker.
-      Wait wait(until);
-      if (block_on(inbox_, wait) == WaitResult::kExhausted) nap(kFirstCheck / 50, inbox_.what());
-    } else {
-      descriptors_.sleep(inbox_, until);
-    }
+    sleep_until(until);
     if (inbox_.ready() || now() < check) continue;
     patience = std::min<std::chrono::nanoseconds>(2 * patience, kLongestBetweenChecks);
     stacks_.trim(kSpareStacks);
     // A thread that has exited has posted its wake-ups, which the next round collects.
     alone = alone || (timer == kNever && is_only_thread());
   }
+}
+
+// Inside a pool task it sleeps through the pool's parker, so that another thread takes its place.
+void Scheduler::sleep_until(Deadline time) {
+  if (!descriptors_.empty()) {
+    if (outer_parker_ == nullptr) return descriptors_.sleep(inbox_, time);
+    time = std::min(time, now() + kDescriptorPoll);
+  }
+  if (block_on(inbox_, time) != WaitResult::kExhausted) return;
+  for (auto fiber = fibers_.rbegin(); fiber != fibers_.rend() && first_ready_ == nullptr; ++fiber) {
+    fiber->interrupt(WaitResult::kExhausted);
+  }
+  if (first_ready_ == nullptr) nap(kDescriptorPoll, inbox_.what());
 }
 
 // It interrupts protected waits too, and again for as long as the fibers get stuck.

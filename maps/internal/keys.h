@@ -13,7 +13,7 @@
 namespace parley::internal {
 
 template <typename T>
-concept Storable = std::destructible<T> && std::same_as<T, std::decay_t<T>>;
+concept Keepable = std::destructible<T> && std::same_as<T, std::decay_t<T>>;
 
 template <typename F>
 concept Transparent = requires { typename F::is_transparent; };

@@ -1,4 +1,4 @@
-// The tree of versions under PersistentArray and Store (Baker's shallow binding).
+// The tree of versions under PersistentArray and PersistentStore (Baker's shallow binding).
 //
 // The cells in memory hold the values of one version, the root. Every other version points towards
 // the root, and holds the one change that turns the version it points to into itself. So a version

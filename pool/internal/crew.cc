@@ -117,7 +117,7 @@ WaitResult Crew::block(Member& member, const Parking& parking) noexcept {
   }
 
   // The end of a nap is no progress: a spin lock takes them for as long as it waits.
-  const bool napped = result == WaitResult::kTimedOut && !parking.interruptible;
+  const bool napped = result == WaitResult::kTimedOut && parking.polls;
   if (result != WaitResult::kExhausted && !napped) stalled_since_ = kNever;
   if (parking.interruptible) interruptible_.remove(member);
   --blocked_;

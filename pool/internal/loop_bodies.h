@@ -20,17 +20,24 @@ struct Indices {
 
   Index at(Offset offset) const { return static_cast<Index>(static_cast<Offset>(first) + offset); }
   absl::Status run(Loop& loop, Loop::Body& body) const {
-    return loop.run(body, last < first, static_cast<Offset>(last) - static_cast<Offset>(first));
+    return loop.run(body, backwards, static_cast<Offset>(last) - static_cast<Offset>(first));
   }
 
   Index first;
   Index last;
+  bool backwards;  // Or an end is negative, and Index unsigned.
 };
 
 template <typename First, typename Last>
 Indices<std::common_type_t<First, Last>> indices(First first, Last last) {
   using Index = std::common_type_t<First, Last>;
-  return {static_cast<Index>(first), static_cast<Index>(last)};
+  const auto wraps = []<typename End>(End end) {
+    if constexpr (std::is_signed_v<End> && std::is_unsigned_v<Index>) return end < 0;
+    return false;
+  };
+  const auto from = static_cast<Index>(first);
+  const auto to = static_cast<Index>(last);
+  return {from, to, to < from || wraps(first) || wraps(last)};
 }
 
 template <typename Index, typename Function>

@@ -24,13 +24,13 @@ Scheduler::Scheduler(PoolOptions options, std::size_t stack_size)
       lost_handler_(share(std::move(options.on_lost_exception))),
       workers_(static_cast<std::size_t>(size_ + options.max_spare_threads) + 1),
       crew_(*this, size_, size_ + options.max_spare_threads) {
-  workers_[kGuest] = std::make_unique<Worker>(*this, kGuest);
+  workers_[kGuest] = std::make_unique<Worker>(*this);
 }
 
 bool Scheduler::start_thread() noexcept {
   const std::size_t index = launched_ + 1;
   std::unique_ptr<Worker>& worker = workers_[index];
-  if (worker == nullptr && !attempt([&] { worker = std::make_unique<Worker>(*this, index); })) {
+  if (worker == nullptr && !attempt([&] { worker = std::make_unique<Worker>(*this); })) {
     return false;
   }
   worker_count_.store(index + 1, std::memory_order_release);  // Pairs with workers().

@@ -73,6 +73,7 @@ absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
   scheduler_ = scheduler;
   stoppable_ = stoppable;
   if (stoppable) scheduler->crew().hold();
+  if (stoppable) stop_ = stop;
 
   const auto watch_stop = [&] {
     on_stop_ = std::make_unique<StopCallback<OnStop>>(stop, OnStop{this});
@@ -132,7 +133,10 @@ bool Task::cancel(const absl::Status& why) noexcept {
 void Task::OnStop::operator()() const noexcept { task->cancel(to_status(WaitResult::kAborted)); }
 
 void Task::execute() noexcept {
-  if (const Task* failed = inputs_ != nullptr ? inputs_->first_failure() : nullptr) {
+  // A stop request calls its callbacks one by one, and may not have come to this task's yet.
+  if (stop_.stop_requested()) {
+    status_ = to_status(WaitResult::kAborted);
+  } else if (const Task* failed = inputs_ != nullptr ? inputs_->first_failure() : nullptr) {
     status_ = unshared(failed->status_);
     thrown_ = failed->thrown_;
   } else if (std::exception_ptr thrown = exception_from([this] {

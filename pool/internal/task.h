@@ -126,6 +126,7 @@ class Task : public Job {
   absl::Status status_;
   std::shared_ptr<Thrown> thrown_;
   std::unique_ptr<Inputs> inputs_;
+  std::stop_token stop_;
   // Last, so that its destructor, which waits for the callback, runs first.
   std::unique_ptr<StopCallback<OnStop>> on_stop_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/dice.h"
 #include "parley/pool/internal/patience.h"
 #include "parley/pool/internal/scheduler.h"
 
@@ -18,16 +19,16 @@ std::uintptr_t stack_position() noexcept {
 
 }  // namespace
 
-Worker::Worker(Scheduler& scheduler, std::size_t index)
+Worker::Worker(Scheduler& scheduler)
     : scheduler_(scheduler),
       crew_(scheduler.crew()),
       private_(scheduler.strategy() == PoolStrategy::kPrivateDeques),
-      fifo_(scheduler.strategy() == PoolStrategy::kFifo),
-      dice_(index) {}
+      fifo_(scheduler.strategy() == PoolStrategy::kFifo) {}
 
 void Worker::occupy(std::size_t stack_budget, absl::FunctionRef<void()> body) {
   stack_floor_ = stack_position() - std::min<std::uintptr_t>(stack_budget, stack_position());
   per_thread<Seat>() = {&scheduler_, this};
+  refused_ = false;
   install_parker(this);
   const absl::Cleanup leave = [this] {
     // Nobody would answer a request for what is left, so this must outlast a lack of memory.
@@ -44,6 +45,7 @@ void Worker::serve() noexcept {
   for (;;) {
     Job* job = crew_.has_surplus() && publish_all() ? nullptr : search();
     if (job != nullptr) {
+      refused_ = false;
       job->run(*this);
     } else if (!crew_.rest(member_)) {
       return;
@@ -53,7 +55,13 @@ void Worker::serve() noexcept {
 
 Job* Worker::search() noexcept {
   Job* job = nullptr;
-  if (++jobs_found_ % kJobsPerLookOutside == 0 && !fifo_) job = scheduler_.take_shared();
+  // A task that respawns itself must shut out neither the queue nor the jobs of a blocked thread.
+  if (++jobs_found_ % kJobsPerLookOutside == 0) {
+    const bool steals = jobs_found_ / kJobsPerLookOutside % 2 == 0;
+    if (steals)
+      job = scheduler_.workers()[per_thread<Dice>().below(scheduler_.workers().size())]->steal();
+    if (job == nullptr && !fifo_) job = scheduler_.take_shared();
+  }
   if (job == nullptr) job = fifo_ ? tasks_.pop_private() : tasks_.pop();
   if (job != nullptr) {
     poll(0);
@@ -80,8 +88,7 @@ Job* Worker::search() noexcept {
 Job* Worker::find_job() noexcept {
   if (Job* job = fifo_ ? nullptr : scheduler_.take_shared()) return job;
   const auto workers = scheduler_.workers();
-  dice_ = dice_ * 6364136223846793005U + 1442695040888963407U;  // Knuth's generator.
-  std::size_t index = (dice_ >> 32) * workers.size() >> 32;
+  std::size_t index = per_thread<Dice>().below(workers.size());
   for (std::size_t left = workers.size(); left > 0; --left) {
     if (Job* job = workers[index]->steal()) return job;
     if (++index == workers.size()) index = 0;
@@ -194,6 +201,16 @@ bool Worker::linger(Readiness& event, Deadline deadline, const std::stop_token& 
          !scheduler_.has_shared() && member_.parker.linger(event, deadline, stop);
 }
 
+bool Worker::only_cancelled_tasks_were_queued() noexcept {
+  while (Job* task = scheduler_.take_shared()) {
+    if (task->discard_if_spent()) continue;
+    tasks_.push_private(task);
+    break;
+  }
+  tasks_.discard_spent();
+  return publish_all() && scheduler_.work() == 0;
+}
+
 WaitResult Worker::park(const Parking& parking) noexcept {
   // Spent tasks look like work, and would get a thread started. A short sweep is cheaper.
   if (spent_ > 0 && sweep_at_ == kFewestToSweep) sweep();
@@ -202,9 +219,12 @@ WaitResult Worker::park(const Parking& parking) noexcept {
     if (refused_) return WaitResult::kExhausted;
     yield_thread();
   }
-  blocked_.store(true, std::memory_order_relaxed);  // See work().
-  const WaitResult result = crew_.block(member_, parking);
-  blocked_.store(false, std::memory_order_relaxed);
+  WaitResult result = WaitResult::kReady;
+  do {
+    blocked_.store(true, std::memory_order_relaxed);  // See work().
+    result = crew_.block(member_, parking);
+    blocked_.store(false, std::memory_order_relaxed);
+  } while (result == WaitResult::kExhausted && only_cancelled_tasks_were_queued());
   refused_ = result == WaitResult::kExhausted;
   return result;
 }

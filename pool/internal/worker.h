@@ -38,7 +38,7 @@ struct PARLEY_SHARED Seat {
 
 class Worker final : public Parker {
  public:
-  Worker(Scheduler& scheduler, std::size_t index);
+  explicit Worker(Scheduler& scheduler);
 
   // The caller's worker in that pool. Null outside it, and in a fiber, which must suspend its own
   // way.
@@ -144,6 +144,7 @@ class Worker final : public Parker {
   Job* find_job() noexcept;
   Job* search() noexcept;
   void sweep() noexcept;
+  bool only_cancelled_tasks_were_queued() noexcept;
 
   // In join.cc.
   void join(Fork& fork);
@@ -159,7 +160,6 @@ class Worker final : public Parker {
   bool refused_ = false;  // The last park().
   unsigned quiet_pushes_ = 0;
   unsigned jobs_found_ = 0;
-  std::uint64_t dice_;
   std::size_t spent_ = 0;
   std::size_t sweep_at_ = kFewestToSweep;
   std::uintptr_t stack_floor_ = 0;

@@ -20,6 +20,7 @@ class Polling : public WaitSource {
   bool ready() noexcept final { return done_ = done_ || attempt(); }
   void arm(Waker& /*waker*/) noexcept final {}
   int disarm(Waker& /*waker*/) noexcept final { return 0; }
+  bool polls() const noexcept override { return true; }
   const char* what() const noexcept final { return "a spinning lock"; }
 
  protected:

@@ -110,7 +110,7 @@ TEST_P(Stream, BatchesArriveWhole) {
   std::vector<Note> received;
   together({[&] {
               std::vector<Note> batch;
-              for (int i = 0; i < 500; ++i) batch.emplace_back(i);
+              while (batch.size() < 500) batch.emplace_back(static_cast<int>(batch.size()));
               std::size_t sent = 0;
               EXPECT_OK(tx->send_batch(batch, {}, &sent));
               EXPECT_EQ(sent, 500U);
@@ -236,6 +236,7 @@ TEST_P(ManySenders, EachMessageArrivesOnceAndInItsSendersOrder) {
   constexpr int kSenders = 4;
   constexpr int kEach = 700;
   std::vector<std::function<void()>> parties;
+  parties.reserve(kSenders + 3);
   for (int sender = 0; sender < kSenders; ++sender) {
     parties.emplace_back([sender, own = std::shared_ptr<AnySender>(tx->clone())] {
       for (int i = 0; i < kEach; ++i) ASSERT_OK(own->send(i * kSenders + sender));

@@ -19,7 +19,7 @@ class SenderOf final : public AnySender {
   absl::Status try_send(Note&& note) override { return tx_.try_send(std::move(note)); }
   void close() override { tx_.close(); }
   void cancel(const absl::Status& reason) override { tx_.cancel(reason); }
-  absl::Status wait_peer_gone(const Wait& wait) override { return tx_.wait_peer_gone(wait); }
+  absl::Status wait_peer_gone(const Wait& wait) override { return tx_.wait_receiver_gone(wait); }
   std::size_t add_to(Selector& selector, Note& note, OnSent handler) override {
     return selector.add(on_send_from(tx_, note, std::move(handler)));
   }
@@ -65,12 +65,7 @@ class ReceiverOf final : public AnyReceiver {
   std::size_t size() override { return rx_.size(); }
   std::optional<std::size_t> capacity() override { return rx_.capacity(); }
   void cancel(const absl::Status& reason) override { rx_.cancel(reason); }
-  absl::Status wait_peer_gone(const Wait& wait) override {
-    if constexpr (std::same_as<Handle, Endpoint<Note>>) {
-      return internal::Access::half<Receiver<Note>>(rx_).wait_peer_gone(wait);
-    }
-    return rx_.wait_peer_gone(wait);
-  }
+  absl::Status wait_peer_gone(const Wait& wait) override { return rx_.wait_sender_gone(wait); }
   std::size_t add_to(Selector& selector, OnNote handler) override {
     return selector.add(on_recv(rx_, std::move(handler)));
   }
@@ -110,7 +105,7 @@ Ends new_mpmc(std::size_t n) {
   return erase(n == 0 ? make_mpmc<Note>() : make_bounded_mpmc<Note>(n).value());
 }
 Ends new_lossy(std::size_t n) {
-  return erase(make_bounded_mpmc<Note>(n, Overflow::kDropOldest).value());
+  return erase(make_bounded_mpmc<Note>(n, {.overflow = Overflow::kDropOldest}).value());
 }
 Ends new_rendezvous(std::size_t /*capacity*/) { return erase(make_rendezvous<Note>()); }
 Ends new_oneshot(std::size_t /*capacity*/) { return erase(make_oneshot<Note>()); }

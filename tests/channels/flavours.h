@@ -120,9 +120,11 @@ class OnFlavour : public testing::TestWithParam<Flavour>, public Ends {
 
 }  // namespace parley::test
 
+// NOLINTBEGIN(bugprone-macro-parentheses): Suite is a name.
 #define PARLEY_FLAVOUR_SUITE(Suite, traits)                                              \
   using Suite = ::parley::test::OnFlavour;                                               \
   INSTANTIATE_TEST_SUITE_P(, Suite, testing::ValuesIn(::parley::test::flavours(traits)), \
                            testing::PrintToStringParamName())
+// NOLINTEND(bugprone-macro-parentheses)
 
 #endif  // PARLEY_TESTS_CHANNELS_FLAVOURS_H_

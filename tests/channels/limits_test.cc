@@ -20,7 +20,7 @@ TEST(Capacity, ImpossibleOnesAreRefused) {
   EXPECT_TRUE(says(make_bounded_queue<int>(SIZE_MAX).status(), "capacity must be"));
   EXPECT_CODE(make_bounded_channel<int>(0), kInvalidArgument);
   EXPECT_CODE(make_bounded_mpsc<int>(SIZE_MAX), kInvalidArgument);
-  EXPECT_CODE(make_bounded_mpmc<int>(0, Overflow::kDropOldest), kInvalidArgument);
+  EXPECT_CODE(make_bounded_mpmc<int>(0, {.overflow = Overflow::kDropOldest}), kInvalidArgument);
   EXPECT_EQ(make_bounded_mpmc<int>(0)->first.capacity(), 0U);
   EXPECT_EQ(make_bounded_mpmc<int>(std::size_t{1} << 40)->first.room(), std::size_t{1} << 40);
 }
@@ -34,7 +34,7 @@ TEST(OneShot, CarriesOneMessageAndThenIsClosed) {
 }
 
 TEST(DropOldest, KeepsTheNewestAndCountsTheRest) {
-  auto [tx, rx] = make_bounded_mpsc<Droppable<int>>(3, Overflow::kDropOldest).value();
+  auto [tx, rx] = make_bounded_mpsc<Droppable<int>>(3, {.overflow = Overflow::kDropOldest}).value();
   std::vector<int> dropped;
   for (int i = 0; i < 200; ++i) {
     ASSERT_OK(tx.try_send(Droppable(i, [&](int n) { dropped.push_back(n); })));
@@ -48,7 +48,7 @@ TEST(DropOldest, KeepsTheNewestAndCountsTheRest) {
 }
 
 TEST(DropOldest, EveryMessageIsReceivedOrCounted) {
-  const auto ends = make_bounded_mpmc<int>(2, Overflow::kDropOldest).value();
+  const auto ends = make_bounded_mpmc<int>(2, {.overflow = Overflow::kDropOldest}).value();
   std::atomic<std::uint64_t> received = 0;
   on_threads(4, [&](int thread) {
     for (int i = 0; i < 20'000; ++i) {
@@ -63,7 +63,7 @@ TEST(DropOldest, EveryMessageIsReceivedOrCounted) {
 }
 
 template <typename Ends>
-void check_throwing_moves(Ends ends) {
+void check_throwing_moves(Ends&& ends) {
   auto& [tx, rx] = ends;
   int fuse = 0;
   EXPECT_THROW(tx.send(Fragile(1, &fuse)).IgnoreError(), std::runtime_error);

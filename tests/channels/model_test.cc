@@ -48,7 +48,7 @@ TEST(Queue, EitherSideMayWaitForTheOtherToGo) {
     auto ends = make_queue<Item>();
     parallel([&] { ends.first.close(); },
              [&] {
-               MODEL_CHECK(absl::IsOutOfRange(ends.second.wait_peer_gone()));
+               MODEL_CHECK(absl::IsOutOfRange(ends.second.wait_sender_gone()));
                MODEL_CHECK(ends.second.status().ok());
              });
   });
@@ -89,7 +89,7 @@ TEST(Shared, TheLastSenderPublishesWhatAllDid) {
         },
         [&] { second.close(); },
         [&] {
-          MODEL_CHECK(absl::IsCancelled(ends.second.wait_peer_gone()) && data == 1);
+          MODEL_CHECK(absl::IsCancelled(ends.second.wait_sender_gone()) && data == 1);
           ends.second.cancel();
         });
   });
@@ -128,7 +128,7 @@ TEST(Shared, AFrozenSenderHoldsNoTryUp) {
 TEST(Shared, DropOldestKeepsExactlyTheCapacity) {
   verify(seeded(3000), [] {
     Items items;
-    const SharedEnds ends = make_bounded_mpmc<Item>(1, Overflow::kDropOldest).value();
+    const SharedEnds ends = make_bounded_mpmc<Item>(1, {.overflow = Overflow::kDropOldest}).value();
     parallel([&] { MODEL_CHECK(ends.first.send(items(0)).ok() && ends.first.send(items(1)).ok()); },
              [&] { MODEL_CHECK(ends.first.send(items(2)).ok()); });
     MODEL_CHECK(ends.second.dropped() == 2 && ends.second.try_recv()->id() > 0);

@@ -2,6 +2,8 @@
 
 #include "parley/channels/channel.h"
 #include "parley/channels/selector.h"
+#include "parley/fibers/fibers.h"
+#include "parley/pool/pool.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/mpmc_queue.h"
 
@@ -21,6 +23,12 @@ void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
   auto arm = parley::on_recv(rx, [](int) {});
   // error: Use on_send_from
   parley::Selector().add(parley::on_send(tx, 1, [](absl::Status) {}));
+  // error: a message is a plain value type
+  auto nothing = parley::make_oneshot<void>();
+  // error: For a result or a status, use async()
+  auto spawned = parley::make_pool()->spawn([] { return absl::OkStatus(); });
+  // error: for a value, use fork_promise()
+  auto ran = parley::fibers::run([](parley::fibers::Scope& s) { return s.fork([] { return 1; }); });
   // error: other clocks can jump
   auto received = session.recv<int>(std::chrono::system_clock::now());
 }

@@ -1,4 +1,4 @@
-// PersistentArray, Store and UnionFind.
+// PersistentArray, PersistentStore and UnionFind.
 
 #include <algorithm>
 #include <cstdint>
@@ -21,7 +21,7 @@ namespace {
 using test::kLongChain;
 using test::says;
 
-static_assert(!Restorable<std::unique_ptr<int>> && !std::copy_constructible<Store>);
+static_assert(!Restorable<std::unique_ptr<int>> && !std::copy_constructible<PersistentStore>);
 
 // Fails each allocation of `action` in turn, and calls `unchanged` after each failure.
 void fail_each_allocation(const auto& action, const auto& unchanged) {
@@ -89,13 +89,13 @@ TEST(PersistentArray, TheDestructorOfAValueMayReadAnotherVersion) {
   EXPECT_EQ(seen, 1);
 }
 
-TEST(Store, RandomHistoriesAgreeWithNaiveCopies) {
+TEST(PersistentStore, RandomHistoriesAgreeWithNaiveCopies) {
   for (unsigned seed = 0; seed < 60; ++seed) {
     std::mt19937 random(seed);
-    Store store;
-    std::vector<Store::Ref<int>> refs;
+    PersistentStore store;
+    std::vector<PersistentStore::Ref<int>> refs;
     std::vector<int> naive;
-    std::vector<std::pair<Store::Snapshot, std::vector<int>>> snapshots;
+    std::vector<std::pair<PersistentStore::Snapshot, std::vector<int>>> snapshots;
     for (int step = 0; step < 400; ++step) {
       const auto choice = random() % 16;
       if (refs.empty() || choice == 0) {
@@ -122,25 +122,26 @@ TEST(Store, RandomHistoriesAgreeWithNaiveCopies) {
   }
 }
 
-TEST(Store, RefusesWhatIsEmptyOrOfAnotherStore) {
-  Store store;
+TEST(PersistentStore, RefusesWhatIsEmptyOrOfAnotherStore) {
+  PersistentStore store;
   EXPECT_TRUE(says(store.restore({}), "Snapshot is empty"));
-  EXPECT_TRUE(says(store.get(Store::Ref<int>()).status(), "Ref is empty"));
-  const auto orphan = Store().make_ref(1);
+  EXPECT_TRUE(says(store.get(PersistentStore::Ref<int>()).status(), "Ref is empty"));
+  const auto orphan = PersistentStore().make_ref(1);
   const auto mine = store.make_ref(2);
-  EXPECT_TRUE(mine == Store::Ref<int>(mine) && mine != store.make_ref(2));
+  EXPECT_TRUE(mine == PersistentStore::Ref<int>(mine) && mine != store.make_ref(2));
   EXPECT_TRUE(says(store.set(orphan, 3), "Ref belongs to another store"));
   EXPECT_CODE(store.get(orphan), kInvalidArgument);
-  EXPECT_TRUE(says(store.restore(Store().capture()), "Snapshot belongs to another store"));
+  EXPECT_TRUE(
+      says(store.restore(PersistentStore().capture()), "Snapshot belongs to another store"));
 
-  const Store taken = std::move(store);
+  const PersistentStore taken = std::move(store);
   EXPECT_EQ(taken.get(mine).value(), 2);
   EXPECT_CODE(store.get(mine), kInvalidArgument);  // NOLINT(bugprone-use-after-move)
   EXPECT_EQ(store.get(store.make_ref(4)).value(), 4);
 }
 
-TEST(Store, RecordsOnlyWhatASnapshotNeeds) {
-  Store store;
+TEST(PersistentStore, RecordsOnlyWhatASnapshotNeeds) {
+  PersistentStore store;
   const auto ref = store.make_ref(0);
   const std::int64_t bytes = test::live_bytes();
   const auto allocations_to_set = [&] {
@@ -149,20 +150,20 @@ TEST(Store, RecordsOnlyWhatASnapshotNeeds) {
     return test::allocations() - before;
   };
   EXPECT_EQ(allocations_to_set(), 0);
-  Store::Snapshot snapshot = store.capture();
+  PersistentStore::Snapshot snapshot = store.capture();
   EXPECT_GT(allocations_to_set(), 0);
   EXPECT_EQ(allocations_to_set(), 0);
   snapshot = {};
   EXPECT_EQ(test::live_bytes(), bytes);
 }
 
-TEST(Store, AMillionVersionsAreRestoredAndDestroyed) {
+TEST(PersistentStore, AMillionVersionsAreRestoredAndDestroyed) {
   const std::int64_t before = test::live_bytes();
   {
-    Store store;
+    PersistentStore store;
     const auto ref = store.make_ref(-1);
-    const Store::Snapshot first = store.capture();
-    Store::Snapshot last;
+    const PersistentStore::Snapshot first = store.capture();
+    PersistentStore::Snapshot last;
     for (int i = 0; i < kLongChain; ++i) {
       ASSERT_TRUE(store.set(ref, i).ok());
       last = store.capture();
@@ -175,12 +176,12 @@ TEST(Store, AMillionVersionsAreRestoredAndDestroyed) {
   EXPECT_EQ(test::live_bytes(), before);
 }
 
-TEST(Store, ALongListOfReferencesIsDestroyed) {
+TEST(PersistentStore, ALongListOfReferencesIsDestroyed) {
   struct Link {
-    Store::Ref<Link> next;
+    PersistentStore::Ref<Link> next;
   };
-  Store store;
-  Store::Ref<Link> head = store.make_ref(Link());
+  PersistentStore store;
+  PersistentStore::Ref<Link> head = store.make_ref(Link());
   const std::int64_t one = test::live_bytes();
   for (int i = 0; i < kLongChain / 5; ++i) head = store.make_ref(Link{head});
   ASSERT_OK(store.set(head, Link()));
@@ -249,9 +250,9 @@ TEST(Restorable, AFailedAllocationChangesNothing) {
   fail_each_allocation([&] { EXPECT_OK(first.set(0, 3)); },
                        [&] { return first.get(0).value() == 1 && second.get(0).value() == 2; });
 
-  Store store;
+  PersistentStore store;
   const auto ref = store.make_ref(1);
-  const Store::Snapshot one = store.capture();
+  const PersistentStore::Snapshot one = store.capture();
   fail_each_allocation([&] { EXPECT_OK(store.set(ref, 2)); },
                        [&] { return store.get(ref).value() == 1; });
   ASSERT_OK(store.restore(one));

@@ -204,5 +204,11 @@ TEST_P(PoolTest, MergeSortUsesThePoolAndStartsNoThread) {
   EXPECT_EQ(values, input);
 }
 
+TEST_P(PoolTest, ANegativeEndOfAnUnsignedLoopIsAnError) {
+  Pool pool = make(1);
+  EXPECT_CODE(parallel_for(pool, std::size_t{0}, -1, [](std::size_t) { ADD_FAILURE(); }),
+              kInvalidArgument);
+}
+
 }  // namespace
 }  // namespace parley::test

@@ -1,5 +1,7 @@
 // Tasks that block, spare threads and their cap.
 
+#include <unistd.h>
+
 #include <chrono>
 #include <ctime>
 #include <mutex>
@@ -10,6 +12,7 @@
 #include "parley/protocols/session.h"
 #include "parley/queues/spsc_queue.h"
 #include "parley/sync/mutex.h"
+#include "parley/sync/spin_lock.h"
 #include "tests/pool/fixture.h"
 
 namespace parley::test {
@@ -245,6 +248,68 @@ TEST_P(PoolTest, OutsideThreadsMixForksFuturesAndLocks) {
                                     std::jthread(client)};
   }
   EXPECT_EQ(total, 3 * 100 * 2 * 21);
+}
+
+TEST_P(PoolTest, AFiberThatWaitsForADescriptorDoesNotStarveThePool) {
+  Pool pool = make(1);
+  int ends[2];
+  ASSERT_EQ(pipe(ends), 0);
+  Rcfd reading(ends[0]);
+  Rcfd writing(ends[1]);
+  expect_both_finish(
+      pool, [&] { return fibers::run([&] { return fibers::wait_readable(reading); }); },
+      [&] { return writing.close(), absl::OkStatus(); });
+}
+
+TEST_P(PoolTest, AtTheCapAWaitThatPollsOrIsInAFiberIsRefusedToo) {
+  Pool pool = make(1, 0);
+  SpinLock lock;
+  const std::lock_guard held(lock);
+  auto ends = make_queue<int>();
+  const Check waits[] = {[&] { return lock.lock(Wait()); },
+                         [&] { return fibers::run([&] { return ends.second.recv().status(); }); }};
+  for (const Check& wait : waits) {
+    const Check beside_another(
+        [&] { return pool.spawn(Action([] {})).ok() ? wait() : absl::OkStatus(); });
+    EXPECT_CODE(pool.async(beside_another).wait(), kResourceExhausted);
+  }
+  EXPECT_CODE(pool.async(Check([&] { return ends.second.status(); })).wait(), kUnavailable);
+}
+
+TEST_P(PoolTest, ACancelledTaskIsNoReasonToRefuseAWait) {
+  Pool pool = make(1, 0);
+  auto ends = make_queue<int>();
+  std::atomic<bool> started = false;
+  std::atomic<bool> cancelled = false;
+  const Future<void> waiting = pool.async(Check([&] {
+    started = true;
+    spin_until(cancelled);
+    return ends.second.recv(400ms).status();
+  }));
+  spin_until(started);
+  const std::stop_source stop;
+  ASSERT_OK(pool.spawn(Action([] {}), stop.get_token()));
+  cancelled = stop.request_stop();
+  EXPECT_CODE(waiting.wait(), kDeadlineExceeded);
+}
+
+TEST_P(PoolTest, ATaskThatRespawnsItselfLetsTheJobsOfABlockedOneRun) {
+  std::atomic<bool> done = false;
+  std::function<void()> again;
+  Pool pool = make(1);
+  again = [&] {
+    if (!done) pool.spawn(Action(again)).IgnoreError();
+  };
+  auto ends = make_queue<int>();
+  EXPECT_OK(pool.async(Check([&] {
+                  absl::Status status = pool.spawn(Action(again));
+                  status.Update(pool.spawn(Action([&] { EXPECT_OK(ends.first.send(1)); })));
+                  status.Update(ends.second.recv().status());
+                  done = true;
+                  return status;
+                }))
+                .wait());
+  EXPECT_OK(pool.close());
 }
 
 }  // namespace

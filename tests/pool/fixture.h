@@ -37,6 +37,14 @@ using Action = Thunk<void>;
 using Check = Thunk<absl::Status>;
 using Number = Thunk<int>;
 
+using Strings = std::vector<std::string>;
+
+inline int increment(int n) { return n + 1; }
+
+inline Number throwing(const char* what) {
+  return [what]() -> int { throw std::runtime_error(what); };
+}
+
 // Waits in a way that the pool cannot see.
 inline void spin_until(const std::atomic<bool>& flag) {
   while (!flag) std::this_thread::yield();

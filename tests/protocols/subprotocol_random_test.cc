@@ -174,7 +174,7 @@ TEST(Subprotocol, AgreesWithBruteForce) {
     for (State& state : have) state = random_state(random);
     const Machine want = mutate(have, random);
     const SubprotocolResult result =
-        check_subprotocol(build(have), build(want), {.most_states = 200});
+        check_subprotocol(build(have), build(want), {.max_states = 200});
     SCOPED_TRACE("seed " + std::to_string(seed) + ": " + to_string(build(have)) + "  as  " +
                  to_string(build(want)) + ": " + to_string(result));
     ++answers[result.answer];

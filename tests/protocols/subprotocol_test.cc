@@ -122,7 +122,7 @@ TEST(Check, SeesThroughLoopsAndSequences) {
 TEST(Check, SaysUnknownAtItsBoundsAndForCapturesThatDiffer) {
   const Protocol echo = forever([](const Protocol& x) { return in(out(x)); });
   EXPECT_EQ(check(echo, forever(out)), kUnknown);
-  EXPECT_EQ(check_subprotocol(out(out(out())), out(out(out())), {.most_states = 2}).answer,
+  EXPECT_EQ(check_subprotocol(out(out(out())), out(out(out())), {.max_states = 2}).answer,
             kUnknown);
   const auto above = [](int least) {
     return proto::send<int>().where("above", [least](int n) { return n > least; }).then(end());

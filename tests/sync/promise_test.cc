@@ -5,7 +5,7 @@
 #include <deque>
 #include <stdexcept>
 
-#include "parley/sync/fork_join.h"
+#include "parley/sync/fork_thread.h"
 #include "parley/sync/lazy.h"
 #include "parley/sync/semaphore.h"
 #include "tests/support/outcomes.h"

@@ -85,7 +85,7 @@ TEST(Semaphore, WaitsThatTimeOutLoseNoPermit) {
 
 TEST(SemaphoreDeathTest, TooManyPermitsIsAnError) {
   EXPECT_DEATH(Semaphore{SIZE_MAX}, "at most");
-  EXPECT_DEATH(Semaphore(Semaphore::kMostPermits).release(), "at most");
+  EXPECT_DEATH(Semaphore(Semaphore::kMaxPermits).release(), "at most");
 }
 
 TEST(ConditionVariable, AWaitThatGivesUpHoldsTheLock) {
@@ -143,9 +143,10 @@ TEST(ConditionVariable, ImpatientWaitersSwallowNoSignal) {
     std::unique_lock lock(mutex);
     done = done || thread == 0;
     if (done) offered.notify_all();
-    for (bool look = thread == 1; !done;
-         look = offered.wait(lock, thread == 1 ? Wait() : Wait(20us)).ok()) {
+    bool look = thread == 1;
+    while (!done) {  // NOLINT(bugprone-infinite-loop): another thread sets it.
       if (look) taken.release(static_cast<std::size_t>(std::exchange(items, 0)));
+      look = offered.wait(lock, thread == 1 ? Wait() : Wait(20us)).ok();
     }
   });
   EXPECT_EQ(items, 0);

@@ -9,8 +9,8 @@
 //
 // Roles: a JoinHandle is move-only, and is used by one thread at a time.
 
-#ifndef PARLEY_SYNC_FORK_JOIN_H_
-#define PARLEY_SYNC_FORK_JOIN_H_
+#ifndef PARLEY_SYNC_FORK_THREAD_H_
+#define PARLEY_SYNC_FORK_THREAD_H_
 
 #include <concepts>
 #include <memory>
@@ -88,4 +88,4 @@ JoinHandle<internal::ValueOf<Function>> fork_thread(Function function) {
 
 }  // namespace parley
 
-#endif  // PARLEY_SYNC_FORK_JOIN_H_
+#endif  // PARLEY_SYNC_FORK_THREAD_H_

@@ -9,8 +9,8 @@
 //
 // If a constructor, hash, comparator or allocation throws, the call has changed no entry.
 
-#ifndef PARLEY_MAPS_MAP_OPERATIONS_H_
-#define PARLEY_MAPS_MAP_OPERATIONS_H_
+#ifndef PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
+#define PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
 
 #include <concepts>
 #include <cstddef>
@@ -230,4 +230,4 @@ class OrderedMapOperations : public MapOperations<Core> {
 
 }  // namespace parley::internal
 
-#endif  // PARLEY_MAPS_MAP_OPERATIONS_H_
+#endif  // PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
