@@ -34,7 +34,7 @@ struct SelectorOptions {
   bool by_priority = false;
 };
 
-class Selector : private internal::Selection {
+class Selector final : private internal::Selection {
  public:
   explicit Selector(SelectorOptions options = {}) noexcept : Selection(options.by_priority) {}
   Selector(const Selector&) = delete;

@@ -76,10 +76,12 @@ internal::CqsSegment* protect(HazardPointer& hazard,
 
 }  // namespace
 
-void Cqs::Waiter::leave_segment() noexcept { std::exchange(segment_, nullptr)->drop_references(1); }
+void internal::CqsPlace::leave_segment() noexcept {
+  std::exchange(segment_, nullptr)->drop_references(1);
+}
 
 // Relaxed: it only decides who has the waiter.
-bool Cqs::Waiter::withdraw() noexcept {
+bool internal::CqsPlace::vacate_cell() noexcept {
   if (segment_ == nullptr ||
       segment_->cells[index_].exchange(kGone, std::memory_order_relaxed) == kGone) {
     return false;
@@ -186,14 +188,19 @@ bool Cqs::take_one(Taken& taken) noexcept {
 
 void Cqs::Taken::add(Waiter& waiter) noexcept {
   waiter.next_taken_ = nullptr;
-  (first_ == nullptr ? first_ : last_->next_taken_) = &waiter;
+  if (first_ == nullptr) {
+    first_ = &waiter;
+  } else {
+    last_->next_taken_ = &waiter;
+  }
   last_ = &waiter;
 }
 
 void Cqs::Taken::signal() noexcept {
   // No coroutine runs while a waiter that it might destroy is still in this list.
   const internal::HoldJobs hold;
-  while (first_ != nullptr) std::exchange(first_, first_->next_taken_)->signal();
+  while (first_ != nullptr)
+    std::exchange(first_, static_cast<Waiter*>(first_->next_taken_))->signal();
 }
 
 // Moves the head past a segment whose cells are all taken. Returns false if it is the last.

@@ -28,39 +28,52 @@
 
 namespace parley {
 
+class Cqs;
+
 namespace internal {
+
 struct CqsSegment;
+
+// Where a waiter stands. It keeps that segment alive.
+class CqsPlace {
+ public:
+  CqsPlace() = default;
+  CqsPlace(const CqsPlace&) = delete;
+  CqsPlace& operator=(const CqsPlace&) = delete;
+
+ protected:
+  ~CqsPlace() {
+    if (segment_ != nullptr) leave_segment();
+  }
+
+  bool vacate_cell() noexcept;
+
+ private:
+  friend class parley::Cqs;
+
+  void leave_segment() noexcept;
+
+  CqsSegment* segment_ = nullptr;
+  std::uint32_t index_ = 0;
+  CqsPlace* next_taken_ = nullptr;
+};
+
 }  // namespace internal
 
 class Cqs {
  public:
   // It must stay alive until it has been cancelled or its signal() has begun, and may then be
   // registered again. It may outlive the queue.
-  class Waiter {
+  class Waiter : public internal::CqsPlace {
    public:
-    Waiter() = default;
-    Waiter(const Waiter&) = delete;
-    Waiter& operator=(const Waiter&) = delete;
-
     // Runs on the signalling thread, which does not touch the waiter again.
     virtual void signal() noexcept = 0;
 
     // As Cqs::try_cancel(), for when the queue may be gone. Frees memory only at a later call.
-    [[nodiscard]] bool withdraw() noexcept;
+    [[nodiscard]] bool withdraw() noexcept { return vacate_cell(); }
 
    protected:
-    ~Waiter() {
-      if (segment_ != nullptr) leave_segment();
-    }
-
-   private:
-    friend class Cqs;
-
-    void leave_segment() noexcept;
-
-    internal::CqsSegment* segment_ = nullptr;
-    std::uint32_t index_ = 0;
-    Waiter* next_taken_ = nullptr;
+    ~Waiter() = default;
   };
 
   // Waiters that can no longer cancel. Destroying it signals them, oldest first.

@@ -10,19 +10,14 @@
 
 namespace parley::internal {
 
-struct PARLEY_SHARED DeferredJobs;
-
 class DeferredJob {
  public:
   virtual void run() noexcept = 0;
 
+  DeferredJob* next_deferred = nullptr;
+
  protected:
   ~DeferredJob() = default;
-
- private:
-  friend struct DeferredJobs;
-
-  DeferredJob* next_job_ = nullptr;
 };
 
 // One for each thread or fiber.
@@ -30,8 +25,8 @@ struct PARLEY_SHARED DeferredJobs {
   static constexpr int kMostNested = kModel ? 1 : 8;
 
   void push(DeferredJob& job) noexcept {
-    job.next_job_ = nullptr;
-    (first == nullptr ? first : last->next_job_) = &job;
+    job.next_deferred = nullptr;
+    (first == nullptr ? first : last->next_deferred) = &job;
     last = &job;
   }
 
@@ -40,10 +35,10 @@ struct PARLEY_SHARED DeferredJobs {
     ++depth;
     for (DeferredJob* next = nullptr; first != nullptr || next != nullptr;) {
       if (first != nullptr) {
-        last->next_job_ = next;
+        last->next_deferred = next;
         next = std::exchange(first, nullptr);
       }
-      std::exchange(next, next->next_job_)->run();
+      std::exchange(next, next->next_deferred)->run();
     }
     --depth;
   }

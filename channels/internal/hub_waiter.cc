@@ -79,7 +79,7 @@ void HubWaiter::arm(Waker& waker) noexcept {
     saw_partner_ = hub_->count_in(role_) > own;
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
-  QueuedWaker::arm(hub_->waiters(role_), *this);
+  QueuedWakerBase::arm(hub_->waiters(role_), *this);
   fence_after_update();  // Pairs with Hub::announce().
 }
 
@@ -90,7 +90,7 @@ void HubWaiter::wake() noexcept {
 
 int HubWaiter::disarm(Waker& /*waker*/) noexcept {
   check_handle();
-  const int claims = QueuedWaker::disarm(hub_->waiters(role_));
+  const int claims = QueuedWakerBase::disarm(hub_->waiters(role_));
   if (claims == 0 && hands_over()) hub_->count_out(role_);
   owes_attempt_ = signalled();
   saw_partner_ = false;

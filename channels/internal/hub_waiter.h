@@ -15,7 +15,7 @@
 
 namespace parley::internal {
 
-class HubWaiter : public Selectable, private QueuedWaker, private Waker {
+class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
  public:
   // Calls `transfer` with a waiter of side `role`, and wakes that as completed. Returns false if
   // there is none. If `transfer` throws, the waiter goes on waiting.

@@ -22,13 +22,10 @@ class Job {
   // Lets go of a task that has been run or cancelled while it was queued. Returns whether it did.
   virtual bool discard_if_spent() noexcept { return false; }
 
+  Job* link;  // For JobDeque.
+
  protected:
   ~Job() = default;
-
- private:
-  friend class JobDeque;
-
-  Job* link_;
 };
 
 // It lives on its owner's stack. Only a thief calls run(); the owner calls the function itself.

@@ -10,22 +10,22 @@ Job* JobDeque::pop() noexcept {
 
 void JobDeque::publish_older_half() noexcept {
   Job** middle = &newest_;
-  for (Job* end = newest_; end != nullptr && end->link_ != nullptr; end = end->link_->link_) {
-    middle = &(*middle)->link_;
+  for (Job* end = newest_; end != nullptr && end->link != nullptr; end = end->link->link) {
+    middle = &(*middle)->link;
   }
   publish(*middle);
 }
 
 void JobDeque::publish(Job*& list) noexcept {
   const auto move_first = [](Job*& from, Job*& to) {
-    Job* job = std::exchange(from, from->link_);
-    job->link_ = std::exchange(to, job);
+    Job* job = std::exchange(from, from->link);
+    job->link = std::exchange(to, job);
   };
   Job* oldest = nullptr;
   while (list != nullptr) move_first(list, oldest);
   attempt([&] {
     while (oldest != nullptr) {
-      Job* next = oldest->link_;
+      Job* next = oldest->link;
       push_public(oldest);
       oldest = next;
     }
@@ -39,7 +39,7 @@ std::size_t JobDeque::discard_spent() noexcept {
   Job** end = &kept;
   while (Job* job = pop()) {
     if (job->discard_if_spent()) continue;
-    *std::exchange(end, &job->link_) = job;
+    *std::exchange(end, &job->link) = job;
     ++count;
   }
   *end = nullptr;

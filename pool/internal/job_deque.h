@@ -25,9 +25,9 @@ class JobDeque {
   [[gnu::always_inline]] bool drop_public() noexcept { return public_.try_pop().has_value(); }
 
   bool has_private() const noexcept { return newest_ != nullptr; }
-  void push_private(Job* job) noexcept { job->link_ = std::exchange(newest_, job); }
+  void push_private(Job* job) noexcept { job->link = std::exchange(newest_, job); }
   Job* pop_private() noexcept {
-    return newest_ != nullptr ? std::exchange(newest_, newest_->link_) : nullptr;
+    return newest_ != nullptr ? std::exchange(newest_, newest_->link) : nullptr;
   }
   Job* pop() noexcept;
 

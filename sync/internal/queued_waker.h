@@ -9,12 +9,12 @@
 namespace parley::internal {
 
 // The arm() and disarm() of a WaitSource whose waiters stand in a Cqs.
-class QueuedWaker : public Cqs::Waiter {
+class QueuedWakerBase : public Cqs::Waiter {
  public:
-  QueuedWaker() = default;
+  QueuedWakerBase() = default;
 
   // Only while it is not armed.
-  QueuedWaker(QueuedWaker&& /*other*/) noexcept {}
+  QueuedWakerBase(QueuedWakerBase&& /*other*/) noexcept {}
 
   // Without memory to queue it, the waker is woken at once, and so its owner polls.
   void arm(Cqs& queue, Waker& waker) noexcept {
@@ -34,11 +34,16 @@ class QueuedWaker : public Cqs::Waiter {
 
   void signal() noexcept final { static_cast<Waker*>(waker_)->wake(); }
 
+ protected:
+  ~QueuedWakerBase() = default;
+
  private:
   Plain<Waker*> waker_ = nullptr;
   bool queued_ = false;
   bool signalled_ = false;
 };
+
+class QueuedWaker final : public QueuedWakerBase {};
 
 }  // namespace parley::internal
 

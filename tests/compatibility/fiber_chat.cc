@@ -83,7 +83,7 @@ absl::Status guest(parley::Session session, const std::string& name, std::chrono
 
 void chat(fibers::Scope& scope) {
   std::vector<parley::Receiver<std::string>> rooms;
-  const auto join = [&](auto ends, std::string name, std::chrono::minutes pause) {
+  const auto join = [&](auto ends, const std::string& name, std::chrono::minutes pause) {
     auto [tx, rx] = parley::make_queue<std::string>();
     rooms.push_back(std::move(rx));
     check(scope
@@ -145,7 +145,7 @@ void break_protocol() {
 }
 
 struct Detached {
-  struct promise_type {
+  struct promise_type {  // NOLINT(readability-identifier-naming)
     Detached get_return_object() { return {}; }
     std::suspend_never initial_suspend() { return {}; }
     std::suspend_never final_suspend() noexcept { return {}; }

@@ -55,7 +55,7 @@ long expected_sum(long n) { return (n - 1) * n * (2 * n - 1) / 6; }
 
 // Refuses bad requests and passes on the rest, until shutdown.
 void admit(parley::MpscReceiver<Request> requests, parley::Sender<Request> admitted,
-           parley::Promise<void> shutdown) {
+           const parley::Promise<void>& shutdown) {
   bool open = true;
   const auto pass_on = [&](absl::StatusOr<Request> request) {
     if (!request.ok()) {
@@ -119,9 +119,10 @@ void serve_clients(parley::Pool& pool) {
       [&pool, admitted = std::move(rx)]() mutable { return execute(pool, std::move(admitted)); });
 
   std::vector<std::jthread> clients;
+  clients.reserve(kClients);
   for (int i = 0; i < kClients; ++i) {
     clients.emplace_back([mine = server]() mutable {
-      for (int n = 0; n < kJobsEach; ++n) check(ask(mine, 50 * n).value() == expected_sum(50 * n));
+      for (int n = 0; n < kJobsEach; ++n) check(ask(mine, 50 * n).value() == expected_sum(50L * n));
       check(absl::IsInvalidArgument(parley::cancel_reason(ask(mine, -1).status())));
       mine.close();
     });
