@@ -85,11 +85,9 @@ class SharedReceiver {
   internal::Hub* hub() const noexcept { return side_.hub(); }
 
   absl::StatusOr<T> take(const Wait* wait) const {
-    if (hub() != nullptr) [[likely]] {
-      if (auto letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
-        if constexpr (internal::Letters<T>::kBoxed) {
-          return internal::open_letter<T>(*hub(), letter);
-        } else {
+    if constexpr (!internal::Letters<T>::kBoxed) {
+      if (hub() != nullptr) [[likely]] {
+        if (std::optional<T> letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
           internal::Fate<T>::received(*letter);
           return absl::StatusOr<T>(absl::in_place, *std::move(letter));
         }

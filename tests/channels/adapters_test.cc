@@ -164,6 +164,8 @@ TEST_P(PollingBuffered, IsQuietWhenEmptyAndMakesNoSystemCallUnderLoad) {
 
 TEST(Pollable, GivesItsReceiverBackAndLeavesItIfThereIsNoDescriptor) {
   auto [tx, rx] = make_rendezvous<Note>();
+  // UBSan needs descriptors of its own the first time that it checks a type.
+  rx = make_pollable(std::move(rx))->release();
   rlimit usual = {};
   ASSERT_EQ(getrlimit(RLIMIT_NOFILE, &usual), 0);
   const rlimit none = {0, usual.rlim_max};

@@ -6,10 +6,12 @@
 #include <deque>
 #include <random>
 
+#include "parley/sync/semaphore.h"
 #include "tests/channels/flavours.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/threads.h"
 #include "tests/support/together.h"
+#include "tests/support/tracked.h"
 
 namespace parley::test {
 namespace {
@@ -167,6 +169,29 @@ TEST_P(Buffered, WhatWasSentBeforeTheEndComesFirst) {
   EXPECT_CODE(rx->status(), kUnavailable);
   EXPECT_EQ(rx->recv(stopped_token())->id, 0);
   EXPECT_EQ(rx->iterate(), numbers(1, 100));
+}
+
+TEST_P(Buffered, AMessageThatWasAnnouncedByOtherMeansIsThere) {
+  Semaphore announced(0);
+  const auto send = [&] {
+    for (int i = 0; i < 60; ++i) {
+      ASSERT_OK(tx->send(i));
+      announced.release();
+    }
+  };
+  std::vector<std::function<void()>> parties((GetParam().traits & kManySenders) != 0 ? 2 : 1, send);
+  parties.emplace_back([&, count = 60 * parties.size()] {
+    for (std::size_t i = 0; i < count; ++i)
+      ASSERT_TRUE(announced.acquire().ok() && rx->try_recv().ok());
+  });
+  together(parties);
+}
+
+TEST_P(AnyChannel, WorksInsideTheDestructorOfAThreadLocal) {
+  const std::jthread exiting(
+      [&] { static thread_local const OnDestroy last([&] { EXPECT_EQ(rx->recv()->id, 4); }); });
+  dawdle();
+  EXPECT_OK(tx->send(4));
 }
 
 TEST_P(Buffered, DroppingARequestWakesWhoeverWaitsForItsReply) {
