@@ -8,8 +8,9 @@ MET, MISSED, INK, GRID = "#2a6fbb", "#d9730d", "#24292f", "#d8dee4"
 TICKS = [0.25, 0.5, 1, 2, 4, 8, 16, 32]
 
 
-def _text(x, y, words, anchor="start"):
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{html.escape(words)}</text>'
+def _text(x, y, words, anchor="start", colour=INK):
+    return (f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}" fill="{colour}">'
+            f'{html.escape(words)}</text>')
 
 
 def _line(x1, y1, x2, y2, colour, width=1):
@@ -20,7 +21,7 @@ def _line(x1, y1, x2, y2, colour, width=1):
 def ratios(entries):
     """`entries` are pairs of a label and a score. What lies beyond the axis is cut off there."""
     labels = [label.replace("`", "") for label, _ in entries]
-    left = 16 + round(6.7 * max(map(len, labels)))
+    left = 16 + round(6.9 * max(map(len, labels)))
     width, bottom = left + PLOT + VALUES, TOP + ROW * len(entries)
 
     def x(ratio):
@@ -49,7 +50,7 @@ def ratios(entries):
         if score.target is not None:
             parts.append(_line(x(score.target), y - 8, x(score.target), y + 8, INK, 2))
         value = f"{score.ratio:,.0f}" if score.ratio >= 100 else f"{score.ratio:.3g}"
-        parts.append(_text(width - 8, y + 4, value + "×", "end"))
+        parts.append(_text(width - 8, y + 4, value + "×", "end", MISSED if missed else INK))
     return (f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{bottom + BOTTOM}" '
-            f'font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}">\n'
+            'font-family="Helvetica, Arial, sans-serif" font-size="12">\n'
             + "\n".join(parts) + "\n</svg>\n")
