@@ -81,7 +81,7 @@ class AsyncWait : private Waker, private DeferredJob {
   Atomic<std::uint32_t> posts_{0};  // Two for each that is in progress, plus one if abandoned.
   Ref<AsyncWait> self_;             // While the balance is negative.
   Plain<std::int64_t> owed_ = 0;    // Claimed wake-ups, less those subtracted.
-  bool armed_ = false;
+  Plain<bool> armed_ = false;
   bool ended_ = false;
   bool destroyed_ = false;
 

@@ -216,8 +216,8 @@ TEST(Select, ALoserPassesItsWakeUpOn) {
   });
 }
 
-template <Executor E>
-test::Task receive_either(E executor, const SharedEnds& a, const SharedEnds& b, int& received) {
+template <Executor E, typename Ends>
+test::Task receive_either(E executor, Ends& a, Ends& b, int& received) {
   const auto count = [&](const absl::StatusOr<Item>& item) { received += item->id(); };
   auto selecting = async_select(executor, on_recv(a.second, count), on_recv(b.second, count));
   const absl::StatusOr<std::size_t> arm = co_await selecting;
@@ -234,6 +234,39 @@ TEST(Coroutine, IsResumedOnceByTheLastWaker) {
              [&] { MODEL_CHECK(ends[1].first.send(items(2)).ok()); },
              [&] { task.emplace(receive_either(InlineExecutor(), ends[0], ends[1], received)); });
     MODEL_CHECK(task->done() && ends[2 - received].second.try_recv().ok());
+  });
+}
+
+TEST(Coroutine, PassesFromOneWakerToTheOther) {
+  verify(bounded(2), [] {
+    Items items;
+    auto a = make_queue<Item>();
+    auto b = make_queue<Item>();
+    int received = 0;
+    const test::Task task = receive_either(InlineExecutor(), a, b, received);
+    parallel([&] { MODEL_CHECK(a.first.send(items(1)).ok()); },
+             [&] { MODEL_CHECK(b.first.send(items(2)).ok()); });
+    MODEL_CHECK(task.done() && (received == 1 ? b : a).second.try_recv().ok());
+  });
+}
+
+TEST(Coroutine, ItsExecutorMayGoAsSoonAsItIsDestroyed) {
+  verify(bounded(2), [] {
+    auto ends = make_queue<Item>();
+    int received = 0;
+    Plain<int> executor = 0;
+    test::Job kept;
+    const auto keep = [&](auto job) {
+      kept = std::move(job);
+      executor = 1;
+    };
+    test::Task task = receive_either(keep, ends, ends, received);
+    parallel([&] { ends.first.close(); },
+             [&] {
+               task.destroy();
+               executor = 2;
+             });
+    MODEL_CHECK(executor == 2);
   });
 }
 

@@ -156,7 +156,7 @@ TEST(Deadlock, IsNotReportedWhileAnotherThreadCouldHelp) {
 }
 
 // ThreadSanitizer keeps a thread of its own.
-#ifndef __SANITIZE_THREAD__
+#ifndef ABSL_HAVE_THREAD_SANITIZER
 TEST(DeadlockDeathTest, IsFoundUnaskedInAProcessWithOneThread) {
   EXPECT_EXIT(_exit(deadlock({}).raw_code()), testing::ExitedWithCode(9), "");
 }
@@ -182,9 +182,9 @@ TEST(Stacks, RunningOutIsAnErrorAndTheyAreReused) {
   EXPECT_CODE(run(body, {.stack_size = SIZE_MAX}), kInvalidArgument);
 }
 
-#if !defined(__SANITIZE_THREAD__) && !ABSL_HAVE_FEATURE(address_sanitizer) && \
-    !defined(__SANITIZE_ADDRESS__)
-TEST(Stacks, RunningOutOfAddressesIsAnError) {
+// The sanitizers keep most addresses for themselves.
+#if !defined(ABSL_HAVE_THREAD_SANITIZER) && !defined(ABSL_HAVE_ADDRESS_SANITIZER)
+!defined(__SANITIZE_ADDRESS__) TEST(Stacks, RunningOutOfAddressesIsAnError) {
   const Block body = [](Scope& scope) {
     absl::Status status;
     while (status.ok()) status = scope.fork(Job(sleep_for_ever));
