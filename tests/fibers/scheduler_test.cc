@@ -184,6 +184,7 @@ TEST(Stacks, RunningOutIsAnErrorAndTheyAreReused) {
 
 // The sanitizers keep most addresses for themselves.
 #if !defined(ABSL_HAVE_THREAD_SANITIZER) && !defined(ABSL_HAVE_ADDRESS_SANITIZER)
+TEST(Stacks, RunningOutOfAddressesIsAnError) {
   const Block body = [](Scope& scope) {
     absl::Status status;
     while (status.ok()) status = scope.fork(Job(sleep_for_ever));
