@@ -235,6 +235,7 @@ struct SessionAccess {
 template <>
 struct Fate<Session> {
   static void received(Session& /*message*/) noexcept {}
+  static void returned(Session& /*message*/) noexcept {}
   static void dropped(Session& message) noexcept {
     if (SessionCore* core = SessionAccess::core(message)) core->drop();
   }

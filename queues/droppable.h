@@ -80,6 +80,7 @@ class Droppable {
 template <typename T>
 struct internal::Fate<Droppable<T>> {
   static void received(Droppable<T>& message) noexcept { message.received_ = true; }
+  static void returned(Droppable<T>& message) noexcept { message.received_ = false; }
   static void dropped(Droppable<T>& message) noexcept { message.received_ = false; }
 };
 

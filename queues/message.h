@@ -46,10 +46,14 @@ absl::Status refuse_copy() {
   return absl::OkStatus();
 }
 
-// Tells a message which of its two fates it met. Only Droppable cares.
+// Tells a message what became of it. Only Droppable and Session care.
 template <typename T>
 struct Fate {
+  // It is about to be handed to a receiver.
   static void received(T& /*message*/) noexcept {}
+  // It was not handed over after all, and waits for another receiver.
+  static void returned(T& /*message*/) noexcept {}
+  // It will never be received, and is about to be destroyed.
   static void dropped(T& /*message*/) noexcept {}
 };
 

@@ -57,12 +57,13 @@ class Mailbox final : public Hub {
 
   // Without memory for that, the message is dropped.
   void give_back(std::optional<Letter>& letter) noexcept {
-    Fate<T>::dropped(Post::message(*letter));
-    attempt([&] {
+    Fate<T>::returned(Post::message(*letter));
+    const bool kept = attempt([&] {
       typename Post::Boxed boxed = Post::box(*letter);
       returned_count_.fetch_add(1);
       add_returned(boxed.release());
     });
+    if (!kept) Fate<T>::dropped(Post::message(*letter));
     letter.reset();
   }
 
