@@ -33,10 +33,12 @@ parley_package(channels
 
 parley_package(protocols
   LINKS parley::channels absl::inlined_vector spdlog::spdlog
-  SOURCES internal/describe.cc internal/node.cc internal/observer.cc internal/position.cc
-          internal/recursion.cc internal/session_core.cc internal/session_steps.cc internal/walk.cc
-          internal/wire.cc logging.cc print.cc protocol.cc registry.cc session.cc subprotocol.cc
-          trace.cc)
+  SOURCES internal/deadlocks.cc internal/describe.cc internal/giving_up.cc internal/history.cc
+          internal/node.cc internal/observer.cc internal/outline.cc internal/part.cc
+          internal/position.cc internal/recursion.cc internal/search.cc internal/session_core.cc
+          internal/session_steps.cc internal/session_views.cc internal/transfer.cc
+          internal/variables.cc internal/walk.cc internal/wire.cc logging.cc print.cc protocol.cc
+          registry.cc session.cc subprotocol.cc trace.cc)
 
 parley_package(pool
   LINKS parley::channels

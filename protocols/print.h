@@ -4,8 +4,8 @@
 //   std::ofstream("protocol.dot") << parley::to_graphviz(protocol);
 //
 // The text is in the notation of "Exceptional Actris"; docs/protocols.md explains it. An ellipsis
-// stands for what a continuation returns, and for what lies beyond 1,000 steps or 16 different
-// rounds of loops with state. Names and labels are escaped as each format needs.
+// stands for what a continuation returns, and for what lies beyond 1,000 steps, counting those of
+// delegated protocols. Names and labels are escaped as each format needs.
 
 #ifndef PARLEY_PROTOCOLS_PRINT_H_
 #define PARLEY_PROTOCOLS_PRINT_H_

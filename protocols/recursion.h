@@ -33,13 +33,10 @@ namespace internal {
 using LoopBodies = std::function<std::vector<Protocol>(const std::vector<Protocol>& variables)>;
 std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write);
 
-// Stands for what `make` returns. Each session calls it when it gets there.
-Protocol deferred(std::shared_ptr<const Callback<Protocol>> make);
-
 struct LoopAccess {
   template <typename Again, typename Body>
   static Again make(Body body) {
-    return Again(std::move(body));
+    return Again(std::in_place, std::move(body));
   }
 };
 
@@ -81,33 +78,55 @@ template <std::copy_constructible State>
 class Again {
  public:
   [[nodiscard]] Protocol operator()(State state) const {
-    return internal::deferred(
-        internal::make_callback<Protocol, char>(Round{{}, *this, std::move(state)}));
+    return internal::deferred(internal::make_part<Round>(*this, std::move(state)));
   }
 
  private:
-  using Function = std::function<Protocol(const Again&, const State&)>;
-  struct Round;
-
   friend struct internal::LoopAccess;
 
-  explicit Again(Function body) : body_(std::make_shared<const Function>(std::move(body))) {}
+  struct Body : internal::Part {
+    Protocol (*call)(const Body&, const Again&, const State&) = nullptr;
+  };
 
-  std::shared_ptr<const Function> body_;
+  template <typename Function>
+  struct BodyOf final : Body {
+    explicit BodyOf(Function&& from) : function(std::move(from)) {
+      this->call = [](const Body& self, const Again& again, const State& state) -> Protocol {
+        return std::invoke(static_cast<const BodyOf&>(self).function, again, state);
+      };
+      this->enter_open_scope();
+    }
+
+    Function function;
+  };
+
+  struct Round;
+
+  template <typename Function>
+  Again(std::in_place_t /*tag*/, Function function)
+      : body_(internal::make_part<BodyOf<Function>>(std::move(function))) {}
+
+  internal::Hold<const Body> body_;
 };
 
 template <std::copy_constructible State>
-struct Again<State>::Round : internal::Comparable {
-  Protocol operator()(char /*unused*/) const { return (*again.body_)(again, state); }
-
-  // Lets a drawing or a subprotocol check see that a state has come round again. Only for types
-  // whose == is sure to compile and to mean what it says.
-  bool same_as(const Round& other) const {
-    if constexpr (std::integral<State> || std::is_enum_v<State>) {
-      return again.body_ == other.again.body_ && state == other.state;
-    } else {
-      return false;
+struct Again<State>::Round final : internal::Continuation {
+  Round(const Again& loop, State&& from) : again(loop), state(std::move(from)) {
+    call = [](const Continuation& self, const void* /*no_value*/) {
+      const Round& round = static_cast<const Round&>(self);
+      return round.again.body_->call(*round.again.body_, round.again, round.state);
+    };
+    // Lets a drawing or a check see that a state has come round again.
+    same = [](const Continuation& a, const Continuation& b) {
+      const Round& first = static_cast<const Round&>(a);
+      const Round& second = static_cast<const Round&>(b);
+      return first.again.body_.get() == second.again.body_.get() &&
+             internal::same_bytes(first.state, second.state);
+    };
+    if constexpr (std::is_scalar_v<State> && internal::FitsWord<State>) {
+      hash = internal::to_word(state);
     }
+    enter_open_scope();
   }
 
   Again again;

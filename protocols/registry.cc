@@ -1,78 +1,48 @@
 #include "parley/protocols/registry.h"
 
-#include <algorithm>
 #include <atomic>
 #include <map>
 #include <mutex>
 #include <ostream>
+#include <set>
 #include <sstream>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
+#include "parley/protocols/internal/deadlocks.h"
 #include "parley/protocols/internal/describe.h"
+#include "parley/protocols/internal/outline.h"
 #include "parley/protocols/internal/registration.h"
 
 namespace parley {
 namespace internal {
 
-struct RegistryEntry {
-  SessionInfo info;
-  std::uint64_t sent = 0;
-  std::uint64_t received = 0;
-  std::optional<Deadline> blocked_since = {};
-  bool endless = false;
-  std::size_t full_at = 0;
-};
-
 struct Registry {
   std::mutex mutex;
-  std::map<std::uint64_t, RegistryEntry> entries;
-  std::atomic<bool> enabled = false;
+  RegistryEntries entries;
+};
+
+struct RegistrySwitch {
+  std::atomic<bool> on = false;
 };
 
 }  // namespace internal
 
 namespace {
 
-using Clock = std::chrono::steady_clock;
 using Entry = internal::RegistryEntry;
 
 internal::Registry& registry() { return internal::lasting<internal::Registry>(); }
 
 template <typename Change>
-void update(std::uint64_t key, Change change) {
+void change_entry(std::uint64_t key, Change change) {
   const std::lock_guard lock(registry().mutex);
   change(registry().entries.at(key));
 }
 
-// A thread waits in one end at a time, so following the waits from any thread is a single path.
-std::vector<std::vector<SessionInfo>> find_cycles(const std::map<std::uint64_t, Entry>& entries) {
-  struct Waiting {
-    const SessionInfo* in;
-    std::thread::id on;
-  };
-  std::map<std::thread::id, Waiting> waits;
-  for (const auto& [key, entry] : entries) {
-    const auto peer = entries.find(key ^ 1);
-    // With a message or room on its way, or the peer gone, it is about to wake.
-    if (entry.blocked_since && entry.endless && entry.info.holder && peer != entries.end() &&
-        peer->second.info.holder &&
-        (entry.full_at == 0 ? peer->second.sent == entry.received
-                            : entry.sent - peer->second.received == entry.full_at)) {
-      waits[*entry.info.holder] = {&entry.info, *peer->second.info.holder};
-    }
-  }
-  std::vector<std::vector<SessionInfo>> cycles;
-  while (!waits.empty()) {
-    std::vector<SessionInfo> path;
-    std::thread::id thread = waits.begin()->first;
-    while (auto wait = waits.extract(thread)) {
-      path.push_back(*wait.mapped().in);
-      thread = wait.mapped().on;
-    }
-    const auto start = std::ranges::find(path, std::optional(thread), &SessionInfo::holder);
-    if (start != path.end()) cycles.emplace_back(start, path.end());
-  }
-  return cycles;
+internal::Actor calling_actor() {
+  const internal::Parker* parker = internal::per_thread<internal::InstalledParker>().parker;
+  return {std::this_thread::get_id(), reinterpret_cast<std::uintptr_t>(parker)};
 }
 
 void write(std::ostream& out, const SessionInfo& info) {
@@ -92,20 +62,48 @@ void write(std::ostream& out, const SessionInfo& info) {
   out << '\n';
 }
 
+// The ends, in no cycle, that wait for an end that nobody is known to hold.
+std::vector<const SessionInfo*> waiting_for_strangers(const SessionReport& report) {
+  std::set<std::uint64_t> in_cycles;
+  for (const std::vector<SessionInfo>& cycle : report.deadlocks) {
+    for (const SessionInfo& info : cycle) in_cycles.insert(info.id);
+  }
+  std::vector<const SessionInfo*> waiting;
+  for (std::size_t i = 1; i < report.sessions.size(); ++i) {
+    const SessionInfo* one = &report.sessions[i - 1];
+    const SessionInfo* other = &report.sessions[i];
+    if (one->id != other->id || in_cycles.contains(one->id)) continue;
+    if (other->blocked_for.has_value()) std::swap(one, other);
+    if (one->blocked_for && one->holder && !other->blocked_for && !other->holder) {
+      waiting.push_back(one);
+    }
+  }
+  return waiting;
+}
+
 }  // namespace
 
-void enable_session_registry(bool enabled) { registry().enabled = enabled; }
+void enable_session_registry(bool enabled) {
+  internal::per_process<internal::RegistrySwitch>().on = enabled;
+}
 
 SessionReport session_report() {
-  const std::lock_guard lock(registry().mutex);
-  const Clock::time_point now = Clock::now();
+  // Printing a step may run the user's code, so it is done on a copy.
+  internal::RegistryEntries entries = [] {
+    const std::lock_guard lock(registry().mutex);
+    return registry().entries;
+  }();
+  const internal::Deadline now = std::chrono::steady_clock::now();
   SessionReport report;
-  for (auto& [key, entry] : registry().entries) {
-    entry.info.blocked_for.reset();
+  for (auto& [key, entry] : entries) {
+    entry.info.step = internal::step_text(*internal::ProtocolAccess::face(entry.step));
     if (entry.blocked_since.has_value()) entry.info.blocked_for = now - *entry.blocked_since;
+    if (entry.holding == internal::Holding::kUsed || entry.holding == internal::Holding::kClaimed) {
+      entry.info.holder = entry.holder.thread;
+    }
     report.sessions.push_back(entry.info);
   }
-  report.deadlocks = find_cycles(registry().entries);
+  report.deadlocks = internal::find_deadlocks(entries);
   return report;
 }
 
@@ -113,8 +111,14 @@ std::ostream& operator<<(std::ostream& out, const SessionReport& report) {
   out << "live session ends: " << report.sessions.size() << '\n';
   for (const SessionInfo& info : report.sessions) write(out, info);
   for (const std::vector<SessionInfo>& cycle : report.deadlocks) {
-    out << "deadlock: each of these threads waits for the next, and the last for the first\n";
+    out << (!cycle.empty() && cycle.front().suspected ? "suspected " : "")
+        << "deadlock: each of these waits for the next, and the last for the first\n";
     for (const SessionInfo& info : cycle) write(out, info);
+  }
+  if (const auto waiting = waiting_for_strangers(report); waiting.size() > 1) {
+    out << "suspected deadlock, if these hold the ends that the others wait for; claim() would "
+           "tell\n";
+    for (const SessionInfo* info : waiting) write(out, *info);
   }
   return out;
 }
@@ -127,44 +131,62 @@ std::string to_string(const SessionReport& report) {
 
 namespace internal {
 
-bool registry_is_enabled() noexcept { return registry().enabled; }
+bool registry_is_enabled() noexcept { return per_process<RegistrySwitch>().on; }
 
-Registration::Registration(SessionInfo info, std::size_t end) : key_(2 * info.id + end) {
+Registration::Registration(SessionInfo info, std::size_t end, std::size_t capacity)
+    : key_(2 * info.id + end) {
   const std::lock_guard lock(registry().mutex);
-  registry().entries.emplace(key_, Entry{std::move(info)});
+  registry().entries.emplace(key_, Entry{std::move(info), capacity});
 }
 
+// A step may own the user's functions, so it is never destroyed under the lock.
 Registration::~Registration() {
+  RegistryEntries::node_type entry;
   const std::lock_guard lock(registry().mutex);
-  registry().entries.erase(key_);
+  entry = registry().entries.extract(key_);
 }
 
-void Registration::set_held(bool held) noexcept {
-  update(key_, [&](Entry& entry) {
-    entry.info.holder = held ? std::optional(std::this_thread::get_id()) : std::nullopt;
+void Registration::set_step(Protocol step) noexcept {
+  change_entry(key_, [&](Entry& entry) { std::swap(entry.step, step); });
+}
+
+void Registration::moved(const void* address) noexcept {
+  change_entry(key_, [&](Entry& entry) {
+    entry.address = reinterpret_cast<std::uintptr_t>(address);
+    entry.holding = Holding::kUnknown;
   });
 }
 
-void Registration::set_step(std::string step) noexcept {
-  update(key_, [&](Entry& entry) { entry.info.step.swap(step); });
+void Registration::held(Holding how) noexcept {
+  const Actor actor = calling_actor();
+  change_entry(key_, [&](Entry& entry) {
+    const bool says_less = entry.holding == Holding::kAwaited ||
+                           (entry.holding == Holding::kClaimed && entry.holder == actor);
+    if (how == Holding::kUsed && says_less) return;
+    entry.holding = how;
+    entry.holder = actor;
+  });
 }
 
 void Registration::count_message(bool sent) noexcept {
-  update(key_, [&](Entry& entry) { ++(sent ? entry.sent : entry.received); });
+  change_entry(key_, [&](Entry& entry) { ++(sent ? entry.sent : entry.received); });
 }
 
-void Registration::block(bool endless, std::size_t full_at,
-                         const std::source_location& caller) noexcept {
-  update(key_, [&](Entry& entry) {
-    entry.blocked_since = Clock::now();
-    entry.endless = endless;
-    entry.full_at = full_at;
+void Registration::count_room_made(std::size_t count) noexcept {
+  change_entry(key_, [&](Entry& entry) { entry.room_made += count; });
+}
+
+void Registration::block(Blocking how, const std::source_location& caller) noexcept {
+  change_entry(key_, [&](Entry& entry) {
+    entry.blocked_since = std::chrono::steady_clock::now();
+    entry.blocking = how;
+    entry.waiter = calling_actor();
     entry.info.blocked_at = caller;
   });
 }
 
 void Registration::unblock() noexcept {
-  update(key_, [](Entry& entry) { entry.blocked_since.reset(); });
+  change_entry(key_, [](Entry& entry) { entry.blocked_since.reset(); });
 }
 
 }  // namespace internal

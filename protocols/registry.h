@@ -29,12 +29,17 @@ struct SessionInfo {
   std::source_location made_at = {};
   std::string step = {};
 
-  // The thread that last used or claimed it. Unknown at first, and again after each move.
+  // The thread that last used or claimed it. Unknown at first, again after each move, and while a
+  // coroutine has it.
   std::optional<std::thread::id> holder = {};
 
-  // Set while the holder waits in it.
+  // Set while a thread, a fiber, a task, a select or a coroutine waits in it.
   std::optional<std::chrono::nanoseconds> blocked_for = {};
   std::source_location blocked_at = {};
+
+  // In a cycle of SessionReport::deadlocks: whether it rests on a guess at who holds an end. It is
+  // certain only among plain threads that have called claim() on the ends that the others wait for.
+  bool suspected = false;
 };
 
 struct SessionReport {
@@ -42,7 +47,9 @@ struct SessionReport {
   std::vector<SessionInfo> sessions;
 
   // Cycles of ends in which each holder waits, without a time limit, for the next one's holder to
-  // send or to make room. An end whose holder is unknown, a fiber or a pool task is in none.
+  // send or to make room. A wait in a select or a coroutine is in none. An end is taken to be with
+  // whoever used it last; or, if it was moved and not used since, with whoever waits in a Session
+  // that lies beside it in memory, as do the arguments of a call and the captures of a lambda.
   std::vector<std::vector<SessionInfo>> deadlocks;
 };
 

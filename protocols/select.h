@@ -5,14 +5,17 @@
 //   absl::StatusOr<int> n = co_await parley::async_recv<int>(executor, session);
 //
 // An arm that breaks the protocol is ready, and is a violation if it wins. One that loses leaves
-// its session at the same step.
+// its session at the same step. For a step without a payload, the type is void and there is no
+// message: on_send<void>(session, handler).
 
 #ifndef PARLEY_PROTOCOLS_SELECT_H_
 #define PARLEY_PROTOCOLS_SELECT_H_
 
+#include <concepts>
 #include <source_location>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <utility>
 
 #include "parley/channels/async.h"
@@ -22,7 +25,8 @@
 
 namespace parley {
 
-template <Sendable T, typename Handler>
+template <typename T, typename Handler>
+  requires Sendable<T> || std::is_void_v<T>
 auto on_recv(Session& session, Handler handler,
              std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::ArmKind::kRepeats>(
@@ -43,6 +47,12 @@ auto on_send(Session& session, U&& message, Handler handler,
       internal::SessionSend<U>(session, std::forward<U>(message), caller), std::move(handler));
 }
 
+template <std::same_as<void> T, typename Handler>
+auto on_send(Session& session, Handler handler,
+             std::source_location caller = std::source_location::current()) {
+  return on_send(session, internal::kNothing, std::move(handler), caller);
+}
+
 template <typename T, typename Handler>
 auto on_send_from(Session& session, T& variable, Handler handler,
                   std::source_location caller = std::source_location::current()) {
@@ -57,17 +67,18 @@ auto on_choose(Session& session, std::string_view label, Handler handler,
       internal::SessionChoose(session, label, caller), std::move(handler));
 }
 
-template <Sendable T, Executor E>
+template <typename T, Executor E>
+  requires Sendable<T> || std::is_void_v<T>
 auto async_recv(E executor, Session& session, Wait wait = {},
                 std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::SessionReceive<T>(session, caller),
+  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionReceive<T>(session, caller)),
                              std::move(wait));
 }
 
 template <Executor E>
 auto async_offer(E executor, Session& session, Wait wait = {},
                  std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::SessionOffer(session, caller),
+  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionOffer(session, caller)),
                              std::move(wait));
 }
 
@@ -75,14 +86,20 @@ template <Executor E, typename U>
 auto async_send(E executor, Session& session, U&& message, Wait wait = {},
                 std::source_location caller = std::source_location::current()) {
   return internal::Awaitable(std::move(executor),
-                             internal::SessionSend<U>(session, std::forward<U>(message), caller),
+                             internal::in_coroutine(internal::SessionSend<U>(session, std::forward<U>(message), caller)),
                              std::move(wait));
+}
+
+template <std::same_as<void> T, Executor E>
+auto async_send(E executor, Session& session, Wait wait = {},
+                std::source_location caller = std::source_location::current()) {
+  return async_send(std::move(executor), session, internal::kNothing, std::move(wait), caller);
 }
 
 template <Executor E>
 auto async_choose(E executor, Session& session, std::string_view label, Wait wait = {},
                   std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::SessionChoose(session, label, caller),
+  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionChoose(session, label, caller)),
                              std::move(wait));
 }
 

@@ -1,27 +1,25 @@
 // A Session is one end of a channel that follows a Protocol. Every call is checked, in optimised
 // builds too.
 //
-//   parley::Protocol increment = proto::send<int>("n").then([](const int& n) {
-//     return proto::recv<int>("reply")
-//         .where("n + 1", [n](const int& m) { return m == n + 1; })
-//         .then(proto::end());
-//   });
+//   const proto::Var<int> n("n");
+//   parley::Protocol increment = proto::send<int>("request").bind(n).then(
+//       proto::recv<int>("reply").where("n + 1", [](int m, int k) { return m == k + 1; }, n));
 //   auto [client, server] = parley::make_session(increment);
 //   absl::Status sent = client.send(41);
-//   absl::StatusOr<int> n = server.recv<int>();
+//   absl::StatusOr<int> request = server.recv<int>();
 //   absl::Status wrong = server.send(43);  // kFailedPrecondition; the client sees kCancelled
 //
 // A violation is caught at the end that commits it, before the message leaves. The call returns
-// kFailedPrecondition with the step, what was expected, what was done, and the caller's file and
-// line. That is logged (see logging.h) and cancels the session. Once the peer has cancelled,
-// nothing is a violation: calls return kCancelled.
+// kFailedPrecondition, with the caller's file and line and a sentence that says who was expected to
+// do what, and did what instead. That is logged (see logging.h) and cancels the session. Once the
+// peer has cancelled, nothing is a violation: calls return kCancelled.
 //
 // Roles: a Session is move-only and is used by one thread at a time.
 // Progress and ordering: as in spsc_queue.h.
-// Memory: a step allocates only for a continuation, a loop with state, nested sequences, a message
-// of more than 48 bytes, or a label too long for std::string to hold inline.
-// Exceptions: if a predicate, a continuation, a move or an allocation throws, the call has no
-// effect.
+// Memory: a steady loop allocates only what its queues and the user's own functions do, and the
+// result of an offer whose label is too long for std::string to hold inline.
+// Exceptions: if a predicate, an update, a continuation, a move or an allocation throws, the call has
+// no effect.
 
 #ifndef PARLEY_PROTOCOLS_SESSION_H_
 #define PARLEY_PROTOCOLS_SESSION_H_
@@ -61,13 +59,17 @@ class Session {
   // One branch of dispatch(). It refers to the function, so write it in the call.
   class Handler {
    public:
-    template <std::invocable Function>
-      requires std::is_void_v<std::invoke_result_t<Function>> ||
-                   std::same_as<std::invoke_result_t<Function>, absl::Status>
-    Handler(std::string_view label, const Function& function)
-        : label_(label), function_(std::addressof(function)), call_([](const void* erased) {
-            const Function& typed = *static_cast<const Function*>(erased);
-            if constexpr (std::is_void_v<std::invoke_result_t<Function>>) {
+    template <typename Function>
+      requires std::is_void_v<std::invoke_result_t<Function&>> ||
+                   std::same_as<std::invoke_result_t<Function&>, absl::Status>
+    Handler(std::string_view label, Function&& function)
+        : key_(internal::label_key(label)),
+          function_(std::addressof(function)),
+          call_([](const void* erased) {
+            using Given = std::remove_reference_t<Function>;
+            using Called = std::conditional_t<std::invocable<const Given&>, const Given, Given>;
+            Called& typed = *const_cast<Given*>(static_cast<const Given*>(erased));
+            if constexpr (std::is_void_v<std::invoke_result_t<Called&>>) {
               typed();
               return absl::OkStatus();
             } else {
@@ -78,7 +80,7 @@ class Session {
    private:
     friend class Session;
 
-    std::string_view label_;
+    internal::Word key_;
     const void* function_;
     absl::Status (*call_)(const void*);
   };
@@ -87,13 +89,14 @@ class Session {
   Session() = default;
 
   // Destroying a session, or assigning over it, is cancel() without a reason.
-  Session(Session&& other) noexcept : core_(std::move(other.core_)), words_(other.words_) {
-    if (core_ != nullptr) core_->set_held(false);
+  Session(Session&& other) noexcept : core_(std::move(other.core_)), main_(other.main_) {
+    moved();
   }
   Session& operator=(Session&& other) noexcept {
     Session incoming(std::move(other));
     core_.swap(incoming.core_);
-    words_ = incoming.words_;
+    main_ = incoming.main_;
+    moved();
     return *this;
   }
   ~Session() = default;
@@ -105,7 +108,7 @@ class Session {
   [[gnu::always_inline]] absl::Status send(
       U&& message, const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, &wait,
+    return internal::send(core_.get(), main_, std::forward<U>(message), /*ahead=*/false, &wait,
                           caller);
   }
 
@@ -119,22 +122,22 @@ class Session {
   template <typename U>
   absl::Status try_send(U&& message,
                         std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/false, nullptr,
+    return internal::send(core_.get(), main_, std::forward<U>(message), /*ahead=*/false, nullptr,
                           caller);
   }
 
-  // As send() and choose(), but for the first step after the receives that are due; those are then
-  // still to be made (SUBPROT-SWAP). It is a violation if what follows one of them depends on its
-  // value, or if an offer comes first.
+  // As send() and choose(), but for the first step after the receives and offers that are due; those
+  // are then still to be made (SUBPROT-SWAP). It is a violation if one of them has a continuation or
+  // changes a variable, or if the step is not allowed after every branch that the peer may take.
   template <typename U>
   absl::Status send_ahead(U&& message, const Wait& wait = internal::forever(),
                           std::source_location caller = std::source_location::current()) {
-    return internal::send(core_.get(), words_, std::forward<U>(message), /*ahead=*/true, &wait,
+    return internal::send(core_.get(), main_, std::forward<U>(message), /*ahead=*/true, &wait,
                           caller);
   }
   absl::Status choose_ahead(std::string_view label, const Wait& wait = internal::forever(),
                             std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), words_, label, /*ahead=*/true, &wait, caller);
+    return internal::choose(core_.get(), main_, label, /*ahead=*/true, &wait, caller);
   }
 
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
@@ -143,33 +146,78 @@ class Session {
   [[gnu::always_inline]] absl::StatusOr<T> recv(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::receive<T>(core_.get(), words_, &wait, caller);
+    return internal::receive<T>(core_.get(), main_, &wait, caller);
   }
   template <Sendable T>
   absl::StatusOr<T> try_recv(std::source_location caller = std::source_location::current()) {
-    return internal::receive<T>(core_.get(), words_, nullptr, caller);
+    return internal::receive<T>(core_.get(), main_, nullptr, caller);
+  }
+
+  // For a step without a payload: send<void>() and recv<void>().
+  template <std::same_as<void> T>
+  absl::Status send(const Wait& wait = internal::forever(),
+                    std::source_location caller = std::source_location::current()) {
+    return send(internal::Nothing(), wait, caller);
+  }
+  template <std::same_as<void> T>
+  absl::Status try_send(std::source_location caller = std::source_location::current()) {
+    return try_send(internal::Nothing(), caller);
+  }
+  template <std::same_as<void> T>
+  absl::Status send_ahead(const Wait& wait = internal::forever(),
+                          std::source_location caller = std::source_location::current()) {
+    return send_ahead(internal::Nothing(), wait, caller);
+  }
+  template <std::same_as<void> T>
+  absl::Status recv(const Wait& wait = internal::forever(),
+                    std::source_location caller = std::source_location::current()) {
+    return recv<internal::Nothing>(wait, caller).status();
+  }
+  template <std::same_as<void> T>
+  absl::Status try_recv(std::source_location caller = std::source_location::current()) {
+    return try_recv<internal::Nothing>(caller).status();
   }
 
   // Takes a branch of a proto::choose().
   [[gnu::always_inline]] absl::Status choose(
       std::string_view label, const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), words_, label, /*ahead=*/false, &wait, caller);
+    return internal::choose(core_.get(), main_, label, /*ahead=*/false, &wait, caller);
   }
   absl::Status try_choose(std::string_view label,
                           std::source_location caller = std::source_location::current()) {
-    return internal::choose(core_.get(), words_, label, /*ahead=*/false, nullptr, caller);
+    return internal::choose(core_.get(), main_, label, /*ahead=*/false, nullptr, caller);
+  }
+
+  // Takes a branch and sends its first message: both, or neither. In a bounded session the two need
+  // room for one. A payload that could be taken for a Wait must be followed by one.
+  template <typename U>
+    requires(!std::convertible_to<U, Wait>)
+  absl::Status choose(std::string_view label, U&& payload,
+                      std::source_location caller = std::source_location::current()) {
+    return choose(label, std::forward<U>(payload), internal::forever(), caller);
+  }
+  template <typename U>
+  absl::Status choose(std::string_view label, U&& payload, const Wait& wait,
+                      std::source_location caller = std::source_location::current()) {
+    return internal::choose_with(core_.get(), label, std::forward<U>(payload), &wait, caller);
+  }
+  template <typename U>
+    requires(!std::convertible_to<U, std::source_location>)
+  absl::Status try_choose(std::string_view label, U&& payload,
+                          std::source_location caller = std::source_location::current()) {
+    return internal::choose_with(core_.get(), label, std::forward<U>(payload), nullptr, caller);
   }
 
   // The branch of a proto::offer() that the peer took.
   [[gnu::always_inline]] absl::StatusOr<std::string> offer(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
-    return internal::offer(core_.get(), words_, &wait, caller);
+    return internal::offer(core_.get(), main_, &wait, caller);
   }
   absl::StatusOr<std::string> try_offer(
       std::source_location caller = std::source_location::current()) {
-    return internal::offer(core_.get(), words_, nullptr, caller);
+    return internal::offer(core_.get(), main_, nullptr, caller);
   }
 
   // Offers, and calls the handler of the branch that the peer took. Returns its status, or that of
@@ -182,7 +230,7 @@ class Session {
 
   // From now on this end follows `weaker` (SUBPROT-POINTSTO). Returns kInvalidArgument with a
   // counter-example, and changes nothing, if check_subprotocol(protocol(), weaker) says no. Steps
-  // are checked against both protocols, so an unknown answer is safe.
+  // are checked against both protocols, so an unknown answer is safe. Variables keep their values.
   absl::Status view_as(const Protocol& weaker) {
     return core_ != nullptr ? core_->view_as(weaker) : internal::ended_handle_error("session");
   }
@@ -190,14 +238,15 @@ class Session {
   // What is left of this end's protocol.
   Protocol protocol() const { return core_ != nullptr ? core_->remainder() : Protocol(); }
 
-  // Tells the registry that the calling thread holds this end. Any send or receive does so too.
+  // Tells the registry that the calling thread holds this end, until it is moved or another uses it.
   void claim() noexcept {
-    if (core_ != nullptr) core_->set_held(true);
+    if (internal::Registration* entry = registration()) entry->held(internal::Holding::kClaimed);
   }
 
-  // Ends the session and destroys the messages that wait for this end. Where the protocol does not
-  // allow that, it is a violation as well, which the peer gets as the reason. At the protocol's end
-  // it is silent.
+  // Ends the session and destroys the messages that wait for this end. The peer gets `reason`. An end
+  // that waits may cancel if it could at its next own step or, with none left, at its last one. Where
+  // the protocol does not allow it, it is a violation as well, which quotes `reason` and which the
+  // peer gets instead. At the protocol's end it is silent.
   void cancel(const absl::Status& reason = absl::OkStatus(),
               std::source_location caller = std::source_location::current()) noexcept {
     if (core_ != nullptr) core_->cancel(reason, caller);
@@ -219,8 +268,15 @@ class Session {
     void operator()(internal::SessionCore* core) const noexcept { core->destroy(); }
   };
 
+  internal::Registration* registration() const noexcept {
+    return core_ != nullptr ? core_->registration() : nullptr;
+  }
+  void moved() const noexcept {
+    if (internal::Registration* entry = registration()) entry->moved(this);
+  }
+
   std::unique_ptr<internal::SessionCore, Destroy> core_;
-  internal::WordLanes words_;  // Valid while core_->fast().
+  internal::MainLanes main_;  // Valid while core_->plain().
 };
 
 namespace internal {
@@ -249,11 +305,17 @@ struct Fate<Session> {
     const Protocol& protocol, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());
 
-// Each direction holds exactly `capacity` messages and choices; see make_bounded_queue(). Every
-// step takes the general path, as with diagnostics on.
+// Each direction holds exactly `capacity` messages and choices; see make_bounded_queue(). An end that
+// has sent ahead and waits for room makes room for the receives that it has passed, so that its peer
+// can get on.
 absl::StatusOr<std::pair<Session, Session>> make_bounded_session(
     const Protocol& protocol, std::size_t capacity, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());
+
+// Whether a failure comes from a broken protocol, and not from a cancellation, a timeout, a
+// malformed protocol or an ended handle. Its code is kFailedPrecondition at the end that broke it,
+// and kCancelled wherever it arrives as the reason for a cancellation.
+[[nodiscard]] bool is_violation(const absl::Status& status);
 
 }  // namespace parley
 

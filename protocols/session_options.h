@@ -9,9 +9,9 @@
 
 namespace parley {
 
-// Diagnostics that are off cost nothing. Each that is on makes every step several times slower.
+// Names cost a step nothing, and a history a few stores. A trace formats and logs every step.
 struct SessionOptions {
-  // What traces and the registry call the session, and its first and second end.
+  // What violations, traces and the registry call the session, and its first and second end.
   std::string name = "session";
   std::array<std::string, 2> roles = {"client", "server"};
 

@@ -10,7 +10,8 @@ namespace parley::internal {
 
 struct PARLEY_SHARED StackChains {
   const void* list_cursor = nullptr;  // The innermost call on a SortedList.
-  const void* recursion = nullptr;    // The innermost recursive protocol that is being built.
+  void* recursion = nullptr;          // The innermost recursive protocol that is being built.
+  void* arena = nullptr;              // Of the innermost session that is taking a step.
 };
 
 }  // namespace parley::internal

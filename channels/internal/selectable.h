@@ -47,8 +47,8 @@ class WhenReady : public Selectable {
   bool ready() noexcept final { return source_->ready(); }
   void arm(Waker& waker) noexcept final { source_->arm(waker); }
   int disarm(Waker& waker) noexcept final { return source_->disarm(waker); }
-  void occupy(const void* waiter) noexcept final { source_->occupy(waiter); }
-  void vacate() noexcept final { source_->vacate(); }
+  void occupy(const void* waiter) noexcept override { source_->occupy(waiter); }
+  void vacate() noexcept override { source_->vacate(); }
   const char* what() const noexcept final { return source_->what(); }
 
  protected:

@@ -3,18 +3,25 @@
 #include <cxxabi.h>
 
 #include <algorithm>
+#include <array>
+#include <charconv>
 #include <cstdlib>
+#include <locale>
 #include <memory>
+#include <sstream>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "parley/base/internal/exceptions.h"
 
 namespace parley::internal {
 namespace {
+
+constexpr std::size_t kLongestValue = 120;
+constexpr std::size_t kMostLabels = 16;
 
 // Removes every template argument, other than a first one, that starts with `start`.
 void erase_arguments(std::string& name, std::string_view start) {
@@ -28,36 +35,53 @@ void erase_arguments(std::string& name, std::string_view start) {
   }
 }
 
-std::string labels(const Node& node, const char* separator) {
-  return absl::StrJoin(node.branches, separator, [](std::string* out, const proto::Branch& branch) {
-    out->append(quote(branch.label));
-  });
+// At most `most` bytes, and no part of a UTF-8 character.
+std::string_view start_of(std::string_view text, std::size_t most) {
+  std::size_t size = std::min(text.size(), most);
+  while (size > 0 && size < text.size() && (text[size] & 0xc0) == 0x80) --size;
+  return text.substr(0, size);
 }
 
-// The paper's subscript Q.
-std::string cancel_mark(const Node& node) {
-  if (!node.cancel.has_value()) return "";
-  return absl::StrCat("_{", node.cancel->holds == nullptr ? "True" : escape(node.cancel->text),
-                      "}");
+struct Character {
+  char32_t code;
+  std::size_t size;  // Zero if it is not UTF-8.
+};
+
+Character first_character(std::string_view text) {
+  const auto lead = static_cast<unsigned char>(text.front());
+  if (lead < 0x80) return {lead, 1};
+  const std::size_t size = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
+  if (lead < 0xc2 || lead > 0xf4 || text.size() < size) return {lead, 0};
+  char32_t code = lead & (0x7fU >> size);
+  for (std::size_t i = 1; i < size; ++i) {
+    if ((text[i] & 0xc0) != 0x80) return {lead, 0};
+    code = code << 6 | (static_cast<unsigned char>(text[i]) & 0x3fU);
+  }
+  constexpr char32_t kLeast[] = {0, 0, 0x80, 0x800, 0x10000};
+  return code < kLeast[size] ? Character{lead, 0} : Character{code, size};
 }
 
-template <typename... Numbers>
-std::string number_text(const std::type_info& type, const void* value) {
-  std::string text;
-  ((type == typeid(Numbers) ? absl::StrAppend(&text, " ", *static_cast<const Numbers*>(value))
-                            : void()),
-   ...);
-  return text;
+// Beyond ASCII: control characters, separators of lines, and what changes the direction of text.
+bool disturbs_a_line(char32_t code) {
+  return (code >= 0x80 && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
 }
 
-std::string cancel_words(const Node& node) {
-  if (node.cancel->holds == nullptr) return "cancel";
-  return "cancel with a reason where " + escape(node.cancel->text);
+// Beyond ASCII: what \s matches in JavaScript.
+bool is_space(char32_t code) {
+  constexpr char32_t kSpaces[] = {0xa0, 0x1680, 0x2028, 0x2029, 0x202f, 0x205f, 0x3000, 0xfeff};
+  return (code >= 0x2000 && code <= 0x200a) || std::ranges::count(kSpaces, code) > 0;
+}
+
+std::string cancel_words(const Permit& permit) {
+  if (!permit.reasons) return "cancel";
+  return "cancel with a reason where " + escape(permit.reasons->text);
 }
 
 }  // namespace
 
 std::string type_name(const std::type_info& type) {
+  if (type == typeid(Nothing)) return "void";
   const std::unique_ptr<char, decltype(&std::free)> demangled(
       abi::__cxa_demangle(type.name(), nullptr, nullptr, nullptr), &std::free);
   std::string name = absl::StrReplaceAll(
@@ -72,103 +96,137 @@ std::string type_name(const std::type_info& type) {
 }
 
 std::string escape(std::string_view text) {
-  return absl::StrReplaceAll(absl::Utf8SafeCEscape(absl::string_view(text.data(), text.size())),
-                             {{"\\\\", "\\\\"}, {"\\'", "'"}});
+  std::string result;
+  while (!text.empty()) {
+    const auto [code, size] = first_character(text);
+    const absl::string_view bytes(text.data(), std::max<std::size_t>(size, 1));
+    if (code == '\'' || (size > 1 && !disturbs_a_line(code))) {
+      absl::StrAppend(&result, bytes);
+    } else {
+      result += absl::CEscape(bytes);
+    }
+    text.remove_prefix(bytes.size());
+  }
+  return result;
 }
 
 std::string quote(std::string_view text) { return absl::StrCat("\"", escape(text), "\""); }
 
 std::string mermaid_escape(std::string_view text) {
   std::string result;
-  for (const char c : text) {
-    const auto byte = static_cast<unsigned char>(c);
-    if (byte >= 0x80 || absl::ascii_isalnum(byte) || absl::StrContains(" !?.,=+()", c)) {
-      result += c;
+  while (!text.empty()) {
+    const auto [code, size] = first_character(text);
+    const bool plain = size > 1 ? !is_space(code) && !disturbs_a_line(code)
+                                : absl::ascii_isalnum(static_cast<unsigned char>(code)) ||
+                                      absl::StrContains(" !?.,=+()", text.front());
+    // Mermaid finds "direction LR" anywhere in a line, in any case.
+    if (plain && !(code == ' ' && absl::EndsWithIgnoreCase(result, "direction"))) {
+      result += text.substr(0, size);
     } else {
-      absl::StrAppend(&result, "#", int{byte}, ";");
+      absl::StrAppend(&result, "#", std::uint32_t{code}, ";");
     }
-  }
-  // Mermaid finds "direction LR" anywhere in a line, in any case.
-  for (std::size_t at;
-       (at = absl::AsciiStrToLower(result).find("direction ")) != std::string::npos;) {
-    result.replace(at + 9, 1, "#32;");
+    text.remove_prefix(std::max<std::size_t>(size, 1));
   }
   return result;
 }
 
-std::string value_text(const std::type_info& type, const void* value) {
-  constexpr std::size_t kLongest = 40;
-  std::string text = type_name(type);
-  if (type == typeid(bool)) return text + (*static_cast<const bool*>(value) ? " true" : " false");
-  if (type == typeid(std::string)) {
-    const std::string_view string = *static_cast<const std::string*>(value);
-    std::size_t size = std::min(string.size(), kLongest);
-    while (size > 0 && size < string.size() && (string[size] & 0xc0) == 0x80) --size;  // UTF-8.
-    return absl::StrCat(text, " ", quote(string.substr(0, size)), size < string.size() ? "…" : "");
+void show_number(std::string& out, long long number) { absl::StrAppend(&out, number); }
+
+void show_number(std::string& out, unsigned long long number) { absl::StrAppend(&out, number); }
+
+void show_number(std::string& out, double number, bool single) {
+  std::array<char, 32> text;
+  char* const last = text.data() + text.size();
+  out.append(text.data(), single ? std::to_chars(text.data(), last, static_cast<float>(number)).ptr
+                                 : std::to_chars(text.data(), last, number).ptr);
+}
+
+void show_string(std::string& out, std::string_view string) {
+  const std::string_view start = start_of(string, kLongestString);
+  absl::StrAppend(&out, quote(start), start.size() < string.size() ? "…" : "");
+}
+
+void show_streamed(std::string& out, void (*write)(std::ostream&, const void*), const void* value) {
+  std::ostringstream stream;
+  stream.imbue(std::locale::classic());
+  write(stream, value);
+  const std::string text = stream.str();
+  out += escape(start_of(text, kLongestValue + 4));
+}
+
+std::string value_text(const Manifest& manifest, const void* value) {
+  std::string type = type_name(*manifest.type);
+  std::string shown;
+  if (value == nullptr || manifest.show == nullptr ||
+      !attempt([&] { manifest.show(shown, value); })) {
+    return type;
   }
-  return text + number_text<short, unsigned short, int, unsigned, long, unsigned long, long long,
-                            unsigned long long, float, double>(type, value);
+  const std::string_view start = start_of(shown, kLongestValue);
+  return type.append(" ").append(start).append(start.size() < shown.size() ? "…" : "");
 }
 
-std::string step_head(const Face& face, int nesting) {
-  const Node& node = *face.node;
-  switch (face.kind) {
-    case Kind::kMessage: {
-      const std::string name = escape(node.name);
-      std::string text =
-          absl::StrCat(face.sends ? "!" : "?", cancel_mark(node), node.cancel ? " " : "");
-      const std::string type = type_name(*node.type);
-      absl::StrAppend(&text, name.empty() ? type : absl::StrCat(name, ":", type, "⟨", name, "⟩"));
-      for (const Condition& condition : node.conditions) {
-        absl::StrAppend(&text, "{", escape(condition.text), "}");
-      }
-      if (node.delegated.has_value()) {
-        absl::StrAppend(&text, "{", name, "↣ ", protocol_text(*node.delegated, nesting + 1), "}");
-      }
-      return text;
-    }
-    case Kind::kChoice:
-      return absl::StrCat(face.sends ? "⊕" : "&", cancel_mark(node), node.cancel ? " " : "");
-    case Kind::kCancel:
-      return absl::StrCat(face.sends ? "↯" : "†", cancel_mark(node));
-    case Kind::kEnd:
-      return "end";
-    default:
-      return absl::StrCat("<", malformation(face).message(), ">");
-  }
-}
-
-std::string step_text(const Face& face) {
-  if (face.kind != Kind::kChoice) return step_head(face);
-  return absl::StrCat(step_head(face), "{", labels(*face.node, ", "), "}");
-}
-
-std::string expectation(const Face& face) {
-  const Node& node = *face.node;
+std::string labels_text(const Face& face, const char* separator) {
   std::string text;
-  switch (face.kind) {
-    case Kind::kMessage:
-      text = absl::StrCat(face.sends ? "send " : "receive ", type_name(*node.type));
-      break;
-    case Kind::kChoice:
-      text = absl::StrCat(face.sends ? "choose " : "offer ", labels(node, " or "));
-      break;
-    case Kind::kCancel:
-      return face.sends ? cancel_words(node) : "receive the peer's cancellation";
-    default:
-      return "do nothing more";
+  std::size_t count = 0;
+  for (const Turnoff& branch : face.branches()) {
+    if (count > 0) text += separator;
+    if (count++ == kMostLabels) return text + "…";
+    text += quote(branch.label);
   }
-  if (face.sends && node.cancel.has_value()) absl::StrAppend(&text, ", or ", cancel_words(node));
   return text;
 }
 
-absl::Status malformation(const Face& face) {
-  if (face.kind == Kind::kVariable) {
-    return absl::InvalidArgumentError(
-        "malformed protocol: the variable of a rec() is used outside its loop");
+std::string expectation(const Face& face) {
+  std::string text;
+  switch (face.kind) {
+    case Kind::kMessage:
+      text = absl::StrCat(face.sends ? "send " : "receive ", type_name(*face.node->type));
+      break;
+    case Kind::kChoice:
+      text = absl::StrCat(face.sends ? "choose " : "offer ", labels_text(face, " or "));
+      break;
+    case Kind::kCancel:
+      return face.sends ? cancel_words(face.node->cancel) : "receive the peer's cancellation";
+    default:
+      return "do nothing more";
   }
-  if (face.kind != Kind::kMalformed) return absl::OkStatus();
-  return absl::InvalidArgumentError("malformed protocol: " + *face.node->error);
+  if (face.sends && face.node->cancel.given) {
+    absl::StrAppend(&text, ", or ", cancel_words(face.node->cancel));
+  }
+  return text;
+}
+
+const char* obstacle_text(Obstacle obstacle) {
+  switch (obstacle) {
+    case Obstacle::kValue:
+      return "what follows depends on a value not yet received";
+    case Obstacle::kEndlessOffers:
+      return "what follows depends on a choice not yet received";
+    case Obstacle::kEndlessReceives:
+      return "only receives follow";
+    default:
+      return "too many receives come first";
+  }
+}
+
+absl::Status malformation(const Face& face) {
+  const auto because = [](std::string_view why) {
+    return absl::InvalidArgumentError("malformed protocol: " + std::string(why));
+  };
+  switch (face.kind) {
+    case Kind::kVariable:
+      return because("the variable of a rec() is used outside its loop");
+    case Kind::kGuard:
+      return because(kMisplacedGuard);
+    case Kind::kUnassigned:
+      return because("a Protocol was never assigned, or was moved from");
+    case Kind::kUnguarded:
+      return because("unguarded recursion: rec() gets back to its start without taking a step");
+    case Kind::kMalformed:
+      return because(face.node->name);
+    default:
+      return absl::OkStatus();
+  }
 }
 
 }  // namespace parley::internal

@@ -1,4 +1,4 @@
-// The words in which diagnostics speak of types, labels and steps.
+// The plain words in which diagnostics speak of types, values, labels and steps.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_DESCRIBE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_DESCRIBE_H_
@@ -8,9 +8,13 @@
 #include <typeinfo>
 
 #include "absl/status/status.h"
+#include "parley/protocols/internal/manifest.h"
 #include "parley/protocols/internal/node.h"
+#include "parley/protocols/internal/walk.h"
 
 namespace parley::internal {
+
+inline constexpr char kMisplacedGuard[] = "when() must stand at the start of a choice's branch";
 
 // As a programmer writes it: std::vector<std::string>, without default arguments.
 std::string type_name(const std::type_info& type);
@@ -19,20 +23,20 @@ std::string type_name(const std::type_info& type);
 std::string escape(std::string_view text);
 std::string quote(std::string_view text);
 
-// The type, and the value too if it is a number or a string.
-std::string value_text(const std::type_info& type, const void* value);
-
-// One step in the paper's notation, such as `!n:int⟨n⟩{n > 0}`. The head leaves out a choice's
-// labels. `nesting` counts the delegating steps that this one is printed inside.
-std::string step_text(const Face& face);
-std::string step_head(const Face& face, int nesting = 0);
-std::string protocol_text(const Protocol& protocol, int nesting);
-
 // For a label in a Mermaid diagram.
 std::string mermaid_escape(std::string_view text);
 
-// What the step allows, such as `send int or cancel`.
+// The type, and the start of the value if there is one and it can be shown.
+std::string value_text(const Manifest& manifest, const void* value);
+
+// The first few labels of a choice.
+std::string labels_text(const Face& face, const char* separator);
+
+// What the step allows, such as `send int, or cancel`.
 std::string expectation(const Face& face);
+
+// Such as "what follows depends on a value not yet received".
+const char* obstacle_text(Obstacle obstacle);
 
 // kInvalidArgument if no session can follow this face, else OK.
 absl::Status malformation(const Face& face);

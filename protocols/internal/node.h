@@ -1,133 +1,225 @@
 // A protocol is a graph of immutable nodes. A node is written from the point of view of the side
 // that sends it, and has one face for each side. A Protocol points at a face, so dual() is free and
-// a session's step is a single pointer.
+// a session's step is a single pointer. part.h says who owns the nodes.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_NODE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_NODE_H_
 
+#include <cstddef>
 #include <cstdint>
-#include <memory>
-#include <optional>
 #include <span>
-#include <string>
+#include <string_view>
 #include <typeinfo>
 #include <vector>
 
-#include "parley/base/internal/trampoline.h"
-#include "parley/protocols/internal/callbacks.h"
-#include "parley/protocols/protocol.h"
+#include "absl/container/inlined_vector.h"
+#include "parley/protocols/internal/draft.h"
 
 namespace parley::internal {
 
-enum class Kind { kEnd, kMessage, kChoice, kCancel, kSequence, kDeferred, kVariable, kMalformed };
+enum class Kind : std::uint8_t {
+  // Steps.
+  kMessage,
+  kChoice,
+  kCancel,
 
-struct Face;
-struct Node;
+  // What a Position moves through between steps.
+  kEnd,
+  kSequence,     // `next`, and then `second`.
+  kRepeat,       // `next`, `count` times.
+  kCounted,      // `next`, as often as the one condition says.
+  kCancellable,  // `next`.
+  kUpdate,       // The updates, and then `next`.
+  kDeferred,     // Whatever `continuation` returns.
 
-// A branch of a choice, as the fast paths want it.
-struct Turnoff {
-  static constexpr std::size_t kShort = 15;  // What a std::string holds inline.
-
-  const Face* next = nullptr;
-  char text[kShort] = {};
-  std::uint8_t size = 0;  // More than kShort if the label is, and `text` is then unused.
+  // What no session can follow.
+  kVariable,  // Its faces are overwritten with those of the loop's body, while that lives.
+  kGuard,     // The one condition, and then `next`. A choice takes it apart.
+  kUnassigned,
+  kUnguarded,
+  kMalformed,  // `name` says why.
 };
+
+struct Turnoff;
 
 struct Face {
-  // For the sessions' fast paths, set on a message whose successor is fixed.
-  const std::type_info* sent_type = nullptr;
-  const std::type_info* received_type = nullptr;
-  const Face* next = nullptr;
-  const Callback<bool>* condition = nullptr;  // A step with several has no fast path for sending.
+  // One of these is set on a message that has a fixed successor, unless it sends a Session.
+  const std::type_info* sent_type;
+  const std::type_info* received_type;
 
-  // The node's, to save a load.
-  std::span<const proto::Branch> branches = {};
-  const Turnoff* turnoffs = nullptr;
+  // All of the node's conditions as one, and all of its updates. Null if it has none.
+  const Rule* condition;
+  const Rule* update;
 
-  bool sends = false;
-  Kind kind = Kind::kEnd;
-  const Node* node = nullptr;
-  const Face* dual = nullptr;
+  const Face* next;  // Null on a message with a continuation.
+  const Turnoff* turnoffs;
+  const Node* node;  // Null on the faces below.
+  const Face* dual;
+  std::uint32_t turnoff_count;
+  Kind kind;
+  bool sends;
+
+  std::span<const Turnoff> branches() const noexcept;
+  const Turnoff* find_branch(Word key) const noexcept;
+
+  bool is_step() const noexcept { return kind <= Kind::kCancel; }
+  bool is_malformed() const noexcept { return kind >= Kind::kVariable; }
+  bool listens() const noexcept { return kind <= Kind::kChoice && !sends; }
+
+  // The peer is about to cancel, or has.
+  bool is_cancelled() const noexcept { return kind == Kind::kCancel && !sends; }
 };
 
-struct NodeFields {
-  Kind kind = Kind::kEnd;
+constexpr Face bare_face(Kind kind, const Face* dual) noexcept {
+  return {nullptr, nullptr, nullptr, nullptr, nullptr, nullptr, nullptr, dual, 0, kind, false};
+}
 
-  // kMessage. It has either `next` or `continuation`.
-  const std::type_info* type = nullptr;
-  std::string name = {};
-  std::vector<Condition> conditions = {};
-  Protocol next = {};
-  std::shared_ptr<const Callback<Protocol>> continuation = {};
-  bool continuation_is_senders = true;     // Otherwise it returns the receiver's protocol.
-  std::optional<Protocol> delegated = {};  // For a Session: what it must follow.
+// Owned by nobody, so that threads do not contend for them.
+inline constexpr Face kEndFace = bare_face(Kind::kEnd, &kEndFace);
+inline constexpr Face kUnassignedFace = bare_face(Kind::kUnassigned, &kUnassignedFace);
+inline constexpr Face kUnguardedFace = bare_face(Kind::kUnguarded, &kUnguardedFace);
 
-  // kSequence is `next` and then `second`. kDeferred is whatever `continuation` returns.
-  Protocol second = {};
-  bool is_frame = false;  // A sequence that a Position made, to remember what is left to do.
+// A branch of a choice.
+struct Turnoff {
+  static constexpr std::size_t kShort = 15;  // What a std::string holds inline.
+  static constexpr std::size_t kFewest = 8;  // Of a choice that is searched through `by_key`.
 
-  // kChoice.
-  std::vector<proto::Branch> branches = {};
-
-  // Set if the sender may cancel here. Without `holds`, any reason will do.
-  std::optional<Condition> cancel = {};
-
-  // Set if this node, or any that it leads to, is malformed.
-  std::shared_ptr<const std::string> error = {};
+  Word key = 0;
+  const Face* next[2] = {};  // By Face::sends.
+  Hold<const Rule> guard;
+  char text[kShort] = {};
+  std::uint8_t size = 0;  // More than kShort if the label is, and `text` is then unused.
+  Text label;
+  Protocol edge;
 };
 
-// A CleanupJob, so that destroying a long chain does not overflow the stack.
-struct Node : NodeFields, CleanupJob {
-  explicit Node(NodeFields fields);
+// What can make the two ends of a session disagree about the next step, if the user's code is
+// impure. A node has the traits of all that it leads to.
+enum Trait : std::uint8_t { kContinues = 1, kCounts = 2, kComputes = 4 };
 
-  // Points the faces at this node.
-  void reset_faces() noexcept;
+struct Node : Part {
+  using Rules = absl::InlinedVector<Hold<const Rule>, 1, ArenaAllocator<Hold<const Rule>>>;
+
+  // The faces are set when it is finished.
+  explicit Node(Kind what) noexcept : kind(what) { chains = true; }
+  Node(Kind what, std::string_view called) : kind(what), name(called) { chains = true; }
+
+  // Points the faces at this node, and at nothing else.
+  void reset_faces() noexcept {
+    sender = bare_face(kind, &receiver);
+    receiver = bare_face(kind, &sender);
+    sender.node = receiver.node = this;
+    sender.sends = true;
+  }
 
   // The first of the conditions that `value` does not satisfy, or null.
-  const Condition* failed_condition(const void* value) const {
-    for (const Condition& condition : conditions) {
-      if (!(*condition.holds)(value)) return &condition;
+  [[gnu::always_inline]] const Rule* failed_condition(const void* value, Variables& values) const {
+    for (const Hold<const Rule>& condition : conditions) {
+      if ((*condition)(value, values) == 0) return condition.get();
     }
     return nullptr;
   }
 
-  std::vector<Turnoff> turnoffs;  // The sender's, and then the receiver's.
   Face sender;
   Face receiver;
+
+  Kind kind;
+  bool written_by_sender = true;  // Otherwise `continuation` returns the receiver's protocol.
+  bool delegates = false;         // The message is a Session, which must follow `second`.
+  bool starts_with_step = false;  // Whatever the loops that it is inside turn out to be.
+  std::uint8_t traits = 0;
+
+  const std::type_info* type = nullptr;
+  Word count = 0;
+  Rules conditions;
+  Rules updates;
+  Permit cancel;
+  Protocol next;
+  Protocol second;
+  Hold<const Continuation> continuation;
+  Text name;
+  Grip combined;  // What the faces point at, if there are several conditions or updates.
 };
+
+struct Choice final : Node {
+  Choice() noexcept : Node(Kind::kChoice) {}
+
+  std::vector<Turnoff, ArenaAllocator<Turnoff>> turnoffs;
+  std::vector<const Turnoff*, ArenaAllocator<const Turnoff*>> by_key;
+};
+
+inline std::span<const Turnoff> Face::branches() const noexcept {
+  return {turnoffs, turnoff_count};
+}
+
+const Turnoff* search_branches(const Node& node, Word key) noexcept;
+
+[[gnu::always_inline]] inline const Turnoff* Face::find_branch(Word key) const noexcept {
+  if (turnoff_count >= Turnoff::kFewest) [[unlikely]] {
+    return search_branches(*node, key);
+  }
+  for (const Turnoff& turnoff : branches()) {
+    if (turnoff.key == key) return &turnoff;
+  }
+  return nullptr;
+}
 
 struct ProtocolAccess {
   // Never null: a placeholder has a malformed face.
   static const Face* face(const Protocol& protocol) noexcept {
-    return protocol.face_ != nullptr ? protocol.face_ : placeholder();
+    return protocol.face_ != nullptr ? protocol.face_ : &kUnassignedFace;
   }
-  static const Face* placeholder() noexcept;
+  static bool is_assigned(const Protocol& protocol) noexcept { return protocol.face_ != nullptr; }
 
-  // A face that `root` keeps alive, as a protocol of its own.
-  static Protocol at(const Face* face, const Protocol& root);
+  static Protocol make(const Face& face, Grip node) noexcept {
+    Protocol protocol;
+    protocol.face_ = &face;
+    protocol.node_ = std::move(node);
+    return protocol;
+  }
 
-  // A protocol for the sender's face of a new node.
-  static Protocol adopt(const std::shared_ptr<Node>& node);
+  // A face that something else keeps alive, as a protocol of its own.
+  static Protocol at(const Face& face) noexcept;
 
-  // Makes `protocol` own the finished loops that it was written inside.
-  static void pin(Protocol& protocol);
-
-  // Makes `protocol` own `object` too.
-  static void retain(Protocol& protocol, std::shared_ptr<const void> object);
+  // Turns it into its dual if `flip` is set, and pins what a copy would.
+  static void settle_in(Protocol& protocol, bool flip) noexcept {
+    if (flip && protocol.face_ != nullptr) protocol.face_ = protocol.face_->dual;
+    protocol.node_.renew();
+  }
 };
 
-std::shared_ptr<Node> make_node(NodeFields fields);
-Protocol malformed(std::string why);
-Protocol unguarded();
-
-// The face of a new node that one side or the other sees.
-Protocol make_step(bool sends, NodeFields fields);
+// A variable's face is a copy of the real one.
+inline const Face* canonical(const Face* face) noexcept {
+  if (face->node == nullptr) return face->kind == Kind::kEnd ? &kEndFace : face;
+  return face->sends ? &face->node->sender : &face->node->receiver;
+}
 
 // What `edge`, which is written for the sender of `from`, is for the side that `from` faces.
 [[gnu::always_inline]] inline const Face* follow(const Face& from, const Protocol& edge) noexcept {
   const Face* face = ProtocolAccess::face(edge);
   return from.sends ? face : face->dual;
 }
+
+// Of the node, and of the finished loops that it can get back to.
+[[gnu::always_inline]] inline std::uint8_t traits_of(const Face& face) noexcept {
+  if (face.node == nullptr) return 0;
+  std::uint8_t traits = face.node->traits;
+  // Acquire pairs with recursion().
+  for (const Scope* scope = face.node->scope;
+       scope != nullptr && scope->finished.load(std::memory_order_acquire); scope = scope->scope) {
+    traits |= scope->traits;
+  }
+  return traits;
+}
+
+// A copy to change, and then to finish.
+Hold<Node> copy_node(const Node& node);
+
+// The face of a new node that one side or the other sees; or what makes it malformed. Its edges are
+// written for the sender.
+Protocol finish_node(Hold<Node>&& node, bool sends = true);
+
+Protocol malformed(std::string_view why);
 
 }  // namespace parley::internal
 

@@ -14,53 +14,51 @@ struct SessionCount {
 };
 
 std::array<std::unique_ptr<Observer>, 2> Observer::make(const SessionOptions& options,
-                                                        const std::source_location& creator) {
+                                                        std::size_t capacity,
+                                                        const Caller& creator) {
   const bool registered = registry_is_enabled();
-  if (!registered && options.history == 0 && options.trace == nullptr) return {};
+  if (!registered && options.trace == nullptr) return {};
   const SessionInfo info = {
       .id = ++lasting<SessionCount>().made, .name = options.name, .made_at = creator};
-  return {std::make_unique<Observer>(options, info, 0, registered),
-          std::make_unique<Observer>(options, info, 1, registered)};
+  return {std::make_unique<Observer>(options, info, 0, capacity, registered),
+          std::make_unique<Observer>(options, info, 1, capacity, registered)};
 }
 
 Observer::Observer(const SessionOptions& options, SessionInfo info, std::size_t end,
-                   bool registered)
+                   std::size_t capacity, bool registered)
     : prefix_(absl::StrCat(escape(options.name), " #", info.id, ": ")),
       role_(escape(options.roles[end])),
       peer_role_(escape(options.roles[1 - end])),
-      history_size_(options.history),
       trace_(options.trace != nullptr ? options.trace->log_ : nullptr) {
   info.role = options.roles[end];
-  if (registered) registration_.emplace(std::move(info), end);
+  if (registered) registration_.emplace(std::move(info), end, capacity);
 }
 
-void Observer::step(bool sent, bool choice, const std::string& what,
-                    const std::source_location& caller) noexcept {
+void Observer::draft(const Act& act, std::size_t offset) noexcept {
+  if (trace_ == nullptr) return;
+  Note& note = drafts_[offset] = {.choice = act.manifest == nullptr, .what = {}};
+  attempt([&] { note.what = note.choice ? quote(act.label) : value_text(*act.manifest, act.value); });
+}
+
+void Observer::commit(bool sent, std::size_t offset, const Caller& caller) noexcept {
+  if (registration_.has_value()) registration_->count_message(sent);
+  if (trace_ == nullptr) return;
   attempt([&] {
-    const char* verb = choice ? (sent ? "chose " : "was offered ") : (sent ? "sent " : "received ");
-    const std::string line =
-        absl::StrCat(verb, what, " at ", caller.file_name(), ":", caller.line());
-    history_.push_back(line);
-    if (history_.size() > history_size_) history_.pop_front();
-    if (trace_ == nullptr) return;
-    if (sent) trace_->add({role_, peer_role_, what, /*ends_session=*/false});
-    log(Level::kInfo, absl::StrCat(prefix_, role_, " ", line));
+    const Note& note = drafts_[offset];
+    if (sent) trace_->add({role_, peer_role_, note.what, /*ends_session=*/false});
+    log(Level::kInfo,
+        absl::StrCat(prefix_, role_, " ", step_line(sent, note.choice, note.what, caller)));
   });
 }
 
-void Observer::leave(const std::string& how) noexcept {
+void Observer::leave(std::string_view how) noexcept {
   registration_.reset();
   if (trace_ == nullptr) return;
   attempt([&] {
-    if (!how.empty()) trace_->add({role_, peer_role_, how, /*ends_session=*/true});
-    log(Level::kInfo, absl::StrCat(prefix_, role_, " ", how.empty() ? "finished" : how));
+    const std::string text(how.empty() ? "finished" : how);
+    if (!how.empty()) trace_->add({role_, peer_role_, text, /*ends_session=*/true});
+    log(Level::kInfo, absl::StrCat(prefix_, role_, " ", text));
   });
-}
-
-std::string Observer::history() const {
-  std::string text = history_.empty() ? "" : "\n  its last steps:";
-  for (const std::string& line : history_) absl::StrAppend(&text, "\n    ", line);
-  return text;
 }
 
 }  // namespace parley::internal

@@ -1,91 +1,159 @@
-// A place in a protocol, and how to move on from it.
+// A place in a protocol, with the values of its variables, and how to move on from it.
+//
+// A step is prepared, which may run the user's code and may throw, and then committed, which cannot.
+// Everything else that changes a Position leaves its meaning as it was.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
 #define PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
 
 #include <cstddef>
-#include <cstring>
-#include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
+#include <cstdint>
 #include <utility>
-#include <vector>
 
 #include "parley/protocols/internal/node.h"
-#include "parley/protocols/protocol.h"
 
 namespace parley::internal {
 
-// Remembers the rounds of loops with state, so that a search can tell when one comes back.
-class Rounds {
- public:
-  Protocol make(const std::shared_ptr<const Callback<Protocol>>& round);
-  std::size_t size() const { return made_.size(); }
+class Rounds;
 
- private:
-  std::vector<std::pair<std::shared_ptr<const Callback<Protocol>>, Protocol>> made_;
+// How much settle() may assume.
+enum class Reading {
+  kRun,      // The variables have their values.
+  kCheck,    // They are unknown. It stops where they count a repeat.
+  kOutline,  // It also stops at every repeat and update, and cuts short a repeat that it is inside.
 };
-
-// Equal keys mean equal futures, as long as the positions that gave them are alive.
-using Key = std::vector<const Face*>;
 
 class Position {
  public:
-  explicit Position(const Protocol& start) : root_(start) { face_ = ProtocolAccess::face(root_); }
+  Position() = default;
+  explicit Position(const Protocol& start, bool dual = false) noexcept : root_(start) {
+    face_ = dual ? ProtocolAccess::face(root_)->dual : ProtocolAccess::face(root_);
+  }
 
   const Face& face() const noexcept { return *face_; }
+  Variables& variables() noexcept { return variables_; }
+  const Variables& variables() const noexcept { return variables_; }
 
-  // Whether the user's code has had a say in how this position was reached.
-  bool computed() const noexcept { return computed_; }
+  // Whether it is inside a proto::cancellable().
+  bool cancellable() const noexcept { return cancellable_; }
 
-  // Moves through sequences and rounds until the face is a step, the very end, or malformed. If the
-  // user's code throws, it has moved part of the way.
-  void settle(Rounds* rounds = nullptr);
+  // What the last step that this side sent allowed in its place.
+  Permit last_permit() const noexcept;
 
-  // The position after a message, which calls the continuation if there is one; or after a branch.
-  Position after_message(const void* value) const;
-  Position after_branch(std::size_t index) const;
+  // For a check: whether the variables may differ from those of the position that it is paired with.
+  bool vague() const noexcept { return vague_; }
+  void make_vague() noexcept { vague_ = true; }
 
-  // For the fast paths.
-  void take(const Face* to) noexcept { face_ = to; }
-  [[gnu::always_inline]] const Face* branch(std::size_t index) const noexcept {
-    return face_->turnoffs[index].next;
+  // Moves on until the face is a step, the very end or malformed; or, unless it is kRun, something
+  // that it cannot see through.
+  void settle(Reading reading = Reading::kRun, Rounds* rounds = nullptr) {
+    if (!is_settled()) settle_slowly(reading, rounds);
   }
-  [[gnu::always_inline]] std::optional<std::size_t> find_branch(
-      std::string_view label) const noexcept {
-    for (std::size_t i = 0; i < face_->branches.size(); ++i) {
-      if (label.size() > Turnoff::kShort) {
-        if (face_->branches[i].label == label) return i;
-        continue;
-      }
-      // Spelt out so that a literal is compared in line.
-      const Turnoff& known = face_->turnoffs[i];
-      if (known.size != label.size()) continue;
-      if (label.empty() || std::memcmp(known.text, label.data(), label.size()) == 0) return i;
+  bool is_settled() const noexcept {
+    return face_->is_step() || (face_->kind == Kind::kEnd && left_ == 0 && !frames_);
+  }
+
+  // The part of settle() that a loop of sequences or a repeat needs in each round. Returns whether
+  // it has moved.
+  [[gnu::always_inline]] bool rewind() noexcept {
+    if (face_->kind == Kind::kEnd && left_ > 0) {
+      --left_;
+      face_ = body_;
+      return true;
     }
-    return std::nullopt;
+    if (face_->kind != Kind::kSequence || left_ > 0) return false;
+    body_ = follow(*face_, face_->node->second);
+    left_ = 1;
+    face_ = face_->next;
+    return true;
   }
 
-  // The step, and then the later parts of the sequences that it is inside.
-  Key key() const;
+  // A message or a choice that needs no preparing.
+  [[gnu::always_inline]] void take(const Face* to) noexcept { face_ = to; }
+  [[gnu::always_inline]] void speak(const Face& step, const Face* to) noexcept {
+    spoke_ = &step;
+    face_ = to;
+  }
+
+  // The step's predicates; and its updates, whose result goes to Variables::commit().
+  [[gnu::always_inline]] bool satisfies(const Face& step, const void* value) {
+    return step.condition == nullptr || (*step.condition)(value, variables_) != 0;
+  }
+  [[gnu::always_inline]] Variables::Slot* stage(const Face& step, const void* value) {
+    if (step.update == nullptr) return nullptr;
+    return from_word<Variables::Slot*>((*step.update)(value, variables_));
+  }
+
+  // Any step. These return the face that it leads to.
+  const Face& prepare(const void* value);
+  const Face& prepare(const Turnoff& branch) noexcept {
+    staged_ = nullptr;
+    return *(prepared_ = branch.next[face_->sends]);
+  }
+  void commit() noexcept;
+
+  // For kOutline, at a repeat: one round, which leads back here.
+  void enter_round();
+
+  // Equal positions have equal futures. Some that have are not equal.
+  std::uint64_t hash() const noexcept;
+  bool same_as(const Position& other) const {
+    return canonical(face_) == canonical(other.face_) && same_later(other);
+  }
+  bool same_later(const Position& other) const;  // But for the face.
 
   // Everything from here on.
   Protocol remainder() const;
 
+  // `rest`, with the variables as they are here.
+  Protocol with_variables(Protocol rest) const;
+
  private:
-  void enter(Protocol made, bool dual);
+  // What to do when the protocol that is being followed ends.
+  struct Later {
+    const Face* body;
+    Word left;  // How often.
+    bool cancellable;
 
-  const Face* face_;
-  bool computed_ = false;
-  Protocol root_;                  // Keeps alive everything that face_ leads to.
-  std::optional<Protocol> later_;  // Where to go on when face_ reaches an end.
+    friend bool operator==(const Later&, const Later&) = default;
+  };
+
+  // The Laters of the outer sequences. A frame is kept alive by the nearest root at or above it, so
+  // pushing one counts no references.
+  struct Frame : Part {
+    Frame() noexcept { chains = true; }
+
+    Later later = {};
+    std::uint64_t hash = 0;
+    Protocol root;
+    Hold<Frame> below;
+  };
+
+  void settle_slowly(Reading reading, Rounds* rounds);
+  void afterwards(const Face* body, Word count);
+  void push();
+  void pop() noexcept;
+  void enter(Protocol&& made, bool flip) noexcept;
+  void remember_permit() noexcept {
+    if (spoke_ != nullptr) remember_spoken();
+  }
+  void remember_spoken() noexcept;
+  std::uint64_t later_hash() const noexcept;
+
+  const Face* face_ = &kUnassignedFace;
+  const Face* spoke_ = nullptr;  // The last step sent, unless that is in last_permit_.
+  const Face* body_ = nullptr;   // With left_ and cancellable_, the innermost Later.
+  Word left_ = 0;
+  Variables variables_;
+  bool cancellable_ = false;
+  bool vague_ = false;
+  Protocol root_;  // Keeps alive everything that face_, spoke_ and body_ lead to.
+  Hold<Frame> frames_;
+  Permit last_permit_;
+  const Face* prepared_ = nullptr;
+  Variables::Slot* staged_ = nullptr;
+  Protocol made_;  // By the continuation of the prepared step.
 };
-
-// The peer is about to cancel, or has.
-inline bool is_cancelled(const Face& face) { return face.kind == Kind::kCancel && !face.sends; }
-
-inline bool is_fixed_receive(const Face& face) { return face.received_type != nullptr; }
 
 }  // namespace parley::internal
 

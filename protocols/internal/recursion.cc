@@ -1,155 +1,152 @@
-// Loops, without reference cycles.
-//
-// rec() hands its body a variable: a node whose faces are later overwritten with those of the body,
-// so going round a loop costs a session nothing. The variable points at the body but does not own
-// it. A Knot owns both, and whatever is outside the loop owns the Knot.
-//
-// "Outside" is a matter of time. A Protocol made while the body is being written remembers that
-// Scope and does not own its Knot, since it may end up inside it: in a node, or captured by a
-// continuation. Once the loop is finished nothing more can get inside, so from then on every copy
-// does own the Knot. Hence whatever a continuation returns keeps alive exactly the loops that it
-// can get back to, and a session may let go of everything else.
+// Tying loops. rec() hands its body a variable: a node whose faces are later overwritten with those
+// of the body, so going round a loop costs a session nothing. part.h says who owns what.
 
 #include "parley/protocols/recursion.h"
 
 #include <algorithm>
-#include <atomic>
-#include <memory>
-#include <set>
+#include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/atomics.h"
 #include "parley/base/internal/stack_chains.h"
 #include "parley/protocols/internal/node.h"
 
 namespace parley::internal {
-
-struct Scope {
-  std::shared_ptr<const Scope> outer;
-  std::weak_ptr<const void> knot;
-
-  // Atomic because a static Protocol that happens to be made inside a body can reach other threads.
-  std::atomic<bool> finished = false;
-};
-
 namespace {
 
-struct Knot {
-  // A variable that has escaped its loop finds itself unbound.
-  ~Knot() {
-    for (const auto& variable : variables) variable->reset_faces();
-  }
+template <typename T>
+using List = std::vector<T, ArenaAllocator<T>>;
 
-  std::vector<std::shared_ptr<Node>> variables;
-  std::vector<Protocol> bodies;
+struct Binding {
+  Hold<Node> variable;
+  Protocol body;
 };
 
-std::shared_ptr<const Scope> open_scope() {
-  const auto* scope =
-      static_cast<const std::shared_ptr<const Scope>*>(per_thread<StackChains>().recursion);
-  return scope != nullptr ? *scope : nullptr;
-}
+// It starts with one pin, and the pins own one reference.
+struct Loop final : Scope {
+  Loop() noexcept {
+    pins.of = this;
+    pins.run = [](CleanupJob& job) noexcept {
+      Loop& loop = *static_cast<Loop*>(static_cast<Pins&>(job).of);
+      // A variable that has escaped its loop finds itself unbound.
+      for (const Binding& binding : loop.bindings) binding.variable->reset_faces();
+      loop.bindings = List<Binding>();
+      release(loop);
+    };
+    enter_open_scope();
+  }
+
+  // Its own, and then those of inner loops whose body is one of its variables.
+  List<Binding> bindings;
+};
 
 void bind(Node& variable, const Face& body) {
+  const Face& dual = *body.dual;
   variable.sender = body;
   variable.sender.dual = &variable.receiver;
-  variable.receiver = *body.dual;
+  variable.receiver = dual;
   variable.receiver.dual = &variable.sender;
+}
+
+// The loop that is still being written, and whose variable `face` is or stands for. Or null.
+Loop* waits_for(const Face& face) {
+  if (face.kind != Kind::kVariable) return nullptr;
+  // Relaxed: a loop is written and finished by one thread.
+  Scope* scope = face.node->scope;
+  return scope->finished.load(std::memory_order_relaxed) ? nullptr : static_cast<Loop*>(scope);
 }
 
 // Binds every variable to its body, which may be another variable. Returns false if some only lead
 // to each other.
-bool tie(Knot& knot) {
-  std::set<const Node*> unbound;
-  for (const auto& variable : knot.variables) unbound.insert(variable.get());
-  for (std::size_t round = 0; round < knot.variables.size(); ++round) {
-    for (std::size_t i = 0; i < knot.variables.size(); ++i) {
-      const Face& body = *ProtocolAccess::face(knot.bodies[i]);
-      if (!unbound.contains(body.node) && unbound.erase(knot.variables[i].get()) == 1) {
-        bind(*knot.variables[i], body);
-      }
+bool tie(Loop& loop) {
+  for (std::size_t round = 0; round <= loop.bindings.size(); ++round) {
+    bool done = true;
+    for (const Binding& binding : loop.bindings) {
+      bind(*binding.variable, *ProtocolAccess::face(binding.body));
+      done = done && waits_for(binding.variable->sender) != &loop;
+    }
+    if (done) return true;
+  }
+  return false;
+}
+
+// An outer loop binds, and later unbinds, the variables that stand for one of its own.
+void hand_outwards(Loop& loop) {
+  for (Binding& binding : loop.bindings) {
+    if (Loop* outer = waits_for(binding.variable->sender)) {
+      outer->bindings.push_back({binding.variable, ProtocolAccess::at(binding.variable->sender)});
     }
   }
-  return unbound.empty();
+  std::erase_if(loop.bindings,
+                [](const Binding& binding) { return waits_for(binding.variable->sender); });
 }
 
-enum class Start { kWithAStep, kAtTheEnd, kWithItself };
-
-// How a protocol starts, looking through sequences. `open` holds those being looked through.
-Start start_of(const Face* face, std::vector<const Node*>& open) {
-  constexpr std::size_t kDeepest = 256;  // Beyond that, a session finds it.
-  if (face->kind == Kind::kEnd) return Start::kAtTheEnd;
-  if (face->kind != Kind::kSequence || open.size() == kDeepest) return Start::kWithAStep;
-  if (std::ranges::count(open, face->node) > 0) return Start::kWithItself;
-  open.push_back(face->node);
-  Start start = start_of(follow(*face, face->node->next), open);
-  if (start == Start::kAtTheEnd) start = start_of(follow(*face, face->node->second), open);
-  open.pop_back();
-  return start;
-}
-
-bool is_guarded(const Protocol& body) {
-  std::vector<const Node*> open;
-  return start_of(ProtocolAccess::face(body), open) != Start::kWithItself;
+// Whether `start` takes a step, or ends, before it gets back to anything that it is inside of.
+bool is_guarded(const Face& start) {
+  if (start.node == nullptr || start.node->starts_with_step) return true;
+  std::unordered_map<const Node*, bool> open;      // False once it has ended without a step.
+  std::vector<std::pair<const Face*, bool>> todo;  // To enter, or to close.
+  for (todo.emplace_back(&start, true); !todo.empty();) {
+    const auto [face, enters] = todo.back();
+    todo.pop_back();
+    if (face->kind == Kind::kEnd) continue;
+    const bool is_silent = face->kind > Kind::kEnd && face->kind <= Kind::kUpdate &&
+                           face->kind != Kind::kCounted && !face->node->starts_with_step;
+    if (!is_silent) return true;  // Or it depends on values, and a session finds out.
+    const auto [entry, is_new] = open.emplace(face->node, true);
+    if (!enters) entry->second = false;
+    if (!is_new && entry->second) return false;
+    if (!is_new) continue;
+    todo.emplace_back(face, false);
+    if (face->kind == Kind::kSequence) todo.emplace_back(follow(*face, face->node->second), true);
+    todo.emplace_back(face->next, true);
+  }
+  return true;
 }
 
 }  // namespace
 
-Protocol ProtocolAccess::adopt(const std::shared_ptr<Node>& node) {
-  Protocol result;
-  result.face_ = &node->sender;
-  result.owner_ = node;
-  result.scope_ = open_scope();
-  return result;
-}
-
-void ProtocolAccess::pin(Protocol& protocol) {
-  while (protocol.scope_ != nullptr && protocol.scope_->finished) {
-    if (auto knot = protocol.scope_->knot.lock()) retain(protocol, std::move(knot));
-    protocol.scope_ = protocol.scope_->outer;
-  }
-}
-
 std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
-  const auto knot = std::make_shared<Knot>();
-  const auto scope = std::make_shared<Scope>();
-  scope->outer = open_scope();
-  scope->knot = knot;
+  const Hold<Loop> loop = make_part<Loop>();
+  loop->references.fetch_add(1);
+  const absl::Cleanup unpin = [&] {
+    if (loop->pins.references.fetch_sub(1) == 1) run_cleanup(loop->pins);
+  };
+  std::vector<Protocol> bodies;
   {
-    const std::shared_ptr<const Scope> current = scope;
-    const auto* outer = std::exchange(per_thread<StackChains>().recursion, &current);
+    void* outer = std::exchange(per_thread<StackChains>().recursion, static_cast<Scope*>(&*loop));
     const absl::Cleanup close = [&] {
       per_thread<StackChains>().recursion = outer;
-      scope->finished = true;
+      // Release publishes the bindings to whoever pins the loop.
+      loop->finished.store(true, std::memory_order_release);
     };
     std::vector<Protocol> variables;
     while (variables.size() < count) {
-      knot->variables.push_back(make_node({.kind = Kind::kVariable}));
-      variables.push_back(ProtocolAccess::adopt(knot->variables.back()));
+      loop->bindings.push_back({make_part<Node>(Kind::kVariable), {}});
+      variables.push_back(finish_node(Hold<Node>(loop->bindings.back().variable)));
     }
-    knot->bodies = write(variables);
-    if (!tie(*knot) || !std::ranges::all_of(knot->bodies, is_guarded)) {
-      knot->bodies.assign(count, unguarded());
+    bodies = write(variables);
+    for (std::size_t i = 0; i < count; ++i) {
+      loop->bindings[i].body = bodies[i];
+      loop->traits |= traits_of(*ProtocolAccess::face(bodies[i]));
     }
+    const auto guarded = [](const Protocol& body) {
+      return is_guarded(*ProtocolAccess::face(body));
+    };
+    if (!tie(*loop) || !std::ranges::all_of(bodies, guarded)) {
+      bodies.assign(count, ProtocolAccess::at(kUnguardedFace));
+      for (const Binding& binding : loop->bindings) bind(*binding.variable, kUnguardedFace);
+    }
+    hand_outwards(*loop);
   }
   // A loop is malformed if one that it may lead to is.
-  const auto spoilt = std::ranges::find_if(knot->bodies, [](const Protocol& body) {
-    return ProtocolAccess::face(body)->kind == Kind::kMalformed;
+  const auto spoilt = std::ranges::find_if(bodies, [](const Protocol& body) {
+    return ProtocolAccess::face(body)->kind > Kind::kGuard;
   });
-  std::vector<Protocol> loops = knot->bodies;
-  if (spoilt != knot->bodies.end()) loops.assign(count, *spoilt);
-  for (Protocol& loop : loops) ProtocolAccess::retain(loop, knot);
-  return loops;
-}
-
-Protocol deferred(std::shared_ptr<const Callback<Protocol>> make) {
-  return make_step(true, {.kind = Kind::kDeferred, .continuation = std::move(make)});
-}
-
-Protocol unguarded() {
-  return malformed("unguarded recursion: rec() gets back to its start without taking a step");
+  if (spoilt != bodies.end()) bodies.assign(count, Protocol(*spoilt));
+  for (Protocol& body : bodies) ProtocolAccess::settle_in(body, /*flip=*/false);
+  return bodies;
 }
 
 }  // namespace parley::internal

@@ -5,29 +5,46 @@
 
 #include <cstdint>
 #include <source_location>
-#include <string>
 
+#include "parley/protocols/protocol.h"
 #include "parley/protocols/registry.h"
 
 namespace parley::internal {
 
 bool registry_is_enabled() noexcept;
 
+// What is known of who has an end.
+enum class Holding {
+  kUnknown,
+  kUsed,     // The calling thread, fiber or task has made a call on it.
+  kClaimed,  // And says that it holds it.
+  kAwaited,  // A coroutine has it. Calls say nothing then, since the thread goes on to other things.
+};
+
+struct Blocking {
+  bool for_room;
+
+  // It waits for nothing else, and has no time limit.
+  bool endless;
+};
+
 class Registration {
  public:
-  // `end` is 0 or 1.
-  Registration(SessionInfo info, std::size_t end);
+  // `end` is 0 or 1, and `capacity` 0 if there is no bound.
+  Registration(SessionInfo info, std::size_t end, std::size_t capacity);
   Registration(const Registration&) = delete;
   Registration& operator=(const Registration&) = delete;
   ~Registration();
 
-  void set_held(bool held) noexcept;
-  void set_step(std::string step) noexcept;
-  void count_message(bool sent) noexcept;
+  // The Session object is now at `address`, and its holder unknown.
+  void moved(const void* address) noexcept;
+  void held(Holding how) noexcept;
 
-  // `endless` means that there is no time limit.
-  // `full_at` is the capacity if it waits for room, and 0 if it waits for a message.
-  void block(bool endless, std::size_t full_at, const std::source_location& caller) noexcept;
+  void set_step(Protocol step) noexcept;
+  void count_message(bool sent) noexcept;
+  void count_room_made(std::size_t count) noexcept;
+
+  void block(Blocking how, const std::source_location& caller) noexcept;
   void unblock() noexcept;
 
  private:

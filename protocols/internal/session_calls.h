@@ -17,34 +17,67 @@
 namespace parley::internal {
 
 class SessionCall : public WhenReady {
+ public:
+  // The registry sees the wait, but not what else may end it.
+  void occupy(const void* waiter) noexcept final {
+    WhenReady::occupy(waiter);
+    if (Registration* entry = registration()) entry->block({}, caller);
+  }
+  void vacate() noexcept final {
+    if (Registration* entry = registration()) entry->unblock();
+    WhenReady::vacate();
+  }
+
+  void note_coroutine() const noexcept {
+    if (Registration* entry = registration()) entry->held(Holding::kAwaited);
+  }
+
  protected:
   SessionCall(Session& of, const Caller& from) noexcept : session(&of), caller(from) {}
   ~SessionCall() = default;
 
-  // Null for `type` means a choice.
-  WaitSource* lane(const std::type_info* type, bool fits_word) const {
-    SessionCore* core = SessionAccess::core(*session);
-    return core != nullptr ? core->lane_to_await(type, fits_word) : nullptr;
+  SessionCore* core() const noexcept { return SessionAccess::core(*session); }
+
+  template <typename T>
+  WaitSource* lane(const Manifest* manifest) const {
+    if (core() == nullptr) return nullptr;
+    const SessionCore::Awaits what = core()->awaits(manifest);
+    if (what == SessionCore::Awaits::kNothing) return nullptr;
+    Wire& wire = core()->wire();
+    return what == SessionCore::Awaits::kMessage ? &wire.inbox<T>() : wire.main().in;
   }
-  WaitSource* credit(const std::type_info* type) const {
-    SessionCore* core = SessionAccess::core(*session);
-    return core != nullptr ? core->credit_to_await(type, /*ahead=*/false) : nullptr;
+
+  // Whether a send may have to wait.
+  bool is_full() const noexcept {
+    Credit* credit = core() != nullptr ? core()->wire().credit_out() : nullptr;
+    return credit != nullptr && !credit->ready();
   }
 
   Session* session;
   Caller caller;
+
+ private:
+  Registration* registration() const noexcept {
+    return core() != nullptr ? core()->registration() : nullptr;
+  }
 };
+
+template <typename Call>
+Call in_coroutine(Call call) {
+  call.note_coroutine();
+  return call;
+}
 
 template <typename T>
 class SessionReceive final : public SessionCall {
  public:
-  using Result = absl::StatusOr<T>;
+  using Result = std::conditional_t<std::is_void_v<T>, absl::Status, absl::StatusOr<Payload<T>>>;
 
   SessionReceive(Session& of, const Caller& from) noexcept : SessionCall(of, from) {}
   Result finish() { return session->try_recv<T>(caller); }
 
  private:
-  WaitSource* source() override { return lane(&typeid(T), FitsWord<T>); }
+  WaitSource* source() override { return lane<Payload<T>>(&kManifest<Payload<T>>); }
 };
 
 class SessionOffer final : public SessionCall {
@@ -55,7 +88,7 @@ class SessionOffer final : public SessionCall {
   Result finish() { return session->try_offer(caller); }
 
  private:
-  WaitSource* source() override { return lane(nullptr, /*fits_word=*/true); }
+  WaitSource* source() override { return lane<Label>(nullptr); }
 };
 
 template <typename U>
@@ -68,17 +101,18 @@ class SessionSend final : public SessionCall {
   Result finish() { return session->try_send(std::forward<U>(*message_), caller); }
 
  private:
-  using T = std::decay_t<U>;
-
   WaitSource* source() override {
-    if constexpr (!std::same_as<T, std::remove_cvref_t<U>> && std::convertible_to<T, std::string>) {
-      if (WaitSource* as_string = credit(&typeid(std::string))) return as_string;
-    }
-    return credit(&typeid(T));
+    if (!is_full()) return nullptr;
+    return as_message(
+        std::forward<U>(*message_),
+        [&] { return core()->expects(typeid(std::string), /*ahead=*/false); },
+        [&](const auto& value) { return core()->credit_to_await(act_of(value)); });
   }
 
   std::remove_reference_t<U>* message_;
 };
+
+inline constexpr Nothing kNothing;
 
 class SessionChoose final : public SessionCall {
  public:
@@ -89,7 +123,10 @@ class SessionChoose final : public SessionCall {
   Result finish() { return session->try_choose(label_, caller); }
 
  private:
-  WaitSource* source() override { return credit(nullptr); }
+  WaitSource* source() override {
+    return is_full() ? core()->credit_to_await({.label = label_, .key = label_key(label_)})
+                     : nullptr;
+  }
 
   std::string label_;
 };

@@ -2,78 +2,152 @@
 
 #include "parley/protocols/internal/session_core.h"
 
+#include <new>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/cord.h"
 #include "absl/strings/str_cat.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/status.h"
 #include "parley/protocols/internal/describe.h"
+#include "parley/protocols/internal/giving_up.h"
 #include "parley/protocols/internal/log.h"
 #include "parley/protocols/internal/observer.h"
+#include "parley/protocols/session.h"
 
-namespace parley::internal {
+namespace parley {
+namespace internal {
+
+// One allocation holds the two ends and what they share. The last end to go frees it.
+struct Conversation : Lanes {
+  struct Names {
+    std::string session;
+    std::array<std::string, 2> roles;
+  };
+
+  static Conversation& create(const SessionOptions& options, const Caller& creator) {
+    // Aligned by hand: glibc's aligned allocation bypasses its per-thread cache.
+    auto* memory = static_cast<std::byte*>(::operator new(kCacheLine - 1 + sizeof(Conversation)));
+    return *new (align_up(memory, kCacheLine)) Conversation(memory, options.streaming, creator);
+  }
+
+  Conversation(std::byte* allocated, bool may_stream, const Caller& made_at) noexcept
+      : Lanes(may_stream, destroy), creator(made_at), memory(allocated) {}
+
+  static void destroy(Lanes& lanes) noexcept {
+    auto& self = static_cast<Conversation&>(lanes);
+    std::byte* allocated = self.memory;
+    self.~Conversation();
+    ::operator delete(allocated);
+  }
+
+  Caller creator;
+  std::unique_ptr<Names> names;  // Null for the usual ones.
+  std::byte* memory;
+  alignas(SessionCore) std::byte ends[2][sizeof(SessionCore)];
+};
+
 namespace {
 
-// With a reference count of its own, so that copying a position does not contend with the peer.
-Protocol unshared(Protocol protocol) {
-  ProtocolAccess::retain(protocol, nullptr);
-  return protocol;
+constexpr char kViolationUrl[] = "parley/violation";
+
+bool has_usual_names(const SessionOptions& options) {
+  using namespace std::string_view_literals;
+  return options.name == "session"sv && options.roles[0] == "client"sv &&
+         options.roles[1] == "server"sv;
 }
 
-bool allows_cancel(const Face& face, const absl::Status& reason) {
-  if (is_cancelled(face) || face.kind == Kind::kEnd) return true;
-  if (!face.sends || !face.node->cancel.has_value()) return false;
-  const auto& holds = face.node->cancel->holds;
-  if (holds == nullptr) return true;
-  const absl::Status given = reason.ok() ? absl::CancelledError() : cancel_reason(reason);
-  bool allowed = false;  // A predicate that throws has not allowed it.
-  attempt([&] { allowed = (*holds)(&given); });
-  return allowed;
+// Whether impure code could make the two ends expect different types.
+bool needs_stamps(const Face& start) {
+  const std::uint8_t traits = traits_of(start);
+  return (traits & kContinues) != 0 || ((traits & kCounts) != 0 && (traits & kComputes) != 0);
 }
 
 std::string cancel_text(const absl::Status& reason) {
-  return reason.ok() ? "cancelled" : "cancelled with " + escape(cancel_reason(reason).ToString());
+  if (reason.ok()) return "cancelled";
+  const absl::Status cause = cancel_reason(reason);
+  return "cancelled with " + escape(cause.ToString(absl::StatusToStringMode::kWithNoExtraData));
+}
+
+std::string deed(const Act& act, bool sent) {
+  if (act.manifest != nullptr) {
+    return (sent ? "sent " : "received ") + value_text(*act.manifest, act.value);
+  }
+  std::string text = sent ? "chose " : "was offered ";
+  show_string(text, act.label);
+  return text;
+}
+
+// Such as `, with last = 4`.
+std::string values_text(const Rule& rule, const Variables& values) {
+  std::string text;
+  for (const Hold<const Declaration>& variable : rule.variables) {
+    std::string shown;
+    if (!attempt([&] { variable->show(shown, values.read(*variable)); })) continue;
+    absl::StrAppend(&text, text.empty() ? ", with " : " and ", escape(variable->name), " = ", shown);
+  }
+  return text;
 }
 
 }  // namespace
 
-SessionCore::SessionCore(const Protocol& protocol, const Caller& creator)
-    : base_(unshared(protocol)), creator_(creator) {}
+SessionCore::SessionCore(Conversation& conversation, const Protocol& protocol, bool dual) noexcept
+    : base_(protocol, dual), conversation_(conversation) {}
 
 SessionCore::~SessionCore() = default;
 
-void SessionCore::connect(SessionCore& a, SessionCore& b, const SessionOptions& options,
-                          std::size_t capacity) {
-  if (!a.admit().ok()) {
-    b.base_.front().settle();
-    b.status_ = malformation(b.position().face());
-    b.end(Ending::Kind::kCancelled, b.status_, "");
-    return;
+std::array<SessionCore*, 2> SessionCore::connect(const Protocol& protocol,
+                                                 const SessionOptions& options,
+                                                 std::size_t capacity, const Caller& creator) {
+  Conversation& conversation = Conversation::create(options, creator);
+  SessionCore& a = *new (conversation.ends[0]) SessionCore(conversation, protocol, /*dual=*/false);
+  SessionCore& b = *new (conversation.ends[1]) SessionCore(conversation, protocol, /*dual=*/true);
+  absl::Cleanup if_it_throws = [&] {
+    a.~SessionCore();
+    b.~SessionCore();
+    conversation.drop_owner();
+    conversation.drop_owner();
+  };
+  const bool stamped = needs_stamps(a.position().face());
+  if (!a.position().face().is_step() && !a.admit().ok()) {
+    b.status_ = unshared(a.status_);
+    b.ended_ = true;
+  } else {
+    if (!has_usual_names(options)) {
+      conversation.names.reset(new Conversation::Names{options.name, options.roles});
+    }
+    Wire::connect(a.wire_, b.wire_, conversation, stamped, capacity);
+    if (options.history > 0) {
+      a.history_ = std::make_unique<History>(options.history);
+      b.history_ = std::make_unique<History>(options.history);
+    }
+    if (options.trace != nullptr || registry_is_enabled()) {
+      auto [first, second] = Observer::make(options, capacity, creator);
+      a.observer_ = std::move(first);
+      b.observer_ = std::move(second);
+    }
+    a.committed();
+    b.committed();
   }
-  Wire::connect(a.wire_, b.wire_, options.streaming, capacity);
-  auto [first, second] = Observer::make(options, a.creator_);
-  a.observer_ = std::move(first);
-  b.observer_ = std::move(second);
-  a.committed();
-  b.committed();
+  std::move(if_it_throws).Cancel();
+  return {&a, &b};
 }
 
-Registration* SessionCore::registration() noexcept {
-  return observer_ != nullptr ? observer_->registration() : nullptr;
-}
-
-void SessionCore::tell_held(bool held) noexcept {
-  if (Registration* entry = registration()) entry->set_held(held);
-}
+Registration* SessionCore::observers_registration() noexcept { return observer_->registration(); }
 
 bool SessionCore::finished() noexcept {
-  return status_.ok() && attempt([&] { base_.front().settle(); }) &&
-         base_.current().face().kind == Kind::kEnd;
+  if (!status_.ok() || base_.owes() || position().face().is_step()) return false;
+  if (position().is_settled()) return true;
+  const Arena::Use use(arena_.get());
+  return attempt([&] { position().settle(); }) && position().face().kind == Kind::kEnd;
 }
 
 // Leaving.
 
 void SessionCore::cancel(const absl::Status& reason, const Caller& caller) noexcept {
+  const HoldJobs hold;  // A peer that is woken may destroy this end.
   leave(Ending::Kind::kCancelled, reason, caller);
 }
 
@@ -86,21 +160,20 @@ void SessionCore::drop() noexcept {
 }
 
 void SessionCore::destroy() noexcept {
-  leave(Ending::Kind::kDestroyed, absl::OkStatus(), creator_);
-  delete this;
+  Conversation& conversation = conversation_;
+  leave(Ending::Kind::kDestroyed, absl::OkStatus(), conversation.creator);
+  this->~SessionCore();
+  conversation.drop_owner();
 }
 
 // Reports a violation if a layer does not allow the cancellation.
 void SessionCore::check_cancel(Ending::Kind kind, const absl::Status& reason,
                                const Caller& caller) {
   if (!status_.ok() || peer_cancelled() || !admit().ok()) return;
-  for (std::size_t i = views_.size() + 1; i-- > 0;) {
-    const Turn turn = i < views_.size() ? layer(i).next_turn() : Turn{layer(i).current()};
-    const Face& face = turn.position.face();
-    // Only layer 0 knows whether the peer expects nothing more.
-    const bool ends_too_soon = i == 0 && face.kind == Kind::kEnd;
-    if (allows_cancel(face, reason) && !ends_too_soon) continue;
-    violate(ends_too_soon ? base_.current().face() : face,
+  const absl::Status given = reason.ok() ? absl::CancelledError() : cancel_reason(reason);
+  for (std::size_t i = top() + 1; i-- > 0;) {
+    if (may_give_up(layer(i), given, /*is_view=*/i > 0)) continue;
+    violate(layer(i).current().face(),
             kind == Ending::Kind::kDestroyed ? "destroyed the session that was made here"
                                              : cancel_text(reason),
             caller)
@@ -112,7 +185,11 @@ void SessionCore::check_cancel(Ending::Kind kind, const absl::Status& reason,
 void SessionCore::leave(Ending::Kind kind, const absl::Status& reason,
                         const Caller& caller) noexcept {
   if (ended_) return;
-  if (finished()) return end(Ending::Kind::kClosed, absl::OkStatus(), "");
+  finished() ? end(Ending::Kind::kClosed, absl::OkStatus(), {}) : give_up(kind, reason, caller);
+}
+
+void SessionCore::give_up(Ending::Kind kind, const absl::Status& reason,
+                          const Caller& caller) noexcept {
   // With no memory for a report, the session still ends.
   std::string how = "cancelled";
   attempt([&] {
@@ -124,10 +201,9 @@ void SessionCore::leave(Ending::Kind kind, const absl::Status& reason,
   if (!ended_) end(kind, reason, how);
 }
 
-void SessionCore::end(Ending::Kind kind, const absl::Status& reason,
-                      const std::string& how) noexcept {
+void SessionCore::end(Ending::Kind kind, const absl::Status& reason, std::string_view how) noexcept {
   ended_ = true;
-  fast_ = false;
+  plain_ = direct_ = false;
   if (observer_ != nullptr) observer_->leave(how);
   wire_.end(kind, reason);
 }
@@ -142,9 +218,33 @@ bool SessionCore::peer_cancelled() const noexcept {
 absl::Status SessionCore::note_peer_gone(const Caller& caller) {
   if (ended_) return admit();  // By the destructor of the message that was dropped.
   if (!peer_cancelled()) return disagree(caller);
-  fast_ = false;
+  plain_ = direct_ = false;
   if (status_.ok()) status_ = wire_.peer_ending()->status();
   return status_;
+}
+
+absl::Status SessionCore::refuse(const Verdict& verdict, const Act& act, bool sent,
+                                 const Plan& plan, const Caller& caller) {
+  const Face& face = *verdict.face;
+  switch (verdict.fault) {
+    case Verdict::Fault::kMalformed:
+      return fail(malformation(face));
+    case Verdict::Fault::kDelegation:
+      return refuse(face, plan.misfit, caller);
+    case Verdict::Fault::kRule:
+      return refuse(face,
+                    absl::StrCat(deed(act, sent), ", which does not satisfy ",
+                                 quote(verdict.rule->text),
+                                 values_text(*verdict.rule, verdict.position->variables())),
+                    caller);
+    case Verdict::Fault::kObstacle:
+      return refuse(
+          face,
+          absl::StrCat(deed(act, sent), " ahead of it, and ", obstacle_text(verdict.obstacle)),
+          caller);
+    default:
+      return refuse(face, deed(act, sent), caller);
+  }
 }
 
 // A call that the protocol does not allow. Once the peer has cancelled, nothing is a violation.
@@ -154,17 +254,26 @@ absl::Status SessionCore::refuse(const Face& face, const std::string& done, cons
 }
 
 absl::Status SessionCore::disagree(const Caller& caller) {
+  position().settle();
   return violate(base_.current().face(),
-                 "found that the peer follows another protocol; a continuation must give the same "
-                 "answer at both ends",
+                 "found that the peer follows another protocol; a continuation or an update must "
+                 "give the same answer at both ends",
                  caller);
 }
 
 absl::Status SessionCore::violate(const Face& face, const std::string& done, const Caller& caller) {
-  return fail(absl::FailedPreconditionError(
-      absl::StrCat(caller.file_name(), ":", caller.line(), ": protocol violation at step ",
-                   step_text(face), ": expected to ", expectation(face), ", but ", done,
-                   observer_ != nullptr ? observer_->history() : "")));
+  const SessionOptions usual;
+  const Conversation::Names* names = conversation_.names.get();
+  const std::size_t side = reinterpret_cast<std::byte*>(this) == conversation_.ends[0] ? 0 : 1;
+  const bool is_named = face.kind == Kind::kMessage && !face.node->name.empty();
+  absl::Status error = absl::FailedPreconditionError(absl::StrCat(
+      caller.file_name(), ":", caller.line(), ": protocol violation in ",
+      quote(names != nullptr ? names->session : usual.name),
+      is_named ? " at step " + quote(face.node->name) : "", ": ",
+      escape((names != nullptr ? names->roles : usual.roles)[side]), " was expected to ",
+      expectation(face), ", but ", done, history_ != nullptr ? history_->text() : ""));
+  error.SetPayload(kViolationUrl, absl::Cord());
+  return fail(std::move(error));
 }
 
 absl::Status SessionCore::fail(absl::Status error) {
@@ -174,4 +283,10 @@ absl::Status SessionCore::fail(absl::Status error) {
   return error;
 }
 
-}  // namespace parley::internal
+}  // namespace internal
+
+bool is_violation(const absl::Status& status) {
+  return status.GetPayload(internal::kViolationUrl).has_value();
+}
+
+}  // namespace parley

@@ -1,95 +1,161 @@
 // One end of a session, without the message types: where it is in its protocol, what it may do
 // there, and what happens when it does something else.
 //
-// A call is planned, then carried out on the wire, then committed. If the user's code or an
-// allocation throws before the commit, the session is as it was.
+// A call is decided, then carried out on the wire, and committed. The decision is a Plan, or a
+// Verdict that says why not. If the user's code or an allocation throws before the commit, the
+// session is as it was.
 //
-// An end follows a stack of layers. Layer 0 is the protocol that its peer knows, and decides how
-// messages travel. Each view adds one. The top layer is taken to the letter; those below it may be
-// sent ahead of. All are checked, so a view that could not be proved is safe too.
+// An end follows a stack of layers. Layer 0 is the protocol that its peer knows. Each view adds one.
+// The top layer is taken to the letter; those below it may be sent ahead of. All are checked, so a
+// view that could not be proved is safe too.
+//
+// transfer.h has shortcuts for a fixed step of a session with one layer. They only ever say yes:
+// whatever they are not sure of comes here.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_SESSION_CORE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_SESSION_CORE_H_
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
-#include <source_location>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
-#include <typeinfo>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
+#include "parley/protocols/internal/history.h"
+#include "parley/protocols/internal/registration.h"
 #include "parley/protocols/internal/walk.h"
 #include "parley/protocols/internal/wire.h"
 #include "parley/protocols/session_options.h"
 
 namespace parley::internal {
 
-using Caller = std::source_location;
-
 class Observer;
-class Registration;
+class SessionCore;
+struct Conversation;
 
-// A message, or else a choice.
-struct Act {
-  const std::type_info* type = nullptr;
-  const void* value = nullptr;
-  std::string_view label = {};
+// What committing a call does, besides taking the step that each position has prepared.
+struct Plan {
+  // The layers below this one expect the peer to cancel, so the message goes nowhere.
+  std::size_t lowest = 0;
+
+  // A session that is handed over, and the views that it will have.
+  SessionCore* delegated = nullptr;
+  std::vector<Walk> views;
+  std::string misfit;
+};
+
+struct Verdict {
+  enum class Fault : std::uint8_t {
+    kNone,
+    kShape,  // Another kind of step, another type, or an unknown label.
+    kRule,
+    kObstacle,
+    kDelegation,
+    kMalformed,
+  };
+
+  Fault fault = Fault::kNone;
+  Obstacle obstacle = Obstacle::kNone;
+  const Face* face = nullptr;
+  const Rule* rule = nullptr;
+  Position* position = nullptr;  // Whose variables the rule saw.
+
+  bool ok() const noexcept { return fault == Fault::kNone; }
 };
 
 // Aligned so that the two ends never share a cache line.
 class alignas(kCacheLine) SessionCore {
  public:
-  SessionCore(const Protocol& protocol, const Caller& creator);
-  ~SessionCore();
-  static void connect(SessionCore& a, SessionCore& b, const SessionOptions& options,
-                      std::size_t capacity);
+  static std::array<SessionCore*, 2> connect(const Protocol& protocol, const SessionOptions& options,
+                                             std::size_t capacity, const Caller& creator);
 
-  // While this holds, a step that matches the fast fields of its Face needs no other check.
-  bool fast() const noexcept { return fast_; }
+  SessionCore(Conversation& conversation, const Protocol& protocol, bool dual) noexcept;
+  ~SessionCore();
+
+  // It runs, has one layer, owes nothing, and is in no trace or registry.
+  bool direct() const noexcept { return direct_; }
+
+  // Besides that, it has no stamps, no bound and no history.
+  bool plain() const noexcept { return plain_; }
+
+  // The one position of a direct session.
   Position& position() noexcept { return base_.front(); }
   Wire& wire() noexcept { return wire_; }
+  History* history() noexcept { return history_.get(); }
 
-  // Whether the next thing to send is of this type. Here and below, null means a choice.
-  bool expects(const std::type_info* type, bool ahead);
+  // For a direct session. The first settles the position. The others take a message that has a
+  // continuation, unless that returns something malformed.
+  void settle_directly();
+  bool prepare_directly(const void* value);
+  void commit_directly() noexcept;
 
-  // What a send or a receive would wait for. Null if it would not, as when it is a violation.
-  Credit* credit_to_await(const std::type_info* type, bool ahead);
-  SpscCore* lane_to_await(const std::type_info* type, bool fits_word);
+  // Whether the next thing to send is of this type.
+  bool expects(const std::type_info& type, bool ahead);
 
-  // Sending: plan_send(), put the message on the wire, commit_send(). A null `wait` means not to
-  // wait for room at all.
-  absl::Status plan_send(const Act& act, bool ahead, const Wait* wait, const Caller& caller);
-  absl::Status commit_send(bool delivered, const Caller& caller);
+  // Sending: plan_send(), and then put the message on the wire with commit_send(). A null `wait`
+  // means not to wait for room at all.
+  absl::Status plan_send(const Act& act, bool ahead, Plan& plan, const Wait* wait,
+                         const Caller& caller);
+  void commit_send(Plan& plan, std::size_t count, const Caller& caller) noexcept;
   absl::Status choose(std::string_view label, bool ahead, const Wait* wait, const Caller& caller);
 
-  // For the fast paths, when a condition fails or the peer has gone.
-  absl::Status reject(const Face& face, const Condition& failed, const Act& act,
-                      const Caller& caller);
-  absl::Status note_peer_gone(const Caller& caller);
+  // For a choice with its payload. While it lives, the layers have taken the choice.
+  class Tentative {
+   public:
+    explicit Tentative(SessionCore& core) noexcept : core_(core) {}
+    Tentative(const Tentative&) = delete;
+    Tentative& operator=(const Tentative&) = delete;
+    ~Tentative();
 
-  // Receiving: await(), plan_receive() on the value in place, take it, commit_receive().
-  absl::Status await(const std::type_info* type, bool fits_word, const Wait* wait,
-                     const Caller& caller);
-  absl::Status await_lane(bool word, const std::type_info& type, const Wait* wait,
-                          const Caller& caller);
-  absl::Status plan_receive(const Act& act, const Caller& caller);
-  void commit_receive(const Caller& caller) noexcept;
+    absl::Status plan_choice(std::string_view label, const Wait* wait, const Caller& caller);
+    absl::Status plan_payload(const Act& act, Plan& plan, const Caller& caller);
+    void keep() noexcept { base_.reset(); }
+
+   private:
+    SessionCore& core_;
+    std::optional<Walk> base_;
+    std::vector<Walk> views_;
+  };
+
+  // After the wire has refused a message or run dry.
+  absl::Status note_peer_gone(const Caller& caller);
+  absl::Status disagree(const Caller& caller);
+
+  // Receiving: admit_receive(), await_message(), plan_receive() on the value in place, take it,
+  // commit_receive(), step over it, and make_room(). Here and below, no manifest means a choice.
+  absl::Status admit_receive(const Manifest* manifest, const Wait* wait, const Caller& caller);
+  absl::Status await_message(SpscCore& lane, const Wait* wait, const Caller& caller);
+  absl::Status plan_receive(const Act& act, Plan& plan, const Caller& caller);
+  void commit_receive(const Act& act, Plan& plan, const Caller& caller) noexcept;
   absl::StatusOr<std::string> offer(const Wait* wait, const Caller& caller);
 
-  // Whether the step that was planned or awaited may use the word lane.
-  bool may_use_words() const noexcept { return may_use_words_; }
+  // This may wake the peer, so it comes last.
+  [[gnu::always_inline]] void make_room() noexcept {
+    if (wire_.credit_in() == nullptr) return;
+    if (room_lent_ > 0 || observer_ != nullptr) [[unlikely]] {
+      return make_room_slowly();
+    }
+    wire_.credit_in()->received(1);
+  }
 
-  // A violation unless `labels` has every label that is offered now.
-  absl::Status check_handlers(std::span<const std::string_view> labels, const Caller& caller);
+  // For a select: what a call would wait for. Null if it would not, as when it is a violation.
+  Credit* credit_to_await(const Act& act);
+  enum class Awaits { kNothing, kCancellation, kMessage };
+  Awaits awaits(const Manifest* manifest);
+
+  // A violation unless `keys` has that of every label that is offered now, once.
+  absl::Status check_handlers(std::span<const Word> keys, const Caller& caller);
 
   absl::Status view_as(const Protocol& protocol);
-  Protocol remainder() const { return layer(views_.size()).remainder(); }
+  Protocol remainder() const { return (views_.empty() ? base_ : views_.back()).remainder(); }
 
   void cancel(const absl::Status& reason, const Caller& caller) noexcept;
   void drop() noexcept;
@@ -98,57 +164,65 @@ class alignas(kCacheLine) SessionCore {
   bool finished() noexcept;
   absl::Status status() const { return status_; }
 
-  // Tells the registry whether the calling thread holds this end.
-  void set_held(bool held) noexcept {
-    if (observer_ != nullptr) [[unlikely]] {
-      tell_held(held);
-    }
+  // Null unless it is in the registry.
+  Registration* registration() noexcept {
+    return observer_ != nullptr ? observers_registration() : nullptr;
   }
 
  private:
+  std::size_t top() const noexcept { return views_.size(); }
   Walk& layer(std::size_t index) noexcept { return index == 0 ? base_ : views_[index - 1]; }
-  const Walk& layer(std::size_t index) const noexcept {
-    return index == 0 ? base_ : views_[index - 1];
-  }
-  const Face& due() const noexcept { return layer(views_.size()).current().face(); }
 
   // session_steps.cc
   absl::Status admit();
-  absl::Status plan_step(Turn& turn, const Act& act, bool check_value, const Caller& caller);
-  absl::Status check_delegated(const Face& face, const Act& act, const Caller& caller);
-  const Face* mismatch(const std::type_info* type);
-  template <typename Await>
-  absl::Status block(bool blocks, std::size_t full_at, const Wait* wait, const Caller& caller,
-                     Await await);
+  Verdict decide_send(const Act& act, bool ahead, Plan& plan);
+  Verdict decide_shape(const Manifest* manifest);
+  Verdict decide_receive(const Act& act, Plan& plan);
+  Verdict decide_step(Position& position, const Act& act, bool check_value, Plan& plan);
+  absl::Status conclude_send(const Act& act, const Verdict& verdict, Plan& plan,
+                             const Caller& caller);
+  void advance_sent(const Plan& plan) noexcept;
+  void draft(const Act& act, bool sent, std::size_t offset, const Caller& caller);
+  absl::Status await_room(const Wait* wait, const Caller& caller);
+  void lend_room() noexcept;
+  void make_room_slowly() noexcept;
+  void warm_up() noexcept {
+    constexpr int kBuildsWithoutArena = 8;  // A short conversation is quicker without.
+    if (arena_ == nullptr && ++builds_ > kBuildsWithoutArena) make_arena();
+  }
+  void make_arena() noexcept;
   void committed() noexcept;
+
+  // session_views.cc
+  bool plan_delegation(const Face& face, const Act& act, Plan& plan);
+  static void hand_over(Plan& plan) noexcept;
 
   // session_core.cc
   void leave(Ending::Kind kind, const absl::Status& reason, const Caller& caller) noexcept;
-  void end(Ending::Kind kind, const absl::Status& reason, const std::string& how) noexcept;
+  void give_up(Ending::Kind kind, const absl::Status& reason, const Caller& caller) noexcept;
+  void end(Ending::Kind kind, const absl::Status& reason, std::string_view how) noexcept;
   void check_cancel(Ending::Kind kind, const absl::Status& reason, const Caller& caller);
   bool peer_cancelled() const noexcept;
+  absl::Status refuse(const Verdict& verdict, const Act& act, bool sent, const Plan& plan,
+                      const Caller& caller);
   absl::Status refuse(const Face& face, const std::string& done, const Caller& caller);
   absl::Status violate(const Face& face, const std::string& done, const Caller& caller);
-  absl::Status disagree(const Caller& caller);
   absl::Status fail(absl::Status error);
-  Registration* registration() noexcept;
-  void tell_held(bool held) noexcept;
+  Registration* observers_registration() noexcept;
 
-  bool fast_ = true;
-  bool ended_ = false;  // This end has left the wire.
-  bool may_use_words_ = false;
-  Wire wire_;
+  bool plain_ = false;
+  bool direct_ = false;
+  bool ended_ = false;      // This end has left the wire.
+  std::uint8_t builds_ = 0;  // How often it has done what an arena would speed up.
   Walk base_;
-  std::vector<Walk> views_;
-  absl::Status status_;
-  Caller creator_;
+  Wire wire_;
+  std::unique_ptr<History> history_;
   std::unique_ptr<Observer> observer_;
-
-  // The call in progress. A send plans from the top layer down, and a receive from layer 0 up.
-  std::vector<Turn> plan_;
-  std::size_t planned_branch_ = 0;
-  std::string planned_text_;
-  bool planned_choice_ = false;
+  std::size_t room_lent_ = 0;
+  std::vector<Walk> views_;
+  std::unique_ptr<Arena> arena_;
+  absl::Status status_;
+  Conversation& conversation_;
 };
 
 }  // namespace parley::internal

@@ -1,312 +1,390 @@
-// How a session checks and takes its steps.
+// How a session decides on its steps, and takes them.
 
 #include <algorithm>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
+#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/observer.h"
 #include "parley/protocols/internal/session_core.h"
-#include "parley/protocols/session.h"
-#include "parley/protocols/subprotocol.h"
 
 namespace parley::internal {
 namespace {
 
-// A choice, once it has to travel as a Parcel.
-struct ChosenLabel {
-  std::string label;
-};
+using Fault = Verdict::Fault;
 
-bool has_shape(const Face& face, const std::type_info* type) {
-  if (type == nullptr) return face.kind == Kind::kChoice;
-  return face.kind == Kind::kMessage && *face.node->type == *type;
+bool has_shape(const Face& face, const Manifest* manifest) {
+  if (manifest == nullptr) return face.kind == Kind::kChoice;
+  return face.kind == Kind::kMessage &&
+         (face.node->type == manifest->type || *face.node->type == *manifest->type);
 }
 
-std::string deed(const Act& act, bool sent) {
-  if (act.type == nullptr) return (sent ? "chose " : "was offered ") + quote(act.label);
-  return (sent ? "sent " : "received ") + type_name(*act.type);
-}
-
-std::string observed(const Act& act) {
-  return act.type == nullptr ? quote(act.label) : value_text(*act.type, act.value);
+// Calls `await`, and tells the registry meanwhile that the end is blocked.
+template <typename Await>
+absl::Status block(Registration* entry, bool for_room, const Wait* wait, const Caller& caller,
+                   Await await) {
+  if (entry == nullptr || wait == nullptr) return await();
+  entry->block({.for_room = for_room, .endless = wait->deadline() == kNever}, caller);
+  const absl::Cleanup unblock = [&] { entry->unblock(); };
+  return await();
 }
 
 }  // namespace
 
+void SessionCore::make_arena() noexcept {
+  builds_ = 0;
+  attempt([&] { arena_ = std::make_unique<Arena>(); });
+}
+
 // OK if this end can take calls at all. Settles every layer.
 absl::Status SessionCore::admit() {
   if (ended_) return status_.ok() ? ended_handle_error("session") : status_;
-  set_held(true);
-  for (std::size_t i = 0; i <= views_.size(); ++i) {
-    layer(i).front().settle();
-    absl::Status error = malformation(layer(i).front().face());
-    if (!error.ok()) return fail(std::move(error));
-  }
-  return absl::OkStatus();
-}
-
-bool SessionCore::expects(const std::type_info* type, bool ahead) {
-  if (!admit().ok()) return false;
-  return ahead ? has_shape(layer(views_.size()).next_turn().position.face(), type)
-               : has_shape(due(), type);
-}
-
-// Moves `turn` over a step of the right shape.
-absl::Status SessionCore::plan_step(Turn& turn, const Act& act, bool check_value,
-                                    const Caller& caller) {
-  const Face& face = turn.position.face();
-  if (act.type == nullptr) {
-    const auto index = turn.position.find_branch(act.label);
-    if (!index.has_value()) return refuse(face, deed(act, face.sends), caller);
-    turn.position.take(turn.position.branch(*index));
-    return absl::OkStatus();
-  }
-  if (check_value) {
-    if (const Condition* failed = face.node->failed_condition(act.value)) {
-      return reject(face, *failed, act, caller);
+  if (Registration* entry = registration()) entry->held(Holding::kUsed);
+  for (std::size_t i = 0; i <= top(); ++i) {
+    Position& due = layer(i).current();
+    if (due.face().is_step()) continue;
+    warm_up();
+    {
+      const Arena::Use use(arena_.get());
+      due.settle();
     }
-    if (absl::Status status = check_delegated(face, act, caller); !status.ok()) return status;
+    if (due.face().is_malformed()) return fail(malformation(due.face()));
   }
-  turn.position = turn.position.after_message(act.value);
-  absl::Status error = malformation(turn.position.face());
-  return error.ok() ? error : fail(std::move(error));
-}
-
-absl::Status SessionCore::reject(const Face& face, const Condition& failed, const Act& act,
-                                 const Caller& caller) {
-  return refuse(face, deed(act, face.sends) + " that does not satisfy " + quote(failed.text),
-                caller);
-}
-
-absl::Status SessionCore::check_delegated(const Face& face, const Act& act, const Caller& caller) {
-  if (!face.node->delegated.has_value()) return absl::OkStatus();
-  SessionCore* other = SessionAccess::core(*static_cast<const Session*>(act.value));
-  if (other == this) return refuse(face, "sent this session over itself", caller);
-  if (other == nullptr || other->ended_) {
-    return refuse(face, "delegated a session that was cancelled or moved from", caller);
-  }
-  if (other->wire_.word_lanes().in == wire_.word_lanes().out) {
-    return refuse(face, "sent the peer's end to the peer", caller);
-  }
-  const absl::Status fits = other->view_as(*face.node->delegated);
-  other->set_held(false);
-  return fits.ok() ? fits : refuse(face, absl::StrCat("delegated ", fits.message()), caller);
-}
-
-absl::Status SessionCore::view_as(const Protocol& protocol) {
-  if (absl::Status status = admit(); !status.ok()) return status;
-  if (absl::Status status = protocol.status(); !status.ok()) return status;
-  if (!status_.ok()) return absl::OkStatus();  // After the peer's cancellation, anything goes.
-  const Protocol now = remainder();
-  const SubprotocolResult fits = check_subprotocol(now, protocol);
-  if (fits.answer == SubprotocolAnswer::kNo) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("a session at ", protocol_text(now, 1), ", which cannot be used as ",
-                     protocol_text(protocol, 1), ": ", to_string(fits).substr(sizeof "no:")));
-  }
-  const bool proved = fits.answer == SubprotocolAnswer::kYes;
-  if (proved && check_subprotocol(protocol, now).answer == SubprotocolAnswer::kYes)
-    return absl::OkStatus();
-  Walk view(protocol);
-  if (proved && !views_.empty()) {
-    views_.back() = std::move(view);  // The new one implies it.
-  } else {
-    views_.push_back(std::move(view));
-  }
-  committed();
   return absl::OkStatus();
+}
+
+void SessionCore::settle_directly() {
+  warm_up();
+  const Arena::Use use(arena_.get());
+  position().settle();
+}
+
+bool SessionCore::prepare_directly(const void* value) {
+  warm_up();
+  const Arena::Use use(arena_.get());
+  return !position().prepare(value).is_malformed();
+}
+
+void SessionCore::commit_directly() noexcept {
+  const Arena::Use use(arena_.get());
+  position().commit();
 }
 
 void SessionCore::committed() noexcept {
-  plan_.clear();
-  fast_ = !ended_ && status_.ok() && views_.empty() && base_.owed().empty() &&
-          observer_ == nullptr && wire_.credit_out() == nullptr;
+  direct_ = !ended_ && status_.ok() && views_.empty() && !base_.owes() && observer_ == nullptr;
+  plain_ = direct_ && !wire_.stamped() && wire_.credit_out() == nullptr && history_ == nullptr;
   if (Registration* entry = registration()) {
-    attempt([&] {
-      layer(views_.size()).front().settle();
-      entry->set_step(step_text(due()));
-    });
+    Position& due = layer(top()).current();
+    if (attempt([&] { due.settle(); })) entry->set_step(ProtocolAccess::at(due.face()));
   }
 }
 
-// Calls `await`, and tells the registry meanwhile that this end is blocked.
-template <typename Await>
-absl::Status SessionCore::block(bool blocks, std::size_t full_at, const Wait* wait,
-                                const Caller& caller, Await await) {
-  Registration* entry = blocks && wait != nullptr ? registration() : nullptr;
-  if (entry != nullptr) {
-    // A fiber or a pool task that waits does not hold up everything that its thread has held.
-    const bool whole_thread = per_thread<InstalledParker>().parker == nullptr;
-    entry->block(whole_thread && wait->deadline() == kNever, full_at, caller);
+void SessionCore::draft(const Act& act, bool sent, std::size_t offset, const Caller& caller) {
+  if (history_ != nullptr) history_->draft(act, sent, caller, offset);
+  if (observer_ != nullptr) observer_->draft(act, offset);
+}
+
+// Checks `act` against a step of the right direction, and prepares the position to take it.
+Verdict SessionCore::decide_step(Position& position, const Act& act, bool check_value, Plan& plan) {
+  const Face& face = position.face();
+  const auto broken = [&](const Rule* rule) {
+    return Verdict{.fault = Fault::kRule, .face = &face, .rule = rule, .position = &position};
+  };
+  if (!has_shape(face, act.manifest)) return {.fault = Fault::kShape, .face = &face};
+  if (act.manifest == nullptr) {
+    const Turnoff* branch = face.find_branch(act.key);
+    if (branch == nullptr) return {.fault = Fault::kShape, .face = &face};
+    if (check_value && branch->guard && (*branch->guard)(nullptr, position.variables()) == 0) {
+      return broken(branch->guard.get());
+    }
+    position.prepare(*branch);
+    return {};
   }
-  absl::Status status = await();
-  if (entry != nullptr) entry->unblock();
-  return status;
+  if (check_value) {
+    if (const Rule* rule = face.node->failed_condition(act.value, position.variables())) {
+      return broken(rule);
+    }
+    if (face.node->delegates && !plan_delegation(face, act, plan)) {
+      return {.fault = Fault::kDelegation, .face = &face};
+    }
+  }
+  if (face.next == nullptr) warm_up();
+  const Face& next = position.prepare(act.value);
+  return next.is_malformed() ? Verdict{.fault = Fault::kMalformed, .face = &next} : Verdict{};
 }
 
 // Sending.
 
-Credit* SessionCore::credit_to_await(const std::type_info* type, bool ahead) {
-  Credit* credit = wire_.credit_out();
-  return credit != nullptr && expects(type, ahead) && (ahead || due().sends) ? credit : nullptr;
+bool SessionCore::expects(const std::type_info& type, bool ahead) {
+  if (!admit().ok()) return false;
+  Walk& walk = layer(top());
+  if (ahead) {
+    plain_ = direct_ = false;
+    walk.pass(Reading::kRun);
+  }
+  for (std::size_t i = 0; i < (ahead ? walk.future_count() : 1); ++i) {
+    const Face& face = (ahead ? walk.future(i) : walk.current()).face();
+    if (face.kind == Kind::kMessage && *face.node->type == type) return true;
+  }
+  return false;
 }
 
-absl::Status SessionCore::plan_send(const Act& act, bool ahead, const Wait* wait,
-                                    const Caller& caller) {
-  if (Credit* credit = credit_to_await(act.type, ahead)) {
-    absl::Status status = block(!credit->ready(), credit->capacity(), wait, caller,
-                                [&] { return credit->await_room(wait); });
-    if (!status.ok()) return status;
+Verdict SessionCore::decide_send(const Act& act, bool ahead, Plan& plan) {
+  const Arena::Use use(arena_.get());
+  for (std::size_t i = top() + 1; i-- > 0;) {
+    Walk& walk = layer(i);
+    if (const Face& due = walk.current().face(); due.listens()) {
+      if (!ahead && i == top()) return {.fault = Fault::kShape, .face = &due};
+      plain_ = direct_ = false;
+      warm_up();
+      const auto [obstacle, at] = walk.pass(Reading::kRun);
+      if (obstacle != Obstacle::kNone) {
+        return {.fault = Fault::kObstacle, .obstacle = obstacle, .face = at};
+      }
+    }
+    bool is_heard = false;
+    for (std::size_t k = 0; k < walk.future_count(); ++k) {
+      Position& future = walk.future(k);
+      const Face& face = future.face();
+      if (face.is_cancelled()) continue;  // SUBPROT-ZAP
+      if (face.is_malformed()) return {.fault = Fault::kMalformed, .face = &face};
+      const Verdict verdict = decide_step(future, act, /*check_value=*/true, plan);
+      if (verdict.fault == Fault::kShape && walk.future_count() > 1) {
+        return {.fault = Fault::kObstacle,
+                .obstacle = Obstacle::kEndlessOffers,
+                .face = &walk.current().face()};
+      }
+      if (!verdict.ok()) return verdict;
+      is_heard = true;
+    }
+    if (!is_heard) {
+      plan.lowest = i + 1;
+      break;
+    }
   }
-  if (absl::Status status = admit(); !status.ok()) return status;
-  plan_.clear();
-  for (std::size_t i = views_.size() + 1; i-- > 0;) {
-    Turn turn = ahead || i < views_.size() ? layer(i).next_turn() : Turn{layer(i).current()};
-    const Face& face = turn.position.face();
-    if (is_cancelled(face)) {
-      // SUBPROT-ZAP. The layers above move on, and the message goes nowhere.
-      for (std::size_t k = 0; k < plan_.size(); ++k)
-        layer(views_.size() - k).sent(std::move(plan_[k]));
-      committed();
-      if (peer_cancelled()) return note_peer_gone(caller);
-      return absl::CancelledError("the peer cancels at this step");
-    }
-    if (absl::Status error = malformation(face); !error.ok()) return fail(std::move(error));
-    if (turn.obstacle != Turn::Obstacle::kNone) {
-      return refuse(
-          face, absl::StrCat(deed(act, true), " ahead of it, and ", obstacle_text(turn.obstacle)),
-          caller);
-    }
-    if (!face.sends || !has_shape(face, act.type)) return refuse(face, deed(act, true), caller);
-    if (i == 0) {
-      may_use_words_ = !turn.position.computed();
-      if (act.type == nullptr) planned_branch_ = turn.position.find_branch(act.label).value_or(0);
-    }
-    if (absl::Status status = plan_step(turn, act, /*check_value=*/true, caller); !status.ok()) {
-      return status;
-    }
-    plan_.push_back(std::move(turn));
-  }
-  if (observer_ != nullptr)
-    observer_->step(/*sent=*/true, act.type == nullptr, observed(act), caller);
-  return absl::OkStatus();
+  return {};
 }
 
-// The layers move on even if the peer has gone, since what it sent earlier is still to come.
-absl::Status SessionCore::commit_send(bool delivered, const Caller& caller) {
-  if (delivered && wire_.credit_out() != nullptr) wire_.credit_out()->spend();
-  // One lane may refuse a moment before the other does.
-  absl::Status status = delivered && status_.ok() ? absl::OkStatus() : note_peer_gone(caller);
-  for (std::size_t k = 0; k < plan_.size(); ++k) layer(views_.size() - k).sent(std::move(plan_[k]));
-  if (Registration* entry = registration()) entry->count_message(/*sent=*/true);
+void SessionCore::advance_sent(const Plan& plan) noexcept {
+  const Arena::Use use(arena_.get());
+  for (std::size_t i = plan.lowest; i <= top(); ++i) {
+    Walk& walk = layer(i);
+    for (std::size_t k = 0; k < walk.future_count(); ++k) {
+      if (!walk.future(k).face().is_cancelled()) walk.future(k).commit();
+    }
+  }
+}
+
+// OK if the message is to go on the wire. The layers move on even if the peer has gone, since what
+// it sent earlier is still to come.
+absl::Status SessionCore::conclude_send(const Act& act, const Verdict& verdict, Plan& plan,
+                                        const Caller& caller) {
+  if (!verdict.ok()) return refuse(verdict, act, /*sent=*/true, plan, caller);
+  if (plan.lowest == 0 && status_.ok()) return absl::OkStatus();
+  absl::Status status = peer_cancelled() ? note_peer_gone(caller)
+                                         : absl::CancelledError("the peer cancels at this step");
+  advance_sent(plan);
   committed();
   return status;
+}
+
+absl::Status SessionCore::plan_send(const Act& act, bool ahead, Plan& plan, const Wait* wait,
+                                    const Caller& caller) {
+  if (absl::Status status = admit(); !status.ok()) return status;
+  absl::Status status = conclude_send(act, decide_send(act, ahead, plan), plan, caller);
+  if (status.ok() && wire_.credit_out() != nullptr) status = await_room(wait, caller);
+  if (status.ok()) draft(act, /*sent=*/true, 0, caller);
+  return status;
+}
+
+void SessionCore::commit_send(Plan& plan, std::size_t count, const Caller& caller) noexcept {
+  advance_sent(plan);
+  if (plan.delegated != nullptr) hand_over(plan);
+  for (std::size_t i = 0; i < count; ++i) {
+    if (wire_.credit_out() != nullptr) wire_.credit_out()->spend();
+    if (history_ != nullptr) history_->commit();
+    if (observer_ != nullptr) observer_->commit(/*sent=*/true, i, caller);
+  }
+  committed();
 }
 
 absl::Status SessionCore::choose(std::string_view label, bool ahead, const Wait* wait,
                                  const Caller& caller) {
-  if (absl::Status status = plan_send({.label = label}, ahead, wait, caller); !status.ok())
-    return status;
-  return commit_send(may_use_words_
-                         ? wire_.word_lanes().put(planned_branch_)
-                         : wire_.put_parcel<ChosenLabel>(ChosenLabel{std::string(label)}),
-                     caller);
+  const Act act = {.label = label, .key = label_key(label)};
+  Plan plan;
+  if (absl::Status status = plan_send(act, ahead, plan, wait, caller); !status.ok()) return status;
+  const bool delivered = wire_.put<Label>(Label{act.key}, [&] { commit_send(plan, 1, caller); });
+  return delivered ? absl::OkStatus() : note_peer_gone(caller);
+}
+
+absl::Status SessionCore::Tentative::plan_choice(std::string_view label, const Wait* wait,
+                                                 const Caller& caller) {
+  Plan plan;
+  absl::Status status = core_.plan_send({.label = label, .key = label_key(label)}, /*ahead=*/false,
+                                        plan, wait, caller);
+  if (!status.ok()) return status;
+  const Arena::Use use(core_.arena_.get());
+  views_ = std::vector<Walk>(core_.views_);
+  base_.emplace(core_.base_);
+  core_.advance_sent(plan);
+  return status;
+}
+
+absl::Status SessionCore::Tentative::plan_payload(const Act& act, Plan& plan,
+                                                  const Caller& caller) {
+  absl::Status status = core_.admit();
+  if (status.ok()) {
+    status = core_.conclude_send(act, core_.decide_send(act, /*ahead=*/false, plan), plan, caller);
+  }
+  if (status.ok()) core_.draft(act, /*sent=*/true, 1, caller);
+  return status;
+}
+
+SessionCore::Tentative::~Tentative() {
+  if (!base_.has_value()) return;
+  core_.base_ = *std::move(base_);
+  core_.views_ = std::move(views_);
+  core_.committed();
+}
+
+// Room.
+
+// An end that has sent ahead must not wait for a peer that waits for room to send what was passed.
+// So it makes that room now, and none when it receives.
+void SessionCore::lend_room() noexcept {
+  if (base_.passed() <= room_lent_) return;
+  const std::size_t more = base_.passed() - std::exchange(room_lent_, base_.passed());
+  if (Registration* entry = registration()) entry->count_room_made(more);
+  wire_.credit_in()->received(more);
+}
+
+void SessionCore::make_room_slowly() noexcept {
+  if (room_lent_ > 0) {
+    --room_lent_;
+    return;
+  }
+  if (Registration* entry = registration()) entry->count_room_made(1);
+  wire_.credit_in()->received(1);
+}
+
+absl::Status SessionCore::await_room(const Wait* wait, const Caller& caller) {
+  Credit& credit = *wire_.credit_out();
+  if (base_.owes() && !credit.ready()) lend_room();
+  return block(observer_ != nullptr && !credit.ready() ? registration() : nullptr,
+               /*for_room=*/true, wait, caller, [&] { return credit.await_room(wait); });
+}
+
+Credit* SessionCore::credit_to_await(const Act& act) {
+  Credit* credit = wire_.credit_out();
+  if (credit == nullptr || credit->ready() || !admit().ok()) return nullptr;
+  Plan plan;
+  if (!decide_send(act, /*ahead=*/false, plan).ok() || plan.lowest > 0) return nullptr;
+  lend_room();
+  return credit;
 }
 
 // Receiving.
 
-absl::Status SessionCore::await_lane(bool word, const std::type_info& type, const Wait* wait,
-                                     const Caller& caller) {
-  SpscCore& lane = word ? *wire_.word_lanes().in : wire_.parcels();
-  absl::Status status = block(observer_ != nullptr && !lane.ready(), /*full_at=*/0, wait, caller,
-                              [&] { return lane.await_message(wait); });
-  if (absl::IsCancelled(status) || absl::IsOutOfRange(status)) return note_peer_gone(caller);
-  if (status.ok() && !word && wire_.parcel().type() != type) return disagree(caller);
-  return status;
-}
-
-// The step that a receive of `type` would violate, or null.
-const Face* SessionCore::mismatch(const std::type_info* type) {
-  for (std::size_t i = views_.size() + 1; i-- > 0;) {
+Verdict SessionCore::decide_shape(const Manifest* manifest) {
+  for (std::size_t i = top() + 1; i-- > 0;) {
     const Face& face = layer(i).current().face();
-    if (!is_cancelled(face) && (face.sends || !has_shape(face, type))) return &face;
+    if (!face.is_cancelled() && (face.sends || !has_shape(face, manifest))) {
+      return {.fault = Fault::kShape, .face = &face};
+    }
   }
-  return nullptr;
+  return {};
 }
 
-SpscCore* SessionCore::lane_to_await(const std::type_info* type, bool fits_word) {
-  if (!admit().ok()) return nullptr;
-  if (is_cancelled(base_.current().face())) return &wire_.parcels();
-  if (mismatch(type) != nullptr) return nullptr;
-  return fits_word && !base_.current().computed() ? wire_.word_lanes().in : &wire_.parcels();
+SessionCore::Awaits SessionCore::awaits(const Manifest* manifest) {
+  if (!admit().ok()) return Awaits::kNothing;
+  if (base_.current().face().is_cancelled()) return Awaits::kCancellation;
+  return decide_shape(manifest).ok() ? Awaits::kMessage : Awaits::kNothing;
 }
 
-absl::Status SessionCore::await(const std::type_info* type, bool fits_word, const Wait* wait,
-                                const Caller& caller) {
+absl::Status SessionCore::admit_receive(const Manifest* manifest, const Wait* wait,
+                                        const Caller& caller) {
   if (absl::Status status = admit(); !status.ok()) return status;
-  if (is_cancelled(base_.current().face())) {
-    // No parcel has this type, so only the cancellation can end the wait.
-    return await_lane(/*word=*/false, typeid(void), wait, caller);
+  if (base_.current().face().is_cancelled()) {
+    absl::Status status = await_message(*wire_.main().in, wait, caller);
+    return status.ok() ? disagree(caller) : status;
   }
-  if (const Face* face = mismatch(type)) {
-    return refuse(*face,
-                  type != nullptr ? "tried to receive " + type_name(*type) : "offered a choice",
-                  caller);
-  }
-  may_use_words_ = !base_.current().computed();
-  return await_lane(fits_word && may_use_words_, type != nullptr ? *type : typeid(ChosenLabel),
-                    wait, caller);
+  const Verdict verdict = decide_shape(manifest);
+  if (verdict.ok()) return absl::OkStatus();
+  return refuse(
+      *verdict.face,
+      manifest != nullptr ? "tried to receive " + type_name(*manifest->type) : "offered a choice",
+      caller);
+}
+
+absl::Status SessionCore::await_message(SpscCore& lane, const Wait* wait, const Caller& caller) {
+  absl::Status status = block(observer_ != nullptr && !lane.ready() ? registration() : nullptr,
+                              /*for_room=*/false, wait, caller,
+                              [&] { return lane.await_message(wait); });
+  return absl::IsCancelled(status) || absl::IsOutOfRange(status) ? note_peer_gone(caller) : status;
 }
 
 // The sender has checked the value against layer 0. A view may ask for more.
-absl::Status SessionCore::plan_receive(const Act& act, const Caller& caller) {
-  plan_.clear();
-  for (std::size_t i = 0; i <= views_.size(); ++i) {
-    Turn turn = {layer(i).current()};
-    const Face& face = turn.position.face();
-    if (is_cancelled(face)) return refuse(face, deed(act, false), caller);
-    if (absl::Status status = plan_step(turn, act, /*check_value=*/i > 0, caller); !status.ok()) {
-      return status;
-    }
-    plan_.push_back(std::move(turn));
+Verdict SessionCore::decide_receive(const Act& act, Plan& plan) {
+  const Arena::Use use(arena_.get());
+  for (std::size_t i = 0; i <= top(); ++i) {
+    const Verdict verdict = decide_step(layer(i).current(), act, /*check_value=*/i > 0, plan);
+    if (!verdict.ok()) return verdict;
   }
-  if (observer_ != nullptr) planned_text_ = observed(act);
-  planned_choice_ = act.type == nullptr;
+  return {};
+}
+
+absl::Status SessionCore::plan_receive(const Act& act, Plan& plan, const Caller& caller) {
+  const Verdict verdict = decide_receive(act, plan);
+  if (!verdict.ok()) return refuse(verdict, act, /*sent=*/false, plan, caller);
+  draft(act, /*sent=*/false, 0, caller);
   return absl::OkStatus();
 }
 
-void SessionCore::commit_receive(const Caller& caller) noexcept {
-  for (std::size_t i = 0; i < plan_.size(); ++i) layer(i).received(std::move(plan_[i].position));
-  if (observer_ != nullptr) observer_->step(/*sent=*/false, planned_choice_, planned_text_, caller);
-  if (Registration* entry = registration()) entry->count_message(/*sent=*/false);
+void SessionCore::commit_receive(const Act& act, Plan& plan, const Caller& caller) noexcept {
+  {
+    const Arena::Use use(arena_.get());
+    for (std::size_t i = 0; i <= top(); ++i) {
+      Walk& walk = layer(i);
+      if (!walk.owes()) {
+        walk.front().commit();
+        continue;
+      }
+      const Face& face = walk.current().face();
+      walk.pay(act.manifest != nullptr
+                   ? 0
+                   : static_cast<std::size_t>(face.find_branch(act.key) - face.turnoffs));
+    }
+  }
+  if (plan.delegated != nullptr) hand_over(plan);
+  if (history_ != nullptr) history_->commit();
+  if (observer_ != nullptr) observer_->commit(/*sent=*/false, 0, caller);
   committed();
-  if (wire_.credit_in() != nullptr) wire_.credit_in()->received(1);
 }
 
 absl::StatusOr<std::string> SessionCore::offer(const Wait* wait, const Caller& caller) {
-  if (absl::Status status = await(nullptr, /*fits_word=*/true, wait, caller); !status.ok()) {
-    return status;
-  }
-  const Position& at = base_.current();
-  std::string label = may_use_words_
-                          ? at.face().branches[wire_.word_lanes().peek<std::size_t>()].label
-                          : wire_.parcel().get<ChosenLabel>().label;
-  if (!at.find_branch(label).has_value()) return disagree(caller);
-  if (absl::Status status = plan_receive({.label = label}, caller); !status.ok()) return status;
-  may_use_words_ ? wire_.word_lanes().skip() : wire_.skip_parcel();
-  commit_receive(caller);
+  absl::Status status = admit_receive(nullptr, wait, caller);
+  if (status.ok()) status = await_message(wire_.inbox<Label>(), wait, caller);
+  if (!status.ok()) return status;
+  const Turnoff* branch = base_.current().face().find_branch(to_word(wire_.front<Label>()));
+  if (!wire_.holds<Label>() || branch == nullptr) return disagree(caller);
+  std::string label{std::string_view(branch->label)};
+  const Act act = {.label = label, .key = branch->key};
+  Plan plan;
+  if (status = plan_receive(act, plan, caller); !status.ok()) return status;
+  wire_.skip<Label>();
+  commit_receive(act, plan, caller);
+  make_room();
   return label;
 }
 
-absl::Status SessionCore::check_handlers(std::span<const std::string_view> labels,
-                                         const Caller& caller) {
+absl::Status SessionCore::check_handlers(std::span<const Word> keys, const Caller& caller) {
   if (absl::Status status = admit(); !status.ok()) return status;
-  if (due().sends) return absl::OkStatus();  // offer() has more to say about that.
-  for (const proto::Branch& branch : due().branches) {
-    if (std::ranges::count(labels, branch.label) != 1) {
-      return refuse(due(), "did not give exactly one handler for " + quote(branch.label), caller);
+  const Face& due = layer(top()).current().face();
+  if (due.sends) return absl::OkStatus();  // offer() has more to say about that.
+  for (const Turnoff& branch : due.branches()) {
+    if (std::ranges::count(keys, branch.key) != 1) {
+      return refuse(due, "did not give exactly one handler for " + quote(branch.label), caller);
     }
   }
   return absl::OkStatus();

@@ -1,5 +1,11 @@
-// The typed half of a session's calls. Each has an inlined path for a step that is fixed in the
-// protocol, and a general one that goes through SessionCore.
+// The typed half of a session's calls. Each has three paths, of which the first two are shortcuts
+// that give way to the next whenever they are in doubt:
+//
+//   in line    a fixed step of a plain session
+//   directly   any step of a direct session: also continuations, stamps, a bound and a history
+//   slowly     everything, as SessionCore decides
+//
+// Waking the peer may run a coroutine that destroys the session, so nothing touches it after that.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_TRANSFER_H_
 #define PARLEY_PROTOCOLS_INTERNAL_TRANSFER_H_
@@ -15,215 +21,394 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/protocols/internal/session_core.h"
 
 namespace parley::internal {
 
-template <typename T, typename U>
-[[gnu::always_inline]] inline bool put(Wire& wire, const WordLanes& words, bool may_use_words,
-                                       U&& message) {
-  if constexpr (FitsWord<T>) {
-    if (may_use_words) [[likely]] {
-      return words.put<T>(message);
-    }
-  }
-  return wire.put_parcel<T>(std::forward<U>(message));
+template <typename T>
+[[gnu::always_inline]] inline Act act_of(const T& message) noexcept {
+  return {.manifest = &kManifest<T>, .value = std::addressof(message)};
 }
 
-// `rejected` means that the step is the right one, and its one condition is known to fail.
+template <typename T>
+[[gnu::always_inline]] inline bool is_continued_message(const Face& face, bool sends) noexcept {
+  return face.kind == Kind::kMessage && face.sends == sends && face.next == nullptr &&
+         face.node->type == &typeid(T) && !std::same_as<T, Session>;
+}
+
+// Whether a plain session is at a step that `is_it`, once it has gone round its loop.
+template <typename IsIt>
+[[gnu::always_inline]] inline bool is_plainly_at(SessionCore& core, IsIt is_it) noexcept {
+  if (!core.plain()) return false;
+  while (!is_it(core.position().face())) [[unlikely]] {
+    if (!core.position().rewind()) return false;
+  }
+  return true;
+}
+
+// The step that a direct session is at. For any other, a face that no call fits.
+[[gnu::always_inline]] inline const Face& direct_step(SessionCore& core) {
+  if (!core.direct()) return kEndFace;
+  Position& position = core.position();
+  while (!position.face().is_step()) [[unlikely]] {
+    if (position.rewind()) continue;
+    core.settle_directly();
+    break;
+  }
+  return position.face();
+}
+
+[[gnu::always_inline]] inline absl::Status sent(SessionCore& core, bool delivered, Caller caller) {
+  if (!delivered) [[unlikely]] {
+    return core.note_peer_gone(caller);
+  }
+  return absl::OkStatus();
+}
+
+// What a direct session does for each message or label that it sends, besides taking the step.
+class Outgoing {
+ public:
+  [[gnu::always_inline]] explicit Outgoing(SessionCore& core) noexcept
+      : credit_(core.wire().credit_out()), history_(core.history()) {}
+
+  [[gnu::always_inline]] bool has_room() const noexcept {
+    return credit_ == nullptr || credit_->has_room();
+  }
+  [[gnu::always_inline]] void draft(const Act& act, Caller caller, std::size_t offset = 0) const {
+    if (history_ != nullptr) history_->draft(act, /*sent=*/true, caller, offset);
+  }
+  [[gnu::always_inline]] void commit() const noexcept {
+    if (credit_ != nullptr) credit_->spend();
+    if (history_ != nullptr) history_->commit();
+  }
+
+ private:
+  Credit* credit_;
+  History* history_;
+};
+
+// Sending.
+
 template <typename T, typename U>
 [[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
-                                           bool rejected, const Wait* wait, Caller caller) {
-  const Act act = {&typeid(T), std::addressof(message)};
-  const Face& face = core.position().face();
-  absl::Status status = rejected ? core.reject(face, face.node->conditions.front(), act, caller)
-                                 : core.plan_send(act, ahead, wait, caller);
+                                           const Wait* wait, Caller caller) {
+  Plan plan;
+  absl::Status status = core.plan_send(act_of<T>(message), ahead, plan, wait, caller);
   if (status.ok()) {
-    return core.commit_send(put<T>(core.wire(), core.wire().word_lanes(), core.may_use_words(),
-                                   std::forward<U>(message)),
-                            caller);
+    const auto commit = [&] { core.commit_send(plan, 1, caller); };
+    return sent(core, core.wire().put<T>(std::forward<U>(message), commit), caller);
   }
   if (absl::IsCancelled(status)) drop_argument<T>(std::forward<U>(message));
   return status;
 }
 
-[[gnu::noinline]] inline absl::Status undelivered(SessionCore& core, const Face* to,
-                                                  Caller caller) {
-  absl::Status status = core.note_peer_gone(caller);
-  core.position().take(to);
-  return status;
-}
-
-[[gnu::always_inline]] inline absl::Status sent(SessionCore& core, const Face* to, bool delivered,
-                                                Caller caller) {
-  if (!delivered) [[unlikely]] {
-    return undelivered(core, to, caller);
-  }
-  core.position().take(to);
-  return absl::OkStatus();
+// `take` moves the position on.
+template <typename T, typename U, typename Take>
+[[gnu::always_inline]] inline absl::Status put_directly(SessionCore& core, U&& message,
+                                                        Caller caller, Take take) {
+  const Outgoing outgoing(core);
+  outgoing.draft(act_of<T>(message), caller);
+  const auto commit = [&]() __attribute__((always_inline)) {
+    take();
+    outgoing.commit();
+  };
+  return sent(core, core.wire().put<T>(std::forward<U>(message), commit), caller);
 }
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, const WordLanes& words,
-                                                        U&& message, bool ahead, const Wait* wait,
-                                                        Caller caller) {
-  const Face& face = core.position().face();
-  const bool fixed = core.fast() && face.sent_type == &typeid(T);
-  if (fixed && (face.condition == nullptr || (*face.condition)(std::addressof(message))))
-      [[likely]] {
-    const bool delivered =
-        put<T>(core.wire(), words, !core.position().computed(), std::forward<U>(message));
-    return sent(core, face.next, delivered, caller);
+[[gnu::noinline]] absl::Status send_directly(SessionCore& core, U&& message, bool ahead,
+                                             const Wait* wait, Caller caller) {
+  Position& position = core.position();
+  const Face& face = direct_step(core);
+  const void* value = std::addressof(message);
+  const bool fixed = face.sent_type == &typeid(T);
+  if ((fixed || is_continued_message<T>(face, /*sends=*/true)) && Outgoing(core).has_room() &&
+      position.satisfies(face, value) && (fixed || core.prepare_directly(value))) [[likely]] {
+    Variables::Slot* staged = fixed ? position.stage(face, value) : nullptr;
+    return put_directly<T>(core, std::forward<U>(message), caller, [&] {
+      Variables::commit(staged);
+      fixed ? position.speak(face, face.next) : core.commit_directly();
+    });
   }
-  return send_slowly<T>(core, std::forward<U>(message), ahead, /*rejected=*/fixed, wait, caller);
+  return send_slowly<T>(core, std::forward<U>(message), ahead, wait, caller);
 }
 
-template <typename U>
-[[gnu::always_inline]] inline absl::Status send(SessionCore* core, const WordLanes& words,
-                                                U&& message, bool ahead, const Wait* wait,
-                                                Caller caller) {
+template <typename T, typename U>
+[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, const MainLanes& main,
+                                                        U&& message, bool ahead, const Wait* wait,
+                                                        Caller caller) {
+  Position& position = core.position();
+  SpscCore* lane = FitsWord<T> ? main.out : core.wire().latest_out<T>();
+  if (is_plainly_at(core, [](const Face& face) { return face.sent_type == &typeid(T); }) &&
+      (FitsWord<T> || lane != nullptr)) [[likely]] {
+    const Face& face = position.face();
+    if (position.satisfies(face, std::addressof(message))) [[likely]] {
+      const auto commit = [&, staged = position.stage(face, std::addressof(message))] {
+        Variables::commit(staged);
+        position.speak(face, face.next);
+      };
+      if constexpr (FitsWord<T>) {
+        return sent(core, SpscSlots<Word>::push(*lane, to_word<T>(message), commit), caller);
+      } else {
+        return sent(core, SpscSlots<T>::push(*lane, std::forward<U>(message), commit), caller);
+      }
+    }
+  }
+  return send_directly<T>(core, std::forward<U>(message), ahead, wait, caller);
+}
+
+// Calls `use` with the message as the step wants it. An array or a function decays, except that a
+// string literal becomes a std::string if `wants_string`.
+template <typename U, typename WantsString, typename Use>
+[[gnu::always_inline]] inline auto as_message(U&& message, WantsString wants_string, Use use) {
   using T = std::decay_t<U>;
   explain_message<T>();
   static_assert(std::constructible_from<T, U>,
                 "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
-  if (core == nullptr) return ended_handle_error("session");
   if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
-    return send_exactly<T>(*core, words, std::forward<U>(message), ahead, wait, caller);
+    return use(std::forward<U>(message));
   } else {
-    // An array or a function.
     if constexpr (std::convertible_to<T, std::string>) {
-      if (core->expects(&typeid(std::string), ahead)) {
-        return send_exactly<std::string>(*core, words, std::string(message), ahead, wait, caller);
-      }
+      if (wants_string()) return use(std::string(message));
     }
-    return send_exactly<T>(*core, words, static_cast<T>(message), ahead, wait, caller);
+    return use(static_cast<T>(message));
   }
 }
 
-// A function of its own, so that the result is built in place however large it is.
-template <typename T, typename Commit>
-[[gnu::always_inline]] inline absl::StatusOr<T> unpack(Wire& wire, Commit commit) {
-  T& message = wire.parcel().get<T>();
-  Fate<T>::received(message);
-  absl::StatusOr<T> result(absl::in_place, std::move(message));
-  commit();
-  wire.skip_parcel();
-  return result;
-}
-
-// The step is fixed, and its message is at the front of its lane.
-template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> take_fixed(SessionCore& core,
-                                                           const WordLanes& words, bool word) {
-  Position& position = core.position();
-  if constexpr (FitsWord<T>) {
-    if (word) [[likely]] {
-      const T message = words.peek<T>();
-      words.skip();
-      position.take(position.face().next);
-      return absl::StatusOr<T>(absl::in_place, message);
-    }
-  }
-  return unpack<T>(core.wire(), [&] { position.take(position.face().next); });
-}
-
-template <typename T>
-[[gnu::always_inline]] inline bool at_fixed_receive(SessionCore* core) {
-  return core != nullptr && core->fast() && core->position().face().received_type == &typeid(T);
-}
-
-template <typename T>
-[[gnu::noinline]] absl::StatusOr<T> receive_slowly(SessionCore* core, const Wait* wait,
-                                                   Caller caller) {
+template <typename U>
+[[gnu::always_inline]] inline absl::Status send(SessionCore* core, const MainLanes& main,
+                                                U&& message, bool ahead, const Wait* wait,
+                                                Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
-  if (at_fixed_receive<T>(core)) {
-    const bool word = FitsWord<T> && !core->position().computed();
-    absl::Status status = core->await_lane(word, typeid(T), wait, caller);
-    if (!status.ok()) return status;
-    return take_fixed<T>(*core, core->wire().word_lanes(), word);
-  }
-  absl::Status status = core->await(&typeid(T), FitsWord<T>, wait, caller);
-  if (!status.ok()) return status;
-  Wire& wire = core->wire();
-  if constexpr (FitsWord<T>) {
-    if (core->may_use_words()) {
-      const T message = wire.word_lanes().peek<T>();
-      status = core->plan_receive({&typeid(T), std::addressof(message)}, caller);
-      if (!status.ok()) return status;
-      wire.word_lanes().skip();
-      core->commit_receive(caller);
-      return absl::StatusOr<T>(absl::in_place, message);
-    }
-  }
-  status = core->plan_receive({&typeid(T), std::addressof(wire.parcel().get<T>())}, caller);
-  if (!status.ok()) return status;
-  return unpack<T>(wire, [&] { core->commit_receive(caller); });
+  return as_message(
+      std::forward<U>(message), [&] { return core->expects(typeid(std::string), ahead); },
+      [&]<typename V>(V&& value) __attribute__((always_inline)) {
+        return send_exactly<std::decay_t<V>>(*core, main, std::forward<V>(value), ahead, wait,
+                                             caller);
+      });
 }
 
-template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const WordLanes& words,
-                                                        const Wait* wait, Caller caller) {
-  if (at_fixed_receive<T>(core)) [[likely]] {
-    Wire& wire = core->wire();
-    if constexpr (FitsWord<T>) {
-      // The word lane is empty once the position is computed.
-      if (words.in->has_message()) [[likely]] {
-        return take_fixed<T>(*core, words, /*word=*/true);
-      }
-    } else if (wire.parcels().has_message() && &wire.parcel().type() == &typeid(T)) {
-      return take_fixed<T>(*core, words, /*word=*/false);
-    }
-  }
-  return receive_slowly<T>(core, wait, caller);
+// Choosing.
+
+// The branch that a direct session may take now without a doubt, or null.
+[[gnu::always_inline]] inline const Turnoff* open_branch(Position& position, const Face& face, Word key) {
+  const Turnoff* branch = face.sends ? face.find_branch(key) : nullptr;
+  if (branch == nullptr || !branch->guard) return branch;
+  return (*branch->guard)(nullptr, position.variables()) != 0 ? branch : nullptr;
 }
 
-[[gnu::always_inline]] inline bool at_fixed_choice(SessionCore& core, bool sends) {
-  const Face& face = core.position().face();
-  return core.fast() && face.kind == Kind::kChoice && face.sends == sends &&
-         !core.position().computed();
-}
+absl::Status choose_directly(SessionCore& core, std::string_view label, bool ahead,
+                             const Wait* wait, Caller caller);
 
-[[gnu::always_inline]] inline absl::Status choose(SessionCore* core, const WordLanes& words,
+[[gnu::always_inline]] inline absl::Status choose(SessionCore* core, const MainLanes& main,
                                                   std::string_view label, bool ahead,
                                                   const Wait* wait, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
-  if (at_fixed_choice(*core, /*sends=*/true)) [[likely]] {
-    if (const auto index = core->position().find_branch(label)) [[likely]] {
-      return sent(*core, core->position().branch(*index), words.put(*index), caller);
+  if (core->plain()) [[likely]] {
+    Position& position = core->position();
+    const Face& face = position.face();
+    const Word key = label_key(label);
+    if (const Turnoff* branch = open_branch(position, face, key)) [[likely]] {
+      const auto commit = [&, next = branch->next[1]] { position.speak(face, next); };
+      return sent(*core, SpscSlots<Word>::push(*main.out, key, commit), caller);
     }
   }
-  return core->choose(label, ahead, wait, caller);
+  return choose_directly(*core, label, ahead, wait, caller);
 }
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(SessionCore& core,
-                                                                     const WordLanes& words) {
-  Position& position = core.position();
-  const auto index = words.peek<std::size_t>();
-  const Turnoff& turnoff = position.face().turnoffs[index];
-  // A copy of a fixed length is two moves, where one of the label's length is a call.
-  absl::StatusOr<std::string> label(absl::in_place, turnoff.text, Turnoff::kShort);
-  if (turnoff.size <= Turnoff::kShort) [[likely]] {
-    label->erase(turnoff.size);
-  } else {
-    *label = position.face().branches[index].label;
+template <typename U>
+[[gnu::noinline]] absl::Status choose_with_slowly(SessionCore& core, std::string_view label,
+                                                  U&& payload, const Wait* wait, Caller caller) {
+  SessionCore::Tentative choice(core);
+  absl::Status status = choice.plan_choice(label, wait, caller);
+  const auto send_payload = [&]<typename V>(V&& value) {
+    using T = std::decay_t<V>;
+    Plan plan;
+    if (status.ok()) status = choice.plan_payload(act_of<T>(value), plan, caller);
+    if (absl::IsCancelled(status)) drop_argument<T>(std::forward<V>(value));
+    if (!status.ok()) return status;
+    const auto commit = [&] {
+      choice.keep();
+      core.commit_send(plan, 2, caller);
+    };
+    const HoldJobs hold;
+    return sent(core, core.wire().put<T>(Label{label_key(label)}, std::forward<V>(value), commit),
+                caller);
+  };
+  return as_message(
+      std::forward<U>(payload),
+      [&] { return status.ok() && core.expects(typeid(std::string), /*ahead=*/false); },
+      send_payload);
+}
+
+template <typename U>
+absl::Status choose_with(SessionCore* core, std::string_view label, U&& payload, const Wait* wait,
+                         Caller caller) {
+  using T = std::decay_t<U>;
+  if (core == nullptr) return ended_handle_error("session");
+  if constexpr (std::same_as<T, std::remove_cvref_t<U>> && std::constructible_from<T, U>) {
+    Position& position = core->position();
+    const Turnoff* branch = open_branch(position, direct_step(*core), label_key(label));
+    const Face& face = branch != nullptr ? *branch->next[1] : kEndFace;
+    const Outgoing outgoing(*core);
+    if (face.sent_type == &typeid(T) && outgoing.has_room() &&
+        position.satisfies(face, std::addressof(payload))) {
+      Variables::Slot* staged = position.stage(face, std::addressof(payload));
+      outgoing.draft({.label = label}, caller);
+      outgoing.draft(act_of<T>(payload), caller, 1);
+      const auto commit = [&] {
+        Variables::commit(staged);
+        position.speak(face, face.next);
+        outgoing.commit();
+        outgoing.commit();
+      };
+      const HoldJobs hold;
+      return sent(*core, core->wire().put<T>(Label{branch->key}, std::forward<U>(payload), commit),
+                  caller);
+    }
   }
-  words.skip();
-  position.take(turnoff.next);
+  return choose_with_slowly(*core, label, std::forward<U>(payload), wait, caller);
+}
+
+// Receiving.
+
+// A function of its own, so that the result is built in place however large it is.
+template <typename T, typename Commit>
+[[gnu::always_inline]] inline absl::StatusOr<T> unpack(T& message, Commit commit) {
+  Fate<T>::received(message);
+  absl::Cleanup if_it_throws = [&] { Fate<T>::returned(message); };
+  absl::StatusOr<T> result(absl::in_place, std::move(message));
+  std::move(if_it_throws).Cancel();
+  commit();
+  return result;
+}
+
+// OK once the wire holds a T.
+template <typename T>
+[[gnu::noinline]] absl::Status await_a(SessionCore& core, const Wait* wait, Caller caller) {
+  absl::Status status = core.await_message(core.wire().inbox<T>(), wait, caller);
+  return !status.ok() || core.wire().holds<T>() ? status : core.disagree(caller);
+}
+
+template <typename T>
+[[gnu::always_inline]] inline bool has_a(Wire& wire) {
+  return wire.inbox<T>().has_message() && wire.holds<T>();
+}
+
+template <typename T>
+[[gnu::noinline]] absl::StatusOr<T> receive_slowly(SessionCore& core, const Wait* wait,
+                                                   Caller caller) {
+  absl::Status status = core.admit_receive(&kManifest<T>, wait, caller);
+  Wire& wire = core.wire();
+  if (status.ok() && !has_a<T>(wire)) status = await_a<T>(core, wait, caller);
+  if (!status.ok()) return status;
+  decltype(auto) message = wire.front<T>();
+  const Act act = act_of<T>(message);
+  Plan plan;
+  if (status = core.plan_receive(act, plan, caller); !status.ok()) return status;
+  return unpack<T>(message, [&] {
+    core.commit_receive(act, plan, caller);
+    wire.skip<T>();
+    core.make_room();
+  });
+}
+
+template <typename T>
+[[gnu::noinline]] absl::StatusOr<T> receive_directly(SessionCore* core, const Wait* wait,
+                                                     Caller caller) {
+  if (core == nullptr) return ended_handle_error("session");
+  Position& position = core->position();
+  const Face& face = direct_step(*core);
+  const bool fixed = face.received_type == &typeid(T);
+  if (!fixed && !is_continued_message<T>(face, /*sends=*/false)) [[unlikely]] {
+    return receive_slowly<T>(*core, wait, caller);
+  }
+  Wire& wire = core->wire();
+  if (!has_a<T>(wire)) [[unlikely]] {
+    if (absl::Status status = await_a<T>(*core, wait, caller); !status.ok()) return status;
+  }
+  decltype(auto) message = wire.front<T>();
+  const void* value = std::addressof(message);
+  if (!fixed && !core->prepare_directly(value)) return receive_slowly<T>(*core, wait, caller);
+  Variables::Slot* staged = fixed ? position.stage(face, value) : nullptr;
+  History* history = core->history();
+  if (history != nullptr) history->draft(act_of<T>(message), /*sent=*/false, caller);
+  return unpack<T>(message, [&]() __attribute__((always_inline)) {
+    Variables::commit(staged);
+    fixed ? position.take(face.next) : core->commit_directly();
+    if (history != nullptr) history->commit();
+    wire.skip<T>();
+    core->make_room();
+  });
+}
+
+template <typename T>
+[[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const MainLanes& main,
+                                                        const Wait* wait, Caller caller) {
+  const auto is_it = [](const Face& face) { return face.received_type == &typeid(T); };
+  if (core != nullptr && is_plainly_at(*core, is_it)) [[likely]] {
+    Position& position = core->position();
+    const Face& face = position.face();
+    if constexpr (FitsWord<T>) {
+      if (SpscCore& lane = *main.in; lane.has_message()) [[likely]] {
+        const T message = from_word<T>(SpscSlots<Word>::peek(lane));
+        if (face.update != nullptr) {
+          const T copy = message;  // So that the message itself can stay in a register.
+          Variables::commit(position.stage(face, std::addressof(copy)));
+        }
+        SpscSlots<Word>::discard(lane);
+        position.take(face.next);
+        return absl::StatusOr<T>(absl::in_place, message);
+      }
+    } else if (SpscCore* lane = core->wire().latest_in<T>(); lane && lane->has_message()) {
+      T& message = SpscSlots<T>::peek(*lane);
+      return unpack<T>(message, [&, staged = position.stage(face, std::addressof(message))] {
+        Variables::commit(staged);
+        position.take(face.next);
+        SpscSlots<T>::discard(*lane);
+      });
+    }
+  }
+  return receive_directly<T>(core, wait, caller);
+}
+
+// Offering.
+
+[[gnu::always_inline]] inline absl::StatusOr<std::string> label_of(const Turnoff& branch) {
+  // A copy of a fixed length is two moves, where one of the label's length is a call.
+  absl::StatusOr<std::string> label(absl::in_place, branch.text, Turnoff::kShort);
+  if (branch.size <= Turnoff::kShort) [[likely]] {
+    label->erase(branch.size);
+  } else {
+    label->assign(std::string_view(branch.label));
+  }
+  return label;
+}
+
+absl::StatusOr<std::string> offer_directly(SessionCore* core, const Wait* wait, Caller caller);
+
+[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(Position& position,
+                                                                     SpscCore& lane,
+                                                                     const Turnoff& branch) {
+  absl::StatusOr<std::string> label = label_of(branch);
+  SpscSlots<Word>::discard(lane);
+  position.take(branch.next[0]);
   return label;
 }
 
 [[gnu::always_inline]] inline absl::StatusOr<std::string> offer(SessionCore* core,
-                                                                const WordLanes& words,
+                                                                const MainLanes& main,
                                                                 const Wait* wait, Caller caller) {
-  if (core == nullptr) return ended_handle_error("session");
-  if (at_fixed_choice(*core, /*sends=*/false)) [[likely]] {
-    if (!words.in->has_message()) [[unlikely]] {
-      absl::Status status = core->await_lane(/*word=*/true, typeid(std::size_t), wait, caller);
-      if (!status.ok()) return status;
+  if (core != nullptr && core->plain() && main.in->has_message()) [[likely]] {
+    const Face& face = core->position().face();
+    const Turnoff* branch =
+        face.sends ? nullptr : face.find_branch(SpscSlots<Word>::peek(*main.in));
+    if (branch != nullptr) [[likely]] {
+      return take_label(core->position(), *main.in, *branch);
     }
-    return take_label(*core, words);
   }
-  return core->offer(wait, caller);
+  return offer_directly(core, wait, caller);
 }
 
 }  // namespace parley::internal

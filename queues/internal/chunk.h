@@ -28,6 +28,7 @@ struct Layout {
   std::size_t first_value;  // Offset in a group.
   std::size_t stride;       // From group to group.
   std::size_t alignment;    // Of a chunk's first group.
+  std::size_t small_chunk;  // Bytes of groups in a chunk, unless the queue is streaming.
   void (*make_tags)(std::byte* first_group, std::byte* end) noexcept;
   void (*drop)(std::byte* value) noexcept;
 };
@@ -51,6 +52,7 @@ constexpr Layout make_layout() {
       .first_value = kFirstValue,
       .stride = kStride,
       .alignment = std::max(kCacheLine, alignof(T)),
+      .small_chunk = 6 * kCacheLine,
       .make_tags =
           [](std::byte* group, std::byte* end) noexcept {
             for (; group != end; group += kStride) {

@@ -10,9 +10,9 @@ std::size_t Credit::room() noexcept {
   // Acquire pairs with change(): a sender that sees kGone finds the queue cancelled.
   const std::uint64_t word = word_.load(std::memory_order_acquire);
   const std::uint64_t count = word - word % kOne;
-  room_ += (count - std::exchange(seen_, count)) / kOne;
-  if ((word & kGone) != 0) room_ = capacity_;
-  return room_;
+  room_ += static_cast<std::int64_t>((count - std::exchange(seen_, count)) / kOne);
+  if ((word & kGone) != 0) room_ = static_cast<std::int64_t>(capacity_);
+  return room_ > 0 ? static_cast<std::size_t>(room_) : 0;
 }
 
 absl::Status Credit::await_slowly(const Wait* wait) {

@@ -24,7 +24,8 @@ class SpscCore;
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the sides must not share a line.
 class Credit final : public WaitSource {
  public:
-  explicit Credit(std::size_t capacity) noexcept : capacity_(capacity), room_(capacity) {
+  explicit Credit(std::size_t capacity) noexcept
+      : capacity_(capacity), room_(static_cast<std::int64_t>(capacity)) {
     references_.add();
   }
 
@@ -34,12 +35,16 @@ class Credit final : public WaitSource {
 
   std::size_t room() noexcept;
 
+  // Without looking at the receiver's count.
+  bool has_room() const noexcept { return room_ > 0; }
+
   // OK once there is room or the receiver has gone. Null means not to wait at all.
   absl::Status await_room(const Wait* wait) {
     return room_ > 0 ? absl::OkStatus() : await_slowly(wait);
   }
 
-  // After await_room(): before a send, and after one that threw.
+  // After await_room(): before a send, and after one that threw. Spending more than there is room
+  // for is a debt, which the next room pays.
   void spend() noexcept { --room_; }
   void refund() noexcept { ++room_; }
 
@@ -73,7 +78,7 @@ class Credit final : public WaitSource {
   RefCount references_;
 
   // The sender's line.
-  alignas(kCacheLine) std::size_t room_;
+  alignas(kCacheLine) std::int64_t room_;
   std::uint64_t seen_ = 0;  // The word at the last reading, without its flags.
   Occupant occupant_;
   int armed_ = 0;  // A select may have several arms on one sender.

@@ -9,7 +9,6 @@ namespace {
 
 // Sizes in bytes of slots. In the model every chunk has one group, and every one may be the spare.
 constexpr std::size_t kFirstChunk = kModel ? 0 : 2 * kCacheLine;
-constexpr std::size_t kSmallChunk = kModel ? 0 : 6 * kCacheLine;
 constexpr std::size_t kLargeChunk = kModel ? 0 : std::size_t{16} * 1024;
 
 // How much the receiver takes without sleeping before it considers streaming, and how many waiting
@@ -77,6 +76,7 @@ SpscCore::~SpscCore() {
     if (chunk->link.load(std::memory_order_relaxed) == Tag::kCons) following = chunk->next;
     free_chunk(std::exchange(chunk, following));
   }
+  if (reserved_ != nullptr) free_chunk(reserved_);
   first_.destroy_tags(layout_);
 }
 
@@ -97,23 +97,24 @@ void SpscCore::leave() noexcept {
 
 // The sender's side.
 
-bool SpscCore::grow() {
-  // Relaxed: it picks a size, and receiver_ending() does its own acquiring.
-  const std::uintptr_t signal = signal_.load(std::memory_order_relaxed);
-  if (signal == kCancelled) return false;
-
-  Chunk* chunk = nullptr;
-  std::size_t bytes = kSmallChunk;
-  if (signal == kStreaming) {
+Chunk* SpscCore::next_chunk() {
+  std::size_t bytes = kModel ? 0 : layout_.small_chunk;
+  // Relaxed: it only picks a size.
+  if (signal_.load(std::memory_order_relaxed) == kStreaming) {
     const std::size_t last = back_.chunk->bytes();
     bytes = std::min(last + last / 4 + layout_.stride, kLargeChunk);
-    if (bytes == kLargeChunk) chunk = take_spare();
+    if (Chunk* spare = bytes == kLargeChunk ? take_spare() : nullptr) {
+      spare->recycle(layout_);
+      return spare;
+    }
   }
-  if (chunk != nullptr) {
-    chunk->recycle(layout_);
-  } else {
-    chunk = Chunk::create(layout_, bytes);
-  }
+  return Chunk::create(layout_, bytes);
+}
+
+bool SpscCore::grow() {
+  // Relaxed: receiver_ending() does its own acquiring.
+  if (signal_.load(std::memory_order_relaxed) == kCancelled) return false;
+  Chunk* chunk = reserved_ != nullptr ? std::exchange(reserved_, nullptr) : next_chunk();
 
   // Relaxed: only a hint for consider_streaming().
   chunks_linked_.store(chunks_linked_.load(std::memory_order_relaxed) + 1,

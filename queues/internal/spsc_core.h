@@ -59,6 +59,13 @@ class SpscCore final : public WaitSource, private CleanupJob {
   // Links a new chunk when back() is at a link. Returns false if the receiver has gone.
   bool grow();
 
+  // Makes sure that the next two messages need no allocation, if a chunk holds at least two.
+  void reserve_two() {
+    Cursor after_one = back_;
+    if (!after_one.at_link()) after_one.advance(layout_);
+    if (after_one.at_link() && reserved_ == nullptr) reserved_ = next_chunk();
+  }
+
   // Follows the stores of `count` CONS tags, which end at back() and lie in one chunk. Returns
   // false if the receiver has gone without receiving them all; the rest are then destroyed.
   [[gnu::always_inline]] bool announce(std::size_t count) noexcept {
@@ -122,6 +129,7 @@ class SpscCore final : public WaitSource, private CleanupJob {
   SpscCore(const Layout& layout, bool may_stream, std::byte* memory, std::size_t groups) noexcept;
   ~SpscCore();
 
+  Chunk* next_chunk();
   Chunk* take_spare() noexcept;
   bool arbitrate(std::size_t count) noexcept;
   bool notify() noexcept;
@@ -151,6 +159,7 @@ class SpscCore final : public WaitSource, private CleanupJob {
   alignas(kCacheLine) Cursor back_;
   Atomic<std::uintptr_t> signal_{kArbitrated};
   Flag receiver_gone_;
+  Chunk* reserved_ = nullptr;
   Atomic<std::uint32_t> chunks_linked_{0};
   bool spares_are_coming_ = false;
 

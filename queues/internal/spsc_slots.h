@@ -19,18 +19,24 @@
 
 namespace parley::internal {
 
+struct NoCommit {
+  void operator()() const noexcept {}
+};
+
 template <typename T>
 struct SpscSlots {
   static constexpr const Layout& kShape = kLayout<T>;
 
   // Returns false if the receiver has gone, and has then consumed the argument all the same.
-  template <typename U>
-  [[gnu::always_inline]] static bool push(SpscCore& core, U&& argument) {
+  // `commit` runs once nothing can throw, and before the receiver can see the message.
+  template <typename U, typename Commit = NoCommit>
+  [[gnu::always_inline]] static bool push(SpscCore& core, U&& argument, Commit commit = {}) {
     if (core.back().at_link() && !core.grow()) [[unlikely]] {
       drop_argument<T>(std::forward<U>(argument));
+      commit();
       return false;
     }
-    write(core.back(), std::forward<U>(argument));
+    write(core.back(), std::forward<U>(argument), commit);
     return core.announce(1);
   }
 
@@ -120,12 +126,13 @@ struct SpscSlots {
     return *std::launder(address(slot));
   }
 
-  template <typename U>
-  [[gnu::always_inline]] static void write(Cursor& back, U&& argument) {
+  template <typename U, typename Commit = NoCommit>
+  [[gnu::always_inline]] static void write(Cursor& back, U&& argument, Commit commit = {}) {
     const Cursor slot = back;
     std::construct_at(address(slot), std::forward<U>(argument));
     back.advance_from(slot, kShape);
     if (slot.slot(kShape) + 1 == kShape.slots) prefetch_ahead(slot);
+    commit();
     // Release pairs with the receiver's load of the tag.
     slot.slot_tag().store(Tag::kCons, std::memory_order_release);
   }

@@ -71,7 +71,7 @@ TEST_F(Composition, ExactlyNItems) {
   start(counted);
   ASSERT_TRUE(pass(a, b, 2) && pass(a, b, 7) && pass(a, b, 8));
   EXPECT_TRUE(a.finished() && b.finished());
-  EXPECT_TRUE(says(a.send(9), "at step end"));
+  EXPECT_TRUE(says(a.send(9), "expected to do nothing more"));
   start(counted);
   ASSERT_TRUE(pass(a, b, 2) && pass(a, b, 7));
   a = Session();

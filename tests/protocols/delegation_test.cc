@@ -44,7 +44,7 @@ TEST_F(Delegation, RefusesAnEndAtAnotherStepAndLeavesItWithTheSender) {
   carry(hand_over(kReply));
   const absl::Status status = broker.send(std::move(server));
   EXPECT_CODE(status, kFailedPrecondition);
-  EXPECT_TRUE(says(status, "but delegated a session at ?request:int"));
+  EXPECT_TRUE(says(status, "after 1 step, its new holder may be finished, but the session must receive"));
   EXPECT_CODE(worker.recv<Session>(), kCancelled);
   ASSERT_OK(client.send(1));
   EXPECT_OK(server.recv<int>());  // NOLINT(bugprone-use-after-move)

@@ -42,8 +42,9 @@ TEST(Text, OfAProtocolWithNoEndToItsStatesIsCutShort) {
       proto::rec(0, [](const auto& again, int n) { return out(again(n + 1)); });
   const Protocol nesting =
       proto::rec([](const Protocol& self) { return out(proto::seq(self, out())); });
-  const Protocol delegating = proto::rec(
-      [](const Protocol& self) { return proto::send<Session>().following(self).then(end()); });
+  const Protocol delegating = proto::rec(0, [](const auto& again, int n) {
+    return proto::send<Session>().following(again(n + 1)).then(end());
+  });
   Protocol doubling = end();
   for (int i = 0; i < 60; ++i) doubling = proto::choose({{"a", doubling}, {"b", doubling}});
   for (const Protocol& protocol : {counting, nesting, delegating, doubling}) {

@@ -5,14 +5,17 @@
 #include <deque>
 #include <map>
 #include <random>
+#include <set>
 
 #include "parley/protocols/session.h"
+#include "tests/protocols/seeds.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
 
 namespace parley {
 namespace {
 
+const unsigned kSeeds = test::seeds(2000);
 constexpr std::size_t kStates = 5;
 enum Shape : unsigned { kInt, kLong, kChoice, kEnd, kCancel };
 
@@ -86,37 +89,67 @@ Protocol build(const Machine& machine) {
   })[0];
 }
 
-// A user who follows `want` on a session that follows `have`.
+// A user who follows `want` on a session that follows `have`. What the user has sent early waits in
+// `early` until `have` gets there, whichever way the peer chooses.
 struct Use {
+  struct Sent {
+    Shape shape;
+    unsigned value;
+    bool may_cancel;
+  };
+
   const Machine& have;
   const Machine& want;
   std::size_t at = 0;
   std::size_t user = 0;
-  std::deque<std::size_t> owed = {};
+  std::deque<Sent> early = {};
 
   bool gets_stuck(int steps) const {
     const State& wish = want[user];
-    const State& due = have[owed.empty() ? at : owed.front()];
-    if (wish.shape == kEnd) return due.shape != kEnd;
-    return wish.sends ? speaking_sticks(wish, steps) : listening_sticks(wish, due, steps);
+    if (wish.shape == kEnd) return have[at].shape != kEnd;
+    return wish.sends ? speaking_sticks(wish, steps) : listening_sticks(wish, have[at], steps);
+  }
+
+  // Whether some way on from `state` does not take what was sent early, from number `first` on.
+  bool refuses(std::size_t state, std::size_t first, std::set<std::size_t>& seen) const {
+    if (first == early.size() || !seen.insert(first * kStates + state).second) return false;
+    const State& turn = have[state];
+    const Sent& sent = early[first];
+    if (turn.shape == kEnd) return true;
+    if (!turn.sends) {
+      if (turn.shape == kCancel) return false;
+      std::size_t far = state;
+      for (std::size_t n = 0; n < kStates && is_lone_receive(have[far]); ++n) {
+        far = have[far].after(have[far].allowed == 2 ? 1 : 0);
+      }
+      return is_lone_receive(have[far]) || (turn.allows(0) && refuses(turn.after(0), first, seen)) ||
+             (turn.allows(1) && refuses(turn.after(1), first, seen));
+    }
+    if (sent.may_cancel && !turn.cancels()) return true;
+    if (sent.shape == kCancel) return false;
+    return turn.shape != sent.shape || !turn.allows(sent.value) ||
+           refuses(turn.after(sent.value), first + 1, seen);
+  }
+
+  static bool is_lone_receive(const State& state) {
+    return !state.sends && (state.shape < kChoice || (state.shape == kChoice && state.allowed < 3));
+  }
+
+  bool goes_on_and_sticks(int steps) {
+    for (; !early.empty() && have[at].sends && have[at].shape < kEnd; early.pop_front()) {
+      at = have[at].after(early.front().value);
+    }
+    return steps > 0 && gets_stuck(steps - 1);
   }
 
   bool speaking_sticks(const State& wish, int steps) const {
-    Use ahead = *this;
-    for (std::size_t n = 0; n < kStates && !have[ahead.at].sends && have[ahead.at].shape < kChoice;
-         ++n) {
-      ahead.owed.push_back(std::exchange(ahead.at, have[ahead.at].next[0]));
-    }
-    const State& turn = have[ahead.at];
-    const bool into_the_void = turn.shape == kCancel && !turn.sends;
-    if (!into_the_void && (!turn.sends || (wish.cancels() && !turn.cancels()))) return true;
     for (const unsigned v : {0U, 1U}) {
-      if (!wish.allows(v)) continue;
-      if (!into_the_void && (turn.shape != wish.shape || !turn.allows(v))) return true;
-      Use next = into_the_void ? *this : ahead;
-      if (!into_the_void) next.at = turn.after(v);
+      if (wish.shape != kCancel && !wish.allows(v)) continue;
+      Use next = *this;
+      next.early.push_back({wish.shape, v, wish.cancels()});
       next.user = wish.after(v);
-      if (steps > 0 && next.gets_stuck(steps - 1)) return true;
+      if (std::set<std::size_t> seen; next.refuses(at, 0, seen)) return true;
+      if (wish.shape != kCancel && next.goes_on_and_sticks(steps)) return true;
     }
     return false;
   }
@@ -127,13 +160,9 @@ struct Use {
       if (!due.allows(v)) continue;
       if (due.shape != wish.shape || !wish.allows(v)) return true;
       Use next = *this;
-      if (owed.empty()) {
-        next.at = due.after(v);
-      } else {
-        next.owed.pop_front();
-      }
+      next.at = due.after(v);
       next.user = wish.after(v);
-      if (steps > 0 && next.gets_stuck(steps - 1)) return true;
+      if (next.goes_on_and_sticks(steps)) return true;
     }
     return false;
   }
@@ -168,7 +197,7 @@ bool step(Session& session, const Machine& machine, bool flipped, std::size_t& a
 
 TEST(Subprotocol, AgreesWithBruteForce) {
   std::map<SubprotocolAnswer, int> answers;
-  for (unsigned seed = 0; seed < 2000; ++seed) {
+  for (unsigned seed = 0; seed < kSeeds; ++seed) {
     std::mt19937 random(seed);
     Machine have;
     for (State& state : have) state = random_state(random);
@@ -198,7 +227,36 @@ TEST(Subprotocol, AgreesWithBruteForce) {
   }
   EXPECT_GT(answers[SubprotocolAnswer::kYes], 400);
   EXPECT_GT(answers[SubprotocolAnswer::kNo], 400);
-  EXPECT_LT(answers[SubprotocolAnswer::kUnknown], 200);
+  EXPECT_LT(answers[SubprotocolAnswer::kUnknown], kSeeds / 10);
+}
+
+TEST(Subprotocol, KeepsItsLaws) {
+  using enum SubprotocolAnswer;
+  const auto check = [](const Protocol& have, const Protocol& want) {
+    return check_subprotocol(have, want, {.max_states = 200}).answer;
+  };
+  int chains = 0;
+  for (unsigned seed = 0; seed < kSeeds; ++seed) {
+    std::mt19937 random(seed);
+    Machine machine;
+    for (State& state : machine) state = random_state(random);
+    const Machine second = mutate(machine, random);
+    const bool cancellable = seed % 8 == 0;
+    const auto make = [&](const Machine& from) {
+      return cancellable && random() % 4 != 0 ? proto::cancellable(build(from)) : build(from);
+    };
+    const Protocol a = make(machine);
+    const Protocol b = make(second);
+    const Protocol c = make(mutate(second, random));
+    ASSERT_EQ(check(build(machine), build(machine)), kYes) << seed;
+    if (check(a, b) != kYes) continue;
+    ASSERT_NE(check(b.dual(), a.dual()), kNo) << seed << ": " << a << "  as  " << b;
+    ASSERT_EQ(check(proto::send<char>().then(a), proto::send<char>().then(b)), kYes) << seed;
+    if (check(b, c) != kYes) continue;
+    ASSERT_NE(check(a, c), kNo) << seed << ": " << a << "  as  " << b << "  as  " << c;
+    ++chains;
+  }
+  EXPECT_GT(chains, 400);
 }
 
 }  // namespace

@@ -38,7 +38,9 @@ TEST(Rule, Swap) {
   EXPECT_EQ(check(in(text_out()), text_out(in())), kYes);
   EXPECT_EQ(check(text_out(in()), in(text_out())), kNo);
   EXPECT_EQ(check(dependent_in(out()), out(in())), kUnknown);
-  EXPECT_EQ(check(proto::offer({{"a", out()}}), out(proto::offer({{"a", end()}}))), kNo);
+  const Protocol first_out = out(proto::offer({{"a", end()}, {"b", in()}}));
+  EXPECT_EQ(check(proto::offer({{"a", out()}, {"b", in(out())}}), first_out), kYes);
+  EXPECT_EQ(check(proto::offer({{"a", out()}, {"b", in()}}), first_out), kNo);
 }
 
 TEST(Rule, Send) {
@@ -179,7 +181,7 @@ TEST_F(Running, APlainSendIsNeverTakenForASendAhead) {
 TEST_F(Running, SendingAheadOfWhatItDependsOnIsRefused) {
   start(dependent_in(out()));
   EXPECT_TRUE(says(mine.send_ahead(1), "depends on a value not yet received"));
-  start(proto::offer({{"a", out()}}));
+  start(proto::offer({{"a", out()}, {"b", text_out()}}));
   EXPECT_TRUE(says(mine.send_ahead(1), "depends on a choice not yet received"));
   start(forever(in));
   EXPECT_TRUE(says(mine.send_ahead(1), "only receives follow"));

@@ -42,8 +42,8 @@ TEST_F(Violation, NamesTheStepTheExpectationTheDeedAndTheCaller) {
   const int line = __LINE__ + 1;
   const absl::Status status = mine.send(std::map<std::string, std::vector<int>>());
   EXPECT_EQ(status.message(), __FILE__ ":" + std::to_string(line) +
-                                  ": protocol violation at step !n:int⟨n⟩{n > 0}: expected to send "
-                                  "int, but sent std::map<std::string, std::vector<int>>");
+                                  ": protocol violation in \"session\" at step \"n\": client was "
+                                  "expected to send int, but sent std::map<std::string, std::vector<int>>");
   const absl::Status seen = peer.recv<int>().status();
   EXPECT_CODE(seen, kCancelled);
   EXPECT_EQ(cancel_reason(seen), status);
@@ -88,7 +88,7 @@ TEST_F(Violation, SendingOutOfTurnThoughThePeerHasFinished) {
 
 TEST_F(Violation, GoingOnAfterTheEnd) {
   start(proto::end());
-  expect_reported(mine.send(1), "at step end");
+  expect_reported(mine.send(1), "expected to do nothing more, but sent int 1");
 }
 
 TEST_F(Violation, AnUnknownLabel) {

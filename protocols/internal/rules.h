@@ -1,0 +1,138 @@
+// The user's functions, with their types erased. A value is passed by address; its type has been
+// checked against the step before.
+//
+// The calls are not virtual: g++ would guess at the target, inline it for a value of another type,
+// and warn.
+
+#ifndef PARLEY_PROTOCOLS_INTERNAL_RULES_H_
+#define PARLEY_PROTOCOLS_INTERNAL_RULES_H_
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstring>
+#include <functional>
+#include <span>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+
+#include "parley/protocols/internal/part.h"
+#include "parley/protocols/internal/text.h"
+#include "parley/protocols/internal/variables.h"
+
+namespace parley::internal {
+
+// True only if the two hold the same plain data, and so are sure to behave alike.
+template <typename T>
+bool same_bytes([[maybe_unused]] const T& a, [[maybe_unused]] const T& b) noexcept {
+  if constexpr (std::is_empty_v<T> || !std::is_trivially_copyable_v<T>) {
+    return std::is_empty_v<T>;
+  } else {
+    struct alignas(T) Bytes {
+      explicit Bytes(const T& from) {
+        std::memcpy(all, std::addressof(from), sizeof(T));
+#if __has_builtin(__builtin_clear_padding)
+        __builtin_clear_padding(reinterpret_cast<T*>(all));
+#endif
+      }
+      std::byte all[sizeof(T)];
+    };
+    return std::memcmp(Bytes(a).all, Bytes(b).all, sizeof(T)) == 0;
+  }
+}
+
+// A function of a step's value and of some variables.
+struct Rule : Part {
+  enum class Use {
+    kTest,    // Returns whether a predicate holds.
+    kUpdate,  // Stages a value for the first variable, and returns its slot.
+    kCount,   // Returns how often to repeat.
+  };
+
+  [[gnu::always_inline]] explicit Rule(std::string_view words) : text(words) {}
+
+  Word operator()(const void* value, Variables& values) const { return call(*this, value, values); }
+
+  // True only if the two are sure to give the same answers.
+  bool same_as(const Rule& other) const {
+    return this == &other ||
+           (call == other.call && same == other.same && same(*this, other) &&
+            std::ranges::equal(variables, other.variables, {}, &Hold<const Declaration>::get,
+                               &Hold<const Declaration>::get));
+  }
+
+  Word (*call)(const Rule&, const void*, Variables&) = nullptr;
+  bool (*same)(const Rule&, const Rule&) = nullptr;
+  std::span<const Hold<const Declaration>> variables;
+  Text text;
+};
+
+// Whether `Function` can be called with a T, unless that is void, and then with each V.
+template <typename Result, typename Function, typename T, typename... V>
+constexpr bool takes() {
+  if constexpr (std::is_void_v<T>) {
+    return std::is_invocable_r_v<Result, const Function&, const V&...>;
+  } else {
+    return std::is_invocable_r_v<Result, const Function&, const T&, const V&...>;
+  }
+}
+
+template <Rule::Use Purpose, typename Function, typename T, typename... V>
+struct RuleOf final : Rule {
+  [[gnu::always_inline]] RuleOf(std::string_view words, Function&& from, const Hold<const Declared<V>>&... each)
+      : Rule(words), function(std::move(from)), held{each...} {
+    call = [](const Rule& self, const void* value, Variables& values) {
+      return static_cast<const RuleOf&>(self).apply(value, values, std::index_sequence_for<V...>());
+    };
+    same = [](const Rule& a, const Rule& b) {
+      return same_bytes(static_cast<const RuleOf&>(a).function,
+                        static_cast<const RuleOf&>(b).function);
+    };
+    variables = held;
+  }
+
+  template <std::size_t... I>
+  [[gnu::always_inline]] Word apply([[maybe_unused]] const void* value,
+                                    [[maybe_unused]] Variables& values,
+                                    std::index_sequence<I...> /*indices*/) const {
+    const auto invoke = [&](const V&... read) {
+      if constexpr (std::is_void_v<T>) {
+        return std::invoke(function, read...);
+      } else {
+        return std::invoke(function, *static_cast<const T*>(value), read...);
+      }
+    };
+    if constexpr (Purpose == Rule::Use::kUpdate) {
+      using Target = std::tuple_element_t<0, std::tuple<V...>>;
+      auto next = static_cast<Target>(invoke(Declared<V>::open(values.read(*held[I]))...));
+      Variables::Slot& slot = values.slot(*held[0]);
+      Declared<Target>::fill(slot.staged, std::move(next));
+      slot.also = nullptr;
+      return to_word(&slot);
+    } else if constexpr (Purpose == Rule::Use::kTest) {
+      return static_cast<bool>(invoke(Declared<V>::open(values.read(*held[I]))...)) ? 1 : 0;
+    } else {
+      return invoke(Declared<V>::open(values.read(*held[I]))...);
+    }
+  }
+
+  Function function;
+  std::array<Hold<const Declaration>, sizeof...(V)> held;
+};
+
+template <Rule::Use Purpose, typename T, typename Function, typename... V>
+[[gnu::always_inline]] inline Hold<const Rule> make_rule(
+    std::string_view text, Function function, const Hold<const Declared<V>>&... variables) {
+  return make_part<RuleOf<Purpose, Function, T, V...>>(text, std::move(function), variables...);
+}
+
+// Whether a step's sender may cancel instead.
+struct Permit {
+  bool given = false;
+  Hold<const Rule> reasons = {};  // A test of an absl::Status. Without it, any reason will do.
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_PROTOCOLS_INTERNAL_RULES_H_
