@@ -94,8 +94,9 @@ std::string to_graphviz(const Protocol& protocol) {
 
 std::string to_mermaid(const Protocol& protocol) {
   const internal::Diagram diagram(protocol);
-  std::string text = absl::StrCat("stateDiagram-v2\n  [*] --> s0", diagram.start.empty() ? "" : ": ",
-                                  internal::mermaid_escape(diagram.start), "\n");
+  std::string text =
+      absl::StrCat("stateDiagram-v2\n  [*] --> s0", diagram.start.empty() ? "" : ": ",
+                   internal::mermaid_escape(diagram.start), "\n");
   for (std::size_t i = 0; i < diagram.captions.size(); ++i) {
     if (diagram.captions[i].empty()) continue;
     absl::StrAppend(&text, "  s", i, ": ", internal::mermaid_escape(diagram.captions[i]), "\n");

@@ -9,11 +9,11 @@
 //     });
 //   });
 //
-// The class itself is in protocol_value.h. Loops are in recursion.h, variables in variable.h, printing in print.h, and subtyping in
-// subprotocol.h.
+// The class itself is in protocol_value.h. Loops are in recursion.h, variables in variable.h,
+// printing in print.h, and subtyping in subprotocol.h.
 //
-// Protocols are immutable, cheap to copy, and may be shared between threads. Predicates, updates and
-// continuations are called from the threads of both sides, so they must be thread-safe and must
+// Protocols are immutable, cheap to copy, and may be shared between threads. Predicates, updates
+// and continuations are called from the threads of both sides, so they must be thread-safe and must
 // give the same answer for the same values. They outlive the expression: capture by value.
 
 #ifndef PARLEY_PROTOCOLS_PROTOCOL_H_
@@ -58,7 +58,8 @@ class [[nodiscard]] Step {
     requires internal::Yields<bool, Predicate, T, V, More...>
   Step where(const internal::Words& text, Predicate predicate, const Var<V>& variable,
              const Var<More>&... more) && {
-    draft_.require(internal::rule_on<kTest, T>(text.view(), std::move(predicate), variable, more...));
+    draft_.require(
+        internal::rule_on<kTest, T>(text.view(), std::move(predicate), variable, more...));
     return std::move(*this);
   }
 
@@ -217,8 +218,8 @@ template <std::convertible_to<Protocol>... Rest>
   return seq(first, seq(second, third, rest...));
 }
 
-// `body`, `count` times in a row. A variable is read once, before the first round. A count below one
-// means no round.
+// `body`, `count` times in a row. A variable is read once, before the first round. A count below
+// one means no round.
 template <std::integral Count>
 [[nodiscard]] Protocol repeat(Count count, const Protocol& body) {
   return internal::repeat(internal::AsCount()(count), body);

@@ -23,6 +23,8 @@ struct Registry {
 };
 
 struct RegistrySwitch {
+  void free_for_the_model() {}
+
   std::atomic<bool> on = false;
 };
 

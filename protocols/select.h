@@ -71,23 +71,26 @@ template <typename T, Executor E>
   requires Sendable<T> || std::is_void_v<T>
 auto async_recv(E executor, Session& session, Wait wait = {},
                 std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionReceive<T>(session, caller)),
+  return internal::Awaitable(std::move(executor),
+                             internal::in_coroutine(internal::SessionReceive<T>(session, caller)),
                              std::move(wait));
 }
 
 template <Executor E>
 auto async_offer(E executor, Session& session, Wait wait = {},
                  std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionOffer(session, caller)),
+  return internal::Awaitable(std::move(executor),
+                             internal::in_coroutine(internal::SessionOffer(session, caller)),
                              std::move(wait));
 }
 
 template <Executor E, typename U>
 auto async_send(E executor, Session& session, U&& message, Wait wait = {},
                 std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor),
-                             internal::in_coroutine(internal::SessionSend<U>(session, std::forward<U>(message), caller)),
-                             std::move(wait));
+  return internal::Awaitable(
+      std::move(executor),
+      internal::in_coroutine(internal::SessionSend<U>(session, std::forward<U>(message), caller)),
+      std::move(wait));
 }
 
 template <std::same_as<void> T, Executor E>
@@ -99,8 +102,9 @@ auto async_send(E executor, Session& session, Wait wait = {},
 template <Executor E>
 auto async_choose(E executor, Session& session, std::string_view label, Wait wait = {},
                   std::source_location caller = std::source_location::current()) {
-  return internal::Awaitable(std::move(executor), internal::in_coroutine(internal::SessionChoose(session, label, caller)),
-                             std::move(wait));
+  return internal::Awaitable(
+      std::move(executor), internal::in_coroutine(internal::SessionChoose(session, label, caller)),
+      std::move(wait));
 }
 
 }  // namespace parley

@@ -18,8 +18,8 @@
 // Progress and ordering: as in spsc_queue.h.
 // Memory: a steady loop allocates only what its queues and the user's own functions do, and the
 // result of an offer whose label is too long for std::string to hold inline.
-// Exceptions: if a predicate, an update, a continuation, a move or an allocation throws, the call has
-// no effect.
+// Exceptions: if a predicate, an update, a continuation, a move or an allocation throws, the call
+// has no effect.
 
 #ifndef PARLEY_PROTOCOLS_SESSION_H_
 #define PARLEY_PROTOCOLS_SESSION_H_
@@ -89,9 +89,7 @@ class Session {
   Session() = default;
 
   // Destroying a session, or assigning over it, is cancel() without a reason.
-  Session(Session&& other) noexcept : core_(std::move(other.core_)), main_(other.main_) {
-    moved();
-  }
+  Session(Session&& other) noexcept : core_(std::move(other.core_)), main_(other.main_) { moved(); }
   Session& operator=(Session&& other) noexcept {
     Session incoming(std::move(other));
     core_.swap(incoming.core_);
@@ -126,9 +124,10 @@ class Session {
                           caller);
   }
 
-  // As send() and choose(), but for the first step after the receives and offers that are due; those
-  // are then still to be made (SUBPROT-SWAP). It is a violation if one of them has a continuation or
-  // changes a variable, or if the step is not allowed after every branch that the peer may take.
+  // As send() and choose(), but for the first step after the receives and offers that are due;
+  // those are then still to be made (SUBPROT-SWAP). It is a violation if one of them has a
+  // continuation or changes a variable, or if the step is not allowed after every branch that the
+  // peer may take.
   template <typename U>
   absl::Status send_ahead(U&& message, const Wait& wait = internal::forever(),
                           std::source_location caller = std::source_location::current()) {
@@ -238,15 +237,16 @@ class Session {
   // What is left of this end's protocol.
   Protocol protocol() const { return core_ != nullptr ? core_->remainder() : Protocol(); }
 
-  // Tells the registry that the calling thread holds this end, until it is moved or another uses it.
+  // Tells the registry that the calling thread holds this end, until it is moved or another uses
+  // it.
   void claim() noexcept {
     if (internal::Registration* entry = registration()) entry->held(internal::Holding::kClaimed);
   }
 
-  // Ends the session and destroys the messages that wait for this end. The peer gets `reason`. An end
-  // that waits may cancel if it could at its next own step or, with none left, at its last one. Where
-  // the protocol does not allow it, it is a violation as well, which quotes `reason` and which the
-  // peer gets instead. At the protocol's end it is silent.
+  // Ends the session and destroys the messages that wait for this end. The peer gets `reason`. An
+  // end that waits may cancel if it could at its next own step or, with none left, at its last one.
+  // Where the protocol does not allow it, it is a violation as well, which quotes `reason` and
+  // which the peer gets instead. At the protocol's end it is silent.
   void cancel(const absl::Status& reason = absl::OkStatus(),
               std::source_location caller = std::source_location::current()) noexcept {
     if (core_ != nullptr) core_->cancel(reason, caller);
@@ -305,9 +305,9 @@ struct Fate<Session> {
     const Protocol& protocol, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());
 
-// Each direction holds exactly `capacity` messages and choices; see make_bounded_queue(). An end that
-// has sent ahead and waits for room makes room for the receives that it has passed, so that its peer
-// can get on.
+// Each direction holds exactly `capacity` messages and choices; see make_bounded_queue(). An end
+// that has sent ahead and waits for room makes room for the receives that it has passed, so that
+// its peer can get on.
 absl::StatusOr<std::pair<Session, Session>> make_bounded_session(
     const Protocol& protocol, std::size_t capacity, const SessionOptions& options = {},
     std::source_location caller = std::source_location::current());

@@ -179,7 +179,8 @@ void add_pair(const std::string& name, Word count) {
       "session_bounded", kCount / 2);
   add_pair<SessionPipe<Word, loop<Word>, open_with_history>, ChannelPipe<Word>>("session_history",
                                                                                 kCount);
-  add_pair<SessionPipe<Word, increasing_by_variable>, ChannelPipe<Word>>("session_variable", kCount);
+  add_pair<SessionPipe<Word, increasing_by_variable>, ChannelPipe<Word>>("session_variable",
+                                                                         kCount);
   add_pair<CountedPipe<counted_by_variable, kCount>, ChannelPipe<Word>>("session_repeat", kCount);
   add("session_dependent/parley", stream<SessionPipe<Word, dependent_loop>>, kFewer);
   add("session_dependent/unchecked", stream<ChannelPipe<Word>>, kCount);

@@ -1,9 +1,9 @@
 // Whether an end may cancel now.
 //
-// At a step of its own, that step decides. An end that waits may cancel if every step of its own that
-// can come next allows it, since it could send that cancellation ahead (SUBPROT-SWAP). If none can
-// come, its last one decides. Where a continuation hides what comes next, it gets the benefit of the
-// doubt.
+// At a step of its own, that step decides. An end that waits may cancel if every step of its own
+// that can come next allows it, since it could send that cancellation ahead (SUBPROT-SWAP). If none
+// can come, its last one decides. Where a continuation hides what comes next, it gets the benefit
+// of the doubt.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_GIVING_UP_H_
 #define PARLEY_PROTOCOLS_INTERNAL_GIVING_UP_H_

@@ -37,7 +37,8 @@ Observer::Observer(const SessionOptions& options, SessionInfo info, std::size_t 
 void Observer::draft(const Act& act, std::size_t offset) noexcept {
   if (trace_ == nullptr) return;
   Note& note = drafts_[offset] = {.choice = act.manifest == nullptr, .what = {}};
-  attempt([&] { note.what = note.choice ? quote(act.label) : value_text(*act.manifest, act.value); });
+  attempt(
+      [&] { note.what = note.choice ? quote(act.label) : value_text(*act.manifest, act.value); });
 }
 
 void Observer::commit(bool sent, std::size_t offset, const Caller& caller) noexcept {

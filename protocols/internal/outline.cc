@@ -200,7 +200,8 @@ std::string Outline::text(std::size_t state) {
       pieces.emplace_back();
       pieces.push_back(marked_head(*at.face, at.cancellable));
       todo.push_back({Job::kClose, task.state});
-      if (at.face->kind == Kind::kChoice || at.next.size() > 1) todo.push_back({Job::kText, 0, "}"});
+      if (at.face->kind == Kind::kChoice || at.next.size() > 1)
+        todo.push_back({Job::kText, 0, "}"});
       for (std::size_t way = at.next.size(); way-- > 0;) {
         todo.push_back({Job::kState, at.next[way]});
         todo.push_back({Job::kText, 0, way_text(*at.face, way)});

@@ -50,7 +50,8 @@ void Part::enter_scope() noexcept {
 
 void release(Part& part) noexcept {
   if (part.unique()) return part.chains ? run_cleanup(part) : part.run(part);
-  if (Arena* arena = arena_for(part); arena == nullptr || !arena->put(part)) drop_references(part, 1);
+  if (Arena* arena = arena_for(part); arena == nullptr || !arena->put(part))
+    drop_references(part, 1);
 }
 
 void Grip::take() noexcept {

@@ -7,9 +7,9 @@
 //   A Hold pins the finished loops that its part was written inside.
 //
 // A Hold made while the body is being written may end up inside the loop, in a node or captured by
-// a continuation. The loop is not finished then, so there is no cycle. Later nothing can get inside,
-// and every copy pins. So what a continuation returns keeps alive the loops that it can get back to,
-// and a session may let go of everything else.
+// a continuation. The loop is not finished then, so there is no cycle. Later nothing can get
+// inside, and every copy pins. So what a continuation returns keeps alive the loops that it can get
+// back to, and a session may let go of everything else.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_PART_H_
 #define PARLEY_PROTOCOLS_INTERNAL_PART_H_

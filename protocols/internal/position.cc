@@ -209,7 +209,8 @@ Protocol Position::remainder() const {
     if (std::exchange(inside, later.cancellable) && !later.cancellable) {
       rest = proto::cancellable(rest);
     }
-    if (later.left > 0) rest = proto::seq(rest, repeat(later.left, ProtocolAccess::at(*later.body)));
+    if (later.left > 0)
+      rest = proto::seq(rest, repeat(later.left, ProtocolAccess::at(*later.body)));
   };
   append({body_, left_, cancellable_});
   for (const Frame* frame = frames_.get(); frame != nullptr; frame = frame->below.get()) {

@@ -1,7 +1,7 @@
 // A place in a protocol, with the values of its variables, and how to move on from it.
 //
-// A step is prepared, which may run the user's code and may throw, and then committed, which cannot.
-// Everything else that changes a Position leaves its meaning as it was.
+// A step is prepared, which may run the user's code and may throw, and then committed, which
+// cannot. Everything else that changes a Position leaves its meaning as it was.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
 #define PARLEY_PROTOCOLS_INTERNAL_POSITION_H_
@@ -40,7 +40,8 @@ class Position {
   // What the last step that this side sent allowed in its place.
   Permit last_permit() const noexcept;
 
-  // For a check: whether the variables may differ from those of the position that it is paired with.
+  // For a check: whether the variables may differ from those of the position that it is paired
+  // with.
   bool vague() const noexcept { return vague_; }
   void make_vague() noexcept { vague_ = true; }
 

@@ -141,9 +141,8 @@ std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
     hand_outwards(*loop);
   }
   // A loop is malformed if one that it may lead to is.
-  const auto spoilt = std::ranges::find_if(bodies, [](const Protocol& body) {
-    return ProtocolAccess::face(body)->kind > Kind::kGuard;
-  });
+  const auto spoilt = std::ranges::find_if(
+      bodies, [](const Protocol& body) { return ProtocolAccess::face(body)->kind > Kind::kGuard; });
   if (spoilt != bodies.end()) bodies.assign(count, Protocol(*spoilt));
   for (Protocol& body : bodies) ProtocolAccess::settle_in(body, /*flip=*/false);
   return bodies;

@@ -18,7 +18,8 @@ enum class Holding {
   kUnknown,
   kUsed,     // The calling thread, fiber or task has made a call on it.
   kClaimed,  // And says that it holds it.
-  kAwaited,  // A coroutine has it. Calls say nothing then, since the thread goes on to other things.
+  kAwaited,  // A coroutine has it. Calls say nothing then, since the thread goes on to other
+             // things.
 };
 
 struct Blocking {

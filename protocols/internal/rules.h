@@ -80,7 +80,8 @@ constexpr bool takes() {
 
 template <Rule::Use Purpose, typename Function, typename T, typename... V>
 struct RuleOf final : Rule {
-  [[gnu::always_inline]] RuleOf(std::string_view words, Function&& from, const Hold<const Declared<V>>&... each)
+  [[gnu::always_inline]] RuleOf(std::string_view words, Function&& from,
+                                const Hold<const Declared<V>>&... each)
       : Rule(words), function(std::move(from)), held{each...} {
     call = [](const Rule& self, const void* value, Variables& values) {
       return static_cast<const RuleOf&>(self).apply(value, values, std::index_sequence_for<V...>());

@@ -99,7 +99,8 @@ class Search {
   // `want` sends, chooses or cancels.
   void speak(Goal& goal) {
     const Face& want = goal.want.face();
-    if (goal.want.cancellable() && want.kind == Kind::kCancel && goal.have.current().cancellable()) {
+    if (goal.want.cancellable() && want.kind == Kind::kCancel &&
+        goal.have.current().cancellable()) {
       return unknown([] { return "a cancellation is required where either side may cancel"; });
     }
     const std::size_t owed_before = goal.have.passed();
@@ -132,9 +133,9 @@ class Search {
         Position& future = next.have.future(i);
         const Face& have = future.face();
         // A receive that is owed sees the variables as they were before this send.
-        if (have.is_cancelled() || next.have.owes() ? !want.node->updates.empty() ||
-                                                          !have.node->updates.empty()
-                                                    : !same_updates(have, want)) {
+        if (have.is_cancelled() || next.have.owes()
+                ? !want.node->updates.empty() || !have.node->updates.empty()
+                : !same_updates(have, want)) {
           next.want.make_vague();
         }
         puts_off = puts_off || have.is_cancelled();
@@ -226,7 +227,8 @@ class Search {
                           have.cancellable() ? options_.have : options_.want, ", but not in ",
                           have.cancellable() ? options_.want : options_.have);
     };
-    have.face().kind == Kind::kCancel || want.face().kind == Kind::kCancel ? unknown(why) : no(why());
+    have.face().kind == Kind::kCancel || want.face().kind == Kind::kCancel ? unknown(why)
+                                                                           : no(why());
     return false;
   }
 

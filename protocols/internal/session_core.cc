@@ -86,7 +86,8 @@ std::string values_text(const Rule& rule, const Variables& values) {
   for (const Hold<const Declaration>& variable : rule.variables) {
     std::string shown;
     if (!attempt([&] { variable->show(shown, values.read(*variable)); })) continue;
-    absl::StrAppend(&text, text.empty() ? ", with " : " and ", escape(variable->name), " = ", shown);
+    absl::StrAppend(&text, text.empty() ? ", with " : " and ", escape(variable->name), " = ",
+                    shown);
   }
   return text;
 }
@@ -201,7 +202,8 @@ void SessionCore::give_up(Ending::Kind kind, const absl::Status& reason,
   if (!ended_) end(kind, reason, how);
 }
 
-void SessionCore::end(Ending::Kind kind, const absl::Status& reason, std::string_view how) noexcept {
+void SessionCore::end(Ending::Kind kind, const absl::Status& reason,
+                      std::string_view how) noexcept {
   ended_ = true;
   plain_ = direct_ = false;
   if (observer_ != nullptr) observer_->leave(how);
@@ -232,11 +234,11 @@ absl::Status SessionCore::refuse(const Verdict& verdict, const Act& act, bool se
     case Verdict::Fault::kDelegation:
       return refuse(face, plan.misfit, caller);
     case Verdict::Fault::kRule:
-      return refuse(face,
-                    absl::StrCat(deed(act, sent), ", which does not satisfy ",
-                                 quote(verdict.rule->text),
-                                 values_text(*verdict.rule, verdict.position->variables())),
-                    caller);
+      return refuse(
+          face,
+          absl::StrCat(deed(act, sent), ", which does not satisfy ", quote(verdict.rule->text),
+                       values_text(*verdict.rule, verdict.position->variables())),
+          caller);
     case Verdict::Fault::kObstacle:
       return refuse(
           face,

@@ -5,9 +5,9 @@
 // Verdict that says why not. If the user's code or an allocation throws before the commit, the
 // session is as it was.
 //
-// An end follows a stack of layers. Layer 0 is the protocol that its peer knows. Each view adds one.
-// The top layer is taken to the letter; those below it may be sent ahead of. All are checked, so a
-// view that could not be proved is safe too.
+// An end follows a stack of layers. Layer 0 is the protocol that its peer knows. Each view adds
+// one. The top layer is taken to the letter; those below it may be sent ahead of. All are checked,
+// so a view that could not be proved is safe too.
 //
 // transfer.h has shortcuts for a fixed step of a session with one layer. They only ever say yes:
 // whatever they are not sure of comes here.
@@ -74,8 +74,9 @@ struct Verdict {
 // Aligned so that the two ends never share a cache line.
 class alignas(kCacheLine) SessionCore {
  public:
-  static std::array<SessionCore*, 2> connect(const Protocol& protocol, const SessionOptions& options,
-                                             std::size_t capacity, const Caller& creator);
+  static std::array<SessionCore*, 2> connect(const Protocol& protocol,
+                                             const SessionOptions& options, std::size_t capacity,
+                                             const Caller& creator);
 
   SessionCore(Conversation& conversation, const Protocol& protocol, bool dual) noexcept;
   ~SessionCore();
@@ -212,7 +213,7 @@ class alignas(kCacheLine) SessionCore {
 
   bool plain_ = false;
   bool direct_ = false;
-  bool ended_ = false;      // This end has left the wire.
+  bool ended_ = false;       // This end has left the wire.
   std::uint8_t builds_ = 0;  // How often it has done what an arena would speed up.
   Walk base_;
   Wire wire_;

@@ -318,9 +318,9 @@ absl::Status SessionCore::admit_receive(const Manifest* manifest, const Wait* wa
 }
 
 absl::Status SessionCore::await_message(SpscCore& lane, const Wait* wait, const Caller& caller) {
-  absl::Status status = block(observer_ != nullptr && !lane.ready() ? registration() : nullptr,
-                              /*for_room=*/false, wait, caller,
-                              [&] { return lane.await_message(wait); });
+  absl::Status status =
+      block(observer_ != nullptr && !lane.ready() ? registration() : nullptr,
+            /*for_room=*/false, wait, caller, [&] { return lane.await_message(wait); });
   return absl::IsCancelled(status) || absl::IsOutOfRange(status) ? note_peer_gone(caller) : status;
 }
 

@@ -192,7 +192,8 @@ template <typename U>
 // Choosing.
 
 // The branch that a direct session may take now without a doubt, or null.
-[[gnu::always_inline]] inline const Turnoff* open_branch(Position& position, const Face& face, Word key) {
+[[gnu::always_inline]] inline const Turnoff* open_branch(Position& position, const Face& face,
+                                                         Word key) {
   const Turnoff* branch = face.sends ? face.find_branch(key) : nullptr;
   if (branch == nullptr || !branch->guard) return branch;
   return (*branch->guard)(nullptr, position.variables()) != 0 ? branch : nullptr;

@@ -1,9 +1,9 @@
 // One side's progress through a protocol, where it may have sent ahead of receives (SUBPROT-SWAP).
 // Sessions and the subprotocol check both use it, so they agree on what can be swapped.
 //
-// The receives and offers that were passed form a graph without cycles. Its head is the step that is
-// due. Its leaves are the futures: where this side will be once it has received all that, one for
-// each way that the peer may choose. Futures that are equal become one.
+// The receives and offers that were passed form a graph without cycles. Its head is the step that
+// is due. Its leaves are the futures: where this side will be once it has received all that, one
+// for each way that the peer may choose. Futures that are equal become one.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_WALK_H_
 #define PARLEY_PROTOCOLS_INTERNAL_WALK_H_
@@ -29,7 +29,8 @@ class Walk {
   Walk(const Protocol& start, bool dual) noexcept : front_(start, dual) {}
   explicit Walk(Position start) noexcept : front_(std::move(start)) {}
   Walk(const Walk& other)
-      : front_(other.front_), owed_(other.owes() ? std::make_unique<Owed>(*other.owed_) : nullptr) {}
+      : front_(other.front_),
+        owed_(other.owes() ? std::make_unique<Owed>(*other.owed_) : nullptr) {}
   Walk(Walk&&) noexcept = default;
   Walk& operator=(Walk&&) noexcept = default;
   ~Walk() = default;
@@ -84,7 +85,8 @@ class Walk {
     enum class Role : std::uint8_t { kFuture, kPassed, kMerged, kFree };
 
     Position position;
-    absl::InlinedVector<Number, 4> next = {};  // One for each branch; or the one it has merged with.
+    absl::InlinedVector<Number, 4> next =
+        {};  // One for each branch; or the one it has merged with.
     Number incoming = 1;
     Role role = Role::kFuture;
     bool on_path = false;

@@ -4,12 +4,13 @@
 // trivial values go as bare words in a direction's main lane. Every other type gets a lane of its
 // own when it is first needed. So each message is packed as densely as in a plain queue.
 //
-// If the user's code has a say in what comes next, it could make the ends disagree, and that must be
-// an error rather than a misread word. The main lanes of such a session carry a Stamp for every
+// If the user's code has a say in what comes next, it could make the ends disagree, and that must
+// be an error rather than a misread word. The main lanes of such a session carry a Stamp for every
 // message.
 //
-// The other lanes are in a list that both ends push to by CmpXchg. The word that holds its head also
-// says who has left, after which nobody pushes. So an end that leaves sees every lane there will be.
+// The other lanes are in a list that both ends push to by CmpXchg. The word that holds its head
+// also says who has left, after which nobody pushes. So an end that leaves sees every lane there
+// will be.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_WIRE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_WIRE_H_

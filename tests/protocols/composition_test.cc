@@ -143,5 +143,41 @@ TEST_F(Composition, DispatchNeedsAHandlerEvenForABranchThatIsNotTaken) {
   EXPECT_TRUE(says(status, "handler for \"off\""));
 }
 
+TEST_F(Composition, DispatchTakesHandlersThatChange) {
+  start(proto::repeat(2, proto::choose({{"on", end()}})));
+  int seen = 0;
+  auto counter = [&seen, calls = 0]() mutable { seen = ++calls; };
+  ASSERT_TRUE(a.choose("on").ok() && a.choose("on").ok());
+  EXPECT_OK(b.dispatch({{"on", counter}}));
+  EXPECT_OK(b.dispatch({{"on", [&, box = std::make_unique<int>()]() mutable {
+                           box.reset();
+                           counter();
+                         }}}));
+  EXPECT_EQ(seen, 2);
+}
+
+TEST_F(Composition, AChoiceWithItsPayloadSendsBothOrNeither) {
+  using namespace std::chrono_literals;
+  const auto touchy = [](int n) { return n > 0 ? n < 9 : throw std::domain_error("predicate"); };
+  for (const bool dependent : {false, true}) {
+    start(proto::rec([&](const Protocol& self) {
+      const auto number = proto::send<int>().where("small", touchy);
+      return proto::choose(
+          {{"number", dependent ? number.then([self](int) { return self; }) : number.then(self)},
+           {"text", proto::send<std::string>().then(self)},
+           {"time", proto::send<std::chrono::seconds>().then(self)}});
+    }));
+    EXPECT_THROW(a.choose("number", 0).IgnoreError(), std::domain_error);
+    EXPECT_CODE(b.try_offer(), kUnavailable);
+    ASSERT_TRUE(a.choose("number", 1).ok() && a.choose("text", "two").ok() &&
+                a.choose("time", 3s, 1h).ok());
+    EXPECT_TRUE(b.offer().value() == "number" && b.recv<int>().value() == 1);
+    EXPECT_TRUE(b.offer().value() == "text" && b.recv<std::string>().value() == "two");
+    EXPECT_TRUE(b.offer().value() == "time" && b.recv<std::chrono::seconds>().value() == 3s);
+    EXPECT_TRUE(says(a.choose("number", 9), "sent int 9, which does not satisfy \"small\""));
+    EXPECT_CODE(b.offer(), kCancelled);
+  }
+}
+
 }  // namespace
 }  // namespace parley

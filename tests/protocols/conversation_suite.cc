@@ -4,6 +4,7 @@
 #include "parley/protocols/registry.h"
 #include "parley/protocols/select.h"
 #include "tests/channels/task.h"
+#include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/together.h"
 
@@ -126,6 +127,88 @@ TEST_P(Conversation, OneEndMayBeACoroutine) {
               ASSERT_OK(client.choose("done"));
               EXPECT_EQ(client.recv<long>().value(), 500);
             }});
+}
+
+TEST_P(Conversation, AClientThatGivesUpWaitingIsNotBlamed) {
+  const test::CapturedLog log;
+  auto ends = make(proto::send<int>().or_cancel().then(proto::recv<int>().then(flood())));
+  auto gone = make(proto::send<void>());
+  together({[&] {
+              ASSERT_OK(ends.first.send(1));
+              ends.first.cancel(ends.first.recv<int>(1ms).status());
+              EXPECT_OK(gone.first.send<void>());
+            },
+            [&] {
+              ASSERT_TRUE(ends.second.recv<int>().ok() && gone.second.recv<void>().ok());
+              EXPECT_CODE(cancel_reason(ends.second.send(2)), kDeadlineExceeded);
+            }});
+  EXPECT_EQ(log.text(), "");
+}
+
+TEST_P(Conversation, BothEndsMaySendFirstIfOneHasAView) {
+  constexpr int kCount = 40;
+  const Protocol ins = proto::repeat(kCount, proto::recv<int>());
+  auto ends = make(proto::seq(ins, ins.dual()));
+  ASSERT_OK(ends.first.view_as(proto::seq(ins.dual(), ins)));
+  const auto talk = [](Session& session) {
+    for (int i = 0; i < kCount; ++i) ASSERT_OK(session.send(i));
+    for (int i = 0; i < kCount; ++i) ASSERT_EQ(session.recv<int>().value(), i);
+  };
+  together({[&] { talk(ends.first); }, [&] { talk(ends.second); }});
+  EXPECT_TRUE(ends.first.finished() && ends.second.finished());
+}
+
+TEST_P(Conversation, PipelinesRequestsOfManyTypesPastTheirReplies) {
+  using Large = std::array<int, 50>;
+  auto ends =
+      make(proto::repeat(200, proto::send<std::string>().then(proto::offer(
+                                  {{"ok", proto::recv<Large>()}, {"error", proto::recv<int>()}}))));
+  together({[&, &client = ends.first] {
+              for (int i = 0; i < 200; ++i) ASSERT_OK(client.send_ahead(std::to_string(i)));
+              for (int i = 0; i < 200; ++i) {
+                ASSERT_EQ(i, client.offer().value() == "ok" ? client.recv<Large>()->front()
+                                                            : client.recv<int>().value());
+              }
+            },
+            [&, &server = ends.second] {
+              while (!server.finished()) {
+                const int n = std::stoi(server.recv<std::string>().value());
+                ASSERT_OK(n % 3 == 0 ? server.choose("error", n) : server.choose("ok", Large{n}));
+              }
+            }});
+}
+
+template <typename T>
+test::Task hang_up_after(Session& server, std::unique_ptr<Session>& client) {
+  const auto received = co_await async_recv<T>(InlineExecutor(), server);
+  client.reset();
+}
+
+TEST_P(Conversation, ACoroutineThatIsWokenMayDestroyTheEndThatWokeIt) {
+  const auto check = []<typename T>(const T& message, bool dependent) {
+    const auto step = proto::send<T>();
+    auto ends = make(dependent ? step.then([](const T&) { return proto::end(); }) : Protocol(step));
+    auto client = std::make_unique<Session>(std::move(ends.first));
+    const test::Task task = hang_up_after<T>(ends.second, client);
+    EXPECT_OK(client->send(message));
+    EXPECT_TRUE(task.done() && client == nullptr);
+  };
+  for (const bool dependent : {false, true}) {
+    check(1, dependent);
+    check(std::string("text"), dependent);
+  }
+}
+
+TEST(BoundedSession, AnArmThatBreaksTheProtocolIsReadyThoughThereIsNoRoom) {
+  const test::CapturedLog log;
+  const auto is_refused = [](const absl::Status& sent) { EXPECT_TRUE(is_violation(sent)); };
+  const auto positive = proto::send<int>().where("positive", [](int n) { return n > 0; });
+  auto numbers = make_bounded_session(proto::repeat(2, positive), 1).value();
+  auto choices =
+      make_bounded_session(proto::repeat(2, proto::choose({{"a", proto::end()}})), 1).value();
+  ASSERT_TRUE(numbers.first.send(1).ok() && choices.first.choose("a").ok());
+  EXPECT_OK(try_select(on_send(numbers.first, 0, is_refused)));
+  EXPECT_OK(try_select(on_choose(choices.first, "b", is_refused)));
 }
 
 TEST(BoundedSession, HoldsExactlyItsCapacityAndStaysAtItsStep) {

@@ -2,6 +2,8 @@
 
 #include <thread>
 
+#include "parley/channels/pollable.h"
+#include "parley/channels/shared_channel.h"
 #include "parley/protocols/session.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
@@ -44,7 +46,8 @@ TEST_F(Delegation, RefusesAnEndAtAnotherStepAndLeavesItWithTheSender) {
   carry(hand_over(kReply));
   const absl::Status status = broker.send(std::move(server));
   EXPECT_CODE(status, kFailedPrecondition);
-  EXPECT_TRUE(says(status, "after 1 step, its new holder may be finished, but the session must receive"));
+  EXPECT_TRUE(
+      says(status, "after 1 step, its new holder may be finished, but the session must receive"));
   EXPECT_CODE(worker.recv<Session>(), kCancelled);
   ASSERT_OK(client.send(1));
   EXPECT_OK(server.recv<int>());  // NOLINT(bugprone-use-after-move)
@@ -122,6 +125,26 @@ TEST(DelegationSubprotocol, IsContravariantForTheSender) {
   EXPECT_EQ(check_subprotocol(hand_over(both), hand_over(one)).answer, SubprotocolAnswer::kNo);
   EXPECT_EQ(check_subprotocol(hand_over(both).dual(), hand_over(one).dual()).answer,
             SubprotocolAnswer::kYes);
+}
+
+TEST_F(Delegation, ThatThrowsLeavesTheEndAsItWas) {
+  std::tie(server, client) =
+      make_session(proto::choose({{"read", proto::end()}, {"erase", proto::end()}}));
+  carry(proto::send<Session>()
+            .following(proto::choose({{"read", proto::end()}}))
+            .then([](const Session&) -> Protocol { throw std::logic_error("continuation"); }));
+  EXPECT_THROW(broker.send(std::move(server)).IgnoreError(), std::logic_error);
+  EXPECT_OK(server.choose("erase"));  // NOLINT(bugprone-use-after-move)
+}
+
+TEST_F(Delegation, AnEndThatGoesBackIntoASharedChannelStaysAlive) {
+  auto [tx, rx] = make_rendezvous<Session>();
+  auto first = make_pollable(SharedReceiver<Session>(rx)).value();
+  EXPECT_CODE(first.try_recv(), kUnavailable);
+  ASSERT_OK(tx.try_send(std::move(server)));
+  first.cancel();
+  ASSERT_OK(client.send(7));
+  EXPECT_EQ(rx.try_recv()->try_recv<int>().value(), 7);
 }
 
 }  // namespace

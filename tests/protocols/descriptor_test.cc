@@ -148,5 +148,51 @@ TEST(Descriptors, AVeryLongOneIsDestroyedWithoutOverflow) {
   EXPECT_OK(protocol.status());
 }
 
+TEST(Descriptors, AnInnerLoopMayStandForAnOuterOne) {
+  auto [a, b] = make_session(proto::rec([](const Protocol& menu) {
+    const auto loops = proto::rec<2>([&](const Protocol& work, const Protocol& done) {
+      return std::array{proto::choose({{"more", work}, {"stop", done}}), menu};
+    });
+    return proto::choose({{"work", loops[0]}, {"quit", proto::end()}});
+  }));
+  for (const char* label : {"work", "more", "stop", "work", "stop", "quit"}) {
+    ASSERT_OK(a.choose(label));
+    ASSERT_EQ(b.offer().value(), label);
+  }
+}
+
+TEST(Descriptors, ALoopWithStateKeepsAliveTheLoopAroundIt) {
+  auto [a, b] = make_session(proto::rec([](const Protocol& self) {
+    return proto::rec(3, [self](const auto& again, int left) {
+      return left == 0 ? self : proto::send<int>().or_cancel().then(again(left - 1));
+    });
+  }));
+  for (int i = 0; i < 40; ++i) pass(a, b, i);
+  a.cancel();
+}
+
+TEST(Descriptors, WhatAContinuationMakesMayOutliveItsSession) {
+  std::vector<Protocol> kept;
+  {
+    auto [a, b] = make_session(proto::rec([&](const Protocol& self) {
+      return proto::send<int>().or_cancel().then([self, &kept](int) {
+        return kept.emplace_back(proto::send<int>().or_cancel().then(self));
+      });
+    }));
+    for (int i = 0; i < 40; ++i) pass(a, b, i);
+    a.cancel();
+  }
+  std::jthread([last = kept.back()] {
+    EXPECT_EQ(to_string(last), "!_{True} int. !_{True} int. …");
+  }).join();
+}
+
+TEST(Descriptors, AStepWithNothingAfterItEnds) {
+  const auto reply = proto::recv<int>();
+  EXPECT_EQ(to_string(proto::send<int>().then(reply)), "!int. ?int. end");
+  EXPECT_EQ(to_string(proto::seq(reply, proto::send<void>())), "?int. !void. end");
+  expect_malformed(proto::send<Session>(), "following()");
+}
+
 }  // namespace
 }  // namespace parley

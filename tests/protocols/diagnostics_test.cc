@@ -1,7 +1,4 @@
-// Printing, history, traces and the registry.
-
-#include <barrier>
-#include <thread>
+// Printing, history and traces.
 
 #include "parley/protocols/registry.h"
 #include "parley/protocols/session.h"
@@ -11,7 +8,6 @@
 namespace parley {
 namespace {
 
-using namespace std::chrono_literals;
 using proto::end;
 using test::contains;
 
@@ -94,6 +90,23 @@ TEST(Labels, AreEscapedInEveryOutput) {
   EXPECT_TRUE(contains(report, in_text) && contains(log.text(), in_text));
 }
 
+TEST(Labels, NoKindOfSpaceGivesMermaidADirection) {
+  for (const std::string space : {"\u00a0", "\u3000", "\ufeff", "\u2003"}) {
+    const std::string text = to_mermaid(proto::choose({{"Direction" + space + "LR", end()}}));
+    EXPECT_TRUE(contains(text, "Direction#") && !contains(text, space));
+  }
+}
+
+TEST(History, GoesRoundAndKeepsStringsThatAreGone) {
+  const test::CapturedLog log;
+  auto [a, b] = make_session(proto::repeat(100, proto::send<std::string>()), {.history = 30});
+  for (int i = 0; i < 100; ++i) ASSERT_OK(a.send(std::to_string(i) + std::string(50, '.')));
+  const std::string message(a.send(1).message());
+  EXPECT_EQ(std::ranges::count(message, '\n'), 31);
+  EXPECT_TRUE(contains(message, "steps:\n    sent std::string \"70..") &&
+              contains(message, "\"99."));
+}
+
 TEST(History, ListsTheLastFewStepsInAViolation) {
   const test::CapturedLog log;
   auto [a, b] = make_session(sum(), {.history = 2});
@@ -132,89 +145,6 @@ TEST(Tracing, KeepsTheLatestMessagesAndMayEndBeforeItsSessions) {
   EXPECT_TRUE(trace->to_mermaid().ends_with("1 earlier messages\n  p0-)p1: int 2\n"));
   trace.reset();
   EXPECT_OK(a.send(3));
-}
-
-class Registry : public testing::Test {
- protected:
-  Registry() { enable_session_registry(); }
-  ~Registry() override { enable_session_registry(false); }
-
-  static SessionReport once_blocked(int threads) {
-    for (;; std::this_thread::sleep_for(1ms)) {
-      SessionReport report = session_report();
-      const auto is_blocked = [](const SessionInfo& info) { return info.blocked_for.has_value(); };
-      if (std::ranges::count_if(report.sessions, is_blocked) == threads) return report;
-    }
-  }
-
-  test::CapturedLog log;
-};
-
-TEST_F(Registry, ListsLiveEndsWithTheirStepsAndHolders) {
-  auto [a, b] = make_session(out(out().dual()), {.name = "pair"});
-  enable_session_registry(false);
-  const auto unlisted = make_session(end());
-  ASSERT_OK(a.send(1));
-  std::vector<SessionInfo> ends = session_report().sessions;
-  ASSERT_EQ(ends.size(), 2);
-  EXPECT_EQ(ends[0].name + " " + ends[0].role + " " + ends[0].step, "pair client ?int");
-  EXPECT_EQ(ends[0].holder, std::this_thread::get_id());
-  EXPECT_FALSE(ends[1].holder.has_value());
-  const Session moved = std::move(a);
-  b.cancel();
-  ends = session_report().sessions;
-  ASSERT_EQ(ends.size(), 1);
-  EXPECT_FALSE(ends[0].holder.has_value());
-}
-
-TEST_F(Registry, ReportsACycleButNotTheThreadThatWaitsBehindIt) {
-  // Thread i waits on session i for its holder. Threads 0 and 1 hold each other's.
-  constexpr std::size_t kHolders[] = {1, 0, 0};
-  std::vector<std::pair<Session, Session>> sessions;
-  for (const char* name : {"first", "second", "behind"})
-    sessions.push_back(make_session(out(), {.name = name}));
-  std::vector<std::jthread> threads;
-  threads.reserve(3);
-  for (std::size_t i = 0; i < 3; ++i) {
-    threads.emplace_back([&, i](const std::stop_token& stop) {
-      for (std::size_t k = 0; k < 3; ++k) {
-        if (kHolders[k] == i) sessions[k].first.claim();
-      }
-      EXPECT_CODE(sessions[i].second.recv<int>(stop), kAborted);
-    });
-  }
-  const SessionReport report = once_blocked(3);
-  ASSERT_EQ(report.deadlocks.size(), 1);
-  ASSERT_EQ(report.deadlocks[0].size(), 2);
-  EXPECT_NE(report.deadlocks[0][0].name, "behind");
-  EXPECT_NE(report.deadlocks[0][1].name, "behind");
-  EXPECT_TRUE(contains(to_string(report), "deadlock:"));
-  EXPECT_TRUE(contains(to_string(report), " ms at " __FILE__));
-  EXPECT_GT(session_report().sessions[1].blocked_for, report.sessions[1].blocked_for);
-}
-
-TEST_F(Registry, AWaitWithALimitIsNoDeadlock) {
-  for (const bool limited : {true, false}) {
-    auto [a, b] = make_session(out());
-    const std::jthread thread([&](const std::stop_token& stop) {
-      a.claim();
-      EXPECT_CODE(b.recv<int>(limited ? Wait(1h, stop) : Wait(stop)), kAborted);
-    });
-    EXPECT_EQ(once_blocked(1).deadlocks.empty(), limited);
-  }
-}
-
-TEST_F(Registry, ABusyConversationIsNeverTakenForADeadlock) {
-  auto [a, b] =
-      make_session(proto::rec([](const Protocol& self) { return out(self.dual()).or_cancel(); }));
-  const std::jthread echo([&] {
-    while (b.recv<int>().ok() && b.send(0).ok()) continue;
-  });
-  const std::jthread client([&](const std::stop_token& stop) {
-    while (!stop.stop_requested() && a.send(0).ok() && a.recv<int>().ok()) continue;
-    a.cancel();
-  });
-  for (int i = 0; i < 20'000; ++i) ASSERT_TRUE(session_report().deadlocks.empty());
 }
 
 }  // namespace

@@ -119,5 +119,89 @@ TEST(SessionMemory, EveryAllocationMayFail) {
   EXPECT_EQ(log.text(), "");
 }
 
+TEST(SessionMemory, NorDoesAnyOtherSteadyLoop) {
+  const proto::Var<int> last("last", -1);
+  const auto step = [] { return proto::send<int>("a name that is not short at all").or_cancel(); };
+  const auto above = [step](int least) {
+    const auto is_larger = [least](int n) { return n > least; };
+    return step()
+        .where("larger than the one that came before", is_larger)
+        .where("again", is_larger);
+  };
+  const Protocol with_state = proto::rec(-1, [above](const proto::Again<int>& again, int least) {
+    const Protocol unused = proto::choose({{"a", again(0)}, {"b", proto::end()}});
+    return above(least).then(again);
+  });
+  const Protocol with_variable = proto::rec([&](const Protocol& self) {
+    return step().where("larger", std::greater<>(), last).bind(last).then(self);
+  });
+  const Protocol nested =
+      proto::repeat(1000, proto::repeat(10, proto::seq(step(), step(), step())));
+  for (const Protocol& protocol : {dependent_loop(), with_state, with_variable, nested}) {
+    auto [a, b] = make_session(protocol, {.history = 4});
+    auto [tx, rx] = make_queue<long>();
+    std::int64_t queue = 0;
+    std::int64_t session = 0;
+    for (int i = 0; i < 10'000; ++i) {
+      const auto start = test::allocations();
+      ASSERT_TRUE(tx.send(i).ok() && rx.recv().ok());
+      const auto middle = test::allocations();
+      ASSERT_TRUE(a.send(i).ok() && b.recv<int>().ok());
+      if (i < 100) continue;
+      queue += middle - start;
+      session += test::allocations() - middle;
+    }
+    EXPECT_LE(session, queue + 1);
+    a.cancel();
+  }
+}
+
+TEST(SessionMemory, AVariableThatIsDeclaredInEveryRoundDoesNotPileUp) {
+  auto [a, b] = make_session(proto::rec(0, [](const auto& again, int /*unused*/) {
+    return proto::send<int>().bind(proto::Var<int>("x")).or_cancel().then(again(0));
+  }));
+  pass(a, b, 1000);
+  const auto early = live_bytes();
+  pass(a, b, 20'000);
+  EXPECT_LE(live_bytes(), early + 1024);
+  a.cancel();
+}
+
+TEST(SessionMemory, EveryAllocationMayFailAlsoInAChoiceWithItsPayloadOrASendAhead) {
+  const test::CapturedLog log;
+  const proto::Var<std::string> id("id");
+  const std::string text(40, 'x');
+  const Protocol protocol = proto::cancellable(proto::rec([&](const Protocol& again) {
+    const Protocol reply = proto::offer({{"ok", proto::recv<int>().then(again)}, {"no", again}});
+    return proto::choose({{"put", proto::send<std::string>().bind(id).then(reply)}});
+  }));
+  bool failed = true;
+  for (int successes = 0; failed; ++successes) {
+    auto [a, b] = make_session(protocol, {.history = 20});
+    const test::FailAllocation fail(successes);
+    const auto insist = [](const auto& call) {
+      try {
+        return call();
+      } catch (const std::bad_alloc&) {
+        return call();
+      }
+    };
+    for (int i = 0; i < 12; ++i) {
+      ASSERT_OK(insist([&, &a = a] { return a.choose("put", text); }));
+      ASSERT_OK(insist([&, &a = a] { return a.choose_ahead("put"); }));
+      ASSERT_OK(insist([&, &a = a] { return a.send_ahead(text); }));
+      for (int k = 0; k < 2; ++k) {
+        ASSERT_OK(insist([&, &b = b] { return b.offer(); }));
+        ASSERT_TRUE(insist([&, &b = b] { return b.recv<std::string>(); }).value() == text);
+        ASSERT_OK(insist([&, &b = b] { return b.choose("ok", i); }));
+        ASSERT_OK(insist([&, &a = a] { return a.offer(); }));
+        ASSERT_EQ(insist([&, &a = a] { return a.recv<int>(); }).value(), i);
+      }
+    }
+    failed = fail.happened();
+  }
+  EXPECT_EQ(log.text(), "");
+}
+
 }  // namespace
 }  // namespace parley

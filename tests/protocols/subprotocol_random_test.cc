@@ -122,7 +122,8 @@ struct Use {
       for (std::size_t n = 0; n < kStates && is_lone_receive(have[far]); ++n) {
         far = have[far].after(have[far].allowed == 2 ? 1 : 0);
       }
-      return is_lone_receive(have[far]) || (turn.allows(0) && refuses(turn.after(0), first, seen)) ||
+      return is_lone_receive(have[far]) ||
+             (turn.allows(0) && refuses(turn.after(0), first, seen)) ||
              (turn.allows(1) && refuses(turn.after(1), first, seen));
     }
     if (sent.may_cancel && !turn.cancels()) return true;

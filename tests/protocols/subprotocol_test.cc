@@ -261,5 +261,47 @@ TEST_F(Running, AStepThatMayBeCancelledMayBeSentOrCancelledAndNothingElse) {
   EXPECT_TRUE(says(mine.status(), "protocol violation"));
 }
 
+TEST(Check, NeverSaysNoToTheDualsOfAYes) {
+  const std::pair<Protocol, Protocol> pairs[] = {
+      {in(proto::choose({{"a", end()}})), proto::choose({{"a", in()}})},
+      {proto::cancelled(), proto::choose({{"a", proto::cancelled()}})}};
+  for (const auto& [have, want] : pairs) {
+    EXPECT_EQ(check(have, want), kYes);
+    EXPECT_EQ(check(want.dual(), have.dual()), kYes);
+  }
+  EXPECT_EQ(check(in(forever(out)), forever(out)), kUnknown);
+}
+
+TEST(Check, SaysWhenTheTroubleLiesPastReceives) {
+  EXPECT_EQ(check_subprotocol(in(), proto::cancel()).reason,
+            "the second may cancel, but the first, after the receives that come first, is at end");
+}
+
+TEST_F(Running, RequestsMayBePipelinedPastAnOkOrErrorReply) {
+  constexpr int kDepth = 5000;
+  // Each branch has a step of its own for the next request.
+  start(out(proto::rec([](const Protocol& reply) {
+    return proto::offer({{"ok", in(out(reply))}, {"error", out(reply)}});
+  })));
+  ASSERT_OK(mine.send(0));
+  for (int i = 1; i <= kDepth; ++i) ASSERT_OK(mine.send_ahead(i));
+  for (int i = 0; i < kDepth; ++i) {
+    ASSERT_EQ(peer.recv<int>().value(), i);
+    ASSERT_OK(i % 3 == 0 ? peer.choose("error") : peer.choose("ok", -i));
+    ASSERT_EQ(mine.offer().value(), i % 3 == 0 ? "error" : "ok");
+    ASSERT_TRUE(i % 3 == 0 || mine.recv<int>().value() == -i);
+  }
+  EXPECT_EQ(log.text(), "");
+}
+
+TEST_F(Running, WhatFollowsASendAheadIsDecidedByTheBranchThatComes) {
+  for (const bool first : {true, false}) {
+    start(proto::offer({{"a", out(text_out())}, {"b", out(in())}}));
+    ASSERT_TRUE(mine.send_ahead(1).ok() && peer.choose(first ? "a" : "b").ok() &&
+                mine.offer().ok());
+    EXPECT_EQ(to_string(mine.protocol()), first ? "!std::string. end" : "?int. end");
+  }
+}
+
 }  // namespace
 }  // namespace parley

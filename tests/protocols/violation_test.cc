@@ -41,9 +41,10 @@ TEST_F(Violation, NamesTheStepTheExpectationTheDeedAndTheCaller) {
   start(positive);
   const int line = __LINE__ + 1;
   const absl::Status status = mine.send(std::map<std::string, std::vector<int>>());
-  EXPECT_EQ(status.message(), __FILE__ ":" + std::to_string(line) +
-                                  ": protocol violation in \"session\" at step \"n\": client was "
-                                  "expected to send int, but sent std::map<std::string, std::vector<int>>");
+  EXPECT_EQ(status.message(),
+            __FILE__ ":" + std::to_string(line) +
+                ": protocol violation in \"session\" at step \"n\": client was "
+                "expected to send int, but sent std::map<std::string, std::vector<int>>");
   const absl::Status seen = peer.recv<int>().status();
   EXPECT_CODE(seen, kCancelled);
   EXPECT_EQ(cancel_reason(seen), status);
@@ -212,6 +213,57 @@ TEST_F(Violation, IsFoundAtExactlyTheStepThatDeviates) {
     ASSERT_EQ(cancel_reason(perform(peer, script[deviation] ^ 1U)), status);
   }
   EXPECT_FALSE(contains(log.text(), "destroyed"));
+}
+
+struct Order {
+  friend std::ostream& operator<<(std::ostream& out, const Order& order) {
+    return out << "order " << order.note;
+  }
+
+  std::string note;
+};
+
+// Its operator claims every type, and would not compile for this one.
+template <typename T>
+struct Boxed {
+  T value;
+};
+template <typename T>
+std::ostream& operator<<(std::ostream& out, const Boxed<T>& box) {
+  return out << box.value;
+}
+
+TEST_F(Violation, NamesTheSessionAndTheRoleAndShowsTheValueSafely) {
+  enum class Colour : char { kRed = 3 };
+  const auto refusal = [](auto value) {
+    auto [a, b] = make_session(proto::recv<int>(), {.name = "shop", .roles = {"alice", "bob"}});
+    const std::string message(b.send(std::move(value)).message());
+    EXPECT_TRUE(contains(message, "violation in \"shop\": bob was expected to send int, but"));
+    return message.substr(message.find("but sent ") + 9);
+  };
+  EXPECT_EQ(refusal(0.1), "double 0.1");
+  EXPECT_TRUE(refusal(Colour::kRed).ends_with("Colour 3"));
+  EXPECT_EQ(refusal(std::vector<bool>(9)).substr(18, 14), "{false, false,");
+  EXPECT_EQ(refusal(std::string("a\n[error] \x1b\u2028\xff é")),
+            R"(std::string "a\n[error] \033\342\200\250\377 é")");
+  EXPECT_TRUE(refusal(Order{"x\r\ny"}).ends_with(R"(Order order x\r\ny)"));
+  EXPECT_TRUE(refusal(Boxed<std::map<int, int>>()).ends_with("Boxed<std::map<int, int>>"));
+  for (const std::string& text :
+       {refusal(std::string(9999, 'x')), refusal(Order{std::string(9999, 'x')})}) {
+    EXPECT_TRUE(text.size() < 200 && text.ends_with("…")) << text;
+  }
+}
+
+TEST_F(Violation, IsToldFromOtherFailures) {
+  start(positive);
+  EXPECT_FALSE(is_violation(peer.try_recv<int>().status()));
+  EXPECT_TRUE(is_violation(mine.send(0)));
+  EXPECT_TRUE(is_violation(peer.recv<int>().status()));
+  EXPECT_FALSE(is_violation(Session().send(1)));
+  EXPECT_FALSE(is_violation(make_session(Protocol()).first.send(1)));
+  start(proto::cancel());
+  mine.cancel(absl::FailedPreconditionError("protocol violation"));
+  EXPECT_FALSE(is_violation(cancel_reason(peer.recv<int>().status())));
 }
 
 }  // namespace
