@@ -32,7 +32,7 @@ parley_package(channels
           internal/hub_waiter.cc internal/selection.cc selector.cc)
 
 parley_package(protocols
-  LINKS parley::channels absl::inlined_vector spdlog::spdlog
+  LINKS parley::channels absl::function_ref absl::inlined_vector spdlog::spdlog
   SOURCES internal/deadlocks.cc internal/describe.cc internal/giving_up.cc internal/history.cc
           internal/node.cc internal/observer.cc internal/outline.cc internal/part.cc
           internal/position.cc internal/recursion.cc internal/search.cc internal/session_core.cc

@@ -38,59 +38,78 @@ Protocol choice(bool sends, std::span<const proto::Branch> branches) {
   return finish_node(std::move(node), sends);
 }
 
+Protocol with_permit(const Protocol& protocol, Permit permit);
+
 // A round of a loop with state, whose first step may be cancelled.
 struct PermittedRound final : Continuation {
-  using Add = Protocol (*)(const Protocol&, Permit);
-
-  PermittedRound(Hold<const Continuation> plain, Permit given, Add adder)
-      : round(std::move(plain)), permit(std::move(given)), add(adder) {
-    call = [](const Continuation& self, const void* value) {
-      const auto& permitted = static_cast<const PermittedRound&>(self);
-      return permitted.add((*permitted.round)(value), permitted.permit);
-    };
+  PermittedRound(const Hold<const Continuation>& plain, Permit given)
+      : round(plain->call == make ? static_cast<const PermittedRound&>(*plain).round : plain),
+        permit(std::move(given)) {
+    call = make;
     same = [](const Continuation& /*a*/, const Continuation& /*b*/) { return false; };
+  }
+
+  static Protocol make(const Continuation& self, const void* value) {
+    const auto& permitted = static_cast<const PermittedRound&>(self);
+    Protocol made = (*permitted.round)(value);
+    return kind_of(made) == Kind::kEnd ? made : with_permit(made, permitted.permit);
   }
 
   Hold<const Continuation> round;
   Permit permit;
-  Add add;
 };
 
-// Rebuilds the way to the first step, and nothing else.
+// A copy of the node at `face`, with another successor.
+Protocol leading_to(const Face& face, Protocol next) {
+  Hold<Node> copy = copy_node(*face.node);
+  copy->next = std::move(next);
+  ProtocolAccess::settle_in(copy->next, !face.sends);
+  return finish_node(std::move(copy), face.sends);
+}
+
+// Takes the protocol apart into what comes before its first step, that step, and the rest.
 Protocol with_permit(const Protocol& protocol, Permit permit) {
-  const Protocol pinned = protocol;
-  std::vector<const Face*, ArenaAllocator<const Face*>> way;
-  const Face* face = ProtocolAccess::face(pinned);
-  for (; face->kind == Kind::kSequence || face->kind == Kind::kRepeat ||
-         face->kind == Kind::kUpdate || face->kind == Kind::kGuard;
-       face = face->next) {
-    way.push_back(face);
-  }
-  if (face->kind == Kind::kVariable) {
-    return malformed("or_cancel() on the variable of a rec(): put it on the loop's first step");
-  }
-  if (face->is_malformed() || face->kind == Kind::kCancellable) return pinned;
-  if (face->kind != Kind::kDeferred && face->kind > Kind::kChoice) {
-    return malformed("or_cancel() needs a send, a receive or a choice");
-  }
-  Hold<Node> first = copy_node(*face->node);
-  if (face->kind == Kind::kDeferred) {
-    first->continuation =
-        make_part<PermittedRound>(face->node->continuation, std::move(permit), with_permit);
-  } else {
-    first->cancel = std::move(permit);
-  }
-  Protocol result = finish_node(std::move(first), face->sends);
-  for (; !way.empty(); way.pop_back()) {
-    const Face& outer = *way.back();
-    if (outer.kind == Kind::kRepeat) {
-      result = proto::seq(result, repeat(outer.node->count - 1, ProtocolAccess::at(*outer.next)));
+  std::vector<Protocol, ArenaAllocator<Protocol>> before;
+  Protocol first = protocol;
+  Protocol rest = proto::end();
+  for (;;) {
+    const Face& face = *ProtocolAccess::face(first);
+    if (face.kind == Kind::kEnd && kind_of(rest) != Kind::kEnd) {
+      first = std::exchange(rest, proto::end());
       continue;
     }
-    Hold<Node> copy = copy_node(*outer.node);
-    copy->next = std::move(result);
-    ProtocolAccess::settle_in(copy->next, !outer.sends);
-    result = finish_node(std::move(copy), outer.sends);
+    if (face.kind == Kind::kSequence) {
+      rest = proto::seq(ProtocolAccess::at(*follow(face, face.node->second)), rest);
+    } else if (face.kind == Kind::kRepeat && face.node->starts_with_step) {
+      rest = proto::seq(repeat(face.node->count - 1, ProtocolAccess::at(*face.next)), rest);
+    } else if (face.kind == Kind::kUpdate || face.kind == Kind::kGuard) {
+      before.push_back(first);
+    } else {
+      break;
+    }
+    first = ProtocolAccess::at(*face.next);
+  }
+
+  const Face& face = *ProtocolAccess::face(first);
+  if (face.kind == Kind::kVariable) {
+    return malformed("or_cancel() on the variable of a rec(): put it on the loop's first step");
+  }
+  if (face.kind == Kind::kRepeat || face.kind == Kind::kCounted) {
+    return malformed("or_cancel() on a repeat() that may take no step: put it on the step");
+  }
+  if (face.is_malformed() || face.kind == Kind::kRegion) return protocol;
+  if (face.kind == Kind::kEnd || face.kind == Kind::kCancel) {
+    return malformed("or_cancel() needs a send, a receive or a choice");
+  }
+  Hold<Node> step = copy_node(*face.node);
+  if (face.kind == Kind::kDeferred) {
+    step->continuation = make_part<PermittedRound>(face.node->continuation, std::move(permit));
+  } else {
+    step->cancel = std::move(permit);
+  }
+  Protocol result = proto::seq(finish_node(std::move(step), face.sends), rest);
+  for (; !before.empty(); before.pop_back()) {
+    result = leading_to(*ProtocolAccess::face(before.back()), std::move(result));
   }
   return result;
 }
@@ -170,6 +189,16 @@ Protocol Clause::then(Protocol next) const {
 
 Clause::operator Protocol() const { return then(proto::end()); }
 
+Protocol region(bool cancellable, const Protocol& body) {
+  const Face& face = *ProtocolAccess::face(body);
+  if (face.kind == Kind::kEnd) return body;
+  const bool is_guarded = face.kind == Kind::kGuard;
+  Hold<Node> node = node_before(Kind::kRegion, is_guarded ? ProtocolAccess::at(*face.next) : body);
+  node->cancellable = cancellable;
+  Protocol inside = finish_node(std::move(node));
+  return is_guarded ? leading_to(face, std::move(inside)) : inside;
+}
+
 Protocol cancel_step(Permit permit) {
   Hold<Node> node = make_part<Node>(Kind::kCancel);
   node->cancel = std::move(permit);
@@ -229,8 +258,7 @@ Protocol seq(const Protocol& first, const Protocol& second) {
   if (kind_of(second) == Kind::kEnd) return first;
   if (const internal::Face& face = *internal::ProtocolAccess::face(first);
       face.kind == Kind::kGuard) {
-    return internal::Clause::guard(face.node->conditions.front())
-        .then(seq(internal::ProtocolAccess::at(*face.next), second));
+    return internal::leading_to(face, seq(internal::ProtocolAccess::at(*face.next), second));
   }
   internal::Hold<internal::Node> node = internal::node_before(Kind::kSequence, first);
   node->second = second;
@@ -238,9 +266,7 @@ Protocol seq(const Protocol& first, const Protocol& second) {
 }
 
 Protocol cancellable(const Protocol& protocol) {
-  const Kind kind = kind_of(protocol);
-  if (kind == Kind::kEnd || kind == Kind::kCancellable) return protocol;
-  return internal::finish_node(internal::node_before(Kind::kCancellable, protocol));
+  return internal::region(/*cancellable=*/true, protocol);
 }
 
 Protocol end() { return internal::ProtocolAccess::make(internal::kEndFace, {}); }

@@ -10,6 +10,7 @@
 //     return left == 0 ? proto::end() : proto::send<Item>().then(again(left - 1));
 //   });
 //
+// A function that goes back to the loop captures `again` itself, by value, and not a pointer to it.
 // A loop must take a step before it gets back to its start. It runs in constant memory, and is
 // freed with the last protocol or session that can reach it.
 
@@ -21,17 +22,19 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <span>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "parley/protocols/protocol.h"
 
 namespace parley {
 namespace internal {
 
-using LoopBodies = std::function<std::vector<Protocol>(const std::vector<Protocol>& variables)>;
-std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write);
+// Fills `loops` with variables, and calls `write`, which replaces each with its body.
+void recursion(std::span<Protocol> loops, absl::FunctionRef<void()> write);
 
 struct LoopAccess {
   template <typename Again, typename Body>
@@ -57,13 +60,14 @@ namespace proto {
 template <std::size_t N, typename Body>
   requires(internal::writes_loops<Body>(std::make_index_sequence<N>()))
 [[nodiscard]] std::array<Protocol, N> rec(Body body) {
-  return [&]<std::size_t... I>(std::index_sequence<I...>) {
-    std::vector<Protocol> loops = internal::recursion(N, [&](const auto& variables) {
-      const std::array<Protocol, N> bodies = body(variables[I]...);
-      return std::vector<Protocol>(bodies.begin(), bodies.end());
+  std::array<Protocol, N> loops;
+  [&]<std::size_t... I>(std::index_sequence<I...>) {
+    internal::recursion(loops, [&] {
+      const std::array<Protocol, N> bodies = body(std::as_const(loops[I])...);
+      loops = bodies;
     });
-    return std::array<Protocol, N>{std::move(loops[I])...};
   }(std::make_index_sequence<N>());
+  return loops;
 }
 
 // One loop.
@@ -121,7 +125,7 @@ struct Again<State>::Round final : internal::Continuation {
       const Round& first = static_cast<const Round&>(a);
       const Round& second = static_cast<const Round&>(b);
       return first.again.body_.get() == second.again.body_.get() &&
-             internal::same_bytes(first.state, second.state);
+             internal::same_value(first.state, second.state);
     };
     if constexpr (std::is_scalar_v<State> && internal::FitsWord<State>) {
       hash = internal::to_word(state);

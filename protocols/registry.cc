@@ -20,6 +20,11 @@ namespace internal {
 struct Registry {
   std::mutex mutex;
   RegistryEntries entries;
+  std::atomic<std::uint64_t> threads = 0;
+};
+
+struct ThreadSerial {
+  std::uint64_t value = 0;
 };
 
 struct RegistrySwitch {
@@ -44,7 +49,9 @@ void change_entry(std::uint64_t key, Change change) {
 
 internal::Actor calling_actor() {
   const internal::Parker* parker = internal::per_thread<internal::InstalledParker>().parker;
-  return {std::this_thread::get_id(), reinterpret_cast<std::uintptr_t>(parker)};
+  std::uint64_t& serial = internal::per_thread<internal::ThreadSerial>().value;
+  if (serial == 0) serial = ++registry().threads;
+  return {std::this_thread::get_id(), serial, reinterpret_cast<std::uintptr_t>(parker)};
 }
 
 void write(std::ostream& out, const SessionInfo& info) {

@@ -64,15 +64,23 @@ void drop_at(T* message) noexcept {
   std::destroy_at(message);
 }
 
-// Consumes the argument of a send that has nowhere to go. An lvalue stays as it is.
-template <typename T, typename U>
-[[gnu::noinline]] void drop_argument(U&& argument) {
+struct NoCommit {
+  void operator()() const noexcept {}
+};
+
+// Consumes the argument of a send that has nowhere to go. An lvalue stays as it is. `commit` runs
+// once nothing can throw, and before the message is destroyed.
+template <typename T, typename U, typename Commit = NoCommit>
+[[gnu::noinline]] void drop_argument(U&& argument, Commit commit = {}) {
   if constexpr (std::is_lvalue_reference_v<U>) {
-    return;
+    commit();
   } else if constexpr (sizeof(T) > 1024) {
-    Fate<T>::dropped(*std::make_unique<T>(std::forward<U>(argument)));
+    const auto message = std::make_unique<T>(std::forward<U>(argument));
+    commit();
+    Fate<T>::dropped(*message);
   } else {
     T message(std::forward<U>(argument));
+    commit();
     Fate<T>::dropped(message);
   }
 }

@@ -9,11 +9,9 @@ namespace proto = parley::proto;
 
 int main() {
   parley::set_logger(nullptr);  // Otherwise the violation goes to standard error as well.
-  const parley::Protocol order = proto::seq(proto::send<std::string>("item").then(proto::end()),
-                                            proto::send<int>("quantity")
-                                                .where("quantity > 0", [](int n) { return n > 0; })
-                                                .then(proto::end()));
-  auto [client, shop] = parley::make_session(order, {.history = 4});
+  const parley::Protocol order = proto::send<std::string>("item").then(
+      proto::send<int>("quantity").where("quantity > 0", [](int n) { return n > 0; }));
+  auto [client, shop] = parley::make_session(order, {.name = "order", .history = 4});
 
   absl::Status status = client.send("pears");
   status.Update(client.send(2.5));  // The bug.

@@ -18,6 +18,7 @@ namespace parley::internal {
 // A thread; or with a parker, one of its fibers or whichever task it is running.
 struct Actor {
   std::thread::id thread;
+  std::uint64_t serial = 0;  // Of the thread, whose id a later one may be given.
   std::uintptr_t parker = 0;
 
   friend std::strong_ordering operator<=>(const Actor&, const Actor&) = default;

@@ -35,13 +35,6 @@ void erase_arguments(std::string& name, std::string_view start) {
   }
 }
 
-// At most `most` bytes, and no part of a UTF-8 character.
-std::string_view start_of(std::string_view text, std::size_t most) {
-  std::size_t size = std::min(text.size(), most);
-  while (size > 0 && size < text.size() && (text[size] & 0xc0) == 0x80) --size;
-  return text.substr(0, size);
-}
-
 struct Character {
   char32_t code;
   std::size_t size;  // Zero if it is not UTF-8.
@@ -79,6 +72,12 @@ std::string cancel_words(const Permit& permit) {
 }
 
 }  // namespace
+
+std::string_view start_of(std::string_view text, std::size_t most) {
+  std::size_t size = std::min(text.size(), most);
+  while (size > 0 && size < text.size() && (text[size] & 0xc0) == 0x80) --size;
+  return text.substr(0, size);
+}
 
 std::string type_name(const std::type_info& type) {
   if (type == typeid(Nothing)) return "void";

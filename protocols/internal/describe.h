@@ -23,6 +23,9 @@ std::string type_name(const std::type_info& type);
 std::string escape(std::string_view text);
 std::string quote(std::string_view text);
 
+// At most `most` bytes, and no part of a UTF-8 character.
+std::string_view start_of(std::string_view text, std::size_t most);
+
 // For a label in a Mermaid diagram.
 std::string mermaid_escape(std::string_view text);
 

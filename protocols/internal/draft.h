@@ -69,8 +69,8 @@ struct ContinuationOf final : Continuation {
                          *static_cast<const T*>(value));
     };
     same = [](const Continuation& a, const Continuation& b) {
-      return same_bytes(static_cast<const ContinuationOf&>(a).function,
-                        static_cast<const ContinuationOf&>(b).function);
+      return internal::same_bytes(static_cast<const ContinuationOf&>(a).function,
+                                  static_cast<const ContinuationOf&>(b).function);
     };
     enter_open_scope();
   }
@@ -142,6 +142,12 @@ class Branches {
   Branches() = default;
   Branches(std::initializer_list<proto::Branch> all) noexcept : all_(all.begin(), all.size()) {}
   Branches(const std::vector<proto::Branch>& all) noexcept : all_(all) {}
+  template <std::convertible_to<std::vector<proto::Branch>> Other>
+    requires(!std::same_as<std::remove_cvref_t<Other>, std::vector<proto::Branch>>)
+  Branches(Other&& all) {
+    own_ = [](std::vector<proto::Branch> converted) { return converted; }(std::forward<Other>(all));
+    all_ = own_;
+  }
   template <std::input_iterator Iterator>
   Branches(Iterator first, Iterator last) : own_(first, last), all_(own_) {}
   Branches(const Branches&) = delete;
@@ -155,6 +161,7 @@ class Branches {
   std::span<const proto::Branch> all_;
 };
 
+Protocol region(bool cancellable, const Protocol& body);
 Protocol cancel_step(Permit permit);
 Protocol repeat(Word count, const Protocol& body);
 Protocol repeat(Hold<const Rule> count, const Protocol& body);

@@ -26,7 +26,6 @@ bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view) {
 
   Explorer explorer;
   const auto reach = [&](Position position) {
-    position.variables() = {};
     position.settle(Reading::kOutline, &explorer.rounds);
     explorer.number(position);
   };
@@ -41,6 +40,10 @@ bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view) {
     const Face& face = position.face();
     const auto go_on = [&](const Face* to) {
       Position next = position;
+      if (face.update != nullptr) {
+        next.variables() = {};
+        next.make_vague();
+      }
       next.take(to);
       reach(std::move(next));
     };
@@ -54,6 +57,9 @@ bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view) {
       for (const Turnoff& branch : face.branches()) go_on(branch.next[0]);
     } else if (face.next == nullptr) {
       has_a_say = true;
+    } else if (face.kind == Kind::kCounted && !position.vague()) {
+      Variables values = position.variables();
+      go_on((*face.condition)(nullptr, values) > 0 ? face.next : &kEndFace);
     } else {
       go_on(face.next);
       if (face.kind == Kind::kCounted) go_on(&kEndFace);

@@ -103,17 +103,17 @@ void show(std::string& out, const T& value) {
     };
     show_streamed(out, write, std::addressof(value));
   } else if constexpr (std::is_enum_v<T>) {
-    show(out, +static_cast<std::underlying_type_t<T>>(value));
+    internal::show(out, +static_cast<std::underlying_type_t<T>>(value));
   } else if constexpr (requires { value.has_value(); }) {
-    value.has_value() ? show(out, *value) : void(out += "nullopt");
+    value.has_value() ? internal::show(out, *value) : void(out += "nullopt");
   } else if constexpr (requires { value.first; }) {
-    show(out += '{', value.first);
-    show(out += ", ", value.second);
+    internal::show(out += '{', value.first);
+    internal::show(out += ", ", value.second);
     out += '}';
   } else {
     out += '{';
     for (std::size_t i = 0; i < value.size() && i < kMostElements; ++i) {
-      show<typename T::value_type>(out += i == 0 ? "" : ", ", value[i]);
+      internal::show<typename T::value_type>(out += i == 0 ? "" : ", ", value[i]);
     }
     out += value.size() > kMostElements ? ", …}" : "}";
   }
@@ -135,7 +135,7 @@ constexpr Manifest make_manifest() {
   Manifest manifest = {&typeid(T), nullptr, 0, nullptr};
   if constexpr (kShown<T>) {
     manifest.show = [](std::string& out, const void* value) {
-      show(out, *static_cast<const T*>(value));
+      internal::show(out, *static_cast<const T*>(value));
     };
   }
   if constexpr (FitsWord<T> && (std::is_arithmetic_v<T> || std::is_enum_v<T>)) {

@@ -50,13 +50,10 @@ struct Combined final : Part {
       return static_cast<const All&>(self).node.failed_condition(value, values) == nullptr ? 1 : 0;
     };
     updates.call = [](const Rule& self, const void* value, Variables& values) {
-      const Node::Rules& all = static_cast<const All&>(self).node.updates;
-      for (const Hold<const Rule>& update : all) (*update)(value, values);
-      // Only now do the slots stay where they are.
       Variables::Slot* first = nullptr;
-      for (const Hold<const Rule>& update : all) {
-        Variables::Slot& slot = values.slot(*update->variables.front());
-        slot.also = std::exchange(first, &slot);
+      for (const Hold<const Rule>& update : static_cast<const All&>(self).node.updates) {
+        auto* slot = from_word<Variables::Slot*>((*update)(value, values));
+        slot->also = std::exchange(first, slot);
       }
       return to_word(first);
     };
@@ -126,6 +123,7 @@ Hold<Node> copy_node(const Node& node) {
   }
   copy->written_by_sender = node.written_by_sender;
   copy->delegates = node.delegates;
+  copy->cancellable = node.cancellable;
   copy->traits = node.traits;
   copy->type = node.type;
   copy->count = node.count;

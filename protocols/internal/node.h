@@ -25,12 +25,12 @@ enum class Kind : std::uint8_t {
 
   // What a Position moves through between steps.
   kEnd,
-  kSequence,     // `next`, and then `second`.
-  kRepeat,       // `next`, `count` times.
-  kCounted,      // `next`, as often as the one condition says.
-  kCancellable,  // `next`.
-  kUpdate,       // The updates, and then `next`.
-  kDeferred,     // Whatever `continuation` returns.
+  kSequence,  // `next`, and then `second`.
+  kRepeat,    // `next`, `count` times.
+  kRegion,    // `next`, which either side may cancel if `cancellable` is set, and else not.
+  kCounted,   // `next`, as often as the one condition says.
+  kUpdate,    // The updates, and then `next`.
+  kDeferred,  // Whatever `continuation` returns.
 
   // What no session can follow.
   kVariable,  // Its faces are overwritten with those of the loop's body, while that lives.
@@ -126,6 +126,7 @@ struct Node : Part {
   Kind kind;
   bool written_by_sender = true;  // Otherwise `continuation` returns the receiver's protocol.
   bool delegates = false;         // The message is a Session, which must follow `second`.
+  bool cancellable = false;
   bool starts_with_step = false;  // Whatever the loops that it is inside turn out to be.
   std::uint8_t traits = 0;
 

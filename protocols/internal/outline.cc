@@ -28,8 +28,10 @@ std::string updates_text(const Node& node) {
   if (node.updates.empty()) return "";
   const auto assignment = [&](std::string* out, const Hold<const Rule>& update) {
     const Text& value = update->text.empty() ? node.name : update->text;
-    absl::StrAppend(out, escape(update->variables.front()->name),
-                    " := ", value.empty() ? "it" : escape(value));
+    absl::StrAppend(out, escape(update->variables.front()->name), " := ",
+                    value.empty()             ? "it"
+                    : update->text_is_escaped ? std::string(std::string_view(value))
+                                              : escape(value));
   };
   return absl::StrCat("[", absl::StrJoin(node.updates, ", ", assignment), "]");
 }

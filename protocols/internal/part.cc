@@ -15,11 +15,6 @@ void add_references(Part& part, std::uint64_t count) noexcept {
   part.references.fetch_add(count, std::memory_order_relaxed);
 }
 
-void drop_references(Part& part, std::uint64_t count) noexcept {
-  // Release and acquire hand the part to whoever drops the last one.
-  if (part.references.fetch_sub(count, std::memory_order_acq_rel) == count) run_cleanup(part);
-}
-
 // Does nothing to a loop that has been let go.
 void add_pin(Part& pins) noexcept {
   Arena* arena = arena_for(pins);
@@ -42,6 +37,11 @@ void add_pin(Part& pins) noexcept {
 }
 
 }  // namespace
+
+void drop_references(Part& part, std::uint64_t count) noexcept {
+  // Release and acquire hand the part to whoever drops the last one.
+  if (part.references.fetch_sub(count, std::memory_order_acq_rel) == count) run_cleanup(part);
+}
 
 void Part::enter_scope() noexcept {
   scope = static_cast<Scope*>(per_thread<StackChains>().recursion);

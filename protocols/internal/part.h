@@ -72,6 +72,7 @@ struct Scope : Part {
 };
 
 void release(Part& part) noexcept;
+void drop_references(Part& part, std::uint64_t count) noexcept;  // Past any arena.
 
 // A Hold without its type.
 class Grip {
@@ -132,6 +133,9 @@ class Hold : public Grip {
     hold.take();
     return hold;
   }
+
+  // Leaves the reference to the caller. The part must be in no loop.
+  T* give_up() && noexcept { return static_cast<T*>(std::exchange(part_, nullptr)); }
 
   T* get() const noexcept { return static_cast<T*>(part_); }
   T& operator*() const noexcept { return *get(); }

@@ -19,6 +19,7 @@ struct Restoration final : Rule {
     std::string shown;
     slot.variable->show(shown, slot.now);
     text = shown;
+    text_is_escaped = true;
     variables = {&slot.variable, 1};
     same = [](const Rule& /*a*/, const Rule& /*b*/) { return false; };
     call = [](const Rule& self, const void* /*value*/, Variables& values) -> Word {
@@ -85,16 +86,19 @@ void Position::enter(Protocol&& made, bool flip) noexcept {
   root_ = std::move(made);
 }
 
-void Position::settle_slowly(Reading reading, Rounds* rounds) {
+void Position::settle_slowly(Reading reading, Rounds* rounds, const Variables* given) {
   for (std::size_t idle = 0;;) {
     const Face& face = *face_;
-    if (face.kind == Kind::kCounted || face.kind == Kind::kDeferred) {
+    if (face.kind >= Kind::kCounted && face.kind <= Kind::kDeferred) {
       if (reading != Reading::kRun && ++idle > kMostIdleRoundsExplored) return;
-      if (reading == Reading::kRun && ++idle > kMostIdleRounds) return take(&kUnguardedFace);
+      if (reading == Reading::kRun && face.kind != Kind::kUpdate && ++idle > kMostIdleRounds) {
+        return take(&kUnguardedFace);
+      }
     }
     switch (face.kind) {
       case Kind::kEnd:
         if (left_ > 0) {
+          if (left_ > 1 && idle > 0 && reading == Reading::kRun) --idle;  // This loop will end.
           left_ = reading == Reading::kOutline ? 0 : left_ - 1;
           face_ = body_;
         } else if (frames_) {
@@ -117,17 +121,18 @@ void Position::settle_slowly(Reading reading, Rounds* rounds) {
         afterwards(face.next, (*face.node->conditions.front())(nullptr, variables_));
         face_ = &kEndFace;
         break;
-      case Kind::kCancellable:
-        if (!cancellable_) {
+      case Kind::kRegion:
+        if (cancellable_ != face.node->cancellable) {
           push();
           remember_permit();
-          cancellable_ = true;
+          cancellable_ = face.node->cancellable;
         }
         face_ = face.next;
         break;
       case Kind::kUpdate:
         if (reading == Reading::kOutline) return;
         if (reading == Reading::kRun) Variables::commit(stage(face, nullptr));
+        if (given != nullptr) variables_.take_from(*given);
         vague_ = reading != Reading::kRun;
         face_ = face.next;
         break;
@@ -172,7 +177,7 @@ std::uint64_t Position::later_hash() const noexcept {
 }
 
 std::uint64_t Position::hash() const noexcept {
-  return mix(later_hash(), reinterpret_cast<std::uintptr_t>(canonical(face_)));
+  return mix(later_hash() + variables_.hash(), reinterpret_cast<std::uintptr_t>(canonical(face_)));
 }
 
 bool Position::same_later(const Position& other) const {
@@ -206,9 +211,7 @@ Protocol Position::remainder() const {
   Protocol rest = ProtocolAccess::at(*face_);
   bool inside = cancellable_;
   const auto append = [&](const Later& later) {
-    if (std::exchange(inside, later.cancellable) && !later.cancellable) {
-      rest = proto::cancellable(rest);
-    }
+    if (inside != later.cancellable) rest = region(std::exchange(inside, later.cancellable), rest);
     if (later.left > 0)
       rest = proto::seq(rest, repeat(later.left, ProtocolAccess::at(*later.body)));
   };

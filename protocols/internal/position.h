@@ -50,6 +50,14 @@ class Position {
   void settle(Reading reading = Reading::kRun, Rounds* rounds = nullptr) {
     if (!is_settled()) settle_slowly(reading, rounds);
   }
+
+  // For a view: settles with the values that the session has at its next step. Those have been
+  // through the updates before that step already.
+  void settle_with(const Variables& given) {
+    variables_ = given;
+    settle_slowly(Reading::kRun, nullptr, &given);
+  }
+
   bool is_settled() const noexcept {
     return face_->is_step() || (face_->kind == Kind::kEnd && left_ == 0 && !frames_);
   }
@@ -130,7 +138,7 @@ class Position {
     Hold<Frame> below;
   };
 
-  void settle_slowly(Reading reading, Rounds* rounds);
+  void settle_slowly(Reading reading, Rounds* rounds, const Variables* given = nullptr);
   void afterwards(const Face* body, Word count);
   void push();
   void pop() noexcept;

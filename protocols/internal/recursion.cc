@@ -107,13 +107,11 @@ bool is_guarded(const Face& start) {
 
 }  // namespace
 
-std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
+void recursion(std::span<Protocol> loops, absl::FunctionRef<void()> write) {
   const Hold<Loop> loop = make_part<Loop>();
-  loop->references.fetch_add(1);
-  const absl::Cleanup unpin = [&] {
-    if (loop->pins.references.fetch_sub(1) == 1) run_cleanup(loop->pins);
-  };
-  std::vector<Protocol> bodies;
+  // Relaxed: nobody else has it yet.
+  loop->references.store(2, std::memory_order_relaxed);
+  const absl::Cleanup unpin = [&] { drop_references(loop->pins, 1); };
   {
     void* outer = std::exchange(per_thread<StackChains>().recursion, static_cast<Scope*>(&*loop));
     const absl::Cleanup close = [&] {
@@ -121,31 +119,29 @@ std::vector<Protocol> recursion(std::size_t count, const LoopBodies& write) {
       // Release publishes the bindings to whoever pins the loop.
       loop->finished.store(true, std::memory_order_release);
     };
-    std::vector<Protocol> variables;
-    while (variables.size() < count) {
+    for (Protocol& variable : loops) {
       loop->bindings.push_back({make_part<Node>(Kind::kVariable), {}});
-      variables.push_back(finish_node(Hold<Node>(loop->bindings.back().variable)));
+      variable = finish_node(Hold<Node>(loop->bindings.back().variable));
     }
-    bodies = write(variables);
-    for (std::size_t i = 0; i < count; ++i) {
-      loop->bindings[i].body = bodies[i];
-      loop->traits |= traits_of(*ProtocolAccess::face(bodies[i]));
+    write();
+    for (std::size_t i = 0; i < loops.size(); ++i) {
+      loop->bindings[i].body = loops[i];
+      loop->traits |= traits_of(*ProtocolAccess::face(loops[i]));
     }
     const auto guarded = [](const Protocol& body) {
       return is_guarded(*ProtocolAccess::face(body));
     };
-    if (!tie(*loop) || !std::ranges::all_of(bodies, guarded)) {
-      bodies.assign(count, ProtocolAccess::at(kUnguardedFace));
+    if (!tie(*loop) || !std::ranges::all_of(loops, guarded)) {
+      std::ranges::fill(loops, ProtocolAccess::at(kUnguardedFace));
       for (const Binding& binding : loop->bindings) bind(*binding.variable, kUnguardedFace);
     }
     hand_outwards(*loop);
   }
   // A loop is malformed if one that it may lead to is.
   const auto spoilt = std::ranges::find_if(
-      bodies, [](const Protocol& body) { return ProtocolAccess::face(body)->kind > Kind::kGuard; });
-  if (spoilt != bodies.end()) bodies.assign(count, Protocol(*spoilt));
-  for (Protocol& body : bodies) ProtocolAccess::settle_in(body, /*flip=*/false);
-  return bodies;
+      loops, [](const Protocol& body) { return ProtocolAccess::face(body)->kind > Kind::kGuard; });
+  if (spoilt != loops.end()) std::ranges::fill(loops, Protocol(*spoilt));
+  for (Protocol& body : loops) ProtocolAccess::settle_in(body, /*flip=*/false);
 }
 
 }  // namespace parley::internal

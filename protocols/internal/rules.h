@@ -10,37 +10,19 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <cstring>
 #include <functional>
 #include <span>
 #include <string_view>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 
 #include "parley/protocols/internal/part.h"
+#include "parley/protocols/internal/sameness.h"
 #include "parley/protocols/internal/text.h"
 #include "parley/protocols/internal/variables.h"
 
 namespace parley::internal {
-
-// True only if the two hold the same plain data, and so are sure to behave alike.
-template <typename T>
-bool same_bytes([[maybe_unused]] const T& a, [[maybe_unused]] const T& b) noexcept {
-  if constexpr (std::is_empty_v<T> || !std::is_trivially_copyable_v<T>) {
-    return std::is_empty_v<T>;
-  } else {
-    struct alignas(T) Bytes {
-      explicit Bytes(const T& from) {
-        std::memcpy(all, std::addressof(from), sizeof(T));
-#if __has_builtin(__builtin_clear_padding)
-        __builtin_clear_padding(reinterpret_cast<T*>(all));
-#endif
-      }
-      std::byte all[sizeof(T)];
-    };
-    return std::memcmp(Bytes(a).all, Bytes(b).all, sizeof(T)) == 0;
-  }
-}
 
 // A function of a step's value and of some variables.
 struct Rule : Part {
@@ -66,6 +48,7 @@ struct Rule : Part {
   bool (*same)(const Rule&, const Rule&) = nullptr;
   std::span<const Hold<const Declaration>> variables;
   Text text;
+  bool text_is_escaped = false;
 };
 
 // Whether `Function` can be called with a T, unless that is void, and then with each V.
@@ -87,8 +70,8 @@ struct RuleOf final : Rule {
       return static_cast<const RuleOf&>(self).apply(value, values, std::index_sequence_for<V...>());
     };
     same = [](const Rule& a, const Rule& b) {
-      return same_bytes(static_cast<const RuleOf&>(a).function,
-                        static_cast<const RuleOf&>(b).function);
+      return internal::same_bytes(static_cast<const RuleOf&>(a).function,
+                                  static_cast<const RuleOf&>(b).function);
     };
     variables = held;
   }

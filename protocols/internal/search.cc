@@ -35,7 +35,7 @@ struct Goal {
 };
 
 bool is_opaque(const Face& face) {
-  return face.kind == Kind::kCounted || face.kind == Kind::kDeferred;
+  return face.kind >= Kind::kCounted && face.kind <= Kind::kDeferred;
 }
 
 bool same_rule(const Hold<const Rule>& a, const Hold<const Rule>& b) { return a->same_as(*b); }
@@ -74,6 +74,10 @@ class Search {
     const Face& have = goal.have.current().face();
     const Face& want = goal.want.face();
     if (!is_readable(have) || !is_readable(want) || is_trivial(goal)) return;
+
+    if (options_.compares_updates && (goal.want.vague() || goal.have.current().vague())) {
+      return unknown([] { return "the two update their variables differently"; });
+    }
 
     std::vector<std::size_t> key = goal.have.key(explorer_);
     key.push_back(explorer_.number(goal.want).first);

@@ -23,6 +23,9 @@ struct SearchOptions {
 
   // Otherwise only a no has a trace.
   bool explains_unknown = false;
+
+  // Whether a yes also means that the two keep their variables alike.
+  bool compares_updates = false;
 };
 
 // The variables of the two are taken to start out equal.

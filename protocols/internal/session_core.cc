@@ -67,8 +67,11 @@ bool needs_stamps(const Face& start) {
 
 std::string cancel_text(const absl::Status& reason) {
   if (reason.ok()) return "cancelled";
-  const absl::Status cause = cancel_reason(reason);
-  return "cancelled with " + escape(cause.ToString(absl::StatusToStringMode::kWithNoExtraData));
+  constexpr std::size_t kLongestReason = 2000;
+  const std::string cause =
+      cancel_reason(reason).ToString(absl::StatusToStringMode::kWithNoExtraData);
+  return absl::StrCat("cancelled with ", escape(start_of(cause, kLongestReason)),
+                      cause.size() > kLongestReason ? "…" : "");
 }
 
 std::string deed(const Act& act, bool sent) {

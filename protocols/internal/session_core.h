@@ -19,12 +19,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/atomics.h"
@@ -114,16 +114,22 @@ class alignas(kCacheLine) SessionCore {
     explicit Tentative(SessionCore& core) noexcept : core_(core) {}
     Tentative(const Tentative&) = delete;
     Tentative& operator=(const Tentative&) = delete;
-    ~Tentative();
+    ~Tentative() { undo(); }
 
     absl::Status plan_choice(std::string_view label, const Wait* wait, const Caller& caller);
     absl::Status plan_payload(const Act& act, Plan& plan, const Caller& caller);
-    void keep() noexcept { base_.reset(); }
+    void keep() noexcept { saved_.clear(); }
+    void undo() noexcept;
 
    private:
+    // A layer's one future; or the whole layer, if the payload may change more than that.
+    struct Saved {
+      Position future;
+      std::unique_ptr<Walk> walk = nullptr;
+    };
+
     SessionCore& core_;
-    std::optional<Walk> base_;
-    std::vector<Walk> views_;
+    absl::InlinedVector<Saved, 1> saved_;
   };
 
   // After the wire has refused a message or run dry.
@@ -179,7 +185,7 @@ class alignas(kCacheLine) SessionCore {
   Verdict decide_send(const Act& act, bool ahead, Plan& plan);
   Verdict decide_shape(const Manifest* manifest);
   Verdict decide_receive(const Act& act, Plan& plan);
-  Verdict decide_step(Position& position, const Act& act, bool check_value, Plan& plan);
+  Verdict decide_step(Position& position, const Act& act, const Face* checked, Plan& plan);
   absl::Status conclude_send(const Act& act, const Verdict& verdict, Plan& plan,
                              const Caller& caller);
   void advance_sent(const Plan& plan) noexcept;
@@ -196,6 +202,7 @@ class alignas(kCacheLine) SessionCore {
 
   // session_views.cc
   bool plan_delegation(const Face& face, const Act& act, Plan& plan);
+  static bool delegate_alike(const Face& a, const Face& b);
   static void hand_over(Plan& plan) noexcept;
 
   // session_core.cc

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/observer.h"
@@ -85,25 +86,33 @@ void SessionCore::draft(const Act& act, bool sent, std::size_t offset, const Cal
   if (observer_ != nullptr) observer_->draft(act, offset);
 }
 
-// Checks `act` against a step of the right direction, and prepares the position to take it.
-Verdict SessionCore::decide_step(Position& position, const Act& act, bool check_value, Plan& plan) {
+// Checks `act` against a step of the right direction, and prepares the position to take it. The
+// rules of `checked` are known to hold: the peer has applied them, with the right variables.
+Verdict SessionCore::decide_step(Position& position, const Act& act, const Face* checked,
+                                 Plan& plan) {
   const Face& face = position.face();
   const auto broken = [&](const Rule* rule) {
     return Verdict{.fault = Fault::kRule, .face = &face, .rule = rule, .position = &position};
+  };
+  const auto holds = [&](const Rule& rule, std::span<const Hold<const Rule>> known) {
+    const auto is_it = [&](const Hold<const Rule>& other) { return other && rule.same_as(*other); };
+    return std::ranges::any_of(known, is_it) || rule(act.value, position.variables()) != 0;
   };
   if (!has_shape(face, act.manifest)) return {.fault = Fault::kShape, .face = &face};
   if (act.manifest == nullptr) {
     const Turnoff* branch = face.find_branch(act.key);
     if (branch == nullptr) return {.fault = Fault::kShape, .face = &face};
-    if (check_value && branch->guard && (*branch->guard)(nullptr, position.variables()) == 0) {
-      return broken(branch->guard.get());
-    }
+    std::span<const Hold<const Rule>> known;
+    if (checked != nullptr) known = {&checked->find_branch(act.key)->guard, 1};
+    if (branch->guard && !holds(*branch->guard, known)) return broken(branch->guard.get());
     position.prepare(*branch);
     return {};
   }
-  if (check_value) {
-    if (const Rule* rule = face.node->failed_condition(act.value, position.variables())) {
-      return broken(rule);
+  if (checked == nullptr || checked->node != face.node) {
+    std::span<const Hold<const Rule>> known;
+    if (checked != nullptr) known = checked->node->conditions;
+    for (const Hold<const Rule>& condition : face.node->conditions) {
+      if (!holds(*condition, known)) return broken(condition.get());
     }
     if (face.node->delegates && !plan_delegation(face, act, plan)) {
       return {.fault = Fault::kDelegation, .face = &face};
@@ -143,22 +152,24 @@ Verdict SessionCore::decide_send(const Act& act, bool ahead, Plan& plan) {
         return {.fault = Fault::kObstacle, .obstacle = obstacle, .face = at};
       }
     }
-    bool is_heard = false;
+    const Face* heard_at = nullptr;
     for (std::size_t k = 0; k < walk.future_count(); ++k) {
       Position& future = walk.future(k);
       const Face& face = future.face();
       if (face.is_cancelled()) continue;  // SUBPROT-ZAP
       if (face.is_malformed()) return {.fault = Fault::kMalformed, .face = &face};
-      const Verdict verdict = decide_step(future, act, /*check_value=*/true, plan);
-      if (verdict.fault == Fault::kShape && walk.future_count() > 1) {
+      const Verdict verdict = decide_step(future, act, /*checked=*/nullptr, plan);
+      const bool differs = verdict.ok() ? heard_at != nullptr && !delegate_alike(*heard_at, face)
+                                        : verdict.fault == Fault::kShape;
+      if (differs && walk.future_count() > 1) {
         return {.fault = Fault::kObstacle,
                 .obstacle = Obstacle::kEndlessOffers,
                 .face = &walk.current().face()};
       }
       if (!verdict.ok()) return verdict;
-      is_heard = true;
+      heard_at = &face;
     }
-    if (!is_heard) {
+    if (heard_at == nullptr) {
       plan.lowest = i + 1;
       break;
     }
@@ -211,6 +222,7 @@ void SessionCore::commit_send(Plan& plan, std::size_t count, const Caller& calle
 
 absl::Status SessionCore::choose(std::string_view label, bool ahead, const Wait* wait,
                                  const Caller& caller) {
+  const HoldJobs hold;
   const Act act = {.label = label, .key = label_key(label)};
   Plan plan;
   if (absl::Status status = plan_send(act, ahead, plan, wait, caller); !status.ok()) return status;
@@ -225,9 +237,22 @@ absl::Status SessionCore::Tentative::plan_choice(std::string_view label, const W
                                         plan, wait, caller);
   if (!status.ok()) return status;
   const Arena::Use use(core_.arena_.get());
-  views_ = std::vector<Walk>(core_.views_);
-  base_.emplace(core_.base_);
+  decltype(saved_) saved(core_.top() + 1);
+  for (std::size_t i = 0; i <= core_.top(); ++i) {
+    Walk& walk = core_.layer(i);
+    saved[i].future = walk.future(0);
+    if (walk.future_count() > 1) saved[i].walk = std::make_unique<Walk>(walk);
+  }
+  saved_ = std::move(saved);
   core_.advance_sent(plan);
+  for (std::size_t i = 0; i <= core_.top(); ++i) {
+    if (saved_[i].walk != nullptr) continue;
+    Position& future = core_.layer(i).future(0);
+    future.settle();
+    if (!future.face().listens()) continue;
+    saved_[i].walk = std::make_unique<Walk>(core_.layer(i));
+    saved_[i].walk->future(0) = std::move(saved_[i].future);
+  }
   return status;
 }
 
@@ -241,10 +266,16 @@ absl::Status SessionCore::Tentative::plan_payload(const Act& act, Plan& plan,
   return status;
 }
 
-SessionCore::Tentative::~Tentative() {
-  if (!base_.has_value()) return;
-  core_.base_ = *std::move(base_);
-  core_.views_ = std::move(views_);
+void SessionCore::Tentative::undo() noexcept {
+  if (saved_.empty()) return;
+  for (std::size_t i = 0; i < saved_.size(); ++i) {
+    if (saved_[i].walk != nullptr) {
+      core_.layer(i) = std::move(*saved_[i].walk);
+    } else {
+      core_.layer(i).future(0) = std::move(saved_[i].future);
+    }
+  }
+  saved_.clear();
   core_.committed();
 }
 
@@ -253,8 +284,8 @@ SessionCore::Tentative::~Tentative() {
 // An end that has sent ahead must not wait for a peer that waits for room to send what was passed.
 // So it makes that room now, and none when it receives.
 void SessionCore::lend_room() noexcept {
-  if (base_.passed() <= room_lent_) return;
-  const std::size_t more = base_.passed() - std::exchange(room_lent_, base_.passed());
+  if (base_.most_owed() <= room_lent_) return;
+  const std::size_t more = base_.most_owed() - std::exchange(room_lent_, base_.most_owed());
   if (Registration* entry = registration()) entry->count_room_made(more);
   wire_.credit_in()->received(more);
 }
@@ -328,7 +359,7 @@ absl::Status SessionCore::await_message(SpscCore& lane, const Wait* wait, const 
 Verdict SessionCore::decide_receive(const Act& act, Plan& plan) {
   const Arena::Use use(arena_.get());
   for (std::size_t i = 0; i <= top(); ++i) {
-    const Verdict verdict = decide_step(layer(i).current(), act, /*check_value=*/i > 0, plan);
+    const Verdict verdict = decide_step(layer(i).current(), act, &base_.current().face(), plan);
     if (!verdict.ok()) return verdict;
   }
   return {};

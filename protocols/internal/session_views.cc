@@ -1,5 +1,6 @@
 // Using a session at another protocol, and handing it over at one.
 
+#include <ranges>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -22,21 +23,31 @@ bool is_at(const Walk& walk, const Position& position) {
   return !walk.owes() && walk.current().same_as(position);
 }
 
+// What a new view starts with: each variable as the lowest layer that has it does, after all that
+// has been sent.
+Variables values_so_far(Walk& base, std::vector<Walk>& views) {
+  Variables values;
+  for (Walk& view : views | std::views::reverse) values.take_from(view.future(0).variables());
+  values.take_from(base.future(0).variables());
+  return values;
+}
+
 // Changes `views` so that `protocol` is on top, unless the answer is no.
-SubprotocolResult add_view(const Walk& base, std::vector<Walk>& views, const Protocol& protocol,
+SubprotocolResult add_view(Walk& base, std::vector<Walk>& views, const Protocol& protocol,
                            const SearchOptions& options) {
   const Walk& top = views.empty() ? base : views.back();
-  Position start(protocol);
-  start.variables() = top.current().variables();
-  Position view = start;
-  view.settle();
+  Position view(protocol);
+  view.settle_with(values_so_far(base, views));
   if (is_at(top, view)) return {};
 
+  Position start = view;
+  if (!view.variables().same_as(top.current().variables())) start.make_vague();
   SubprotocolResult fits = search(top, start, options);
   if (fits.answer == SubprotocolAnswer::kNo) return fits;
   const bool proved = fits.answer == SubprotocolAnswer::kYes;
   if (proved && !top.owes() &&
-      search(Walk(start), top.current()).answer == SubprotocolAnswer::kYes) {
+      search(Walk(start), top.current(), {.compares_updates = true}).answer ==
+          SubprotocolAnswer::kYes) {
     return fits;
   }
   views.reserve(views.size() + 1);
@@ -87,6 +98,15 @@ bool SessionCore::plan_delegation(const Face& face, const Act& act, Plan& plan) 
       "delegated a session that does not follow the protocol that the step names: ",
       steps == 0 ? "" : absl::StrCat("after ", steps, steps == 1 ? " step, " : " steps, "),
       fits.reason));
+}
+
+// Whether a session that is sent ahead of an offer is handed over at the same protocol on two ways.
+bool SessionCore::delegate_alike(const Face& a, const Face& b) {
+  if (!a.node->delegates) return true;
+  const auto fits = [](const Face& have, const Face& want) {
+    return check_subprotocol(have.node->second, want.node->second).answer != SubprotocolAnswer::kNo;
+  };
+  return fits(a, b) && fits(b, a);
 }
 
 void SessionCore::hand_over(Plan& plan) noexcept {

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <initializer_list>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -56,13 +57,16 @@ class Text {
 class Words {
  public:
   Words() = default;
-  Words(const char* text, std::size_t size) noexcept : view_(text, size) {}
   template <typename String>
     requires std::convertible_to<const String&, std::string_view>
   Words(const String& text) : view_(text) {}
   template <std::convertible_to<std::string> Other>
     requires(!std::convertible_to<const Other&, std::string_view>)
   Words(Other&& text) : own_(std::forward<Other>(text)), view_(*own_) {}
+  Words(std::initializer_list<char> text) : own_(text), view_(*own_) {}
+  template <typename... Parts>
+    requires(sizeof...(Parts) > 1) && std::constructible_from<std::string, Parts...>
+  Words(Parts&&... parts) : own_(std::in_place, std::forward<Parts>(parts)...), view_(*own_) {}
   Words(const Words&) = delete;
   Words& operator=(const Words&) = delete;
   ~Words() = default;

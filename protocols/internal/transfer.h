@@ -93,6 +93,7 @@ class Outgoing {
 template <typename T, typename U>
 [[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
                                            const Wait* wait, Caller caller) {
+  const HoldJobs hold;
   Plan plan;
   absl::Status status = core.plan_send(act_of<T>(message), ahead, plan, wait, caller);
   if (status.ok()) {
@@ -221,26 +222,33 @@ absl::Status choose_directly(SessionCore& core, std::string_view label, bool ahe
 template <typename U>
 [[gnu::noinline]] absl::Status choose_with_slowly(SessionCore& core, std::string_view label,
                                                   U&& payload, const Wait* wait, Caller caller) {
+  const HoldJobs hold;
   SessionCore::Tentative choice(core);
   absl::Status status = choice.plan_choice(label, wait, caller);
   const auto send_payload = [&]<typename V>(V&& value) {
     using T = std::decay_t<V>;
     Plan plan;
-    if (status.ok()) status = choice.plan_payload(act_of<T>(value), plan, caller);
-    if (absl::IsCancelled(status)) drop_argument<T>(std::forward<V>(value));
+    if (status.ok()) {
+      status = choice.plan_payload(act_of<T>(value), plan, caller);
+      if (absl::IsCancelled(status)) {
+        choice.undo();
+        core.choose(label, /*ahead=*/false, wait, caller).IgnoreError();
+      }
+    }
+    // The payload goes nowhere, so there is nothing left to keep together.
+    if (absl::IsCancelled(status)) {
+      return send_slowly<T>(core, std::forward<V>(value), /*ahead=*/false, wait, caller);
+    }
     if (!status.ok()) return status;
     const auto commit = [&] {
       choice.keep();
       core.commit_send(plan, 2, caller);
     };
-    const HoldJobs hold;
     return sent(core, core.wire().put<T>(Label{label_key(label)}, std::forward<V>(value), commit),
                 caller);
   };
-  return as_message(
-      std::forward<U>(payload),
-      [&] { return status.ok() && core.expects(typeid(std::string), /*ahead=*/false); },
-      send_payload);
+  const auto wants_string = [&] { return core.expects(typeid(std::string), /*ahead=*/false); };
+  return as_message(std::forward<U>(payload), wants_string, send_payload);
 }
 
 template <typename U>

@@ -9,6 +9,8 @@
 
 #include <array>
 #include <concepts>
+#include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -16,83 +18,71 @@
 
 #include "parley/protocols/internal/manifest.h"
 #include "parley/protocols/internal/part.h"
+#include "parley/protocols/internal/sameness.h"
 #include "parley/protocols/internal/text.h"
 
 namespace parley::internal {
 
-// A variable without its type. A value that fits a Word is kept in one, and otherwise the Word
-// points at a box.
+// A variable without its type. A value that fits a Word is kept in one. Otherwise the Word points
+// at a Part that holds it, and that copies of a position share.
 struct Declaration : Part {
-  struct Boxing {
-    Word (*copy)(Word box);
-    void (*destroy)(Word box) noexcept;
-    bool (*same)(Word a, Word b);  // May be false for equal values.
-  };
-
   Text name;
   const std::type_info* type = nullptr;
-  const Boxing* boxing = nullptr;
+  bool (*same_box)(Word a, Word b) = nullptr;  // Null for a word. May be false for equal values.
   void (*show)(std::string& out, Word value) = nullptr;
   Word initial = 0;
 };
 
 template <typename T>
 struct Declared final : Declaration {
-  Declared(std::string_view called, T first) : first_value(std::move(first)) {
+  struct Box final : Part {
+    explicit Box(T&& from) : value(std::move(from)) {}
+    T value;
+  };
+
+  Declared(std::string_view called, T first) {
     name = called;
     type = &typeid(T);
     show = [](std::string& out, [[maybe_unused]] Word value) {
       if constexpr (kShown<T>) return internal::show<T>(out, open(value));
       out += "…";
     };
-    if constexpr (FitsWord<T>) {
-      initial = to_word(first_value);
-    } else {
-      static constexpr Boxing kBoxing = {copy, destroy, same};
-      boxing = &kBoxing;
-      initial = to_word(std::addressof(first_value));
+    if constexpr (!FitsWord<T>) {
+      same_box = [](Word a, Word b) { return internal::same_value(open(a), open(b)); };
     }
+    fill(initial, std::move(first));
+  }
+  ~Declared() {
+    if constexpr (!FitsWord<T>) release(*from_word<Part*>(initial));
   }
 
   [[gnu::always_inline]] static decltype(auto) open(Word value) noexcept {
     if constexpr (FitsWord<T>) {
       return from_word<T>(value);
     } else {
-      return *from_word<const T*>(value);
+      return std::as_const(static_cast<Box*>(from_word<Part*>(value))->value);
     }
   }
 
-  // An empty box is zero.
+  // A place without a box is zero.
   [[gnu::always_inline]] static void fill(Word& place, T&& value) {
     if constexpr (FitsWord<T>) {
-      place = to_word(value);
-    } else if (place == 0) {
-      place = to_word(new T(std::move(value)));
+      place = to_word<T>(value);
+    } else if (Part* old = from_word<Part*>(place); old != nullptr && old->unique()) {
+      static_cast<Box*>(old)->value = std::move(value);
     } else {
-      *from_word<T*>(place) = std::move(value);
+      place = to_word<Part*>(make_part<Box>(std::move(value)).give_up());
+      if (old != nullptr) release(*old);
     }
   }
-
-  static Word copy(Word box) { return to_word(new T(open(box))); }
-  static void destroy(Word box) noexcept { delete from_word<T*>(box); }
-  static bool same(Word a, Word b) {
-    if constexpr (std::same_as<T, std::string>) {
-      return open(a) == open(b);
-    } else {
-      return std::is_trivially_copyable_v<T> &&
-             std::memcmp(from_word<const void*>(a), from_word<const void*>(b), sizeof(T)) == 0;
-    }
-  }
-
-  T first_value;
 };
 
 class Variables {
  public:
   struct Slot {
     Slot() = default;
-    Slot(const Declaration& of, Word value);
-    Slot(const Slot& other) {
+    Slot(const Declaration& of, Word value) noexcept;
+    Slot(const Slot& other) noexcept {
       if (other.variable) *this = Slot(*other.variable, other.now);
     }
     Slot(Slot&& other) noexcept = default;
@@ -102,9 +92,9 @@ class Variables {
       std::swap(staged, other.staged);
       return *this;
     }
-    Slot& operator=(const Slot& other) { return *this = Slot(other); }
+    Slot& operator=(const Slot& other) noexcept { return *this = Slot(other); }
     ~Slot() {
-      if (variable && variable->boxing != nullptr) destroy_boxes();
+      if (variable && variable->same_box != nullptr) destroy_boxes();
     }
     void destroy_boxes() const noexcept;
 
@@ -114,12 +104,19 @@ class Variables {
     Slot* also = nullptr;  // The next that the same step has staged.
   };
 
+  Variables() = default;
+  Variables(const Variables& other)
+      : near_(other.near_), far_(other.far_ ? std::make_unique<Far>(*other.far_) : nullptr) {}
+  Variables(Variables&&) noexcept = default;
+  Variables& operator=(const Variables& other) { return *this = Variables(other); }
+  Variables& operator=(Variables&&) noexcept = default;
+  ~Variables() = default;
+
   [[gnu::always_inline]] Word read(const Declaration& variable) const noexcept {
     const Slot* slot = find(variable);
     return slot != nullptr ? slot->now : variable.initial;
   }
 
-  // Valid until another is added.
   [[gnu::always_inline]] Slot& slot(const Declaration& variable) {
     const Slot* slot = find(variable);
     return slot != nullptr ? const_cast<Slot&>(*slot) : add(variable);
@@ -133,6 +130,10 @@ class Variables {
 
   // True only if every variable is sure to read the same.
   bool same_as(const Variables& other) const;
+  std::uint64_t hash() const noexcept;
+
+  // Takes the value of every variable that `other` has a slot for.
+  void take_from(const Variables& other);
 
  private:
   [[gnu::always_inline]] const Slot* find(const Declaration& variable) const noexcept {
@@ -141,13 +142,23 @@ class Variables {
         return &slot;
       }
     }
-    return far_.empty() ? nullptr : search(variable);
+    return far_ == nullptr ? nullptr : search(variable);
   }
   const Slot* search(const Declaration& variable) const noexcept;
   Slot& add(const Declaration& variable);
 
+  template <typename Visit>
+  bool all_slots(Visit visit) const;
+
+  struct Far {
+    std::map<const Declaration*, Slot, std::less<>,
+             ArenaAllocator<std::pair<const Declaration* const, Slot>>>
+        slots;
+    std::size_t swept_size = 0;
+  };
+
   std::array<Slot, 2> near_;
-  std::vector<Slot, ArenaAllocator<Slot>> far_;  // By the variable's address.
+  std::unique_ptr<Far> far_;
 };
 
 }  // namespace parley::internal

@@ -1,6 +1,7 @@
 #include "parley/protocols/internal/walk.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/protocols/internal/explorer.h"
@@ -32,6 +33,7 @@ Walk::Number Walk::Owed::add(Position position) {
   Stop& stop = stops[free];
   free = std::exchange(stop.incoming, 1);
   stop.position = std::move(position);
+  stop.height = 0;
   stop.role = Stop::Role::kFuture;
   return futures.back();
 }
@@ -112,13 +114,17 @@ Walk::Passage Walk::pass_slowly(Reading reading, Rounds* rounds) {
   }
   Owed& owed = *owed_;
   absl::InlinedVector<std::pair<Number, std::size_t>, 8> path;
+  const std::size_t passed_before = owed.passed;
+  std::optional<std::size_t> longest_added;  // Known if it gets to the end.
   const absl::Cleanup tidy = [&] {
+    owed.longest += longest_added.value_or(owed.passed - passed_before);
     for (const auto& [number, way] : path) owed.stops[number].on_path = false;
     owed.list_futures();
     if (owed.passed == 0) collapse();
   };
   Rounds own_rounds;
   Index seen;
+  Number highest = 0;
   bool has_branched = owed.futures.size() > 1;
   const std::size_t limit = owed.passed + kFarthest;
 
@@ -149,13 +155,19 @@ Walk::Passage Walk::pass_slowly(Reading reading, Rounds* rounds) {
         }
       }
       while (!path.empty() && path.back().second == owed.stops[path.back().first].next.size()) {
-        owed.stops[path.back().first].on_path = false;
+        Stop& done = owed.stops[path.back().first];
+        done.on_path = false;
+        for (const Number next : done.next) {
+          done.height = std::max(done.height, owed.stops[owed.resolve(next)].height + 1);
+        }
+        highest = std::max(highest, done.height);
         path.pop_back();
       }
       if (path.empty()) break;
       number = owed.stops[path.back().first].next[path.back().second++];
     }
   }
+  longest_added = highest;
   return {};
 }
 
@@ -166,6 +178,7 @@ void Walk::collapse() noexcept {
   owed_->stops.clear();
   owed_->futures.clear();
   owed_->free = Owed::kNowhere;
+  owed_->longest = 0;
 }
 
 void Walk::pay(std::size_t branch) noexcept {
@@ -173,6 +186,7 @@ void Walk::pay(std::size_t branch) noexcept {
   const Number next = owed.resolve(owed.stops[owed.head].next[branch]);
   ++owed.stops[next].incoming;
   owed.drop(std::exchange(owed.head, next));
+  owed.longest = std::min(owed.longest - 1, owed.passed);
   owed.passed > 0 ? owed.list_futures() : collapse();
 }
 
@@ -210,18 +224,18 @@ Protocol Walk::remainder() const {
       rests[number] = stop.position.remainder();
       continue;
     }
-    const auto rest = [&](std::size_t way) { return rests[owed_->resolve(stop.next[way])]; };
     const bool cancellable = stop.position.cancellable();
+    const auto rest = [&](std::size_t way) {
+      const Protocol& next = rests[owed_->resolve(stop.next[way])];
+      return (cancellable ? region(/*cancellable=*/false, next) : next).dual();
+    };
     Hold<Node> node = copy_node(*stop.position.face().node);
     for (std::size_t way = 0; way < stop.position.face().turnoff_count; ++way) {
-      static_cast<Choice&>(*node).turnoffs[way].edge = rest(way).dual();
+      static_cast<Choice&>(*node).turnoffs[way].edge = rest(way);
     }
-    // A cancellable() around a message can end with it. One around an offer takes in its branches.
-    const bool stands_alone = cancellable && node->kind == Kind::kMessage;
-    if (node->kind == Kind::kMessage) node->next = stands_alone ? proto::end() : rest(0).dual();
-    Protocol here = finish_node(std::move(node), /*sends=*/false);
-    if (cancellable) here = proto::cancellable(here);
-    rests[number] = stop.position.with_variables(stands_alone ? proto::seq(here, rest(0)) : here);
+    if (node->kind == Kind::kMessage) node->next = rest(0);
+    const Protocol here = finish_node(std::move(node), /*sends=*/false);
+    rests[number] = stop.position.with_variables(cancellable ? proto::cancellable(here) : here);
   }
   return rests[owed_->head];
 }

@@ -38,6 +38,9 @@ class Walk {
   bool owes() const noexcept { return owed_ != nullptr && owed_->passed > 0; }
 
   // At least as many as the receives that are owed, whichever way the peer chooses.
+  std::size_t most_owed() const noexcept { return owes() ? owed_->longest : 0; }
+
+  // The receives on all ways together.
   std::size_t passed() const noexcept { return owed_ != nullptr ? owed_->passed : 0; }
 
   // The step that is due.
@@ -88,6 +91,7 @@ class Walk {
     absl::InlinedVector<Number, 4> next =
         {};  // One for each branch; or the one it has merged with.
     Number incoming = 1;
+    Number height = 0;  // The receives that the latest pass went over from here.
     Role role = Role::kFuture;
     bool on_path = false;
   };
@@ -109,6 +113,7 @@ class Walk {
     Number head = 0;
     Number free = kNowhere;  // A list through `incoming`.
     std::size_t passed = 0;
+    std::size_t longest = 0;
   };
 
   Passage pass_slowly(Reading reading, Rounds* rounds);

@@ -111,8 +111,7 @@ class Wire {
     } else {
       SpscCore* lane = lane_for<T>(latest_out_, side_);
       if (lane == nullptr) [[unlikely]] {
-        drop_argument<T>(std::forward<U>(message));
-        commit();
+        drop_argument<T>(std::forward<U>(message), commit);
         return false;
       }
       const bool stamped = stamped_;

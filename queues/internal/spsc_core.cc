@@ -112,8 +112,8 @@ Chunk* SpscCore::next_chunk() {
 }
 
 bool SpscCore::grow() {
-  // Relaxed: receiver_ending() does its own acquiring.
-  if (signal_.load(std::memory_order_relaxed) == kCancelled) return false;
+  // A session that is refused here goes on to read the ending of another queue, which came first.
+  if (receiver_ending() != nullptr) return false;
   Chunk* chunk = reserved_ != nullptr ? std::exchange(reserved_, nullptr) : next_chunk();
 
   // Relaxed: only a hint for consider_streaming().

@@ -19,10 +19,6 @@
 
 namespace parley::internal {
 
-struct NoCommit {
-  void operator()() const noexcept {}
-};
-
 template <typename T>
 struct SpscSlots {
   static constexpr const Layout& kShape = kLayout<T>;
@@ -32,8 +28,11 @@ struct SpscSlots {
   template <typename U, typename Commit = NoCommit>
   [[gnu::always_inline]] static bool push(SpscCore& core, U&& argument, Commit commit = {}) {
     if (core.back().at_link() && !core.grow()) [[unlikely]] {
-      drop_argument<T>(std::forward<U>(argument));
-      commit();
+      if constexpr (std::is_trivially_copyable_v<T>) {
+        commit();  // In line, so that what it captures can stay in registers.
+      } else {
+        drop_argument<T>(std::forward<U>(argument), commit);
+      }
       return false;
     }
     write(core.back(), std::forward<U>(argument), commit);

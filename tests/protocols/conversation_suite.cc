@@ -7,6 +7,7 @@
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/together.h"
+#include "tests/support/tracked.h"
 
 namespace parley {
 namespace {
@@ -197,6 +198,45 @@ TEST_P(Conversation, ACoroutineThatIsWokenMayDestroyTheEndThatWokeIt) {
     check(1, dependent);
     check(std::string("text"), dependent);
   }
+}
+
+test::Task hang_up_at_an_offer(Session& server, std::unique_ptr<Session>& client) {
+  const auto label = co_await async_offer(InlineExecutor(), server);
+  client.reset();
+}
+
+TEST_P(Conversation, SoMayOneThatAChoiceWithItsPayloadWakes) {
+  const test::CapturedLog log;
+  for (const int payload : {1, -1}) {
+    auto ends =
+        make(proto::choose({{"n", proto::send<int>().where("> 0", [](int n) { return n > 0; })}}));
+    auto client = std::make_unique<Session>(std::move(ends.first));
+    const test::Task task = hang_up_at_an_offer(ends.second, client);
+    EXPECT_EQ(client->choose("n", payload).ok(), payload > 0);
+    EXPECT_TRUE(task.done() && client == nullptr);
+  }
+}
+
+TEST_P(Conversation, APayloadThatIsDroppedMayCancelItsSession) {
+  auto ends = make(proto::cancellable(proto::choose({{"a", proto::send<test::OnDestroy>()}})));
+  ends.second.cancel();
+  EXPECT_FALSE(ends.first.choose("a", test::OnDestroy([&] { ends.first.cancel(); })).ok());
+}
+
+TEST(BoundedSession, SendingAheadMakesRoomForOneBranchAndNotForAll) {
+  std::vector<proto::Branch> branches;
+  for (const char* label : {"a", "b", "c"}) branches.push_back({label, proto::recv<int>()});
+  auto [a, b] =
+      make_bounded_session(
+          proto::cancellable(proto::seq(proto::offer(branches),
+                                        proto::repeat(2, proto::send<int>()), flood().dual())),
+          1)
+          .value();
+  ASSERT_OK(a.send_ahead(1));
+  EXPECT_CODE(a.send_ahead(2, 0s), kDeadlineExceeded);
+  ASSERT_TRUE(b.choose("a", 0).ok() && a.offer().ok() && a.recv<int>().ok());
+  ASSERT_TRUE(b.recv<int>().ok() && a.send(2).ok() && b.recv<int>().ok() && b.try_send(1).ok());
+  EXPECT_CODE(b.try_send(2), kUnavailable);
 }
 
 TEST(BoundedSession, AnArmThatBreaksTheProtocolIsReadyThoughThereIsNoRoom) {

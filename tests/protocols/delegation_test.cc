@@ -147,5 +147,12 @@ TEST_F(Delegation, AnEndThatGoesBackIntoASharedChannelStaysAlive) {
   EXPECT_EQ(rx.try_recv()->try_recv<int>().value(), 7);
 }
 
+TEST_F(Delegation, IsNotSentAheadOfAnOfferThatDecidesItsProtocol) {
+  carry(proto::offer({{"full", hand_over(kReply)},
+                      {"limited", hand_over(proto::send<int>("r").then(proto::end()))}}));
+  ASSERT_TRUE(client.send(1).ok() && server.recv<int>().ok());
+  EXPECT_TRUE(says(broker.send_ahead(std::move(server)), "depends on a choice not yet received"));
+}
+
 }  // namespace
 }  // namespace parley

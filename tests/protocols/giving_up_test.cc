@@ -113,7 +113,9 @@ TEST_F(GivingUp, OrCancelReachesTheFirstStepOfAnyProtocol) {
   const Protocol rounds = proto::rec(2, [this](const auto& again, int left) {
     return left == 0 ? end() : out.then(again(left - 1));
   });
-  for (const Protocol& two : {proto::seq(out, out), proto::repeat(2, out), rounds}) {
+  const Protocol silent = proto::update(proto::Var<int>("n"), "1", [](int) { return 1; });
+  for (const Protocol& two :
+       {proto::seq(out, out), proto::repeat(2, out), rounds, proto::seq(silent, out, out)}) {
     start(two.or_cancel());
     EXPECT_TRUE(may_cancel());
     start(two.or_cancel());
@@ -141,6 +143,15 @@ TEST_F(GivingUp, ByAnExceptionOrAForwardedFailureLogsNothing) {
   peer.cancel(upstream.recv<int>().status());
   EXPECT_EQ(cancel_reason(mine.recv<int>().status()), absl::NotFoundError("no row"));
   EXPECT_EQ(log.text(), "");
+}
+
+TEST_F(GivingUp, AStepThatIsRepeatedNoTimesDoesNotCome) {
+  const proto::Var<int> n("n");
+  for (const int count : {0, 1}) {
+    start(out_or_not.bind(n).then(in.then(proto::repeat(n, out))));
+    ASSERT_OK(mine.send(count));
+    EXPECT_EQ(may_cancel(), count == 0);
+  }
 }
 
 }  // namespace

@@ -41,6 +41,7 @@ constexpr Protocol (*kFolds[])(const Protocol&) = {
     [](const Protocol& rest) { return proto::send<int>().or_cancel().then(rest); },
     [](const Protocol& rest) { return proto::seq(rest, row()); },
     [](const Protocol& rest) { return proto::seq(row(), rest); },
+    [](const Protocol& rest) { return proto::seq(rest, row()).or_cancel(); },
 };
 
 TEST(Growth, ALongProtocolIsPrintedCheckedDelegatedAndRun) {

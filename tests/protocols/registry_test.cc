@@ -171,5 +171,13 @@ TEST_F(Registry, SeesAWaitInASelectWhichSomethingElseMayEnd) {
   EXPECT_TRUE(once_blocked(1).deadlocks.empty());
 }
 
+TEST_F(Registry, AThreadIsNotTakenForAnEarlierOneWithItsId) {
+  auto ends = make_session(out());
+  std::jthread([&] { ends.first.claim(); }).join();
+  const std::jthread later([&] { EXPECT_OK(ends.second.recv<int>()); });
+  EXPECT_TRUE(once_blocked(1).deadlocks.empty());
+  EXPECT_OK(ends.first.send(1));
+}
+
 }  // namespace
 }  // namespace parley

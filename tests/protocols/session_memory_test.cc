@@ -137,7 +137,8 @@ TEST(SessionMemory, NorDoesAnyOtherSteadyLoop) {
   });
   const Protocol nested =
       proto::repeat(1000, proto::repeat(10, proto::seq(step(), step(), step())));
-  for (const Protocol& protocol : {dependent_loop(), with_state, with_variable, nested}) {
+  for (const Protocol& protocol :
+       {dependent_loop(), with_state, with_variable, nested, ever_new_loops()}) {
     auto [a, b] = make_session(protocol, {.history = 4});
     auto [tx, rx] = make_queue<long>();
     std::int64_t queue = 0;

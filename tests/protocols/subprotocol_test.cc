@@ -303,5 +303,36 @@ TEST_F(Running, WhatFollowsASendAheadIsDecidedByTheBranchThatComes) {
   }
 }
 
+TEST_F(Running, WhatIsLeftAfterSendingAheadIsCancellableOnlyWhereItWas) {
+  start(proto::seq(proto::cancellable(proto::offer({{"a", end()}, {"b", end()}})), out(in())));
+  ASSERT_OK(mine.send_ahead(1));
+  EXPECT_EQ(to_string(mine.protocol()), R"(&_{either} {"a": ?int. end, "b": ?int. end})");
+  EXPECT_OK(mine.view_as(mine.protocol()));
+}
+
+TEST_F(Running, AChoiceWithItsPayloadMeetsACancellationAsTwoCallsWould) {
+  start(proto::choose({{"a", proto::cancelled()}}));
+  ASSERT_OK(mine.view_as(proto::choose({{"a", out(proto::cancelled())}})));
+  EXPECT_CODE(mine.choose("a", 1), kCancelled);
+  EXPECT_EQ(peer.try_offer().value(), "a");
+
+  start(proto::cancellable(out(proto::choose({{"a", out(in(in()))}}))));
+  ASSERT_OK(peer.send_ahead(42));
+  peer.cancel();
+  EXPECT_CODE(mine.send(0), kCancelled);
+  EXPECT_CODE(mine.choose("a", 1), kCancelled);
+  EXPECT_EQ(mine.recv<int>().value(), 42);
+}
+
+TEST_F(Running, AChoiceWithAPayloadThatThrowsIsUndoneInEveryLayer) {
+  const auto touchy =
+      proto::send<int>().where("touchy", [](int n) { return n > 0 ? true : throw n; });
+  start(proto::choose({{"a", in(touchy)}}));
+  ASSERT_OK(mine.view_as(proto::choose({{"a", out(in())}})));
+  EXPECT_THROW(mine.choose("a", 0).IgnoreError(), int);
+  ASSERT_TRUE(mine.choose("a", 1).ok() && peer.offer().ok() && peer.send(2).ok());
+  EXPECT_TRUE(peer.recv<int>().value() == 1 && mine.recv<int>().value() == 2 && mine.finished());
+}
+
 }  // namespace
 }  // namespace parley

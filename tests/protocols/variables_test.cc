@@ -163,5 +163,65 @@ TEST_F(Variables, AnUpdateThatIsImpureIsAnErrorAndNotAMisreadValue) {
   EXPECT_TRUE(says(b.recv<int*>().status(), "same answer at both ends"));
 }
 
+TEST_F(Variables, AnUpdateBeforeTheFirstStepIsNotRepeatedByAView) {
+  const Protocol numbered = proto::rec([&](const Protocol& again) {
+    return proto::update(last, "last + 1", [](int n) { return n + 1; })
+        .then(proto::send<int>().where("n == last", std::equal_to<>(), last).then(again));
+  });
+  start(numbered);
+  for (int i = 1; i < 4; ++i) ASSERT_TRUE(a.view_as(numbered).ok() && pass(a, b, i));
+}
+
+TEST_F(Variables, KeepTheirValuesUnderAViewThatIgnoresThem) {
+  const auto counting = [&](bool strict) {
+    return proto::rec([&](const Protocol& again) {
+      const auto is_next = [text = std::string()](int n, int before) { return n == before + 1; };
+      const auto step = proto::send<int>();
+      return (strict ? step.where("next", is_next, last).bind(last) : step).then(again);
+    });
+  };
+  start(counting(true));
+  ASSERT_TRUE(a.send(1).ok() && a.view_as(counting(false)).ok() && a.send(2).ok());
+  EXPECT_TRUE(a.view_as(counting(true)).ok() && a.send(3).ok());
+}
+
+TEST_F(Variables, MayBeBoundByAViewOrAheadOfOne) {
+  const auto echo = [&] {
+    return proto::recv<int>().where(
+        "echo", [text = std::string()](int n, int k) { return n == k; }, last);
+  };
+  start(proto::send<int>().then(proto::recv<int>()));
+  ASSERT_OK(a.view_as(proto::send<int>().bind(last).then(proto::recv<int>())));
+  EXPECT_TRUE(pass(a, b, 7) && a.view_as(echo()).ok() && pass(b, a, 7));
+
+  start(proto::recv<char>().then(proto::send<int>().bind(last).then(echo())));
+  ASSERT_TRUE(a.send_ahead(7).ok() && a.view_as(proto::recv<char>().then(echo())).ok());
+  EXPECT_TRUE(pass(b, a, 'x') && b.recv<int>().ok() && pass(b, a, 7));
+}
+
+TEST_F(Variables, DoNotStopAPipelinePastAnOffer) {
+  struct Incomparable {
+    std::string text;
+  };
+  const Var<Incomparable> request("request");
+  const Protocol boxed = proto::rec([&](const Protocol& again) {
+    return proto::send<int>()
+        .update(request, "new", [](int, const Incomparable&) { return Incomparable(); })
+        .then(proto::offer({{"ok", proto::recv<int>().then(again)}, {"error", again}}));
+  });
+  const Protocol counting = proto::rec([&](const Protocol& again) {
+    const auto count = proto::update(last, "last + 1", [](int n) { return n + 1; });
+    return proto::send<int>().then(proto::offer({{"ok", again}, {"error", count.then(again)}}));
+  });
+  const Protocol with_state =
+      proto::rec(std::pair(0, std::string("s")), [](const auto& again, const auto& state) {
+        return proto::send<int>().then(proto::offer({{"ok", again(state)}, {"no", again(state)}}));
+      });
+  for (const Protocol& protocol : {boxed, counting, with_state}) {
+    start(protocol);
+    for (int i = 0; i < 120; ++i) ASSERT_OK(a.send_ahead(i));
+  }
+}
+
 }  // namespace
 }  // namespace parley
