@@ -20,7 +20,7 @@
 #define PARLEY_PROTOCOLS_PROTOCOL_H_
 
 #include <concepts>
-#include <cstdint>
+#include <cstddef>
 #include <memory>
 #include <optional>
 #include <span>
@@ -160,24 +160,36 @@ class [[nodiscard]] Step {
 // diagnostics.
 template <typename T>
   requires Sendable<T> || std::is_void_v<T>
-Step<T> send(const internal::Words& name = {}) {
-  return Step<T>(internal::Draft::message<T>(/*sends=*/true, name.view()));
+Step<T> send(const std::string& name = "") {
+  return Step<T>(internal::Draft::message<T>(/*sends=*/true, name));
 }
 template <typename T>
   requires Sendable<T> || std::is_void_v<T>
-Step<T> recv(const internal::Words& name = {}) {
-  return Step<T>(internal::Draft::message<T>(/*sends=*/false, name.view()));
+Step<T> recv(const std::string& name = "") {
+  return Step<T>(internal::Draft::message<T>(/*sends=*/false, name));
+}
+
+// The same, without a std::string for a literal.
+template <typename T, std::size_t N>
+  requires Sendable<T> || std::is_void_v<T>
+Step<T> send(const char (&name)[N]) {
+  return Step<T>(internal::Draft::message<T>(/*sends=*/true, name));
+}
+template <typename T, std::size_t N>
+  requires Sendable<T> || std::is_void_v<T>
+Step<T> recv(const char (&name)[N]) {
+  return Step<T>(internal::Draft::message<T>(/*sends=*/false, name));
 }
 
 template <typename T>
   requires(!Sendable<T> && !std::is_void_v<T>)
-Step<int> send(const internal::Words& /*name*/ = {}) {
+Step<int> send(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return send<int>();
 }
 template <typename T>
   requires(!Sendable<T> && !std::is_void_v<T>)
-Step<int> recv(const internal::Words& /*name*/ = {}) {
+Step<int> recv(const std::string& /*name*/ = "") {
   internal::explain_message<T>();
   return recv<int>();
 }

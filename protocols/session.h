@@ -189,22 +189,16 @@ class Session {
   }
 
   // Takes a branch and sends its first message: both, or neither. In a bounded session the two need
-  // room for one. A payload that could be taken for a Wait must be followed by one.
+  // room for one.
   template <typename U>
-    requires(!std::convertible_to<U, Wait>)
-  absl::Status choose(std::string_view label, U&& payload,
-                      std::source_location caller = std::source_location::current()) {
-    return choose(label, std::forward<U>(payload), internal::forever(), caller);
-  }
-  template <typename U>
-  absl::Status choose(std::string_view label, U&& payload, const Wait& wait,
-                      std::source_location caller = std::source_location::current()) {
+  absl::Status choose_with(std::string_view label, U&& payload,
+                           const Wait& wait = internal::forever(),
+                           std::source_location caller = std::source_location::current()) {
     return internal::choose_with(core_.get(), label, std::forward<U>(payload), &wait, caller);
   }
   template <typename U>
-    requires(!std::convertible_to<U, std::source_location>)
-  absl::Status try_choose(std::string_view label, U&& payload,
-                          std::source_location caller = std::source_location::current()) {
+  absl::Status try_choose_with(std::string_view label, U&& payload,
+                               std::source_location caller = std::source_location::current()) {
     return internal::choose_with(core_.get(), label, std::forward<U>(payload), nullptr, caller);
   }
 

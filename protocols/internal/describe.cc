@@ -98,7 +98,7 @@ std::string escape(std::string_view text) {
   std::string result;
   while (!text.empty()) {
     const auto [code, size] = first_character(text);
-    const absl::string_view bytes(text.data(), std::max<std::size_t>(size, 1));
+    const std::string bytes(text.substr(0, std::max<std::size_t>(size, 1)));
     if (code == '\'' || (size > 1 && !disturbs_a_line(code))) {
       absl::StrAppend(&result, bytes);
     } else {

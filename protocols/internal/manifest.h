@@ -23,6 +23,7 @@ namespace parley::internal {
 
 using Word = std::uint64_t;
 
+// NOLINTBEGIN(bugprone-sizeof-expression): T may be a pointer.
 template <typename T>
 concept FitsWord = sizeof(T) <= sizeof(Word) && std::is_trivially_copyable_v<T> &&
                    std::is_trivially_copy_constructible_v<T>;
@@ -40,6 +41,7 @@ template <FitsWord T>
   std::memcpy(bytes.data(), &word, sizeof(T));
   return std::bit_cast<T>(bytes);
 }
+// NOLINTEND(bugprone-sizeof-expression)
 
 // What a step without a payload carries.
 struct Nothing {};

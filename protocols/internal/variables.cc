@@ -10,8 +10,9 @@ Variables::Slot::Slot(const Declaration& of, Word value) noexcept
                                  : value) {}
 
 void Variables::Slot::destroy_boxes() const noexcept {
-  release(*from_word<Part*>(now));
-  if (staged != 0) release(*from_word<Part*>(staged));
+  for (const Word box : {now, staged}) {
+    if (box != 0) release(*from_word<Part*>(box));
+  }
 }
 
 // Stops at the first for which `visit` is false, and returns whether there was none.

@@ -41,7 +41,7 @@ Protocol account() {
 
 void keep_an_account() {
   auto [client, bank] = parley::make_session(account());
-  check(client.choose("deposit", 5).ok() && client.try_choose("deposit", 6).ok());
+  check(client.choose_with("deposit", 5).ok() && client.try_choose_with("deposit", 6).ok());
   check(client.choose("empty").ok() && client.choose("close").ok());
   int steps = 0;
   const auto deposit = [&, &bank = bank] { return bank.recv<int>().status(); };
@@ -54,7 +54,7 @@ void keep_an_account() {
   check(steps == 1 && parley::select(parley::on_recv<void>(client, closed)).ok());
 
   auto [debtor, other_bank] = parley::make_session(account());
-  check(debtor.choose("deposit", 1, std::chrono::seconds(1)).ok());
+  check(debtor.choose_with("deposit", 1, std::chrono::seconds(1)).ok());
   check(parley::is_violation(debtor.choose("close")));
 }
 
@@ -78,7 +78,7 @@ void pipeline_and_give_up() {
   check(client.send(1).ok() && client.send_ahead(2).ok());
   client.cancel(client.offer(std::chrono::milliseconds(1)).status());
   check(server.recv<int>().value() == 1);
-  const absl::Status refused = server.choose("ok", 1);
+  const absl::Status refused = server.choose_with("ok", 1);
   check(absl::IsDeadlineExceeded(parley::cancel_reason(refused)) && !parley::is_violation(refused));
   check(!parley::SessionInfo().suspected);
 }

@@ -97,8 +97,8 @@ TEST(Session, APayloadIsReceivedWithItsLabelAndOverdrawsTheBound) {
     int also_alive = 0;
     parallel(
         [&] {
-          MODEL_CHECK(c.a.choose("put", Item(0, alive)).ok());
-          MODEL_CHECK(c.a.choose("put", Item(1, also_alive)).ok());
+          MODEL_CHECK(c.a.choose_with("put", Item(0, alive)).ok());
+          MODEL_CHECK(c.a.choose_with("put", Item(1, also_alive)).ok());
         },
         [&] {
           for (const int id : {0, 1}) MODEL_CHECK(c.b.offer().ok() && c.b.recv<Item>()->id() == id);

@@ -167,14 +167,14 @@ TEST_F(Composition, AChoiceWithItsPayloadSendsBothOrNeither) {
            {"text", proto::send<std::string>().then(self)},
            {"time", proto::send<std::chrono::seconds>().then(self)}});
     }));
-    EXPECT_THROW(a.choose("number", 0).IgnoreError(), std::domain_error);
+    EXPECT_THROW(a.choose_with("number", 0).IgnoreError(), std::domain_error);
     EXPECT_CODE(b.try_offer(), kUnavailable);
-    ASSERT_TRUE(a.choose("number", 1).ok() && a.choose("text", "two").ok() &&
-                a.choose("time", 3s, 1h).ok());
+    ASSERT_TRUE(a.choose_with("number", 1).ok() && a.choose_with("text", "two").ok() &&
+                a.choose_with("time", 3s).ok());
     EXPECT_TRUE(b.offer().value() == "number" && b.recv<int>().value() == 1);
     EXPECT_TRUE(b.offer().value() == "text" && b.recv<std::string>().value() == "two");
     EXPECT_TRUE(b.offer().value() == "time" && b.recv<std::chrono::seconds>().value() == 3s);
-    EXPECT_TRUE(says(a.choose("number", 9), "sent int 9, which does not satisfy \"small\""));
+    EXPECT_TRUE(says(a.choose_with("number", 9), "sent int 9, which does not satisfy \"small\""));
     EXPECT_CODE(b.offer(), kCancelled);
   }
 }

@@ -174,7 +174,8 @@ TEST_P(Conversation, PipelinesRequestsOfManyTypesPastTheirReplies) {
             [&, &server = ends.second] {
               while (!server.finished()) {
                 const int n = std::stoi(server.recv<std::string>().value());
-                ASSERT_OK(n % 3 == 0 ? server.choose("error", n) : server.choose("ok", Large{n}));
+                ASSERT_OK(n % 3 == 0 ? server.choose_with("error", n)
+                                     : server.choose_with("ok", Large{n}));
               }
             }});
 }
@@ -212,7 +213,7 @@ TEST_P(Conversation, SoMayOneThatAChoiceWithItsPayloadWakes) {
         make(proto::choose({{"n", proto::send<int>().where("> 0", [](int n) { return n > 0; })}}));
     auto client = std::make_unique<Session>(std::move(ends.first));
     const test::Task task = hang_up_at_an_offer(ends.second, client);
-    EXPECT_EQ(client->choose("n", payload).ok(), payload > 0);
+    EXPECT_EQ(client->choose_with("n", payload).ok(), payload > 0);
     EXPECT_TRUE(task.done() && client == nullptr);
   }
 }
@@ -220,7 +221,7 @@ TEST_P(Conversation, SoMayOneThatAChoiceWithItsPayloadWakes) {
 TEST_P(Conversation, APayloadThatIsDroppedMayCancelItsSession) {
   auto ends = make(proto::cancellable(proto::choose({{"a", proto::send<test::OnDestroy>()}})));
   ends.second.cancel();
-  EXPECT_FALSE(ends.first.choose("a", test::OnDestroy([&] { ends.first.cancel(); })).ok());
+  EXPECT_FALSE(ends.first.choose_with("a", test::OnDestroy([&] { ends.first.cancel(); })).ok());
 }
 
 TEST(BoundedSession, SendingAheadMakesRoomForOneBranchAndNotForAll) {
@@ -234,7 +235,7 @@ TEST(BoundedSession, SendingAheadMakesRoomForOneBranchAndNotForAll) {
           .value();
   ASSERT_OK(a.send_ahead(1));
   EXPECT_CODE(a.send_ahead(2, 0s), kDeadlineExceeded);
-  ASSERT_TRUE(b.choose("a", 0).ok() && a.offer().ok() && a.recv<int>().ok());
+  ASSERT_TRUE(b.choose_with("a", 0).ok() && a.offer().ok() && a.recv<int>().ok());
   ASSERT_TRUE(b.recv<int>().ok() && a.send(2).ok() && b.recv<int>().ok() && b.try_send(1).ok());
   EXPECT_CODE(b.try_send(2), kUnavailable);
 }

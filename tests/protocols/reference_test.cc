@@ -239,10 +239,11 @@ class Trial {
       ++seen_["payload"];
     }
     const int last = sent.back().value;
-    const absl::Status status = sent.size() == 1 ? put(me.session, message, ahead)
-                                : then.shape == Shape::kInt
-                                    ? me.session.try_choose(text_of(message.value), last)
-                                    : me.session.try_choose(text_of(message.value), text_of(last));
+    const absl::Status status =
+        sent.size() == 1 ? put(me.session, message, ahead)
+        : then.shape == Shape::kInt
+            ? me.session.try_choose_with(text_of(message.value), last)
+            : me.session.try_choose_with(text_of(message.value), text_of(last));
     if (answer == End::Answer::kViolation) {
       EXPECT_TRUE(is_violation(status) && absl::IsFailedPrecondition(status)) << status;
       ++seen_["violation"];

@@ -188,13 +188,13 @@ TEST(SessionMemory, EveryAllocationMayFailAlsoInAChoiceWithItsPayloadOrASendAhea
       }
     };
     for (int i = 0; i < 12; ++i) {
-      ASSERT_OK(insist([&, &a = a] { return a.choose("put", text); }));
+      ASSERT_OK(insist([&, &a = a] { return a.choose_with("put", text); }));
       ASSERT_OK(insist([&, &a = a] { return a.choose_ahead("put"); }));
       ASSERT_OK(insist([&, &a = a] { return a.send_ahead(text); }));
       for (int k = 0; k < 2; ++k) {
         ASSERT_OK(insist([&, &b = b] { return b.offer(); }));
         ASSERT_TRUE(insist([&, &b = b] { return b.recv<std::string>(); }).value() == text);
-        ASSERT_OK(insist([&, &b = b] { return b.choose("ok", i); }));
+        ASSERT_OK(insist([&, &b = b] { return b.choose_with("ok", i); }));
         ASSERT_OK(insist([&, &a = a] { return a.offer(); }));
         ASSERT_EQ(insist([&, &a = a] { return a.recv<int>(); }).value(), i);
       }

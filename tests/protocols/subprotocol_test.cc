@@ -287,7 +287,7 @@ TEST_F(Running, RequestsMayBePipelinedPastAnOkOrErrorReply) {
   for (int i = 1; i <= kDepth; ++i) ASSERT_OK(mine.send_ahead(i));
   for (int i = 0; i < kDepth; ++i) {
     ASSERT_EQ(peer.recv<int>().value(), i);
-    ASSERT_OK(i % 3 == 0 ? peer.choose("error") : peer.choose("ok", -i));
+    ASSERT_OK(i % 3 == 0 ? peer.choose("error") : peer.choose_with("ok", -i));
     ASSERT_EQ(mine.offer().value(), i % 3 == 0 ? "error" : "ok");
     ASSERT_TRUE(i % 3 == 0 || mine.recv<int>().value() == -i);
   }
@@ -313,14 +313,14 @@ TEST_F(Running, WhatIsLeftAfterSendingAheadIsCancellableOnlyWhereItWas) {
 TEST_F(Running, AChoiceWithItsPayloadMeetsACancellationAsTwoCallsWould) {
   start(proto::choose({{"a", proto::cancelled()}}));
   ASSERT_OK(mine.view_as(proto::choose({{"a", out(proto::cancelled())}})));
-  EXPECT_CODE(mine.choose("a", 1), kCancelled);
+  EXPECT_CODE(mine.choose_with("a", 1), kCancelled);
   EXPECT_EQ(peer.try_offer().value(), "a");
 
   start(proto::cancellable(out(proto::choose({{"a", out(in(in()))}}))));
   ASSERT_OK(peer.send_ahead(42));
   peer.cancel();
   EXPECT_CODE(mine.send(0), kCancelled);
-  EXPECT_CODE(mine.choose("a", 1), kCancelled);
+  EXPECT_CODE(mine.choose_with("a", 1), kCancelled);
   EXPECT_EQ(mine.recv<int>().value(), 42);
 }
 
@@ -329,8 +329,8 @@ TEST_F(Running, AChoiceWithAPayloadThatThrowsIsUndoneInEveryLayer) {
       proto::send<int>().where("touchy", [](int n) { return n > 0 ? true : throw n; });
   start(proto::choose({{"a", in(touchy)}}));
   ASSERT_OK(mine.view_as(proto::choose({{"a", out(in())}})));
-  EXPECT_THROW(mine.choose("a", 0).IgnoreError(), int);
-  ASSERT_TRUE(mine.choose("a", 1).ok() && peer.offer().ok() && peer.send(2).ok());
+  EXPECT_THROW(mine.choose_with("a", 0).IgnoreError(), int);
+  ASSERT_TRUE(mine.choose_with("a", 1).ok() && peer.offer().ok() && peer.send(2).ok());
   EXPECT_TRUE(peer.recv<int>().value() == 1 && mine.recv<int>().value() == 2 && mine.finished());
 }
 

@@ -48,7 +48,8 @@ TEST_F(Variables, OfAnyCopyableTypeRelateAReplyToItsRequest) {
     ASSERT_TRUE(pass(a, b, text) && pass(b, a, text));
   }
   ASSERT_TRUE(pass(a, b, std::string("c")));
-  EXPECT_TRUE(says(b.send("b"), "with id = \"c\""));
+  auto [copy, its_peer] = make_session(b.protocol());
+  for (Session* end : {&b, &copy}) EXPECT_TRUE(says(end->send("b"), "with id = \"c\""));
 }
 
 TEST_F(Variables, AllUpdatesOfAStepSeeTheOldValues) {
