@@ -31,14 +31,6 @@ template <Rule::Use Purpose, typename T, typename Function, typename... V>
   return make_rule<Purpose, T>(text, std::move(function), VarAccess::declared(variables)...);
 }
 
-template <typename V>
-struct TheValue {
-  template <typename T>
-  V operator()(const T& value, const V& /*old*/) const {
-    return static_cast<V>(value);
-  }
-};
-
 struct AsCount {
   template <typename Count>
   Word operator()(Count count) const noexcept {

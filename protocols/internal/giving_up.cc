@@ -48,15 +48,16 @@ bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view) {
       reach(std::move(next));
     };
     if (face.kind == Kind::kEnd) continue;
-    if (position.cancellable() || face.is_cancelled() || face.is_malformed()) {
+    const bool is_own = face.is_step() && face.sends;
+    const bool hides_the_rest = !is_own && face.kind != Kind::kChoice && face.next == nullptr;
+    if (position.cancellable() || hides_the_rest) {
       has_a_say = true;
-    } else if (face.is_step() && face.sends) {
+    } else if (is_own) {
       if (!permits(face.node->cancel, reason)) return false;
       has_a_say = true;
     } else if (face.kind == Kind::kChoice) {
       for (const Turnoff& branch : face.branches()) go_on(branch.next[0]);
-    } else if (face.next == nullptr) {
-      has_a_say = true;
+
     } else if (face.kind == Kind::kCounted && !position.vague()) {
       Variables values = position.variables();
       go_on((*face.condition)(nullptr, values) > 0 ? face.next : &kEndFace);

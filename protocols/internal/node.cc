@@ -176,7 +176,7 @@ Protocol finish_node(Hold<Node>&& hold, bool sends) {
   return publish(std::move(hold), sends);
 }
 
-Protocol malformed(std::string_view why) {
+[[gnu::noinline]] Protocol malformed(std::string_view why) {
   Hold<Node> hold = make_part<Node>(Kind::kMalformed);
   Node& node = *hold;
   node.name = why;

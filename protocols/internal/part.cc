@@ -43,7 +43,7 @@ void drop_references(Part& part, std::uint64_t count) noexcept {
   if (part.references.fetch_sub(count, std::memory_order_acq_rel) == count) run_cleanup(part);
 }
 
-void Part::enter_scope() noexcept {
+[[gnu::noinline]] void Part::enter_scope() noexcept {
   scope = static_cast<Scope*>(per_thread<StackChains>().recursion);
   add_references(*scope, 1);
 }
@@ -54,7 +54,7 @@ void release(Part& part) noexcept {
     drop_references(part, 1);
 }
 
-void Grip::take() noexcept {
+[[gnu::noinline]] void Grip::take() noexcept {
   Arena* arena = arena_for(*part_);
   if (arena == nullptr || !arena->take(*part_)) {
     add_references(*part_, 1);
@@ -63,7 +63,7 @@ void Grip::take() noexcept {
   renew();
 }
 
-void Grip::pin() noexcept {
+[[gnu::noinline]] void Grip::pin() noexcept {
   Scope* scope = part_->scope;
   for (std::size_t i = 0; i < pins_; ++i) scope = scope->scope;
   // Acquire pairs with recursion(), which has bound the variables by then.
@@ -74,7 +74,7 @@ void Grip::pin() noexcept {
   }
 }
 
-void Grip::let_go(Part& part, std::size_t pins) noexcept {
+[[gnu::flatten, gnu::noinline]] void Grip::let_go(Part& part, std::size_t pins) noexcept {
   if (pins > 0) drop_pins(part.scope, pins);
   release(part);
 }

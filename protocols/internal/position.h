@@ -92,6 +92,22 @@ class Position {
     if (step.update == nullptr) return nullptr;
     return from_word<Variables::Slot*>((*step.update)(value, variables_));
   }
+  template <typename T>
+  [[gnu::always_inline]] Variables::Slot* stage_value(const Face& step, const T& value) {
+    if constexpr (FitsWord<T>) {
+      if (step.update == nullptr) return nullptr;
+      if (const Declaration* variable = step.update->binds) {
+        Variables::Slot& slot = variables_.slot(*variable);
+        slot.staged = to_word<T>(value);
+        slot.also = nullptr;
+        return &slot;
+      }
+      const T copy = value;  // So that the value itself can stay in a register.
+      return stage(step, std::addressof(copy));
+    } else {
+      return stage(step, std::addressof(value));
+    }
+  }
 
   // Any step. These return the face that it leads to.
   const Face& prepare(const void* value);

@@ -47,8 +47,18 @@ struct Rule : Part {
   Word (*call)(const Rule&, const void*, Variables&) = nullptr;
   bool (*same)(const Rule&, const Rule&) = nullptr;
   std::span<const Hold<const Declaration>> variables;
+  const Declaration* binds = nullptr;  // For an update that only copies a word into this.
   Text text;
   bool text_is_escaped = false;
+};
+
+// The function of a bind().
+template <typename V>
+struct TheValue {
+  template <typename T>
+  V operator()(const T& value, const V& /*old*/) const {
+    return static_cast<V>(value);
+  }
 };
 
 // Whether `Function` can be called with a T, unless that is void, and then with each V.
@@ -74,6 +84,8 @@ struct RuleOf final : Rule {
                                   static_cast<const RuleOf&>(b).function);
     };
     variables = held;
+    if constexpr (std::is_same_v<Function, TheValue<T>> && FitsWord<Payload<T>>)
+      binds = held[0].get();
   }
 
   template <std::size_t... I>

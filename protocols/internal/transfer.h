@@ -126,7 +126,7 @@ template <typename T, typename U>
   const bool fixed = face.sent_type == &typeid(T);
   if ((fixed || is_continued_message<T>(face, /*sends=*/true)) && Outgoing(core).has_room() &&
       position.satisfies(face, value) && (fixed || core.prepare_directly(value))) [[likely]] {
-    Variables::Slot* staged = fixed ? position.stage(face, value) : nullptr;
+    Variables::Slot* staged = fixed ? position.stage_value<T>(face, message) : nullptr;
     return put_directly<T>(core, std::forward<U>(message), caller, [&] {
       Variables::commit(staged);
       fixed ? position.speak(face, face.next) : core.commit_directly();
@@ -145,7 +145,7 @@ template <typename T, typename U>
       (FitsWord<T> || lane != nullptr)) [[likely]] {
     const Face& face = position.face();
     if (position.satisfies(face, std::addressof(message))) [[likely]] {
-      const auto commit = [&, staged = position.stage(face, std::addressof(message))] {
+      const auto commit = [&, staged = position.stage_value<T>(face, message)] {
         Variables::commit(staged);
         position.speak(face, face.next);
       };
@@ -263,7 +263,7 @@ absl::Status choose_with(SessionCore* core, std::string_view label, U&& payload,
     const Outgoing outgoing(*core);
     if (face.sent_type == &typeid(T) && outgoing.has_room() &&
         position.satisfies(face, std::addressof(payload))) {
-      Variables::Slot* staged = position.stage(face, std::addressof(payload));
+      Variables::Slot* staged = position.stage_value<T>(face, payload);
       outgoing.draft({.label = label}, caller);
       outgoing.draft(act_of<T>(payload), caller, 1);
       const auto commit = [&] {
@@ -340,7 +340,7 @@ template <typename T>
   decltype(auto) message = wire.front<T>();
   const void* value = std::addressof(message);
   if (!fixed && !core->prepare_directly(value)) return receive_slowly<T>(*core, wait, caller);
-  Variables::Slot* staged = fixed ? position.stage(face, value) : nullptr;
+  Variables::Slot* staged = fixed ? position.stage_value<T>(face, message) : nullptr;
   History* history = core->history();
   if (history != nullptr) history->draft(act_of<T>(message), /*sent=*/false, caller);
   return unpack<T>(message, [&]() __attribute__((always_inline)) {
@@ -362,17 +362,14 @@ template <typename T>
     if constexpr (FitsWord<T>) {
       if (SpscCore& lane = *main.in; lane.has_message()) [[likely]] {
         const T message = from_word<T>(SpscSlots<Word>::peek(lane));
-        if (face.update != nullptr) {
-          const T copy = message;  // So that the message itself can stay in a register.
-          Variables::commit(position.stage(face, std::addressof(copy)));
-        }
+        Variables::commit(position.stage_value<T>(face, message));
         SpscSlots<Word>::discard(lane);
         position.take(face.next);
         return absl::StatusOr<T>(absl::in_place, message);
       }
     } else if (SpscCore* lane = core->wire().latest_in<T>(); lane && lane->has_message()) {
       T& message = SpscSlots<T>::peek(*lane);
-      return unpack<T>(message, [&, staged = position.stage(face, std::addressof(message))] {
+      return unpack<T>(message, [&, staged = position.stage_value<T>(face, message)] {
         Variables::commit(staged);
         position.take(face.next);
         SpscSlots<T>::discard(*lane);
