@@ -71,7 +71,7 @@ class Waker {
   }
 
  private:
-  friend struct internal::PromiseAccess;
+  friend struct internal::Access;
   using State = internal::Ref<internal::fibers::Suspension<T>>;
 
   explicit Waker(State state) noexcept : state_(std::move(state)) {}
@@ -96,7 +96,7 @@ template <PromiseValue T = void, std::invocable<Waker<T>> Register>
 internal::Outcome<T> suspend(Register&& register_waker, const Wait& wait = internal::forever()) {
   const internal::Ref<internal::fibers::Suspension<T>> state(new internal::fibers::Suspension<T>);
   absl::Cleanup if_it_throws = [&] { state->claim(); };
-  std::forward<Register>(register_waker)(internal::PromiseAccess::adopt<Waker<T>>(state));
+  std::forward<Register>(register_waker)(internal::Access::adopt<Waker<T>>(state));
   std::move(if_it_throws).Cancel();
 
   internal::Flag::Source woken(state->done, "a waker");

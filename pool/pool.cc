@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <forward_list>
 #include <mutex>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "parley/base/cpu.h"
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/thread.h"
 #include "parley/pool/internal/scheduler.h"
 
 namespace parley {
@@ -45,27 +47,23 @@ class ThreadedScheduler final : public Scheduler {
   // Once the pool has finished.
   void join_threads() noexcept {
     const std::lock_guard guard(mutex_);
-    for (const pthread_t thread : threads_) pthread_join(thread, nullptr);
+    for (internal::Thread& thread : threads_) thread.reap();
     threads_.clear();
   }
 
  private:
-  // Unlike std::thread, this reports failure without an exception.
+  static void serve_as(Worker& worker) { worker.scheduler().serve(worker); }
+
   bool launch(Worker& worker) noexcept override {
-    const auto entry = [](void* erased) -> void* {
-      Worker& own = *static_cast<Worker*>(erased);
-      own.scheduler().serve(own);
-      return nullptr;
-    };
     const std::lock_guard guard(mutex_);
-    if (!internal::attempt([&] { threads_.emplace_back(); })) return false;
-    if (pthread_create(&threads_.back(), nullptr, entry, &worker) == 0) return true;
-    threads_.pop_back();
+    if (!internal::attempt([&] { threads_.emplace_front(); })) return false;
+    if (threads_.front().start<serve_as>(worker)) return true;
+    threads_.pop_front();
     return false;
   }
 
   std::mutex mutex_;
-  std::vector<pthread_t> threads_;
+  std::forward_list<internal::Thread> threads_;
 };
 
 absl::Status check_options(const PoolOptions& options) {

@@ -48,7 +48,7 @@ void change_entry(std::uint64_t key, Change change) {
 }
 
 internal::Actor calling_actor() {
-  const internal::Parker* parker = internal::per_thread<internal::InstalledParker>().parker;
+  const internal::Parker* parker = internal::per_thread<internal::StackState>().parker;
   std::uint64_t& serial = internal::per_thread<internal::ThreadSerial>().value;
   if (serial == 0) serial = ++registry().threads;
   return {std::this_thread::get_id(), serial, reinterpret_cast<std::uintptr_t>(parker)};

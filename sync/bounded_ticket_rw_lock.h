@@ -18,7 +18,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/sync/internal/polling.h"
 #include "parley/sync/internal/ticket_line.h"

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "parley/base/internal/exceptions.h"
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley {
 
@@ -45,7 +45,7 @@ ClhLock::Node* ClhLock::first_held(Node* ahead) noexcept {
 
 void ClhLock::lock_without_spare() noexcept {
   Node* node = Spare::take();
-  for (internal::SpinWait spin("memory"); node == nullptr; node = Spare::take()) spin.back_off();
+  for (internal::RaceWait spin("memory"); node == nullptr; node = Spare::take()) spin.pause();
   await(node, join(node));
 }
 

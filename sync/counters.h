@@ -16,7 +16,7 @@
 #include <limits>
 
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/backoff.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley {
 

@@ -18,7 +18,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/sync/internal/polling.h"
 
@@ -108,9 +108,9 @@ class ABSL_LOCKABLE FaaRwLock {
   }
 
   [[gnu::noinline]] void await_flag() noexcept {
-    internal::SpinWait spin("a reader-writer lock");
+    internal::RaceWait spin("a reader-writer lock");
     do {
-      spin.back_off();
+      spin.pause();
     } while (has_flag() || !raise_flag());
   }
 
@@ -121,9 +121,9 @@ class ABSL_LOCKABLE FaaRwLock {
   }
 
   [[gnu::noinline]] void await_writer() noexcept {
-    internal::SpinWait spin("a reader-writer lock");
+    internal::RaceWait spin("a reader-writer lock");
     do {
-      spin.back_off();
+      spin.pause();
     } while (has_flag() || !enter());
   }
 

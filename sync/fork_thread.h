@@ -19,8 +19,8 @@
 #include <utility>
 
 #include "absl/status/status.h"
-#include "parley/base/internal/flag.h"
 #include "parley/base/internal/outcome.h"
+#include "parley/base/internal/thread.h"
 #include "parley/base/wait.h"
 
 namespace parley {
@@ -44,8 +44,10 @@ class JoinHandle {
   // exception. A call that runs out of `wait` may be repeated. After that, kFailedPrecondition.
   internal::Outcome<T> join(const Wait& wait = internal::forever()) {
     if (state_ == nullptr) return absl::FailedPreconditionError("there is no thread to join");
-    internal::Flag::Source finished(state_->finished, "a thread to finish");
-    const internal::WaitResult result = internal::block_on(finished, wait);
+    const internal::WaitResult result = [&] {
+      const internal::Occupancy occupancy(state_->occupant);
+      return state_->thread.await(wait);
+    }();
     if (result != internal::WaitResult::kReady) return internal::to_status(result);
     const std::unique_ptr<State> state = std::move(state_);
     return state->returned.take();
@@ -56,17 +58,31 @@ class JoinHandle {
   friend JoinHandle<internal::ValueOf<Function>> fork_thread(Function function);
 
   struct State {
-    ~State() {
-      if (!thread.joinable()) return;
-      internal::Flag::Source source(finished, "a thread to finish");
-      internal::block_until_ready(source);
+    virtual ~State() = default;
+
+    // Comes before the function is destroyed.
+    void end() noexcept {
+      occupant.check_vacant();
       thread.join();
       if (returned.exception()) internal::terminate_with(returned.exception());
     }
 
     internal::Returned<T> returned;
-    internal::Flag finished;
-    std::thread thread;
+    internal::Occupant occupant;
+    internal::Thread thread;
+  };
+
+  template <typename Function>
+  struct StateOf final : State {
+    explicit StateOf(Function&& function) : body(std::move(function)) {}
+    ~StateOf() override { this->end(); }
+
+    void run() {
+      this->returned.run(std::move(*body));
+      body.reset();  // Its captures go before the join returns.
+    }
+
+    std::optional<Function> body;
   };
 
   std::unique_ptr<State> state_;
@@ -75,14 +91,11 @@ class JoinHandle {
 template <std::invocable Function>
 JoinHandle<internal::ValueOf<Function>> fork_thread(Function function) {
   using Handle = JoinHandle<internal::ValueOf<Function>>;
+  using State = typename Handle::template StateOf<Function>;
+  auto state = std::make_unique<State>(std::move(function));
+  if (!state->thread.template start<&State::run>(*state)) internal::throw_no_thread();
   Handle handle;
-  handle.state_ = std::make_unique<typename Handle::State>();
-  handle.state_->thread = std::thread(
-      [state = handle.state_.get(), body = std::optional(std::move(function))]() mutable {
-        state->returned.run(std::move(*body));
-        body.reset();  // Its captures go before the join returns.
-        state->finished.set();
-      });
+  handle.state_ = std::move(state);
   return handle;
 }
 

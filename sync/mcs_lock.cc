@@ -1,6 +1,6 @@
 #include "parley/sync/mcs_lock.h"
 
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley {
 

@@ -22,6 +22,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/access.h"
 #include "parley/base/internal/outcome.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
@@ -42,17 +43,6 @@ struct PromiseState {
   RefCount references;
   PromiseCore core;
   Outcome<T> value;  // Read only once it is resolved.
-};
-
-struct PromiseAccess {
-  template <typename Handle, typename State>
-  static Handle adopt(State state) noexcept {
-    return Handle(std::move(state));
-  }
-  template <typename Handle>
-  static const auto& state(const Handle& handle) noexcept {
-    return handle.state_;
-  }
 };
 
 }  // namespace internal
@@ -111,7 +101,7 @@ class Promise {
   }
 
  private:
-  friend struct internal::PromiseAccess;
+  friend struct internal::Access;
   using State = internal::Ref<internal::PromiseState<T>>;
 
   template <typename Function>
@@ -183,7 +173,7 @@ class Resolver {
   }
 
  private:
-  friend struct internal::PromiseAccess;
+  friend struct internal::Access;
   using State = internal::Ref<internal::PromiseState<T>>;
 
   explicit Resolver(State state) noexcept : state_(std::move(state)) {}
@@ -208,8 +198,7 @@ class Resolver {
 template <PromiseValue T>
 [[nodiscard]] std::pair<Resolver<T>, Promise<T>> make_promise() {
   const internal::Ref<internal::PromiseState<T>> state(new internal::PromiseState<T>);
-  return {internal::PromiseAccess::adopt<Resolver<T>>(state),
-          internal::PromiseAccess::adopt<Promise<T>>(state)};
+  return {internal::Access::adopt<Resolver<T>>(state), internal::Access::adopt<Promise<T>>(state)};
 }
 
 }  // namespace parley

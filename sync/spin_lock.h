@@ -15,7 +15,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/sync/internal/polling.h"
 
@@ -63,9 +63,9 @@ class ABSL_LOCKABLE SpinLock {
   bool take() noexcept { return !locked_.exchange(true, std::memory_order_acquire); }
 
   [[gnu::noinline]] void lock_slowly() noexcept {
-    internal::SpinWait spin("a spin lock");
+    internal::RaceWait spin("a spin lock");
     do {
-      spin.back_off();
+      spin.pause();
     } while (is_locked() || !take());
   }
 

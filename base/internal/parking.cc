@@ -7,6 +7,7 @@
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/spinner.h"
+#include "parley/base/internal/thread.h"
 
 namespace parley::internal {
 namespace {
@@ -41,9 +42,8 @@ WaitResult wait_until(Done done, WaitSource& source, const Wait& wait, bool inte
                       Deadline due = kNever) {
   const Deadline deadline = wait.deadline();
   const std::stop_token& stop = wait.stop_token();
-  Parker* installed = per_thread<InstalledParker>().parker;
-  ThreadParker own;
-  Parker& parker = installed != nullptr ? *installed : own;
+  const CurrentParker own;
+  Parker& parker = *own;
   bool may_linger = true;
 
   for (WaitResult result = WaitResult::kReady;;) {
@@ -83,6 +83,12 @@ absl::Status to_status(WaitResult result) {
       "this task cannot block: its pool has no spare thread left to run the other tasks");
 }
 
+bool Parker::has_spare_stack() const noexcept { return thread_has_spare_stack(); }
+
+bool Parker::call_on_new_stack(absl::FunctionRef<void()> body) noexcept {
+  return Thread().start<&absl::FunctionRef<void()>::operator()>(body);
+}
+
 void ThreadParker::wake() noexcept {
   const Atomic<std::uint32_t>* word = &state_;
   // Relaxed: only a hint.
@@ -119,15 +125,11 @@ WaitResult ThreadParker::park(const Parking& parking) noexcept {
 }
 
 absl::Status not_ended_yet() {
-  const Parker* installed = per_thread<InstalledParker>().parker;
-  const WaitResult refusal = installed != nullptr ? installed->refusal() : WaitResult::kReady;
+  const WaitResult refusal = CurrentParker()->refusal();
   return refusal != WaitResult::kReady ? to_status(refusal) : unavailable();
 }
 
-Deadline parker_time() noexcept {
-  Parker* installed = per_thread<InstalledParker>().parker;
-  return installed != nullptr ? installed->time() : now();
-}
+Deadline parker_time() noexcept { return CurrentParker()->time(); }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
   return wait_until([&] { return source.ready(); }, source, wait, /*interruptible=*/true);
@@ -146,15 +148,11 @@ void perform_uninterrupted(Operation& operation) {
   wait_until([&] { return operation.attempt(); }, operation, forever(), /*interruptible=*/false);
 }
 
-void give_way() noexcept {
-  Parker* installed = per_thread<InstalledParker>().parker;
-  installed != nullptr ? installed->yield() : yield_thread();
-}
+void give_way() noexcept { CurrentParker()->yield(); }
 
 void nap(std::chrono::nanoseconds time, const char* what) noexcept {
-  Parker* installed = per_thread<InstalledParker>().parker;
-  ThreadParker own;
-  Parker& parker = installed != nullptr ? *installed : own;
+  const CurrentParker own;
+  Parker& parker = *own;
   parker.park(
       {.deadline = parker.time() + time, .interruptible = false, .polls = true, .what = what});
 }

@@ -9,8 +9,10 @@
 #include <stop_token>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/stack_state.h"
 #include "parley/base/wait.h"
 
 namespace parley::internal {
@@ -85,6 +87,18 @@ class Occupant {
   std::uint32_t tag_ = 0;
 };
 
+// Occupies for as long as it lives.
+class Occupancy {
+ public:
+  explicit Occupancy(Occupant& occupant) noexcept : occupant_(occupant) { occupant.occupy(this); }
+  Occupancy(const Occupancy&) = delete;
+  Occupancy& operator=(const Occupancy&) = delete;
+  ~Occupancy() { occupant_.vacate(); }
+
+ private:
+  Occupant& occupant_;
+};
+
 // Something to do as soon as it can be done. ready() is then only a hint that it may be worth
 // another attempt.
 class Operation : public WaitSource {
@@ -131,6 +145,12 @@ class Parker : public Waker {
   // The clock that deadlines refer to.
   virtual Deadline time() noexcept { return now(); }
 
+  // Whether less than half of the caller's stack is in use.
+  virtual bool has_spare_stack() const noexcept;
+
+  // Waits while `body` runs on another stack. Returns false if there is none to be had.
+  virtual bool call_on_new_stack(absl::FunctionRef<void()> body) noexcept;
+
  protected:
   ~Parker() = default;
 };
@@ -154,15 +174,17 @@ class ThreadParker final : public Parker, private Readiness {
   Atomic<int> woken_from_{-1};      // The CPU of the last wake().
 };
 
-struct PARLEY_SHARED InstalledParker {
-  Parker* parker = nullptr;
-};
+// The installed parker, or else one of the thread's own for the length of one call.
+class CurrentParker {
+ public:
+  Parker& operator*() const noexcept { return *parker_; }
+  Parker* operator->() const noexcept { return parker_; }
 
-// Makes blocking calls on this thread suspend through `parker`. Null restores the default. Returns
-// the parker that was installed.
-inline Parker* install_parker(Parker* parker) noexcept {
-  return std::exchange(per_thread<InstalledParker>().parker, parker);
-}
+ private:
+  ThreadParker own_;
+  Parker* const installed_ = per_thread<StackState>().parker;
+  Parker* const parker_ = installed_ != nullptr ? installed_ : &own_;
+};
 
 // For a stream that has not ended: kUnavailable, unless the installed parker refuses to wait.
 absl::Status not_ended_yet();

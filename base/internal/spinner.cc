@@ -13,9 +13,17 @@ constexpr std::chrono::microseconds kSpinTime(50);
 // woken at once.
 constexpr std::chrono::microseconds kLongYield(500);
 
-constexpr int kPollsPerClockReading = 64;
 constexpr unsigned kYieldsPerPoll = 32;  // Polling is how a thread learns that it has been moved.
 constexpr unsigned kMostWaitsToSkip = 1023;
+
+// Between two readings of the clock.
+bool poll_a_while(Readiness& source) noexcept {
+  for (Spin<SpinPolicy{.hints = 64}> spin; !spin.is_resting();) {
+    spin.pause();
+    if (source.ready()) return true;
+  }
+  return false;
+}
 
 }  // namespace
 
@@ -25,7 +33,7 @@ bool Spinner::spin(Readiness& source, Deadline deadline, const std::stop_token& 
     return false;
   }
   for (Deadline start = kNever;;) {
-    if ((!shares_core_ || ++yields_ % kYieldsPerPoll == 0) && poll(source)) {
+    if ((!shares_core_ || ++yields_ % kYieldsPerPoll == 0) && poll_a_while(source)) {
       shares_core_ = false;
       reward();
       return true;
@@ -44,14 +52,6 @@ bool Spinner::spin(Readiness& source, Deadline deadline, const std::stop_token& 
     }
   }
   penalize();
-  return false;
-}
-
-bool Spinner::poll(Readiness& source) noexcept {
-  for (int i = 0; i < kPollsPerClockReading; ++i) {
-    spin_hint();
-    if (source.ready()) return true;
-  }
   return false;
 }
 

@@ -1,9 +1,9 @@
 #include "parley/channels/internal/alarm.h"
+#include "parley/base/internal/thread.h"
 
 #include <condition_variable>
 #include <mutex>
 #include <set>
-#include <thread>
 #include <utility>
 
 namespace parley::internal {
@@ -12,8 +12,7 @@ class AlarmClock {
  public:
   void set(Deadline time, Waker& waker) {
     const std::lock_guard hold(mutex_);
-    if (!started_) std::thread([this] { run(); }).detach();
-    started_ = true;
+    if (!thread_.started() && !thread_.start<&AlarmClock::run>(*this)) throw_no_thread();
     alarms_.emplace(time, &waker);
     if (time < asleep_until_) sooner_.notify_one();
   }
@@ -44,7 +43,7 @@ class AlarmClock {
   std::condition_variable sooner_;
   std::set<std::pair<Deadline, Waker*>> alarms_;
   Deadline asleep_until_ = kNever;
-  bool started_ = false;
+  Thread thread_;
 };
 
 void set_alarm(Deadline time, Waker& waker) { lasting<AlarmClock>().set(time, waker); }

@@ -39,7 +39,8 @@ class AsyncWait : private Waker, private DeferredJob {
   };
 
   AsyncWait(Selectable& operation, const Wait& wait, std::coroutine_handle<> coroutine) noexcept
-      : operation_(operation),
+      : DeferredJob{[](DeferredJob& job) noexcept { static_cast<AsyncWait&>(job).run(); }},
+        operation_(operation),
         deadline_(wait.deadline()),
         stop_(wait.stop_token()),
         coroutine_(coroutine) {}
@@ -70,7 +71,7 @@ class AsyncWait : private Waker, private DeferredJob {
   bool consume(std::int64_t count) noexcept;
 
   void wake() noexcept final;
-  void run() noexcept final;
+  void run() noexcept;
 
   Selectable& operation_;
   const Deadline deadline_;

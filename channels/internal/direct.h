@@ -58,14 +58,14 @@ class PromiseWait final : public WhenReady {
 
   Result finish() {
     absl::Status status = promise_.wait();
-    if (status.ok()) return PromiseAccess::state(promise_)->value;
+    if (status.ok()) return Access::state(promise_)->value;
     return failure_.emplace(std::move(status));
   }
 
  private:
   WaitSource* source() override {
     if (promise_.ready()) return nullptr;
-    if (!pending_) pending_.emplace(PromiseAccess::state(promise_)->core.source());
+    if (!pending_) pending_.emplace(Access::state(promise_)->core.source());
     return &*pending_;
   }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "parley/base/internal/backoff.h"
+#include "parley/base/internal/spin.h"
 #include "parley/sync/internal/broadcast.h"
 
 namespace parley::internal {
@@ -17,7 +17,7 @@ constexpr unsigned count_shift(Role role) { return role == Role::kSending ? 0 : 
 }  // namespace
 
 Hub::Hub(Flavour flavour, std::size_t capacity) noexcept
-    : CleanupJob{[](CleanupJob& job) noexcept {
+    : DeferredJob{[](DeferredJob& job) noexcept {
         const Ref<Hub> receivers(&static_cast<Hub&>(job));
         receivers->drop_all();
       }},

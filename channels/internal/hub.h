@@ -21,9 +21,9 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
-#include "parley/base/internal/keep_away.h"
-#include "parley/base/internal/trampoline.h"
+#include "parley/base/internal/spinner.h"
 #include "parley/base/wait.h"
 #include "parley/memory/internal/ref.h"
 #include "parley/sync/cqs.h"
@@ -39,7 +39,7 @@ constexpr Role other(Role role) {
 enum class Flavour : std::uint8_t { kUnbounded, kBounded, kDropOldest, kRendezvous };
 
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the sides must not share a line.
-class Hub : private CleanupJob {
+class Hub : private DeferredJob {
  public:
   // It starts with one handle on each side, and frees itself after both have ended.
   Hub(Flavour flavour, std::size_t capacity) noexcept;

@@ -4,9 +4,7 @@
 
 #include <utility>
 
-#include "parley/base/internal/deferred.h"
-#include "parley/base/internal/stack_chains.h"
-#include "parley/base/internal/trampoline.h"
+#include "parley/base/internal/stack_state.h"
 
 // Weak, so that a program built with a sanitizer works with a library that was not.
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
@@ -102,17 +100,13 @@ Context::~Context() {
   Context& self = *static_cast<Context*>(from.data)->target_;
   self.arrive(from);
   *static_cast<Exceptions*>(self.exceptions_) = {};
-  per_thread<CleanupStack>() = {};
-  per_thread<DeferredJobs>() = {};
-  per_thread<StackChains>() = {};
+  per_thread<StackState>() = {};
   self.entry_(self);
 }
 
 void Context::switch_to(Context& next) noexcept {
   const Exceptions exceptions = *static_cast<Exceptions*>(exceptions_);
-  const CleanupStack cleanups = per_thread<CleanupStack>();
-  const DeferredJobs jobs = per_thread<DeferredJobs>();
-  const StackChains chains = per_thread<StackChains>();
+  const StackState state = per_thread<StackState>();
   target_ = &next;
   const auto registers = next.registers_;
   if (has_asan()) [[unlikely]] {
@@ -123,9 +117,7 @@ void Context::switch_to(Context& next) noexcept {
   }
   arrive(jump(registers, this));
   *static_cast<Exceptions*>(exceptions_) = exceptions;
-  per_thread<CleanupStack>() = cleanups;
-  per_thread<DeferredJobs>() = jobs;
-  per_thread<StackChains>() = chains;
+  per_thread<StackState>() = state;
 }
 
 // AddressSanitizer frees this frame's variables in the middle of it.

@@ -1,5 +1,5 @@
 // A stack that can be switched to, with everything that must follow it: the registers (by
-// Boost.Context), the C++ runtime's exception state, Parley's own per-thread clean-up state, and
+// Boost.Context), the C++ runtime's exception state, Parley's StackState, and
 // what the sanitizers need to know.
 
 #ifndef PARLEY_FIBERS_INTERNAL_CONTEXT_H_

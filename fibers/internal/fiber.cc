@@ -16,6 +16,7 @@ Fiber::Fiber(Scheduler& owner, std::byte* stack_bottom, absl::FunctionRef<void()
 
 void Fiber::main(Context& self) noexcept {
   auto& fiber = static_cast<Fiber&>(self);
+  install_parker(&fiber);
   fiber.scheduler.bury();
   fiber.body_();
   fiber.scheduler.finish();

@@ -17,7 +17,7 @@ constexpr std::size_t kColours = 16;
 
 Scheduler::Scheduler(const parley::fibers::Options& options) noexcept
     : options_(options),
-      outer_parker_(per_thread<InstalledParker>().parker),
+      outer_parker_(per_thread<StackState>().parker),
       stacks_(options.stack_size, options.max_fibers) {
   per_thread<Here>().scheduler = this;
 }
@@ -67,7 +67,6 @@ absl::Status Scheduler::spawn(CancelNode& node, absl::FunctionRef<void()> body,
 // Null is the thread's own stack.
 [[gnu::always_inline]] inline Context& Scheduler::enter(Fiber* fiber) noexcept {
   running_ = fiber;
-  install_parker(fiber != nullptr ? fiber : outer_parker_);
   return fiber != nullptr ? *fiber : thread_;
 }
 

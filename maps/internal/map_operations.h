@@ -19,7 +19,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "parley/base/internal/backoff.h"
+#include "parley/base/internal/spin.h"
 #include "parley/maps/internal/entry_count.h"
 #include "parley/maps/internal/keys.h"
 

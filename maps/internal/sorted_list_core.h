@@ -10,9 +10,9 @@
 #include <memory>
 #include <utility>
 
-#include "parley/base/internal/stack_chains.h"
+#include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/stack_state.h"
 #include "parley/maps/internal/keys.h"
-#include "parley/maps/internal/link_lock.h"
 
 namespace parley::internal {
 
@@ -29,7 +29,7 @@ class SortedListCore {
   using Owned = std::unique_ptr<Entry>;
 
   struct LockedLink {
-    LinkLock lock;
+    BasicFutexLock</*HolderRunsUserCode=*/true> lock;
     Plain<Entry*> to = nullptr;
   };
 
@@ -56,12 +56,12 @@ class SortedListCore {
         if (&held->core_ == &core) die("a SortedList was used from inside one of its own calls");
       }
       link_->lock.lock();
-      per_thread<StackChains>().list_cursor = this;
+      per_thread<StackState>().list_cursor = this;
     }
     Cursor(const Cursor&) = delete;
     Cursor& operator=(const Cursor&) = delete;
     ~Cursor() {
-      per_thread<StackChains>().list_cursor = outer_;
+      per_thread<StackState>().list_cursor = outer_;
       link_->lock.unlock();
     }
 
@@ -98,7 +98,7 @@ class SortedListCore {
     }
 
     const SortedListCore& core_;
-    const Cursor* outer_ = static_cast<const Cursor*>(per_thread<StackChains>().list_cursor);
+    const Cursor* outer_ = static_cast<const Cursor*>(per_thread<StackState>().list_cursor);
     LockedLink* link_;
     Owned removed_;  // Destroyed after the unlocking, so its destructor may use the list.
   };

@@ -7,7 +7,7 @@
 #include <memory>
 #include <utility>
 
-#include "parley/base/internal/trampoline.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/memory/internal/ref_count.h"
 
 namespace parley::internal {
@@ -46,12 +46,12 @@ class Shared {
   bool is_sole() const noexcept { return box_->references.is_sole(); }
 
  private:
-  struct Box : CleanupJob {
+  struct Box : DeferredJob {
     template <typename... Args>
     explicit Box(std::in_place_t /*tag*/, Args&&... args)
-        : CleanupJob{&destroy}, value(std::forward<Args>(args)...) {}
+        : DeferredJob{&destroy}, value(std::forward<Args>(args)...) {}
 
-    static void destroy(CleanupJob& job) noexcept { delete static_cast<Box*>(&job); }
+    static void destroy(DeferredJob& job) noexcept { delete static_cast<Box*>(&job); }
 
     RefCount references;
     T value;

@@ -30,8 +30,8 @@
 #include <cstdint>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/parking.h"
-#include "parley/pool/internal/raw_lock.h"
 
 namespace parley::internal::pooling {
 
@@ -135,7 +135,7 @@ class Crew {
 
   alignas(kCacheLine) Atomic<int> searchers_{0};
   Atomic<std::uint64_t> holds_{0};
-  RawLock lock_;
+  FutexLock lock_;
   Plain<int> running_ = 0;
   int blocked_ = 0;
   int joining_ = 0;

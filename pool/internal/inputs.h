@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include "parley/pool/internal/raw_lock.h"
+#include "parley/base/internal/futex_lock.h"
 #include "parley/pool/internal/task.h"
 
 namespace parley::internal::pooling {
@@ -42,7 +42,7 @@ class Inputs {
   Atomic<std::size_t> missing_;
   Atomic<bool> reported_{false};
 
-  RawLock lock_;  // Between helpers and release().
+  FutexLock lock_;  // Between helpers and release().
   std::vector<TaskHandle> handles_;
   std::size_t helped_ = 0;
 };

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "parley/base/internal/deferred.h"
-#include "parley/pool/internal/patience.h"
+#include "parley/base/internal/spin.h"
 #include "parley/pool/internal/scheduler.h"
 #include "parley/pool/internal/worker.h"
 

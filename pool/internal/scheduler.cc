@@ -105,7 +105,7 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> body, const Wait& wait) {
   if (absl::Status admitted = admit(); !admitted.ok()) return admitted;
   const absl::Cleanup release = [this] { crew_.release(); };
 
-  if (per_thread<InstalledParker>().parker == nullptr && per_thread<Seat>().worker == nullptr &&
+  if (per_thread<StackState>().parker == nullptr && per_thread<Seat>().worker == nullptr &&
       crew_.seat_guest()) {
     const absl::Cleanup unseat = [this] { crew_.unseat_guest(); };
     workers_[kGuest]->occupy(stack_size_ / 16, body);  // How much stack it has left is unknown.

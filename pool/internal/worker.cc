@@ -4,7 +4,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
-#include "parley/pool/internal/patience.h"
+#include "parley/base/internal/spin.h"
 #include "parley/pool/internal/scheduler.h"
 
 namespace parley::internal::pooling {

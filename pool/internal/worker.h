@@ -45,7 +45,7 @@ class Worker final : public Parker {
   [[gnu::always_inline]] static Worker* in(const Scheduler* scheduler) noexcept {
     const Seat& seat = per_thread<Seat>();
     const bool own = seat.scheduler == scheduler &&
-                     per_thread<InstalledParker>().parker == static_cast<Parker*>(seat.worker);
+                     per_thread<StackState>().parker == static_cast<Parker*>(seat.worker);
     return own ? seat.worker : nullptr;
   }
 

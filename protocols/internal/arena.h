@@ -15,7 +15,7 @@
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/stack_chains.h"
+#include "parley/base/internal/stack_state.h"
 
 namespace parley::internal {
 
@@ -27,10 +27,10 @@ class Arena {
   class Use {
    public:
     explicit Use(Arena* arena) noexcept
-        : outer_(std::exchange(per_thread<StackChains>().arena, arena)) {}
+        : outer_(std::exchange(per_thread<StackState>().arena, arena)) {}
     Use(const Use&) = delete;
     Use& operator=(const Use&) = delete;
-    ~Use() { per_thread<StackChains>().arena = outer_; }
+    ~Use() { per_thread<StackState>().arena = outer_; }
 
    private:
     void* outer_;
@@ -41,7 +41,7 @@ class Arena {
   Arena& operator=(const Arena&) = delete;
   ~Arena();
 
-  static Arena* current() noexcept { return static_cast<Arena*>(per_thread<StackChains>().arena); }
+  static Arena* current() noexcept { return static_cast<Arena*>(per_thread<StackState>().arena); }
 
   // A block may be freed under any arena, or under none.
   [[gnu::always_inline]] static void* allocate(std::size_t bytes) {

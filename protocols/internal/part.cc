@@ -44,7 +44,7 @@ void drop_references(Part& part, std::uint64_t count) noexcept {
 }
 
 [[gnu::noinline]] void Part::enter_scope() noexcept {
-  scope = static_cast<Scope*>(per_thread<StackChains>().recursion);
+  scope = static_cast<Scope*>(per_thread<StackState>().recursion);
   add_references(*scope, 1);
 }
 

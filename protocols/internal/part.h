@@ -22,22 +22,22 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/trampoline.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/protocols/internal/arena.h"
 
 namespace parley::internal {
 
 struct Scope;
 
-// A CleanupJob, so that destroying a long chain does not overflow the stack.
-struct Part : CleanupJob {
-  Part() noexcept : CleanupJob{nullptr} {}
+// A DeferredJob, so that destroying a long chain does not overflow the stack.
+struct Part : DeferredJob {
+  Part() noexcept : DeferredJob{nullptr} {}
   Part(const Part&) = delete;
   Part& operator=(const Part&) = delete;
 
   // For a part that may lead to the variable of a loop that is being written.
   void enter_open_scope() noexcept {
-    if (per_thread<StackChains>().recursion != nullptr) [[unlikely]] {
+    if (per_thread<StackState>().recursion != nullptr) [[unlikely]] {
       enter_scope();
     }
   }
@@ -154,7 +154,7 @@ struct PartMemory {
     if constexpr (kOverAligned) return ::operator delete(block, std::align_val_t{alignof(T)});
     Arena::free(block, sizeof(T));
   }
-  static void destroy(CleanupJob& job) noexcept {
+  static void destroy(DeferredJob& job) noexcept {
     T* part = static_cast<T*>(&job);
     Scope* scope = part->scope;
     part->~T();

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/stack_chains.h"
+#include "parley/base/internal/stack_state.h"
 #include "parley/protocols/internal/node.h"
 
 namespace parley::internal {
@@ -27,7 +27,7 @@ struct Binding {
 struct Loop final : Scope {
   Loop() noexcept {
     pins.of = this;
-    pins.run = [](CleanupJob& job) noexcept {
+    pins.run = [](DeferredJob& job) noexcept {
       Loop& loop = *static_cast<Loop*>(static_cast<Pins&>(job).of);
       // A variable that has escaped its loop finds itself unbound.
       for (const Binding& binding : loop.bindings) binding.variable->reset_faces();
@@ -113,9 +113,9 @@ void recursion(std::span<Protocol> loops, absl::FunctionRef<void()> write) {
   loop->references.store(2, std::memory_order_relaxed);
   const absl::Cleanup unpin = [&] { drop_references(loop->pins, 1); };
   {
-    void* outer = std::exchange(per_thread<StackChains>().recursion, static_cast<Scope*>(&*loop));
+    void* outer = std::exchange(per_thread<StackState>().recursion, static_cast<Scope*>(&*loop));
     const absl::Cleanup close = [&] {
-      per_thread<StackChains>().recursion = outer;
+      per_thread<StackState>().recursion = outer;
       // Release publishes the bindings to whoever pins the loop.
       loop->finished.store(true, std::memory_order_release);
     };

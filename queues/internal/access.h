@@ -1,4 +1,4 @@
-// Lets Parley's own layers reach what is behind a handle.
+// What is behind the handles of a queue, and how they end.
 
 #ifndef PARLEY_QUEUES_INTERNAL_ACCESS_H_
 #define PARLEY_QUEUES_INTERNAL_ACCESS_H_
@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/access.h"
 #include "parley/base/internal/ending.h"
 #include "parley/queues/internal/credit.h"
 #include "parley/queues/internal/spsc_core.h"
@@ -25,30 +26,6 @@ struct QueueSide {
 
   SpscCore* unbounded = nullptr;
   Credit* bounded = nullptr;
-};
-
-struct Access {
-  template <typename Handle, typename Side>
-  static Handle adopt(Side side) noexcept {
-    return Handle(std::move(side));
-  }
-
-  template <typename Handle>
-  static const auto& side(const Handle& handle) noexcept {
-    return handle.side_;
-  }
-
-  // Leaves the handle empty. The caller must end that side.
-  template <typename Handle>
-  static QueueSide release(Handle& handle) noexcept {
-    return std::exchange(handle.side_, {});
-  }
-
-  // The Sender or Receiver that a handle is made of.
-  template <typename Half, typename Handle>
-  static Half& half(Handle& handle) noexcept {
-    return handle;
-  }
 };
 
 // Ends the sending side `out` and the receiving side `in`; either may be empty. A peer that sees

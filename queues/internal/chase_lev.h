@@ -30,7 +30,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "parley/base/internal/backoff.h"
+#include "parley/base/internal/spin.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/queues/internal/slot.h"
 

@@ -11,8 +11,8 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/keep_away.h"
 #include "parley/base/internal/parking.h"
+#include "parley/base/internal/spinner.h"
 #include "parley/base/wait.h"
 #include "parley/memory/internal/ref_count.h"
 

@@ -1,4 +1,5 @@
 #include "parley/queues/internal/spsc_core.h"
+#include "parley/base/internal/spin.h"
 
 #include <algorithm>
 #include <new>
@@ -18,15 +19,9 @@ constexpr std::size_t kBacklog = kModel ? 1 : 4;
 
 // While streaming: how long the sender waits for a spare chunk before it allocates, how long a
 // receiver that has caught up keeps away, and how many messages must then be there for it to pay.
-constexpr std::chrono::microseconds kSpareWait(10);
-constexpr std::chrono::microseconds kKeepAway(3);
+constexpr unsigned kSpareWaitMicroseconds = 10;
+constexpr unsigned kKeepAwayMicroseconds = 3;
 constexpr std::size_t kWorthKeepingAway = 16;
-
-template <typename Done>
-void spin_for(std::chrono::nanoseconds time, Done done) {
-  if (kModel || done()) return;
-  for (const Deadline end = now() + time; !done() && now() < end;) spin_hint();
-}
 
 // Whether `count` messages wait at `front`, or else its chunk is full. Relaxed: only a hint.
 bool has_backlog(Cursor front, std::size_t count, const Layout& layout) {
@@ -61,7 +56,7 @@ SpscCore* SpscCore::create(const Layout& layout, bool may_stream) {
 
 SpscCore::SpscCore(const Layout& layout, bool may_stream, std::byte* memory,
                    std::size_t groups) noexcept
-    : CleanupJob{[](CleanupJob& job) noexcept { static_cast<SpscCore&>(job).drain(); }},
+    : DeferredJob{[](DeferredJob& job) noexcept { static_cast<SpscCore&>(job).drain(); }},
       layout_(layout),
       padding_(static_cast<std::uint8_t>(reinterpret_cast<std::byte*>(this) - memory)),
       first_(layout, reinterpret_cast<std::byte*>(this + 1), groups),
@@ -140,7 +135,7 @@ Chunk* SpscCore::take_spare() noexcept {
     }
     return chunk != nullptr;
   };
-  if (!take() && spares_are_coming_) spin_for(kSpareWait, take);
+  spares_are_coming_ ? spin_for<kSpareWaitMicroseconds>(take) : take();
   spares_are_coming_ = chunk != nullptr;
   return chunk;
 }
@@ -234,7 +229,7 @@ bool SpscCore::keep_spare(Chunk* chunk) noexcept {
 // Polling the cache line that a fast sender is filling takes it away after every message. For a
 // slow sender this is tried only once a chunk.
 void SpscCore::fall_behind() noexcept {
-  spin_for(kKeepAway, [] { return false; });
+  spin_for<kKeepAwayMicroseconds>();
   falling_behind_pays_ = has_backlog(front_, kWorthKeepingAway, layout_);
 }
 
@@ -250,7 +245,7 @@ void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
     return;
   // A receiver that keeps up with its sender sees a backlog only if it lets one form.
   const auto backlog = [&] { return has_backlog(front_, kBacklog, layout_); };
-  if (!backlog()) spin_for(kKeepAway, [] { return false; });
+  if (!backlog()) spin_for<kKeepAwayMicroseconds>();
   if (backlog()) {
     // Fails, as it should, if this side has armed a waker or cancelled. As a read-modify-write it
     // passes on what the sender released.

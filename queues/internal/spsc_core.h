@@ -37,17 +37,17 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
-#include "parley/base/internal/trampoline.h"
 #include "parley/base/wait.h"
 #include "parley/queues/internal/chunk.h"
 
 namespace parley::internal {
 
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the sides must not share a line.
-class SpscCore final : public WaitSource, private CleanupJob {
+class SpscCore final : public WaitSource, private DeferredJob {
  public:
   // The core frees itself after end_sending() and drop_buffered().
   static SpscCore* create(const Layout& layout, bool may_stream);

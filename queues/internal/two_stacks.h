@@ -7,7 +7,7 @@
 #include <optional>
 #include <utility>
 
-#include "parley/base/internal/backoff.h"
+#include "parley/base/internal/spin.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/queues/internal/slot.h"

@@ -69,7 +69,7 @@ Worker::Reply Worker::await() {
 
 bool Worker::start() {
   std::tie(client_, server_) = make_session(worker_protocol());
-  return thread_.start(*this);
+  return thread_.start<&Worker::run>(*this);
 }
 
 void Worker::end() {

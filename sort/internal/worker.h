@@ -12,10 +12,10 @@
 #include <optional>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/thread.h"
 #include "parley/protocols/session.h"
 #include "parley/sort/internal/runs.h"
 #include "parley/sort/internal/task.h"
-#include "parley/sort/internal/thread.h"
 
 namespace parley::internal::sorting {
 
@@ -39,8 +39,6 @@ class Worker {
   std::unique_ptr<Worker> next;
 
  private:
-  friend class Thread;
-
   bool start();
   void end();
   // The service's thread.

@@ -9,7 +9,7 @@ namespace {
 
 // Differs between any two stacks that are in use: a fiber has a parker of its own.
 std::uintptr_t caller_identity() {
-  const InstalledParker& installed = per_thread<InstalledParker>();
+  const StackState& installed = per_thread<StackState>();
   return installed.parker != nullptr ? reinterpret_cast<std::uintptr_t>(installed.parker)
                                      : reinterpret_cast<std::uintptr_t>(&installed);
 }

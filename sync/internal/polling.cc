@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley::internal {
 
 absl::Status Polling::run(const Wait& wait) {
   const Deadline deadline = wait.deadline();
-  for (auto sleep = SpinWait::kFirstNap;; sleep = std::min(2 * sleep, SpinWait::kLongestNap)) {
+  for (auto sleep = kFirstNap;; sleep = std::min(2 * sleep, kLongestNap)) {
     const Deadline next = std::min(deadline, parker_time() + sleep);
     const WaitResult result = block_on(*this, {next, wait.stop_token()});
     if (result != WaitResult::kTimedOut || next == deadline) return to_status(result);

@@ -20,8 +20,12 @@ namespace parley::internal {
 class PromiseCore {
  public:
   // Its run() is called once, and may delete it.
-  class Callback : public Cqs::Waiter, public DeferredJob {
+  class Callback : public Cqs::Waiter, private DeferredJob {
    public:
+    Callback() noexcept
+        : DeferredJob{[](DeferredJob& job) noexcept { static_cast<Callback&>(job).run(); }} {}
+
+    virtual void run() noexcept = 0;
     void signal() noexcept final { run_soon(*this); }
 
    protected:

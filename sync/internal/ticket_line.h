@@ -9,7 +9,7 @@
 #include <limits>
 
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley::internal {
 

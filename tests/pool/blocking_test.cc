@@ -6,7 +6,7 @@
 #include <ctime>
 #include <mutex>
 
-#include "parley/base/internal/spin_wait.h"
+#include "parley/base/internal/spin.h"
 #include "parley/channels/channel.h"
 #include "parley/fibers/fibers.h"
 #include "parley/protocols/session.h"

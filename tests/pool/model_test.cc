@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "parley/base/internal/flag.h"
-#include "parley/pool/internal/raw_lock.h"
+#include "parley/base/internal/futex_lock.h"
 #include "parley/pool/internal/scheduler.h"
 #include "parley/pool/internal/task.h"
 #include "tests/model/ledger.h"
@@ -122,9 +122,9 @@ INSTANTIATE_TEST_SUITE_P(, PoolModel,
                          testing::Values(PoolStrategy::kPublicDeques, PoolStrategy::kPrivateDeques,
                                          PoolStrategy::kFifo));
 
-TEST(RawLock, Excludes) {
+TEST(FutexLock, Excludes) {
   verify(bounded(2), [] {
-    internal::pooling::RawLock lock;
+    internal::FutexLock lock;
     Plain<int> count = 0;
     const auto add = [&] {
       const std::lock_guard guard(lock);
