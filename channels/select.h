@@ -27,6 +27,7 @@
 #include "parley/base/wait.h"
 #include "parley/channels/internal/arms.h"
 #include "parley/channels/internal/direct.h"
+#include "parley/channels/internal/promise_wait.h"
 
 namespace parley {
 

@@ -9,7 +9,8 @@
 //
 // Roles: a Future is copyable, its const calls are thread-safe, and it may outlive its pool.
 // Dropping it neither waits nor cancels. An exception that no copy has rethrown goes to
-// PoolOptions::on_lost_exception.
+// PoolOptions::on_lost_exception. A wait() or get() outlives the Future that it was called on.
+// Destroying, assigning to or moving from one while a take() waits in it ends the program.
 // Ordering: what the task did, and the destruction of its captures, is visible once it is ready.
 
 #ifndef PARLEY_POOL_FUTURE_H_
@@ -26,11 +27,23 @@
 #include "absl/status/statusor.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/arms.h"
-#include "parley/pool/internal/future_wait.h"
+#include "parley/channels/internal/promise_wait.h"
 #include "parley/pool/internal/task.h"
 #include "parley/sync/promise.h"
 
 namespace parley {
+namespace internal::pooling {
+
+struct FutureAccess;
+
+absl::Status shared_future_error();
+
+// `task`, or if that is empty, one that has failed with empty_future_error().
+TaskHandle or_failed(const TaskHandle& task);
+
+absl::StatusOr<std::size_t> first_ready(const std::vector<Task*>& tasks);
+
+}  // namespace internal::pooling
 
 template <PromiseValue T>
 class Future {
@@ -54,8 +67,11 @@ class Future {
   Result get(const Wait& wait = internal::forever()) const
     requires(std::is_void_v<T> || std::copy_constructible<T>)
   {
-    if (absl::Status status = this->wait(wait); !status.ok()) return status;
-    return internal::pooling::value_of<T>(task_.get());
+    internal::pooling::Task* const task = task_.get();
+    if (task == nullptr) return internal::pooling::empty_future_error();
+    internal::pooling::TaskHandle kept;
+    if (absl::Status status = task->wait(wait, kept); !status.ok()) return status;
+    return internal::pooling::value_of<T>(task);
   }
 
   // The same, but moves the value out, which leaves this future without a task. Returns
@@ -63,18 +79,29 @@ class Future {
   Result take(const Wait& wait = internal::forever())
     requires(!std::is_void_v<T>)
   {
-    if (absl::Status status = this->wait(wait); !status.ok()) return status;
+    if (!ready()) {
+      const internal::Tenants::Stay stay(takes_);
+      if (absl::Status status = this->wait(wait); !status.ok()) return status;
+    } else if (absl::Status status = this->wait(wait); !status.ok()) {
+      return status;
+    }
     if (!task_->has_one_user()) return internal::pooling::shared_future_error();
+    takes_.check_vacant();
     const internal::pooling::TaskHandle task = std::move(task_);
     return std::move(internal::pooling::value_of<T>(task.get()));
   }
 
  private:
   friend struct internal::pooling::FutureAccess;
+  friend class internal::PromiseWait<T, Future>;
 
   explicit Future(internal::pooling::TaskHandle task) noexcept : task_(std::move(task)) {}
 
+  internal::PromiseCore& core() const noexcept { return task_->core(); }
+  const Result& value() const noexcept { return internal::pooling::value_of<T>(task_.get()); }
+
   internal::pooling::TaskHandle task_;
+  internal::Tenants takes_;
 };
 
 namespace internal::pooling {
@@ -143,9 +170,8 @@ template <typename T>
 // If the task threw, the select rethrows instead.
 template <typename T, typename Handler>
 auto on_ready(const Future<T>& future, Handler handler) {
-  return internal::make_arm<internal::ArmKind::kOnce>(
-      internal::pooling::FutureWait<T>(internal::pooling::FutureAccess::task(future)),
-      std::move(handler));
+  return internal::make_arm<internal::ArmKind::kOnce>(internal::PromiseWait<T, Future<T>>(future),
+                                                      std::move(handler));
 }
 
 }  // namespace parley

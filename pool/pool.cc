@@ -6,7 +6,6 @@
 #include <cstddef>
 #include <forward_list>
 #include <mutex>
-#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
@@ -50,6 +49,8 @@ class ThreadedScheduler final : public Scheduler {
     for (internal::Thread& thread : threads_) thread.reap();
     threads_.clear();
   }
+
+  internal::Tenants closers;
 
  private:
   static void serve_as(Worker& worker) { worker.scheduler().serve(worker); }
@@ -110,14 +111,17 @@ void Pool::destroy() noexcept {
   const std::unique_ptr<ThreadedScheduler> scheduler(static_cast<ThreadedScheduler*>(scheduler_));
   if (scheduler == nullptr) return;
   if (scheduler->is_inside()) internal::die("a pool was destroyed by one of its own tasks");
+  scheduler->closers.check_vacant();
   if (scheduler->has_threads()) scheduler->close_uninterrupted();
   scheduler->join_threads();
 }
 
 absl::Status Pool::close(const Wait& wait) {
   if (scheduler_ == nullptr) return internal::pooling::moved_pool_error();
-  absl::Status status = scheduler_->close(wait);
-  if (status.ok()) static_cast<ThreadedScheduler*>(scheduler_)->join_threads();
+  auto& scheduler = static_cast<ThreadedScheduler&>(*scheduler_);
+  const internal::Tenants::Stay stay(scheduler.closers);
+  absl::Status status = scheduler.close(wait);
+  if (status.ok()) scheduler.join_threads();
   return status;
 }
 
@@ -135,17 +139,15 @@ absl::Status Pool::fork_join_erased(absl::FunctionRef<void()> left,
 
 absl::Status Pool::submit(const TaskHandle& task, TaskHandle input, const std::stop_token& stop) {
   if (scheduler_ != nullptr && input.get() == nullptr) return task->start(scheduler_, stop);
-  // A task that is never started would keep its function.
-  absl::Status status(absl::StatusCode::kResourceExhausted, "");
-  absl::Cleanup give_up = [&] { task->cancel(status); };
   if (scheduler_ == nullptr) {
+    // A task that is never started would keep its function.
+    absl::Status status(absl::StatusCode::kResourceExhausted, "");
+    const absl::Cleanup give_up = [&] { task->cancel(status); };
     status = internal::pooling::moved_pool_error();
     return absl::Status(status);
   }
-  std::vector<TaskHandle> inputs;
-  inputs.push_back(std::move(input));
-  std::move(give_up).Cancel();
-  return start_after(std::move(inputs), internal::pooling::Needs::kAll, task, scheduler_, stop);
+  task->follow({&input, 1}, internal::pooling::Needs::kAll);
+  return task->start(scheduler_, stop);
 }
 
 }  // namespace parley

@@ -9,8 +9,12 @@
 // T may be void; results are then an absl::Status. To move a value to one reader, see oneshot.h.
 //
 // Roles: the Resolver is move-only. A Promise is copyable, and its const calls are thread-safe.
+// A wait() or get() outlives the Promise that it was called on. Destroying, assigning to or moving
+// from one while a peek() waits in it ends the program.
 // Progress: lock-free, except for waiting.
 // Ordering: whatever precedes resolve() or cancel() is visible to whoever finds it ready.
+// Memory: about 100 bytes, and 30 for a callback besides its captures. Some 400 more once a call
+// has blocked.
 
 #ifndef PARLEY_SYNC_PROMISE_H_
 #define PARLEY_SYNC_PROMISE_H_
@@ -39,9 +43,8 @@ concept PromiseValue =
 namespace internal {
 
 template <typename T>
-struct PromiseState {
+struct PromiseState final : PromiseBase, DeletedInTurn<PromiseState<T>> {
   RefCount references;
-  PromiseCore core;
   Outcome<T> value;  // Read only once it is resolved.
 };
 
@@ -60,24 +63,28 @@ class Promise {
   bool ready() const noexcept { return !state_ || state_->core.ready(); }
 
   // OK once it is resolved; kCancelled if the resolver cancelled or was destroyed.
-  absl::Status wait(const Wait& wait = internal::forever()) const { return await(&wait); }
+  absl::Status wait(const Wait& wait = internal::forever()) const {
+    return ready() ? await(state_, nullptr) : await(State(state_), &wait);
+  }
 
   // The same, with a copy of the value.
   Result get(const Wait& wait = internal::forever()) const
     requires std::copy_constructible<Result>
   {
-    return copy(&wait);
+    return ready() ? copy(state_, nullptr) : copy(State(state_), &wait);
   }
   Result try_get() const
     requires std::copy_constructible<Result>
   {
-    return copy(nullptr);
+    return copy(state_, nullptr);
   }
 
   // The same, with a pointer that is valid while any copy of this promise lives.
   absl::StatusOr<const T*> peek(const Wait& wait = internal::forever()) const
     requires(!std::is_void_v<T>)
   {
+    if (ready()) return point(nullptr);
+    const internal::Tenants::Stay stay(peeks_);
     return point(&wait);
   }
   absl::StatusOr<const T*> try_peek() const
@@ -91,53 +98,54 @@ class Promise {
   // runs when that returns or blocks.
   template <std::invocable<const Result&> Function>
   void when_ready(Function callback) const {
-    auto node = std::make_unique<Node<Function>>(*this, std::move(callback));
-    if (!state_) return node.release()->run();
-    Node<Function>* added = node.release();
-    if (state_->core.add(*added)) return;
-    node.reset(added);
-    const Result no_memory(absl::Status(absl::StatusCode::kResourceExhausted, ""));
-    node->callback(no_memory);
+    internal::DeferredJob& job = *new Callback<Function>(state_, std::move(callback));
+    state_ ? state_->add(job) : job.run(job);
   }
 
  private:
   friend struct internal::Access;
+  friend class internal::PromiseWait<T, Promise>;
   using State = internal::Ref<internal::PromiseState<T>>;
 
   template <typename Function>
-  struct Node final : internal::PromiseCore::Callback {
-    Node(Promise of, Function&& function) : promise(std::move(of)), callback(std::move(function)) {}
+  struct Callback final : internal::DeferredJob {
+    Callback(State of, Function&& given)
+        : DeferredJob{&call}, state(std::move(of)), function(std::move(given)) {}
 
-    void run() noexcept override {
-      const std::unique_ptr<Node> self(this);
-      absl::Status status = promise.await(nullptr);
+    static void call(DeferredJob& job) noexcept {
+      const std::unique_ptr<Callback> self(static_cast<Callback*>(&job));
+      absl::Status status = await(self->state, nullptr);
       if (status.ok()) {
-        callback(std::as_const(promise.state_->value));
+        self->function(std::as_const(self->state->value));
       } else {
         const Result failure(std::move(status));
-        callback(failure);
+        self->function(failure);
       }
     }
 
-    Promise promise;
-    Function callback;
+    State state;
+    Function function;
   };
 
   explicit Promise(State state) noexcept : state_(std::move(state)) {}
 
-  absl::Status await(const Wait* wait) const {
-    return state_ ? state_->core.await(wait) : internal::ended_handle_error("promise");
+  static absl::Status await(const State& state, const Wait* wait) {
+    return state ? state->await(wait) : internal::ended_handle_error("promise");
   }
-  Result copy(const Wait* wait) const {
-    if (absl::Status status = await(wait); !status.ok()) return status;
-    return state_->value;
+  static Result copy(const State& state, const Wait* wait) {
+    if (absl::Status status = await(state, wait); !status.ok()) return status;
+    return state->value;
   }
   absl::StatusOr<const T*> point(const Wait* wait) const {
-    if (absl::Status status = await(wait); !status.ok()) return status;
+    if (absl::Status status = await(state_, wait); !status.ok()) return status;
     return std::addressof(*state_->value);
   }
 
+  internal::PromiseCore& core() const noexcept { return state_->core; }
+  const Result& value() const noexcept { return state_->value; }
+
   State state_;
+  internal::Tenants peeks_;
 };
 
 template <PromiseValue T>
@@ -184,12 +192,12 @@ class Resolver {
       return absl::FailedPreconditionError(
           "this resolver has resolved or cancelled already, or was moved from");
     }
-    state->core.resolve();
+    state->resolve();
     return absl::OkStatus();
   }
 
   void leave(internal::Ending::Kind kind, const absl::Status& reason) noexcept {
-    if (const State state = std::move(state_)) state->core.cancel(kind, reason);
+    if (const State state = std::move(state_)) state->cancel(kind, reason);
   }
 
   State state_;
@@ -197,7 +205,7 @@ class Resolver {
 
 template <PromiseValue T>
 [[nodiscard]] std::pair<Resolver<T>, Promise<T>> make_promise() {
-  const internal::Ref<internal::PromiseState<T>> state(new internal::PromiseState<T>);
+  const internal::Ref<internal::PromiseState<T>> state(::new internal::PromiseState<T>);
   return {internal::Access::adopt<Resolver<T>>(state), internal::Access::adopt<Promise<T>>(state)};
 }
 

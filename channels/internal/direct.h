@@ -1,18 +1,16 @@
-// Queues, endpoints, one-shots and promises as Selectables.
+// Queues, endpoints and one-shots as Selectables.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_DIRECT_H_
 #define PARLEY_CHANNELS_INTERNAL_DIRECT_H_
 
 #include <concepts>
 #include <memory>
-#include <optional>
 #include <utility>
 
 #include "absl/status/statusor.h"
 #include "parley/channels/channel.h"
 #include "parley/channels/internal/selectable.h"
 #include "parley/channels/oneshot.h"
-#include "parley/sync/promise.h"
 
 namespace parley::internal {
 
@@ -45,33 +43,6 @@ class QueueSend final : public WhenReady {
   Handle* handle_;
   const QueueSide* side_;
   std::remove_reference_t<U>* message_;
-};
-
-// Its result refers to the promise's own value, so T need not be copyable.
-template <typename T>
-class PromiseWait final : public WhenReady {
- public:
-  using Result = const Outcome<T>&;
-
-  explicit PromiseWait(Promise<T> promise) noexcept : promise_(std::move(promise)) {}
-  PromiseWait(PromiseWait&& other) noexcept : promise_(std::move(other.promise_)) {}
-
-  Result finish() {
-    absl::Status status = promise_.wait();
-    if (status.ok()) return Access::state(promise_)->value;
-    return failure_.emplace(std::move(status));
-  }
-
- private:
-  WaitSource* source() override {
-    if (promise_.ready()) return nullptr;
-    if (!pending_) pending_.emplace(Access::state(promise_)->core.source());
-    return &*pending_;
-  }
-
-  Promise<T> promise_;
-  std::optional<PromiseCore::Source> pending_;
-  std::optional<Outcome<T>> failure_;
 };
 
 template <typename T>

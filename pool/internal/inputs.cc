@@ -1,70 +1,72 @@
 #include "parley/pool/internal/inputs.h"
 
+#include <limits>
 #include <mutex>
 #include <utility>
 
 namespace parley::internal::pooling {
 
-Inputs::Inputs(Task& task, std::vector<TaskHandle> inputs, Needs needs)
-    : task_(task),
-      needs_(needs),
-      links_(inputs.size()),
-      missing_((needs == Needs::kAll ? inputs.size() : 1) + 1),
-      handles_(std::move(inputs)) {}
-
-bool Inputs::link() noexcept {
-  for (std::size_t i = 0; i < links_.size(); ++i) {
-    if (handles_[i]->ready()) {
-      report();
-      continue;
-    }
-    links_[i].inputs = this;
-    task_.references.add();
-    if (!handles_[i]->core().add(links_[i])) {
-      task_.drop_reference();
-      return false;
-    }
+std::unique_ptr<Inputs> Inputs::make(std::span<TaskHandle> inputs, Needs needs) {
+  if (inputs.size() > std::numeric_limits<std::uint32_t>::max()) {
+    die("a task can wait for at most 2^32 - 1 others");
   }
-  return true;
+  const std::size_t links = needs == Needs::kAll ? 1 : inputs.size();
+  void* block = ::operator new(sizeof(Inputs) + links * sizeof(InputLink) + inputs.size_bytes());
+  return std::unique_ptr<Inputs>(::new (block) Inputs(inputs, needs));
 }
 
-void Inputs::Link::run() noexcept {
-  const Ref<Task> task(&inputs->task_);
-  inputs->report();
+Inputs::Inputs(std::span<TaskHandle> inputs, Needs needs) noexcept
+    : size_(static_cast<std::uint32_t>(inputs.size())), needs_(needs) {
+  for (InputLink& link : links()) ::new (&link) InputLink{{&input_is_ready}};
+  std::uninitialized_move(inputs.begin(), inputs.end(), handles().data());
 }
 
-void Inputs::report() noexcept {
-  // Relaxed: it only picks the first.
-  if (needs_ == Needs::kAll || !reported_.exchange(true, std::memory_order_relaxed)) arrive();
+// The handles went in release().
+Inputs::~Inputs() { std::destroy_n(links().data(), links().size()); }
+
+bool Inputs::advance(Task& task) noexcept {
+  const bool needs_all = needs_ == Needs::kAll;
+  const std::lock_guard guard(task.lock_);
+  if (released_) return false;
+  for (; passed_ < size_; ++passed_) {
+    const bool waits = handles()[passed_]->add_dependent(links()[needs_all ? 0 : passed_], task);
+    if (waits == needs_all) return !waits;
+  }
+  return needs_all;
 }
 
-void Inputs::arrive() noexcept {
-  // The last to arrive acquires what the others, and start(), have released.
-  if (missing_.fetch_sub(1, std::memory_order_acq_rel) == 1) task_.inputs_are_ready();
+void Inputs::input_is_ready(DeferredJob& link) noexcept {
+  const Ref<Task> task(static_cast<InputLink&>(link).owner);
+  Inputs& inputs = *task->inputs_;
+  if (inputs.needs_ == Needs::kAny || inputs.advance(*task)) task->inputs_are_ready();
 }
 
-const Task* Inputs::first_failure() const noexcept {
+const Task* Inputs::first_failure() noexcept {
   if (needs_ == Needs::kAny) return nullptr;
-  for (const TaskHandle& input : handles_) {
-    if (input->thrown_ != nullptr || !input->status_.ok()) return input.get();
+  for (const TaskHandle& input : handles()) {
+    if (input->failed()) return input.get();
   }
   return nullptr;
 }
 
-void Inputs::release() noexcept {
-  for (Link& link : links_) {
-    if (link.withdraw()) task_.drop_reference();
+void Inputs::release(Task& task) noexcept {
+  {
+    const std::lock_guard guard(task.lock_);
+    released_ = true;
   }
-  std::vector<TaskHandle> released;
-  const std::lock_guard guard(lock_);
-  released.swap(handles_);
+  std::uint32_t at = needs_ == Needs::kAll ? passed_ : 0;
+  for (InputLink& link : links()) {
+    if (at == size_ || link.owner == nullptr) break;
+    if (handles()[at++]->remove_dependent(link)) task.references.drop();  // The caller has another.
+  }
+  std::destroy_n(handles().data(), size_);
 }
 
-Ref<Task> Inputs::next_to_help() noexcept {
-  if (needs_ == Needs::kAny || task_.stoppable_) return {};
-  const std::lock_guard guard(lock_);
-  while (helped_ < handles_.size()) {
-    Task* input = handles_[helped_++].get();
+Ref<Task> Inputs::next_to_help(Task& task) noexcept {
+  if (needs_ == Needs::kAny || task.stoppable_) return {};
+  const std::lock_guard guard(task.lock_);
+  while (!released_ && helped_ < size_) {
+    Task* input = handles()[helped_++].get();
     if (input->ready()) continue;
     input->references.add();
     return Ref<Task>(input);

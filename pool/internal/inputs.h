@@ -1,50 +1,65 @@
-// The tasks that one task waits for.
+// The tasks that one task waits for, in one block: this header, the links and the handles.
+//
+// A task that needs all its inputs has one link, however many they are. It waits at the first that
+// is not ready, and moves on from there. A task that needs any has a link at each.
 
 #ifndef PARLEY_POOL_INTERNAL_INPUTS_H_
 #define PARLEY_POOL_INTERNAL_INPUTS_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
-#include <vector>
+#include <span>
 
-#include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/pool/internal/task.h"
 
 namespace parley::internal::pooling {
 
-class Inputs {
- public:
-  Inputs(Task& task, std::vector<TaskHandle> inputs, Needs needs);
+// A place among an input's dependents, where `next_job` is the next older. It is run once the input
+// is ready, and until then has a reference to its owner.
+struct InputLink : DeferredJob {
+  Plain<InputLink*> newer = nullptr;
+  Task* owner = nullptr;  // Null if it was never in a list.
+};
 
-  // Asks each input to report. Returns false if there is no memory. The task goes on after enough
-  // reports and one call of arrive().
-  bool link() noexcept;
-  void arrive() noexcept;
+// In each call `task` is the one that owns it.
+class alignas(InputLink) Inputs {
+ public:
+  static std::unique_ptr<Inputs> make(std::span<TaskHandle> inputs, Needs needs);
+  // NOLINTNEXTLINE(misc-new-delete-overloads): the block is larger than this class.
+  static void operator delete(void* block) noexcept { ::operator delete(block); }
+  ~Inputs();
+
+  // Returns true if the task can go on. Otherwise a link will tell it, or it has been cancelled.
+  bool advance(Task& task) noexcept;
 
   // For whoever has claimed the task.
-  const Task* first_failure() const noexcept;
-  void release() noexcept;
+  const Task* first_failure() noexcept;
+  void release(Task& task) noexcept;
 
   // An unfinished input that the task cannot end without, or null. Each is given out once.
-  Ref<Task> next_to_help() noexcept;
+  Ref<Task> next_to_help(Task& task) noexcept;
 
  private:
-  struct Link final : PromiseCore::Callback {
-    void run() noexcept override;
-    Inputs* inputs = nullptr;
-  };
+  Inputs(std::span<TaskHandle> inputs, Needs needs) noexcept;
 
-  void report() noexcept;
+  static void input_is_ready(DeferredJob& link) noexcept;
 
-  Task& task_;
+  std::span<InputLink> links() noexcept {
+    return {reinterpret_cast<InputLink*>(this + 1), needs_ == Needs::kAll ? 1 : size_};
+  }
+  std::span<TaskHandle> handles() noexcept {
+    return {reinterpret_cast<TaskHandle*>(links().data() + links().size()), size_};
+  }
+
+  const std::uint32_t size_;
   const Needs needs_;
-  std::vector<Link> links_;
-  Atomic<std::size_t> missing_;
-  Atomic<bool> reported_{false};
 
-  FutexLock lock_;  // Between helpers and release().
-  std::vector<TaskHandle> handles_;
-  std::size_t helped_ = 0;
+  // Under the task's lock. Once it is released, the rest belongs to the claimant.
+  Plain<bool> released_ = false;
+  std::uint32_t passed_ = 0;  // By advance().
+  std::uint32_t helped_ = 0;
 };
 
 }  // namespace parley::internal::pooling

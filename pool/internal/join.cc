@@ -11,6 +11,7 @@
 namespace parley::internal::pooling {
 
 void Fork::run(Worker& thief) noexcept {
+  check_user_code_may_run();
   // Release, twice, pairs with thief() and done().
   state_.store(reinterpret_cast<std::uintptr_t>(&thief), std::memory_order_release);
   std::construct_at(&exception_, exception_from([this] { call(); }));
@@ -27,9 +28,10 @@ bool Worker::ring_bell() noexcept {
   return true;
 }
 
-void Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
+// Returns false if there is no memory to hand its jobs to others first.
+bool Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
   run_deferred_jobs();
-  if (!publish_all()) return;
+  if (!publish_all()) return false;
   // Relaxed: begin_join() fences.
   const std::uint32_t rings = thief.bell_.fetch_or(kListening, std::memory_order_relaxed);
   crew_.begin_join();
@@ -37,17 +39,19 @@ void Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
     futex_wait(thief.bell_, rings | kListening, kNever);
   }
   crew_.end_join();
+  return true;
 }
 
 void Worker::help_until_done(Fork& fork) noexcept {
   // The thief is often about to finish, and taking the crumbs of its work would slow both.
   for (int i = 0; i < kHintsBeforeHelping && !fork.done(); ++i) spin_hint();
   int rounds = 0;
+  InnerWait stall;
   for (Patience patience; !fork.done();) {
     Worker* thief = fork.thief();
     if (private_) poll(0);
     if (thief == nullptr) {
-      if (!patience.pause()) yield_thread();  // It is about to say who it is.
+      stall.pause();  // It is about to say who it is.
     } else if (Job* job = thief->forks_.steal_until_done(fork)) {
       if (private_) raise_attention();
       job->run(*this);
@@ -59,7 +63,9 @@ void Worker::help_until_done(Fork& fork) noexcept {
       // Waking a joiner delays the whole call, so it holds out longer, unless tasks want its place.
       patience = {};
       if (++rounds < kRoundsOfJoining && (scheduler_.work() & kTasks) == 0) continue;
-      sleep_beside(*thief, fork);
+      while (!sleep_beside(*thief, fork) && !fork.done() && !thief->forks_.has_public()) {
+        stall.pause();
+      }
     }
   }
   // The thief is free now, and the next fork may come before its request does.

@@ -12,6 +12,7 @@ void print_lost(const char* what) {
 }  // namespace
 
 void report_lost(const LostHandler& handler, std::exception_ptr exception) noexcept {
+  check_user_code_may_run();
   if (handler != nullptr) return (*handler)(std::move(exception));
 #ifdef __cpp_exceptions
   try {

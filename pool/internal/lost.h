@@ -9,6 +9,8 @@
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/pool/internal/count.h"
+#include "parley/sync/internal/promise_core.h"
 
 namespace parley::internal::pooling {
 
@@ -18,13 +20,15 @@ using LostHandler = std::shared_ptr<const std::function<void(std::exception_ptr)
 void report_lost(const LostHandler& handler, std::exception_ptr exception) noexcept;
 
 // An exception that futures share. It is reported if it is destroyed without having been rethrown.
-class Thrown {
+class Thrown final : public DeletedInTurn<Thrown> {
  public:
   Thrown(std::exception_ptr exception, LostHandler handler) noexcept
       : exception_(std::move(exception)), handler_(std::move(handler)) {}
   ~Thrown();
 
   [[noreturn]] void rethrow();
+
+  Count references;
 
  private:
   std::exception_ptr exception_;

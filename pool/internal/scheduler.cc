@@ -90,7 +90,8 @@ Job* Scheduler::take_shared() noexcept {
   do {
     if (count == 0) return nullptr;
   } while (!unclaimed_.compare_exchange_strong(count, count - 1, std::memory_order_relaxed));
-  for (Job* task = nullptr;; spin_hint()) {
+  for (InnerWait stall;; stall.pause()) {
+    Job* task = nullptr;
     attempt([&] { task = shared_.try_pop().value_or(nullptr); });
     if (task != nullptr) return task;
   }
@@ -98,6 +99,7 @@ Job* Scheduler::take_shared() noexcept {
 
 absl::Status Scheduler::run(absl::FunctionRef<void()> body, const Wait& wait) {
   if (wait.stop_token().stop_requested()) return to_status(WaitResult::kAborted);
+  check_user_code_may_run();
   if (Worker::in(this) != nullptr) {
     body();
     return absl::OkStatus();
@@ -125,12 +127,12 @@ absl::Status Scheduler::close(const Wait& wait) {
     return absl::FailedPreconditionError("a task cannot close its own pool, which waits for it");
   }
   crew_.close();
-  return finished_.await(&wait);
+  return finished_.await(wait);
 }
 
 void Scheduler::close_uninterrupted() noexcept {
   crew_.close();
-  PromiseCore::Source source = finished_.source();
+  PromiseCore::Source source(finished_);
   block_until_ready(source);
 }
 

@@ -1,6 +1,7 @@
 #include "parley/pool/internal/task.h"
 
 #include <exception>
+#include <mutex>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/ending.h"
@@ -32,9 +33,20 @@ TaskHandle::TaskHandle(const TaskHandle& other) noexcept : task_(other.task_) {
   if (task_ != nullptr) task_->users_.add();
 }
 
-TaskHandle::~TaskHandle() {
-  if (task_ != nullptr) task_->drop_user();
-}
+void TaskHandle::drop() noexcept { task_->drop_user(); }
+
+struct Task::Stop {
+  struct Cancel {
+    void operator()() const noexcept { task->cancel(to_status(WaitResult::kAborted)); }
+    Task* task;
+  };
+
+  Stop(const std::stop_token& stop, Task& task) noexcept
+      : token(stop), callback(stop, Cancel{&task}) {}
+
+  std::stop_token token;
+  StopCallback<Cancel> callback;
+};
 
 Task::Task() noexcept = default;
 
@@ -47,14 +59,15 @@ void Task::drop_reference() noexcept {
 
 void Task::drop_user() noexcept {
   if (!users_.is_sole() && !users_.drop()) return;
-  drop_value();
-  thrown_.reset();
+  check_user_code_may_run();
+  if (!failed()) return drop_value();
+  thrown_ = {};
   drop_reference();
 }
 
-void Task::follow(std::vector<TaskHandle> inputs, Needs needs) {
+void Task::follow(std::span<TaskHandle> inputs, Needs needs) {
   absl::Cleanup give_up = [this] { cancel(no_memory()); };
-  inputs_ = std::make_unique<Inputs>(*this, std::move(inputs), needs);
+  inputs_ = Inputs::make(inputs, needs);
   std::move(give_up).Cancel();
 }
 
@@ -73,17 +86,13 @@ absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
   scheduler_ = scheduler;
   stoppable_ = stoppable;
   if (stoppable) scheduler->crew().hold();
-  if (stoppable) stop_ = stop;
 
-  const auto watch_stop = [&] {
-    on_stop_ = std::make_unique<StopCallback<OnStop>>(stop, OnStop{this});
-  };
-  if ((inputs_ != nullptr && !inputs_->link()) || (stoppable && !attempt(watch_stop))) {
+  if (stoppable && !attempt([&] { stop_ = std::make_unique<Stop>(stop, *this); })) {
     cancel(no_memory());
     return no_memory();
   }
   if (inputs_ != nullptr) {
-    inputs_->arrive();
+    if (inputs_->advance(*this)) inputs_are_ready();
     return absl::OkStatus();
   }
   if (stoppable || scheduler == nullptr) return inputs_are_ready() ? absl::OkStatus() : no_memory();
@@ -94,7 +103,10 @@ absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
 // This and enqueue() return false if the task has failed for want of memory.
 bool Task::inputs_are_ready() noexcept {
   if (scheduler_ == nullptr) {
-    if (claim(State::kWaiting)) execute();
+    if (claim(State::kWaiting)) {
+      compute();
+      finish();
+    }
     return true;
   }
   // Release pairs with claim().
@@ -130,40 +142,89 @@ bool Task::cancel(const absl::Status& why) noexcept {
   return true;
 }
 
-void Task::OnStop::operator()() const noexcept { task->cancel(to_status(WaitResult::kAborted)); }
-
-void Task::execute() noexcept {
+void Task::compute() noexcept {
+  check_user_code_may_run();
   // A stop request calls its callbacks one by one, and may not have come to this task's yet.
-  if (stop_.stop_requested()) {
+  if (stop_ != nullptr && stop_->token.stop_requested()) {
     status_ = to_status(WaitResult::kAborted);
-  } else if (const Task* failed = inputs_ != nullptr ? inputs_->first_failure() : nullptr) {
-    status_ = unshared(failed->status_);
-    thrown_ = failed->thrown_;
+  } else if (const Task* input = inputs_ != nullptr ? inputs_->first_failure() : nullptr) {
+    status_ = unshared(input->status_);
+    thrown_ = input->thrown_;
   } else if (std::exception_ptr thrown = exception_from([this] {
                if (const absl::Status status = invoke(); !status.ok()) status_ = unshared(status);
              })) {
     const Scheduler* const scheduler = scheduler_;
     const LostHandler handler = scheduler != nullptr ? scheduler->lost_handler() : nullptr;
-    if (!attempt([&] { thrown_ = std::make_shared<Thrown>(thrown, handler); })) {
+    if (!attempt([&] { thrown_ = Ref<Thrown>(::new Thrown(thrown, handler)); })) {
       report_lost(handler, std::move(thrown));
       status_ = no_memory();
     }
   }
-  finish();
+}
+
+void Task::let_go() noexcept {
+  check_user_code_may_run();
+  drop_function();
+  if (inputs_ != nullptr) inputs_->release(*this);
+}
+
+void Task::publish() noexcept {
+  {
+    const HoldJobs hold;
+    core_.resolve();
+    if (newest_dependent_.load() != nullptr) {
+      const std::lock_guard guard(lock_);
+      // Relaxed: the lock orders the list. The jobs are held, and so only queued.
+      run_in_order(newest_dependent_.exchange(nullptr, std::memory_order_relaxed));
+    }
+  }
+  if (stoppable_) static_cast<Scheduler*>(scheduler_)->crew().release();
 }
 
 // The caller has a reference.
 void Task::finish() noexcept {
-  drop_function();
-  if (inputs_ != nullptr) inputs_->release();
+  let_go();
   drop_user();
-  core_.resolve();
-  if (stoppable_) static_cast<Scheduler*>(scheduler_)->crew().release();
+  publish();
+}
+
+// Relaxed, here and below: the lock orders the list.
+bool Task::add_dependent(InputLink& dependent, Task& owner) noexcept {
+  if (ready()) return false;
+  const std::lock_guard guard(lock_);
+  InputLink* const older = newest_dependent_.exchange(&dependent);
+  if (ready()) {
+    newest_dependent_.store(older, std::memory_order_relaxed);
+    return false;
+  }
+  owner.references.add();
+  dependent.owner = &owner;
+  dependent.next_job = older;
+  dependent.newer = nullptr;
+  if (older != nullptr) older->newer = &dependent;
+  return true;
+}
+
+bool Task::remove_dependent(InputLink& dependent) noexcept {
+  const std::lock_guard guard(lock_);
+  if (ready()) return false;
+  auto* const older = static_cast<InputLink*>(dependent.next_job);
+  InputLink* const newer = dependent.newer;
+  if (older != nullptr) older->newer = newer;
+  if (newer != nullptr) {
+    newer->next_job = older;
+  } else {
+    newest_dependent_.store(older, std::memory_order_relaxed);
+  }
+  return true;
 }
 
 void Task::run(Worker& /*worker*/) noexcept {
-  const Ref<Task> entry(this);
-  if (claim(State::kQueued)) execute();
+  if (claim(State::kQueued)) {
+    compute();
+    finish();
+  }
+  drop_reference();
 }
 
 bool Task::discard_if_spent() noexcept {
@@ -173,47 +234,57 @@ bool Task::discard_if_spent() noexcept {
   return true;
 }
 
-bool Task::try_run_here(Worker& worker) noexcept {
+bool Task::claim_for(Worker& worker) noexcept {
   if (scheduler_ != &worker.scheduler() || !claim(State::kQueued)) return false;
   worker.note_spent(*this);
-  execute();
   return true;
 }
 
-// Runs this task here if nobody has begun it, and before that the inputs that it cannot do without.
-void Task::help(Worker& worker) noexcept {
-  if (try_run_here(worker) || inputs_ == nullptr) return;
+// Runs the inputs that this task cannot do without and that nobody has begun, and then this task.
+void Task::help_inputs(Worker& worker) noexcept {
   attempt([&] {
     std::vector<Ref<Task>> path;
     while (!ready()) {
       Task& last = path.empty() ? *this : *path.back();
-      if (Ref<Task> input = last.inputs_ != nullptr ? last.inputs_->next_to_help() : Ref<Task>()) {
+      if (Ref<Task> input =
+              last.inputs_ != nullptr ? last.inputs_->next_to_help(last) : Ref<Task>()) {
         path.push_back(std::move(input));
         continue;
       }
-      last.try_run_here(worker);
+      if (last.claim_for(worker)) {
+        last.compute();
+        last.finish();
+      }
       if (path.empty()) return;
       path.pop_back();
     }
   });
 }
 
-absl::Status Task::wait(const Wait& wait) {
+absl::Status Task::wait(const Wait& wait, TaskHandle& kept) {
   if (!ready()) {
     // A wait that may have to end early cannot start something that it could not interrupt.
     Worker* worker = Worker::in(per_thread<Seat>().scheduler);
-    if (worker != nullptr && worker->has_stack_to_help() && !wait.stop_token().stop_possible() &&
-        wait.deadline() == kNever) {
-      help(*worker);
+    const bool helps = worker != nullptr && worker->has_stack_to_help() &&
+                       !wait.stop_token().stop_possible() && wait.deadline() == kNever;
+    kept.task_ = this;
+    if (helps && claim_for(*worker)) {
+      // `kept` takes over the count of the unwritten result, which spares two updates.
+      compute();
+      let_go();
+      publish();
+    } else {
+      users_.add();
+      if (helps && inputs_ != nullptr) help_inputs(*worker);
+      if (absl::Status waited = core_.await(wait); !waited.ok()) return waited;
     }
-    if (absl::Status waited = core_.await(&wait); !waited.ok()) return waited;
   }
-  if (thrown_ != nullptr) thrown_->rethrow();
+  if (thrown_) thrown_->rethrow();
   return status_.ok() ? absl::OkStatus() : unshared(status_);
 }
 
 absl::Status Task::wait_unless_unstarted(const Wait& wait) {
-  PromiseCore::Source source = core_.source();
+  PromiseCore::Source source(core_);
   if (const WaitResult result = block_on(source, wait); result != WaitResult::kReady) {
     absl::Status why(absl::StatusCode::kResourceExhausted, "");
     attempt([&] { why = to_status(result); });
@@ -225,7 +296,7 @@ absl::Status Task::wait_unless_unstarted(const Wait& wait) {
 
 absl::Status start_after(std::vector<TaskHandle> inputs, Needs needs, const TaskHandle& task,
                          Scheduler* scheduler, const std::stop_token& stop) {
-  if (!inputs.empty()) task->follow(std::move(inputs), needs);
+  if (!inputs.empty()) task->follow(inputs, needs);
   return task->start(scheduler, stop);
 }
 

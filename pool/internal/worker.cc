@@ -32,7 +32,7 @@ void Worker::occupy(std::size_t stack_budget, absl::FunctionRef<void()> body) {
   install_parker(this);
   const absl::Cleanup leave = [this] {
     // Nobody would answer a request for what is left, so this must outlast a lack of memory.
-    while (!publish_all()) yield_thread();
+    for (InnerWait stall; !publish_all();) stall.pause();
     install_parker(nullptr);
     per_thread<Seat>() = {};
   };
@@ -212,12 +212,12 @@ bool Worker::only_cancelled_tasks_were_queued() noexcept {
 }
 
 WaitResult Worker::park(const Parking& parking) noexcept {
+  const NoUserCode parked;  // A spent task has no function left, and its last user took the rest.
   // Spent tasks look like work, and would get a thread started. A short sweep is cheaper.
   if (spent_ > 0 && sweep_at_ == kFewestToSweep) sweep();
-  while (!publish_all()) {
+  for (InnerWait stall; !publish_all(); stall.pause()) {
     refused_ = parking.interruptible;
     if (refused_) return WaitResult::kExhausted;
-    yield_thread();
   }
   WaitResult result = WaitResult::kReady;
   do {

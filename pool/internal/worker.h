@@ -22,6 +22,7 @@
 #include "absl/functional/function_ref.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/parking.h"
+#include "parley/base/internal/spin.h"
 #include "parley/pool/internal/crew.h"
 #include "parley/pool/internal/job.h"
 #include "parley/pool/internal/job_deque.h"
@@ -34,6 +35,20 @@ class Scheduler;
 struct PARLEY_SHARED Seat {
   Scheduler* scheduler = nullptr;
   Worker* worker = nullptr;
+};
+
+// The scheduler's own wait, for memory or for a thread that is halfway through a step. It ends in
+// naps of the thread itself, since the caller may be inside its parker.
+class InnerWait {
+ public:
+  void pause() noexcept {
+    Parker* const parker = install_parker(nullptr);
+    spin_.pause();
+    install_parker(parker);
+  }
+
+ private:
+  SpinWait spin_;
 };
 
 class Worker final : public Parker {
@@ -150,7 +165,7 @@ class Worker final : public Parker {
   void join(Fork& fork);
   void abandon(Fork& fork) noexcept;
   void help_until_done(Fork& fork) noexcept;
-  void sleep_beside(Worker& thief, const Fork& fork) noexcept;
+  bool sleep_beside(Worker& thief, const Fork& fork) noexcept;
   bool ring_bell() noexcept;
 
   Scheduler& scheduler_;

@@ -1,26 +1,78 @@
 #include "parley/sync/internal/promise_core.h"
 
+#include <memory>
+#include <utility>
+
+#include "parley/base/internal/exceptions.h"
+
 namespace parley::internal {
 
-absl::Status PromiseCore::await(const Wait* wait) {
-  if (!ready()) {
-    if (wait == nullptr) return unavailable();
-    Source pending = source();
-    const WaitResult result = block_on(pending, *wait);
-    if (result != WaitResult::kReady) return to_status(result);
+// Null if there is no memory, or no more need.
+Cqs* PromiseCore::make_queue() noexcept {
+  std::uintptr_t word = word_.load();
+  std::unique_ptr<Cqs> fresh;
+  if (word == 0 && attempt([&] { fresh = std::make_unique<Cqs>(); }) &&
+      word_.compare_exchange_strong(word, reinterpret_cast<std::uintptr_t>(fresh.get()))) {
+    return fresh.release();
   }
-  return state_.load() == State::kResolved ? absl::OkStatus() : ending_.status();
+  return queue_in(word);
 }
 
-bool PromiseCore::add(Callback& callback) noexcept {
-  if (ready()) {
-    callback.signal();
-    return true;
+// Without a queue the waker is woken at once, and so its owner looks again.
+void PromiseCore::Source::arm(Waker& waker) noexcept {
+  queue_ = core_.make_queue();
+  queue_ != nullptr ? place_.arm(*queue_, waker) : waker.wake();
+}
+
+int PromiseCore::Source::disarm(Waker& /*waker*/) noexcept {
+  return queue_ != nullptr ? place_.disarm(*queue_) : 1;
+}
+
+absl::Status PromiseCore::await(const Wait& wait) {
+  if (ready()) return absl::OkStatus();
+  Source source(*this);
+  return to_status(block_on(source, wait));
+}
+
+void run_in_order(DeferredJob* newest) noexcept {
+  DeferredJob* oldest = nullptr;
+  while (newest != nullptr) {
+    DeferredJob* job = std::exchange(newest, newest->next_job);
+    job->next_job = std::exchange(oldest, job);
   }
-  if (!waiters_.register_waiter(callback)) return false;
-  // The callback may be gone by now, so it cannot be cancelled. Signalling twice does no harm.
-  if (ready()) waiters_.signal_all();
-  return true;
+  // A job that blocks or ends the others' owner must not find them still in this list.
+  const HoldJobs hold;
+  while (oldest != nullptr) run_soon(*std::exchange(oldest, oldest->next_job));
+}
+
+void PromiseBase::resolve() noexcept {
+  const HoldJobs hold;
+  core.resolve();
+  // Acquire and release pair with add().
+  run_in_order(callbacks_.exchange(closed(), std::memory_order_acq_rel));
+}
+
+void PromiseBase::cancel(Ending::Kind kind, const absl::Status& reason) noexcept {
+  ending_.set(kind, reason);
+  cancelled_ = true;
+  resolve();
+}
+
+absl::Status PromiseBase::await(const Wait* wait) {
+  if (!core.ready()) {
+    if (wait == nullptr) return unavailable();
+    if (absl::Status waited = core.await(*wait); !waited.ok()) return waited;
+  }
+  return cancelled_ ? ending_.status() : absl::OkStatus();
+}
+
+void PromiseBase::add(DeferredJob& callback) noexcept {
+  // The first guess is an empty stack. Release and acquire pair with resolve().
+  for (DeferredJob* newest = nullptr; newest != closed() && !core.ready();) {
+    callback.next_job = newest;
+    if (callbacks_.compare_exchange_strong(newest, &callback, std::memory_order_acq_rel)) return;
+  }
+  run_soon(callback);
 }
 
 }  // namespace parley::internal

@@ -7,6 +7,8 @@
 #include <stop_token>
 
 #include "parley/channels/select.h"
+#include "parley/fibers/fibers.h"
+#include "parley/pool/task_graph.h"
 #include "parley/queues/spsc_queue.h"
 #include "tests/pool/fixture.h"
 #include "tests/support/heap.h"
@@ -177,6 +179,134 @@ TEST_P(PoolTest, AFailedAllocationLosesNoTaskAndLeaksNoCapture) {
     EXPECT_EQ(capture.use_count(), 1);
     if (!failed) break;
   }
+}
+
+// The heap that each of `count` things takes, with the word that malloc puts before a block.
+class BytesEach {
+ public:
+  std::int64_t of(std::int64_t count) const {
+    return (live_bytes() - bytes_ + 8 * (live_blocks() - blocks_)) / count;
+  }
+
+ private:
+  std::int64_t bytes_ = live_bytes();
+  std::int64_t blocks_ = live_blocks();
+};
+
+TEST_P(PoolTest, APendingContinuationIsSmall) {
+  constexpr int kCount = 10'000;
+  Pool pool = make(1);
+  for (const bool chain : {true, false}) {
+    const Plug plug(pool);
+    Future<int> last = pool.async(Number([] { return 0; }));
+    const BytesEach bytes;
+    for (int i = 0; i < kCount; ++i) {
+      Future<int> next = pool.map(last, &increment);
+      if (chain) last = std::move(next);
+    }
+    EXPECT_LT(bytes.of(kCount), 210);
+  }
+}
+
+TEST_P(PoolTest, AGraphsNodeIsSmall) {
+  constexpr std::size_t kCount = 8'193;  // Every vector has just doubled.
+  Pool pool = make(1);
+  for (const std::size_t edges : {1U, 2U}) {
+    const Plug plug(pool);
+    std::vector<TaskGraph::Node> nodes(kCount);
+    const BytesEach bytes;
+    TaskGraph graph;
+    for (std::size_t i = 0; i < kCount; ++i) {
+      nodes[i] = graph.add([] {}, "a name");
+      for (std::size_t back = 1; back <= std::min(edges, i); ++back) {
+        ASSERT_OK(graph.precede(nodes[i - back], nodes[i]));
+      }
+    }
+    EXPECT_LT(bytes.of(kCount), 220);
+    const Future<void> all = graph.start(pool);
+    EXPECT_LT(bytes.of(kCount), 220);
+  }
+}
+
+TEST_P(PoolTest, CancelledContinuationsLeaveTheOthersAndNothingElse) {
+  Pool pool = make(1);
+  Plug plug(pool);
+  const Future<int> input = pool.async(Number([] { return 0; }));
+  std::vector<Future<int>> kept;
+  const BytesEach bytes;
+  for (int round = 0; round < 10; ++round) {
+    const std::stop_source stop;
+    for (int i = 0; i < 1'000; ++i) {
+      static_cast<void>(pool.map(input, &increment, stop.get_token()));
+      if (i == 500) kept.push_back(pool.map(input, &increment));
+    }
+    stop.request_stop();
+  }
+  EXPECT_LT(bytes.of(10'000), 30);
+  plug.release();
+  EXPECT_EQ(when_all(kept).get().value(), std::vector(10, 1));
+}
+
+TEST_P(PoolTest, NoChainOfFuturesNeedsAStack) {
+  struct Cell {
+    Future<std::shared_ptr<Cell>> next;
+  };
+  constexpr int kLength = 20'000;
+  Pool pool = make(1);
+  const auto on_a_small_stack = [&] {
+    for (const bool cancel : {false, true}) {
+      const std::stop_source stop;
+      Plug plug(pool);
+      Future<void> last =
+          pool.async(Check([] { return absl::NotFoundError(""); }), stop.get_token());
+      for (int i = 0; i < kLength; ++i) last = when_all({last});
+      cancel ? void(stop.request_stop()) : plug.release();
+      EXPECT_EQ(absl::IsAborted(last.wait()), cancel);
+    }
+    Cell list;
+    for (int i = 0; i < kLength; ++i) list = {make_ready_future(std::make_shared<Cell>(list))};
+  };
+  EXPECT_OK(fibers::run([&](fibers::Scope& scope) { EXPECT_OK(scope.fork(on_a_small_stack)); }));
+}
+
+// Calls `wait` in one fiber, and then `end` in another.
+void end_while_waiting(const std::function<void()>& wait, const std::function<void()>& end) {
+  EXPECT_OK(fibers::run([&](fibers::Scope& scope) {
+    EXPECT_OK(scope.fork(wait));
+    EXPECT_OK(fibers::yield());
+    end();
+  }));
+}
+
+TEST_P(PoolTest, AWaitOutlivesItsFuture) {
+  Pool pool = make(1);
+  std::unique_ptr<Future<int>> future;
+  {
+    Plug plug(pool);
+    future = std::make_unique<Future<int>>(pool.async(Number([] { return 7; })));
+    end_while_waiting([&] { EXPECT_EQ(future->get().value(), 7); },
+                      [&] {
+                        future.reset();
+                        plug.release();
+                      });
+  }
+  const Number waits([&] {
+    future = std::make_unique<Future<int>>(pool.async(Number([&] { return future.reset(), 8; })));
+    return future->get().value();
+  });
+  EXPECT_EQ(pool.async(waits).get().value(), 8);
+}
+
+TEST(PoolDeathTest, EndingAHandleUnderATakeOrACloseIsExplained) {
+  const auto misuse = [](bool closes) {
+    auto pool = std::make_unique<Pool>(make_pool({.workers = 1}).value());
+    Plug plug(*pool);
+    Future<int> future = pool->async(Number([] { return 0; }));
+    end_while_waiting([&] { closes ? pool->close().IgnoreError() : future.take().IgnoreError(); },
+                      [&] { closes ? pool.reset() : void(future = {}); });
+  };
+  EXPECT_DEATH(misuse(false), "while a call waited in it");
+  EXPECT_DEATH(misuse(true), "while a call waited in it");
 }
 
 TEST_P(PoolTest, NoTaskStartsOnceItsTokenIsStopped) {

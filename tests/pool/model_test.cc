@@ -22,6 +22,7 @@ using internal::WaitResult;
 using internal::pooling::Crew;
 using internal::pooling::Kinds;
 using internal::pooling::kTasks;
+using internal::pooling::Needs;
 using internal::pooling::Scheduler;
 using internal::pooling::TaskHandle;
 using internal::pooling::Worker;
@@ -199,11 +200,43 @@ TEST(Task, SeesWhatEachOfItsInputsDid) {
     const auto second = [&] { values[1] = 2; };
     const auto sum = [&] { values[0] = values[0] + values[1]; };
     const std::vector inputs = {Rig::make(first), Rig::make(second)};
-    MODEL_CHECK(
-        start_after(inputs, internal::pooling::Needs::kAll, Rig::make(sum), nullptr, {}).ok());
+    MODEL_CHECK(start_after(inputs, Needs::kAll, Rig::make(sum), nullptr, {}).ok());
     parallel([&] { MODEL_CHECK(inputs[0]->start(nullptr, {}).ok()); },
              [&] { MODEL_CHECK(inputs[1]->start(nullptr, {}).ok()); });
     MODEL_CHECK(values[0] == 3);
+  });
+}
+
+TEST(Task, ADependentThatComesAsItsInputEndsIsNotLost) {
+  verify(bounded(2), [] {
+    Plain<int> value = 0;
+    const auto add = [&] { value = value + 1; };
+    const TaskHandle input = Rig::make(add);
+    const TaskHandle task = Rig::make(add);
+    parallel([&] { MODEL_CHECK(input->start(nullptr, {}).ok()); },
+             [&] {
+               MODEL_CHECK(start_after({input}, Needs::kAll, task, nullptr, {}).ok());
+               MODEL_CHECK(task->wait({}).ok() && value == 2);
+             });
+  });
+}
+
+TEST(Task, DependentsComeAndGoWhileTheirInputsEnd) {
+  verify(seeded(1500), [] {
+    const auto nothing = [] {};
+    std::vector inputs = {Rig::make(nothing), Rig::make(nothing)};
+    const auto follow = [&](Needs needs) {
+      TaskHandle task = Rig::make(nothing);
+      MODEL_CHECK(start_after(inputs, needs, task, nullptr, {}).ok());
+      return task;
+    };
+    const TaskHandle all = follow(Needs::kAll);
+    TaskHandle any;
+    parallel([&] { MODEL_CHECK(inputs[0]->start(nullptr, {}).ok()); },
+             [&] { MODEL_CHECK(inputs[1]->start(nullptr, {}).ok()); },
+             [&] { any = follow(Needs::kAny); },
+             [&] { follow(Needs::kAll)->cancel(absl::Status(absl::StatusCode::kAborted, "")); });
+    MODEL_CHECK(all->ready() && any->ready());
   });
 }
 
@@ -391,7 +424,7 @@ TEST_P(PoolModel, AContinuationRunsOrIsCancelledBeforeThePoolEnds) {
     rig.run(
         [&] {
           opened.set();
-          MODEL_CHECK(start_after({input}, internal::pooling::Needs::kAll, task, &rig.pool(),
+          MODEL_CHECK(start_after({input}, Needs::kAll, task, &rig.pool(),
                                   stopping ? stop.get_token() : std::stop_token())
                           .ok());
           stop.request_stop();
@@ -408,9 +441,7 @@ TEST_P(PoolModel, AWaiterAndAWorkerNeverBothRunATask) {
     const auto second = [&] { runs[1] = runs[0] + runs[1]; };
     const auto root = [&] {
       const TaskHandle last = Rig::make(second);
-      MODEL_CHECK(
-          start_after({rig.spawn(first)}, internal::pooling::Needs::kAll, last, &rig.pool(), {})
-              .ok());
+      MODEL_CHECK(start_after({rig.spawn(first)}, Needs::kAll, last, &rig.pool(), {}).ok());
       MODEL_CHECK(last->wait({}).ok() && runs[1] == 1);
     };
     rig.run([&] { rig.spawn(root); });

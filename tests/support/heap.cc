@@ -12,6 +12,7 @@ namespace {
 
 // Relaxed, so that the counts do not hide a race from ThreadSanitizer.
 std::atomic<std::int64_t> allocation_count = 0;
+std::atomic<std::int64_t> release_count = 0;
 std::atomic<std::int64_t> byte_count = 0;
 thread_local std::int64_t countdown = -1;
 
@@ -40,6 +41,7 @@ void* allocate(std::size_t size, std::align_val_t align = {}) {
 
 void release(void* block) noexcept {
   if (block == nullptr) return;
+  release_count.fetch_add(1, std::memory_order_relaxed);
   byte_count.fetch_sub(size_of(block), std::memory_order_relaxed);
   std::free(block);
 }
@@ -48,6 +50,7 @@ void release(void* block) noexcept {
 
 std::int64_t allocations() { return allocation_count.load(std::memory_order_relaxed); }
 std::int64_t live_bytes() { return byte_count.load(std::memory_order_relaxed); }
+std::int64_t live_blocks() { return allocations() - release_count.load(std::memory_order_relaxed); }
 
 FailAllocation::FailAllocation(std::int64_t successes) { countdown = successes; }
 FailAllocation::~FailAllocation() { countdown = -1; }

@@ -10,6 +10,7 @@ namespace parley::test {
 // Over the whole process.
 std::int64_t allocations();
 std::int64_t live_bytes();
+std::int64_t live_blocks();
 
 // Makes one allocation of this thread throw: the one after `successes` more have succeeded.
 class FailAllocation {

@@ -127,7 +127,7 @@ TEST(CqsDeathTest, MisuseIsNamed) {
   EXPECT_TRUE(cqs.try_cancel(bell));
 }
 
-TEST(WithoutMemory, AWaitStillWorksAndACallbackIsTold) {
+TEST(WithoutMemory, AWaitStillWorks) {
   static_cast<void>(make_hazard_pointer());
   Semaphore semaphore(0);
   {
@@ -139,10 +139,9 @@ TEST(WithoutMemory, AWaitStillWorksAndACallbackIsTold) {
   EXPECT_EQ(semaphore.available(), 1U);
 
   auto [resolver, promise] = make_promise<void>();
-  absl::Status told;
-  const test::FailAllocation failure(1);
-  promise.when_ready([&](const absl::Status& status) { told = status; });
-  EXPECT_CODE(told, kResourceExhausted);
+  const test::FailAllocation failure;
+  EXPECT_EQ(promise.wait(50ms).code(), absl::StatusCode::kDeadlineExceeded);
+  EXPECT_TRUE(failure.happened());
 }
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include "parley/sync/fork_thread.h"
 #include "parley/sync/lazy.h"
 #include "parley/sync/semaphore.h"
+#include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/threads.h"
 #include "tests/support/tracked.h"
@@ -88,6 +89,48 @@ TEST(Promise, ALongChainOfCallbacksNeedsNoStack) {
     EXPECT_TRUE(last.ready());
     EXPECT_EQ(last.try_get().value_or(-1), cancel ? -1 : 100'000);
   }
+}
+
+TEST(Promise, APendingCallbackAndItsPromiseAreSmall) {
+  const auto heap = [] { return test::live_bytes() + 8 * test::live_blocks(); };
+  auto [first, last] = make_promise<int>();
+  const std::int64_t before = heap();
+  for (int i = 0; i < 1'000; ++i) {
+    auto [resolver, next] = make_promise<int>();
+    last.when_ready([out = std::move(resolver)](const absl::StatusOr<int>& /*n*/) {});
+    last = std::move(next);
+  }
+  EXPECT_LT((heap() - before) / 1'000, 170);
+}
+
+TEST(Promise, ALongChainOfValuesNeedsNoStack) {
+  struct Cell {
+    Promise<std::shared_ptr<Cell>> next;
+  };
+  Cell list;
+  for (int i = 0; i < 200'000; ++i) {
+    auto [resolver, promise] = make_promise<std::shared_ptr<Cell>>();
+    ASSERT_OK(resolver.resolve(std::make_shared<Cell>(list)));
+    list = {std::move(promise)};
+  }
+}
+
+TEST(Promise, AWaitOutlivesItsHandle) {
+  auto [resolver, promise] = make_promise<std::string>();
+  auto handle = std::make_unique<Promise<std::string>>(std::move(promise));
+  const BlockedThread getter([&] { EXPECT_EQ(handle->get().value(), "done"); });
+  const BlockedThread waiter([&] { EXPECT_OK(handle->wait()); });
+  handle.reset();
+  EXPECT_OK(resolver.resolve("done"));
+}
+
+TEST(PromiseDeathTest, EndingAHandleUnderAPeekIsExplained) {
+  const auto misuse = [] {
+    auto ends = make_promise<int>();
+    const BlockedThread peeker([&] { ends.second.peek().IgnoreError(); });
+    ends.second = {};
+  };
+  EXPECT_DEATH(misuse(), "while a call waited in it");
 }
 
 TEST(Promise, ACallbackAtAnyDepthMayWaitForThoseThatItSetOff) {
