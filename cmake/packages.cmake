@@ -20,8 +20,8 @@ parley_package(maps
 
 parley_package(sync
   LINKS parley::memory absl::core_headers absl::function_ref
-  SOURCES barrier.cc clh_lock.cc condition_variable.cc cqs.cc internal/once.cc internal/polling.cc
-          internal/promise_core.cc mcs_lock.cc mutex.cc semaphore.cc)
+  SOURCES barrier.cc clh_lock.cc condition_variable.cc cqs.cc internal/gate.cc internal/once.cc
+          internal/polling.cc internal/promise_core.cc mcs_lock.cc mutex.cc semaphore.cc)
 
 parley_package(persistent
   LINKS parley::memory

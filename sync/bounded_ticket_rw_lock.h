@@ -8,7 +8,7 @@
 // Roles: it is Lockable and SharedLockable, and not recursive in either mode. Any thread may unlock
 // it. Its next writer may destroy it before unlock() or unlock_shared() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps. Tickets may wrap around.
-// Fairness: lock() and lock_shared() are first come, first served.
+// Fairness: first come, first served, with or without a limit.
 
 #ifndef PARLEY_SYNC_BOUNDED_TICKET_RW_LOCK_H_
 #define PARLEY_SYNC_BOUNDED_TICKET_RW_LOCK_H_
@@ -20,7 +20,7 @@
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 #include "parley/sync/internal/ticket_line.h"
 
 namespace parley {
@@ -39,30 +39,36 @@ class ABSL_LOCKABLE BoundedTicketRwLock {
   BoundedTicketRwLock(const BoundedTicketRwLock&) = delete;
   BoundedTicketRwLock& operator=(const BoundedTicketRwLock&) = delete;
 
-  void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() { enter(1); }
+  void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&BoundedTicketRwLock::take>(*this, kService);
+    }
+    enter(1);
+  }
 
   void lock_shared() noexcept ABSL_SHARED_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&BoundedTicketRwLock::take_shared>(*this, kService);
+    }
     enter(seats_);
     sit_down();
   }
 
-  // As Mutex::lock(wait), but they poll and hold no place in line.
+  // As Mutex::lock(wait), but they poll.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&BoundedTicketRwLock::try_lock>(*this, wait);
+    return internal::contend<&BoundedTicketRwLock::take>(*this, kService, wait);
   }
   absl::Status lock_shared(const Wait& wait) {
-    return internal::poll_lock<&BoundedTicketRwLock::try_lock_shared>(*this, wait);
+    return internal::contend<&BoundedTicketRwLock::take_shared>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    return try_enter(1);
+    return internal::gate_is_open(this) && take();
   }
 
   // It fails whenever anybody is in line, even a reader that is just passing.
   [[nodiscard]] bool try_lock_shared() noexcept ABSL_SHARED_TRYLOCK_FUNCTION(true) {
-    if (!try_enter(seats_)) return false;
-    sit_down();
-    return true;
+    return internal::gate_is_open(this) && take_shared();
   }
 
   // Each of the rest ends the program if it sees that it is not locked in that mode.
@@ -89,6 +95,8 @@ class ABSL_LOCKABLE BoundedTicketRwLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kInOrder;
+
   // At the head of the line, never too few. For a reader that holds the lock, never zero.
   std::uint32_t readers() const noexcept {
     // Acquire pairs with unlock_shared(), and so whoever has left is seen to have entered.
@@ -111,6 +119,13 @@ class ABSL_LOCKABLE BoundedTicketRwLock {
     if (readers() < limit) return true;
     line_.leave();
     return false;
+  }
+
+  bool take() noexcept { return try_enter(1); }
+  bool take_shared() noexcept {
+    if (!try_enter(seats_)) return false;
+    sit_down();
+    return true;
   }
 
   void sit_down() noexcept {

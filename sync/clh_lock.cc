@@ -56,7 +56,7 @@ void ClhLock::await(Node* node, Node* ahead) noexcept {
 }
 
 // The node at the tail may be freed at any moment, so the only way to look at it is to join.
-bool ClhLock::try_lock() noexcept {
+bool ClhLock::take() noexcept {
   if (holder() != nullptr) return false;
   Node* node = Spare::take();
   if (node == nullptr) return false;

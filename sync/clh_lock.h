@@ -8,7 +8,7 @@
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps.
-// Fairness: lock() is first come, first served.
+// Fairness: first come, first served, with or without a limit.
 // Memory: a cache line from the heap for each lock, thread and waiting fiber. When there is none to
 // be had, lock() waits for it and try_lock() fails.
 
@@ -21,7 +21,7 @@
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 
 namespace parley {
 
@@ -36,6 +36,9 @@ class ABSL_LOCKABLE ClhLock {
   ~ClhLock();
 
   void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&ClhLock::take>(*this, kService);
+    }
     Node*& spare = internal::per_thread<Spare>().node;
     Node* node = spare;
     if (node == nullptr) [[unlikely]] {
@@ -51,12 +54,14 @@ class ABSL_LOCKABLE ClhLock {
     }
   }
 
-  // As Mutex::lock(wait), but it polls and holds no place in line.
+  // As Mutex::lock(wait), but it polls.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&ClhLock::try_lock>(*this, wait);
+    return internal::contend<&ClhLock::take>(*this, kService, wait);
   }
 
-  [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true);
+  [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
+    return internal::gate_is_open(this) && take();
+  }
 
   // Ends the program if it is not locked.
   void unlock() noexcept ABSL_UNLOCK_FUNCTION() {
@@ -72,6 +77,8 @@ class ABSL_LOCKABLE ClhLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kInOrder;
+
   static constexpr std::uintptr_t kReleased = 0;
   static constexpr std::uintptr_t kHeld = 1;
 
@@ -105,6 +112,7 @@ class ABSL_LOCKABLE ClhLock {
   void set_holder(Node* node) noexcept { holder_.store(node, std::memory_order_relaxed); }
 
   static Node* first_held(Node* ahead) noexcept;
+  bool take() noexcept;
   void lock_without_spare() noexcept;
   void await(Node* node, Node* ahead) noexcept;
 

@@ -7,8 +7,10 @@
 //
 // Roles: it is Lockable and SharedLockable, and not recursive in either mode. Any thread may unlock
 // it. Its next writer may destroy it before unlock() or unlock_shared() has returned.
-// Progress: blocking. A waiter backs off, then yields, then naps.
-// Fairness: a writer that waits for readers keeps new ones out. Otherwise none.
+// Progress: blocking. A waiter backs off, and then joins a line, whose head yields and then naps.
+// Fairness: a writer that waits for readers keeps new ones out. The line, of readers and writers,
+// is served in order. Once its head has backed off twice more, each other caller passes it at most
+// once.
 
 #ifndef PARLEY_SYNC_FAA_RW_LOCK_H_
 #define PARLEY_SYNC_FAA_RW_LOCK_H_
@@ -20,7 +22,7 @@
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 
 namespace parley {
 
@@ -33,8 +35,8 @@ class ABSL_LOCKABLE FaaRwLock {
   FaaRwLock& operator=(const FaaRwLock&) = delete;
 
   void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
-    if (!raise_flag()) [[unlikely]] {
-      await_flag();
+    if (!internal::gate_is_open(this) || !raise_flag()) [[unlikely]] {
+      internal::contend<&FaaRwLock::take_flag>(*this, kService);
     }
     if (readers_.load() != 0) [[unlikely]] {
       await_readers();
@@ -42,28 +44,25 @@ class ABSL_LOCKABLE FaaRwLock {
   }
 
   void lock_shared() noexcept ABSL_SHARED_LOCK_FUNCTION() {
-    if (!enter()) [[unlikely]] {
-      await_writer();
+    if (!internal::gate_is_open(this) || !enter()) [[unlikely]] {
+      internal::contend<&FaaRwLock::take_shared>(*this, kService);
     }
   }
 
-  // As Mutex::lock(wait), but they poll, and so a writer does not keep new readers out.
+  // As Mutex::lock(wait), but they poll.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&FaaRwLock::try_lock>(*this, wait);
+    return internal::contend<&FaaRwLock::take>(*this, kService, wait);
   }
   absl::Status lock_shared(const Wait& wait) {
-    return internal::poll_lock<&FaaRwLock::try_lock_shared>(*this, wait);
+    return internal::contend<&FaaRwLock::take_shared>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    if (has_flag() || has_readers() || !raise_flag()) return false;
-    if (readers_.load() == 0) return true;
-    lower_flag();
-    return false;
+    return internal::gate_is_open(this) && take();
   }
 
   [[nodiscard]] bool try_lock_shared() noexcept ABSL_SHARED_TRYLOCK_FUNCTION(true) {
-    return !has_flag() && enter();
+    return internal::gate_is_open(this) && take_shared();
   }
 
   // Each of the rest ends the program if it is not locked in that mode.
@@ -89,6 +88,8 @@ class ABSL_LOCKABLE FaaRwLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kRace;
+
   // Relaxed: a holder has seen its own write, and for others they are only hints.
   bool has_flag() const noexcept { return writer_.load(std::memory_order_relaxed); }
   bool has_readers() const noexcept { return readers_.load(std::memory_order_relaxed) != 0; }
@@ -107,24 +108,19 @@ class ABSL_LOCKABLE FaaRwLock {
     return false;
   }
 
-  [[gnu::noinline]] void await_flag() noexcept {
-    internal::RaceWait spin("a reader-writer lock");
-    do {
-      spin.pause();
-    } while (has_flag() || !raise_flag());
+  bool take_flag() noexcept { return !has_flag() && raise_flag(); }
+  bool take_shared() noexcept { return !has_flag() && enter(); }
+  bool take() noexcept {
+    if (has_readers() || !take_flag()) return false;
+    if (readers_.load() == 0) return true;
+    lower_flag();
+    return false;
   }
 
   [[gnu::noinline]] void await_readers() const noexcept {
     internal::SpinWait spin("a reader-writer lock");
     // Acquire pairs with unlock_shared(). Readers that lock() did not see have seen the flag.
     while (readers_.load(std::memory_order_acquire) != 0) spin.pause();
-  }
-
-  [[gnu::noinline]] void await_writer() noexcept {
-    internal::RaceWait spin("a reader-writer lock");
-    do {
-      spin.pause();
-    } while (has_flag() || !enter());
   }
 
   internal::Atomic<bool> writer_{false};

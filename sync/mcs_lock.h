@@ -8,8 +8,9 @@
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps. unlock() may wait for a caller that
-// is halfway into the line. Fairness: lock() is first come, first served. Memory: it never
-// allocates.
+// is halfway into the line.
+// Fairness: first come, first served, with or without a limit.
+// Memory: it never allocates.
 
 #ifndef PARLEY_SYNC_MCS_LOCK_H_
 #define PARLEY_SYNC_MCS_LOCK_H_
@@ -18,7 +19,7 @@
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 
 namespace parley {
 
@@ -31,18 +32,21 @@ class ABSL_LOCKABLE McsLock {
   McsLock& operator=(const McsLock&) = delete;
 
   void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&McsLock::take_if_free>(*this, kService);
+    }
     if (!take()) [[unlikely]] {
       lock_slowly();
     }
   }
 
-  // As Mutex::lock(wait), but it polls and holds no place in line.
+  // As Mutex::lock(wait), but it polls.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&McsLock::try_lock>(*this, wait);
+    return internal::contend<&McsLock::take_if_free>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    return !is_locked() && take();
+    return internal::gate_is_open(this) && take_if_free();
   }
 
   // Ends the program if it is not locked.
@@ -62,6 +66,8 @@ class ABSL_LOCKABLE McsLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kInOrder;
+
   struct Node;
   using Link = internal::Atomic<Node*>;
 
@@ -72,6 +78,7 @@ class ABSL_LOCKABLE McsLock {
     Link* last = nullptr;  // Acquire pairs with unlock().
     return tail_.compare_exchange_strong(last, &first_, std::memory_order_acquire);
   }
+  bool take_if_free() noexcept { return !is_locked() && take(); }
 
   static Node* await_link(const Link& link) noexcept;
   void lock_slowly() noexcept;

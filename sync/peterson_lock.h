@@ -8,7 +8,7 @@
 // Roles: a side is Lockable, and serves one party at a time. Locking a side that is seen to be in
 // use ends the program. The next holder may destroy the lock before unlock() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps.
-// Fairness: a side that waits in lock() goes before the other's next turn.
+// Fairness: a side that waits, with or without a limit, goes before the other's next turn.
 
 #ifndef PARLEY_SYNC_PETERSON_LOCK_H_
 #define PARLEY_SYNC_PETERSON_LOCK_H_
@@ -16,6 +16,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/sync/internal/polling.h"
@@ -38,16 +39,18 @@ class ABSL_LOCKABLE PetersonLock {
       }
     }
 
-    // As Mutex::lock(wait), but it polls and holds no place in line.
+    // As Mutex::lock(wait), but it polls.
     absl::Status lock(const Wait& wait) {
-      return internal::poll_lock<&Side::try_lock>(*this, wait);
+      if (try_lock_or_leave()) return absl::OkStatus();
+      internal::run_deferred_jobs();  // Later, one that wants the other side would wait for ever.
+      arrive();
+      const internal::WaitResult result = Turn(*this).poll(wait);
+      if (result != internal::WaitResult::kReady) leave();
+      return internal::to_status(result);
     }
 
     [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-      arrive();
-      if (has_turn()) return true;
-      leave();
-      return false;
+      return try_lock_or_leave();
     }
 
     // Ends the program if this side is not locked.
@@ -63,6 +66,12 @@ class ABSL_LOCKABLE PetersonLock {
 
    private:
     friend class PetersonLock;
+
+    struct Turn final : internal::Polling {
+      explicit Turn(const Side& of) noexcept : side(of) {}
+      bool attempt() noexcept override { return side.has_turn(); }
+      const Side& side;
+    };
 
     constexpr Side(PetersonLock& whole, unsigned index) noexcept : whole_(whole), index_(index) {}
 
@@ -84,6 +93,13 @@ class ABSL_LOCKABLE PetersonLock {
 
     // Release pairs with has_turn().
     void leave() noexcept { whole_.wants_[index_].store(false, std::memory_order_release); }
+
+    bool try_lock_or_leave() noexcept {
+      arrive();
+      if (has_turn()) return true;
+      leave();
+      return false;
+    }
 
     [[gnu::noinline]] void await() const noexcept {
       for (internal::SpinWait spin("a Peterson lock"); !has_turn();) spin.pause();

@@ -6,8 +6,9 @@
 //
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
-// Progress: blocking. A waiter backs off, then yields, then naps.
-// Fairness: none.
+// Progress: blocking. A waiter backs off, and then joins a line, whose head yields and then naps.
+// Fairness: the line is served in order. Once its head has backed off twice more, each other caller
+// passes it at most once.
 
 #ifndef PARLEY_SYNC_SPIN_LOCK_H_
 #define PARLEY_SYNC_SPIN_LOCK_H_
@@ -15,9 +16,8 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
-#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 
 namespace parley {
 
@@ -28,18 +28,18 @@ class ABSL_LOCKABLE SpinLock {
   SpinLock& operator=(const SpinLock&) = delete;
 
   void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
-    if (!take()) [[unlikely]] {
-      lock_slowly();
+    if (!internal::gate_is_open(this) || !take()) [[unlikely]] {
+      internal::contend<&SpinLock::take_if_free>(*this, kService);
     }
   }
 
   // As Mutex::lock(wait), but it polls.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&SpinLock::try_lock>(*this, wait);
+    return internal::contend<&SpinLock::take_if_free>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    return !is_locked() && take();
+    return internal::gate_is_open(this) && take_if_free();
   }
 
   // Ends the program if it is not locked.
@@ -54,6 +54,8 @@ class ABSL_LOCKABLE SpinLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kRace;
+
   friend class DuoLock;
 
   // Relaxed: a holder has seen its own write, and for others it is only a hint.
@@ -61,13 +63,7 @@ class ABSL_LOCKABLE SpinLock {
 
   // Acquire pairs with unlock().
   bool take() noexcept { return !locked_.exchange(true, std::memory_order_acquire); }
-
-  [[gnu::noinline]] void lock_slowly() noexcept {
-    internal::RaceWait spin("a spin lock");
-    do {
-      spin.pause();
-    } while (is_locked() || !take());
-  }
+  bool take_if_free() noexcept { return !is_locked() && take(); }
 
   internal::Atomic<bool> locked_{false};
 };

@@ -7,7 +7,7 @@
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps. Tickets may wrap around.
-// Fairness: lock() is first come, first served.
+// Fairness: first come, first served, with or without a limit.
 
 #ifndef PARLEY_SYNC_TICKET_LOCK_H_
 #define PARLEY_SYNC_TICKET_LOCK_H_
@@ -18,7 +18,7 @@
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 #include "parley/sync/internal/ticket_line.h"
 
 namespace parley {
@@ -29,15 +29,20 @@ class ABSL_LOCKABLE TicketLock {
   TicketLock(const TicketLock&) = delete;
   TicketLock& operator=(const TicketLock&) = delete;
 
-  void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() { line_.enter(); }
+  void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&TicketLock::take>(*this, kService);
+    }
+    line_.enter();
+  }
 
-  // As Mutex::lock(wait), but it polls and holds no place in line.
+  // As Mutex::lock(wait), but it polls.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&TicketLock::try_lock>(*this, wait);
+    return internal::contend<&TicketLock::take>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    return line_.try_enter();
+    return internal::gate_is_open(this) && take();
   }
 
   // Ends the program if it is not locked.
@@ -52,6 +57,10 @@ class ABSL_LOCKABLE TicketLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kInOrder;
+
+  bool take() noexcept { return line_.try_enter(); }
+
   internal::TicketLine<std::uint32_t> line_;
 };
 

@@ -8,7 +8,7 @@
 // Roles: it is Lockable and SharedLockable, and not recursive in either mode. Any thread may unlock
 // it. Its next writer may destroy it before unlock() or unlock_shared() has returned.
 // Progress: blocking. A waiter polls, then yields, then naps. Tickets may wrap around.
-// Fairness: lock() and lock_shared() are first come, first served.
+// Fairness: first come, first served, with or without a limit.
 
 #ifndef PARLEY_SYNC_TICKET_RW_LOCK_H_
 #define PARLEY_SYNC_TICKET_RW_LOCK_H_
@@ -20,7 +20,7 @@
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
-#include "parley/sync/internal/polling.h"
+#include "parley/sync/internal/gate.h"
 #include "parley/sync/internal/ticket_line.h"
 
 namespace parley {
@@ -35,29 +35,35 @@ class ABSL_LOCKABLE TicketRwLock {
   TicketRwLock(const TicketRwLock&) = delete;
   TicketRwLock& operator=(const TicketRwLock&) = delete;
 
-  // Relaxed, here and in the try_ calls: the ticket only decides the order.
+  // Relaxed, here and in try_enter(): the ticket only decides the order.
   void lock() noexcept ABSL_EXCLUSIVE_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&TicketRwLock::take>(*this, kService);
+    }
     await(arrived_.fetch_add(kWriter, std::memory_order_relaxed), kEverybody);
   }
 
   void lock_shared() noexcept ABSL_SHARED_LOCK_FUNCTION() {
+    if (!internal::gate_is_open(this)) [[unlikely]] {
+      return internal::contend<&TicketRwLock::take_shared>(*this, kService);
+    }
     await(arrived_.fetch_add(kReader, std::memory_order_relaxed), kWriters);
   }
 
-  // As Mutex::lock(wait), but they poll and hold no place in line.
+  // As Mutex::lock(wait), but they poll.
   absl::Status lock(const Wait& wait) {
-    return internal::poll_lock<&TicketRwLock::try_lock>(*this, wait);
+    return internal::contend<&TicketRwLock::take>(*this, kService, wait);
   }
   absl::Status lock_shared(const Wait& wait) {
-    return internal::poll_lock<&TicketRwLock::try_lock_shared>(*this, wait);
+    return internal::contend<&TicketRwLock::take_shared>(*this, kService, wait);
   }
 
   [[nodiscard]] bool try_lock() noexcept ABSL_EXCLUSIVE_TRYLOCK_FUNCTION(true) {
-    return try_enter(kWriter, kEverybody);
+    return internal::gate_is_open(this) && take();
   }
 
   [[nodiscard]] bool try_lock_shared() noexcept ABSL_SHARED_TRYLOCK_FUNCTION(true) {
-    return try_enter(kReader, kWriters);
+    return internal::gate_is_open(this) && take_shared();
   }
 
   // Each of the rest ends the program if it sees that it is not locked in that mode.
@@ -84,6 +90,8 @@ class ABSL_LOCKABLE TicketRwLock {
   }
 
  private:
+  static constexpr internal::Service kService = internal::Service::kInOrder;
+
   static constexpr std::uint64_t kWriter = 1;
   static constexpr std::uint64_t kReader = std::uint64_t{1} << 32;
   static constexpr std::uint64_t kWriters = kReader - 1;
@@ -105,6 +113,9 @@ class ABSL_LOCKABLE TicketRwLock {
   bool has_turn(std::uint64_t ticket, std::uint64_t rivals) const noexcept {
     return ((ticket - left()) & rivals) == 0;
   }
+
+  bool take() noexcept { return try_enter(kWriter, kEverybody); }
+  bool take_shared() noexcept { return try_enter(kReader, kWriters); }
 
   bool try_enter(std::uint64_t role, std::uint64_t rivals) noexcept {
     std::uint64_t ticket = arrived_.load(std::memory_order_relaxed);

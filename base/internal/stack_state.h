@@ -28,6 +28,10 @@ struct PARLEY_SHARED StackState {
   int locks = 0;  // In debug builds: see NoUserCode.
   bool uninterruptible = false;
 
+  // Two of the DuoLocks that it holds as a reader, and how often.
+  std::uint16_t read_counts[2] = {};
+  const void* read_locks[2] = {};
+
   // Heads of lists whose links live in frames.
   const void* list_cursor = nullptr;  // The innermost call on a SortedList.
   void* recursion = nullptr;          // The innermost recursive protocol that is being built.

@@ -116,7 +116,8 @@ int measure_all(const char* filter) {
     for (const Job& job : jobs) {
       if (job.title.find(filter) == std::string::npos) continue;
       const std::string usual = measure(job, job.size, shared);
-      const std::string large = measure(job, 10 * job.size, shared);
+      const bool failed = usual.find("failure") != std::string::npos;
+      const std::string large = failed ? usual : measure(job, 10 * job.size, shared);
       std::printf(R"({"title": "%s", "size": %d, "usual": %s, "large": %s, )"
                   R"("powers": {"time": %d, "peak": %d, "retained": %d}})"
                   "\n",

@@ -6,12 +6,13 @@
 
 namespace parley::internal {
 
-absl::Status Polling::run(const Wait& wait) {
+WaitResult Polling::poll(const Wait& wait) noexcept {
+  done_ = false;
   const Deadline deadline = wait.deadline();
   for (auto sleep = kFirstNap;; sleep = std::min(2 * sleep, kLongestNap)) {
     const Deadline next = std::min(deadline, parker_time() + sleep);
     const WaitResult result = block_on(*this, {next, wait.stop_token()});
-    if (result != WaitResult::kTimedOut || next == deadline) return to_status(result);
+    if (result != WaitResult::kTimedOut || next == deadline) return result;
   }
 }
 

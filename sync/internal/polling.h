@@ -1,13 +1,9 @@
-// The lock(wait) of the locks that wake nobody. It tries again after ever longer sleeps, which a
-// limit, a stop or the cancellation of a fiber ends. It holds no place in any line, so giving up
-// has nothing to undo.
+// A wait for a lock that wakes nobody. It tries again after ever longer sleeps, which a limit, a
+// stop or the cancellation of a fiber ends.
 
 #ifndef PARLEY_SYNC_INTERNAL_POLLING_H_
 #define PARLEY_SYNC_INTERNAL_POLLING_H_
 
-#include <concepts>
-
-#include "absl/status/status.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/wait.h"
 
@@ -15,7 +11,8 @@ namespace parley::internal {
 
 class Polling : public WaitSource {
  public:
-  absl::Status run(const Wait& wait);
+  // Calls attempt() until it has succeeded once or `wait` runs out.
+  WaitResult poll(const Wait& wait) noexcept;
 
   bool ready() noexcept final { return done_ = done_ || attempt(); }
   void arm(Waker& /*waker*/) noexcept final {}
@@ -31,18 +28,6 @@ class Polling : public WaitSource {
 
   bool done_ = false;
 };
-
-// Calls TryLock until it has succeeded once or `wait` runs out.
-template <auto TryLock, typename Lock>
-  requires std::predicate<decltype(TryLock), Lock&>
-absl::Status poll_lock(Lock& lock, const Wait& wait) {
-  struct Attempts final : Polling {
-    explicit Attempts(Lock& wanted) : target(wanted) {}
-    bool attempt() noexcept override { return (target.*TryLock)(); }
-    Lock& target;
-  };
-  return (lock.*TryLock)() ? absl::OkStatus() : Attempts(lock).run(wait);
-}
 
 }  // namespace parley::internal
 

@@ -178,7 +178,7 @@ TEST_P(SharedLock, UsingItInTheWrongModeEndsTheProgram) {
   EXPECT_DEATH(first.unlock(), "unlock.. of .* not locked by a writer");
 }
 
-TEST_P(SharedLock, OnlyDuoLockLetsAReaderPassAWaitingWriter) {
+TEST_P(SharedLock, OnlyDuoLockLetsAReaderLockAgainPastAWaitingWriter) {
   Access& reader = lock->reader();
   Scheduler scheduler;
   bool passed = false;

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <chrono>
+#include <mutex>
 #include <stop_token>
 
 #include "parley/sync/counters.h"
@@ -116,6 +117,37 @@ TEST_P(LockModel, TheNextHolderDestroysIt) {
                });
     });
   }
+}
+
+// Once the waiter has closed the gate, the holder cannot come back before it.
+TEST(GateModel, TheHeadOfTheLineIsNotOvertaken) {
+  verify(seeded(500), [] {
+    SpinLock lock;
+    Writing access(lock);
+    internal::Plain<bool> served = false;
+    access.lock();
+    parallel(
+        [&] {
+          while (internal::gate_is_open(&lock)) internal::spin_hint();
+          access.unlock();
+          const std::lock_guard again(access);
+          MODEL_CHECK(served);
+        },
+        [&] {
+          const std::lock_guard hold(access);
+          served = true;
+        });
+  });
+}
+
+TEST_P(LockModel, ALineGoesOnWhenSomeGiveUp) {
+  if (GetParam().parties == 2) return;
+  verify(seeded(500), [] {
+    Guarded guarded(GetParam());
+    guarded.lock->writer(0).lock();
+    parallel([&] { guarded.write(1, Way::kTimed); }, [&] { guarded.write(2, Way::kTimed); },
+             [&] { guarded.write(3); }, [&] { guarded.lock->writer(0).unlock(); });
+  });
 }
 
 TEST_P(LockModel, RandomPrograms) {

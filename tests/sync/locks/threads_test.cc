@@ -6,6 +6,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <cstdlib>
 #include <functional>
 #include <latch>
 #include <mutex>
@@ -148,6 +149,38 @@ TEST_P(Threads, TheNextHolderDestroysIt) {
   }
 }
 
+TEST_P(Threads, AWaiterIsServedThoughTheHolderTakesItAgainAtOnce) {
+  for (const bool limited : {false, true}) {
+    bool served = false;
+    lock->writer(0).lock();
+    const WaitingThread waiter([&] {
+      limited ? lock->reader().lock(Wait()).IgnoreError() : lock->reader().lock();
+      served = true;
+      lock->reader().unlock();
+    });
+    int turns = 0;
+    for (; !served; ++turns) {
+      lock->writer(0).unlock();
+      lock->writer(0).lock();
+    }
+    lock->writer(0).unlock();
+    EXPECT_TRUE(turns == 1 || GetParam().make == make_erased<Mutex>) << turns;
+  }
+}
+
+TEST(SpinLockDeathTest, TheChildOfAForkHasNoLine) {
+  SpinLock lock;
+  Writing access(lock);
+  access.lock();
+  const WaitingThread waiter([&] { const std::lock_guard hold(access); });
+  const auto in_the_child = [&] {
+    access.unlock();
+    std::_Exit(access.try_lock() ? 0 : 1);
+  };
+  EXPECT_EXIT(in_the_child(), testing::ExitedWithCode(0), "");
+  access.unlock();
+}
+
 using FairLock = Threads;
 INSTANTIATE_TEST_SUITE_P(, FairLock,
                          kinds_where([](const LockKind& kind) { return kind.in_order; }),
@@ -164,8 +197,10 @@ TEST_P(FairLock, ServesInOrderOfArrival) {
     for (int party = 1; party < std::min(6, GetParam().parties); ++party) {
       arrived.push_back(party);
       line.push_back(std::make_unique<WaitingThread>([&, party] {
-        const std::lock_guard hold(party % 2 == 0 ? lock->reader() : lock->writer(party));
+        Access& access = party % 2 == 0 ? lock->reader() : lock->writer(party);
+        party % 3 == 0 ? access.lock(Wait()).IgnoreError() : access.lock();
         served.push_back(party);
+        access.unlock();
       }));
     }
     lock->writer(0).unlock();
