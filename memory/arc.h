@@ -5,7 +5,8 @@
 //   start_reader(table.clone());
 //   absl::StatusOr<Table> mine = table.unwrap();  // once the reader has dropped its clone
 //
-// Roles: each Arc is used by one thread at a time, and its clones by any.
+// Roles: each Arc is used by one thread at a time, and its clones by any. While a fiber waits in
+// unwrap(), another that copies, moves, assigns or drops that Arc ends the program with a message.
 // Progress: wait-free, except unwrap().
 
 #ifndef PARLEY_MEMORY_ARC_H_
@@ -19,7 +20,7 @@
 
 #include "absl/status/statusor.h"
 #include "parley/base/wait.h"
-#include "parley/memory/internal/ref_count.h"
+#include "parley/memory/internal/ref.h"
 
 namespace parley {
 
@@ -34,12 +35,11 @@ class Arc {
   explicit Arc(std::in_place_t /*tag*/, Args&&... args)
       : shared_(new Shared{{}, T(std::forward<Args>(args)...)}) {}
 
-  Arc(const Arc& other) noexcept : shared_(other.shared_) {
-    if (shared_ != nullptr) shared_->references.add();
-  }
-  Arc(Arc&& other) noexcept : shared_(std::exchange(other.shared_, nullptr)) {}
+  Arc(const Arc& other) noexcept : shared_(other.shared_) { other.check_not_awaited(); }
+  Arc(Arc&& other) noexcept : shared_(std::move(other.shared_)) { other.check_not_awaited(); }
   Arc& operator=(Arc other) noexcept {
-    std::swap(shared_, other.shared_);
+    check_not_awaited();
+    shared_ = std::move(other.shared_);
     return *this;
   }
   ~Arc() { drop(); }
@@ -48,19 +48,17 @@ class Arc {
 
   // Leaves this one empty. The last drop destroys the value.
   void drop() noexcept {
-    Shared* shared = std::exchange(shared_, nullptr);
-    if (shared != nullptr && shared->references.drop()) delete shared;
+    check_not_awaited();
+    shared_ = {};
   }
 
   // How many references there were a moment ago; 0 if this one is empty.
-  std::size_t count() const noexcept {
-    return shared_ != nullptr ? shared_->references.count() : 0;
-  }
+  std::size_t count() const noexcept { return shared_ ? shared_->references.count() : 0; }
 
-  explicit operator bool() const noexcept { return shared_ != nullptr; }
+  explicit operator bool() const noexcept { return static_cast<bool>(shared_); }
   const T& operator*() const noexcept { return *operator->(); }
   const T* operator->() const noexcept {
-    if (shared_ == nullptr) internal::die("this Arc is empty");
+    if (!shared_) internal::die("this Arc is empty");
     return std::addressof(shared_->value);
   }
 
@@ -68,7 +66,8 @@ class Arc {
   std::optional<T> try_unwrap()
     requires std::move_constructible<T>
   {
-    if (shared_ == nullptr || !shared_->references.is_sole()) return std::nullopt;
+    check_not_awaited();
+    if (!shared_ || !shared_->references.is_sole()) return std::nullopt;
     return take<std::optional<T>>(std::in_place);
   }
 
@@ -77,12 +76,14 @@ class Arc {
   absl::StatusOr<T> unwrap(const Wait& wait = {})
     requires std::move_constructible<T>
   {
-    if (shared_ == nullptr) return absl::FailedPreconditionError("this Arc is empty");
+    if (!shared_) return absl::FailedPreconditionError("this Arc is empty");
     internal::RefCount& references = shared_->references;
     if (!references.claim()) {
       return absl::FailedPreconditionError("another holder is waiting to unwrap this Arc");
     }
+    awaited_ = true;
     const internal::WaitResult result = references.wait_until_sole(wait);
+    awaited_ = false;
     references.unclaim();
     if (result != internal::WaitResult::kReady) return internal::to_status(result);
     return take<absl::StatusOr<T>>(absl::in_place);
@@ -97,11 +98,16 @@ class Arc {
   template <typename Result, typename InPlace>
   Result take(InPlace in_place) {
     Result result(in_place, std::move(shared_->value));
-    delete std::exchange(shared_, nullptr);
+    shared_ = {};
     return result;
   }
 
-  Shared* shared_ = nullptr;
+  void check_not_awaited() const noexcept {
+    if (awaited_) internal::die("an Arc was ended, changed or copied while unwrap() waited in it");
+  }
+
+  internal::Ref<Shared> shared_;
+  bool awaited_ = false;
 };
 
 template <typename T, typename... Args>

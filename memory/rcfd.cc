@@ -6,8 +6,14 @@
 
 namespace parley {
 
-Rcfd::Rcfd(int fd) noexcept : fd_(fd) {
+Rcfd::Rcfd(int fd) noexcept : users_(fd < 0 ? 0 : 1), fd_(fd) {
   if (fd < 0) users_.claim();
+}
+
+Rcfd::~Rcfd() {
+  close();
+  if (users_.count() != 0)
+    internal::die("an Rcfd was destroyed while a call was in progress in it");
 }
 
 absl::Status Rcfd::closed_error() {
@@ -31,7 +37,10 @@ bool Rcfd::close() noexcept {
 absl::StatusOr<int> Rcfd::remove(const Wait& wait) {
   if (!users_.claim()) return closed_error();
   const internal::WaitResult result = users_.wait_until_sole(wait);
-  if (result == internal::WaitResult::kReady) return fd_;
+  if (result == internal::WaitResult::kReady) {
+    users_.drop();
+    return fd_;
+  }
   leave();
   return internal::to_status(result);
 }

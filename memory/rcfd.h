@@ -31,8 +31,8 @@ class Rcfd {
   Rcfd(const Rcfd&) = delete;
   Rcfd& operator=(const Rcfd&) = delete;
 
-  // Closes. No use may be in progress.
-  ~Rcfd() { close(); }
+  // Closes. If a use() or remove() is in progress, the program ends with a message.
+  ~Rcfd();
 
   // Calls `function` with the descriptor, or returns kFailedPrecondition if it is closed. The
   // result is a Status if the function returns void or one, and otherwise a StatusOr. errno is
@@ -69,7 +69,8 @@ class Rcfd {
   static absl::Status closed_error();
   void leave() noexcept;
 
-  // One for each use, and one for being open. Whoever closes or removes takes the claim.
+  // One for each use, and one for being open. Whoever closes or removes takes the claim, and
+  // drops that one when it has finished.
   internal::RefCount users_;
   const int fd_;
 };

@@ -1,16 +1,17 @@
-// A counted pointer to an object that has a RefCount named `references`. Unlike std::shared_ptr, it
-// counts through the atomics seam.
+// The counted pointer, to an object that has a RefCount named `references`. Unlike std::shared_ptr,
+// it counts through the atomics seam. The last one passes the object to `Dispose`.
 
 #ifndef PARLEY_MEMORY_INTERNAL_REF_H_
 #define PARLEY_MEMORY_INTERNAL_REF_H_
 
+#include <memory>
 #include <utility>
 
 #include "parley/memory/internal/ref_count.h"
 
 namespace parley::internal {
 
-template <typename T>
+template <typename T, typename Dispose = std::default_delete<T>>
 class Ref {
  public:
   Ref() = default;
@@ -27,13 +28,14 @@ class Ref {
     return *this;
   }
   ~Ref() {
-    if (object_ != nullptr && object_->references.drop()) delete object_;
+    if (object_ != nullptr && object_->references.drop()) Dispose()(object_);
   }
 
   explicit operator bool() const noexcept { return object_ != nullptr; }
   T* get() const noexcept { return object_; }
   T* operator->() const noexcept { return object_; }
   T& operator*() const noexcept { return *object_; }
+  bool operator==(const Ref&) const = default;
 
  private:
   T* object_ = nullptr;

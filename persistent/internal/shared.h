@@ -1,5 +1,5 @@
-// The counted pointer that links persistent structures. Unlike Arc, it frees a chain of any length
-// on a bounded stack, even one that runs through the user's values.
+// A Ref to any type, which links persistent structures. It frees a chain of any length on a bounded
+// stack, even one that runs through the user's values.
 
 #ifndef PARLEY_PERSISTENT_INTERNAL_SHARED_H_
 #define PARLEY_PERSISTENT_INTERNAL_SHARED_H_
@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "parley/base/internal/deferred.h"
-#include "parley/memory/internal/ref_count.h"
+#include "parley/memory/internal/ref.h"
 
 namespace parley::internal {
 
@@ -20,25 +20,12 @@ class Shared {
   template <typename... Args>
   static Shared make(Args&&... args) {
     Shared made;
-    made.box_ = new Box(std::in_place, std::forward<Args>(args)...);
+    made.box_ = Ref<Box, CleanUp>(new Box(std::in_place, std::forward<Args>(args)...));
     return made;
   }
 
-  Shared() = default;
-  Shared(const Shared& other) noexcept : box_(other.box_) {
-    if (box_ != nullptr) box_->references.add();
-  }
-  Shared(Shared&& other) noexcept : box_(std::exchange(other.box_, nullptr)) {}
-  Shared& operator=(Shared other) noexcept {
-    std::swap(box_, other.box_);
-    return *this;
-  }
-  ~Shared() {
-    if (box_ != nullptr && box_->references.drop()) run_cleanup(*box_);
-  }
-
-  explicit operator bool() const noexcept { return box_ != nullptr; }
-  T* get() const noexcept { return box_ != nullptr ? std::addressof(box_->value) : nullptr; }
+  explicit operator bool() const noexcept { return static_cast<bool>(box_); }
+  T* get() const noexcept { return box_ ? std::addressof(box_->value) : nullptr; }
   T& operator*() const noexcept { return box_->value; }
   T* operator->() const noexcept { return std::addressof(box_->value); }
   bool operator==(const Shared&) const = default;
@@ -57,7 +44,11 @@ class Shared {
     T value;
   };
 
-  Box* box_ = nullptr;
+  struct CleanUp {
+    void operator()(Box* box) const noexcept { run_cleanup(*box); }
+  };
+
+  Ref<Box, CleanUp> box_;
 };
 
 }  // namespace parley::internal
