@@ -23,6 +23,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/forward_iterator.h"
 #include "parley/persistent/internal/real_time_queue.h"
 #include "parley/persistent/internal/shared.h"
 
@@ -34,38 +35,20 @@ class PersistentQueue {
   using Slot = std::optional<T>;
   using Core = internal::RealTimeQueue<Slot>;
 
+  struct Position {
+    const T& get() const noexcept { return *rest.front(); }
+    void advance() { rest.pop(); }
+    bool operator==(const Position& other) const noexcept {
+      return rest.size() == other.rest.size();
+    }
+
+    Core rest;
+  };
+
  public:
   // From the front. It pops a version of its own, so advancing allocates; if that throws, the
   // iterator can only be destroyed.
-  class Iterator {
-   public:
-    using value_type = T;
-    using difference_type = std::ptrdiff_t;
-
-    Iterator() = default;
-
-    const T& operator*() const noexcept { return *rest_.front(); }
-    const T* operator->() const noexcept { return std::addressof(**this); }
-    Iterator& operator++() {
-      rest_.pop();
-      return *this;
-    }
-    Iterator operator++(int) {
-      Iterator before = *this;
-      ++*this;
-      return before;
-    }
-    bool operator==(const Iterator& other) const noexcept {
-      return rest_.size() == other.rest_.size();
-    }
-
-   private:
-    friend PersistentQueue;
-
-    explicit Iterator(Core rest) noexcept : rest_(std::move(rest)) {}
-
-    Core rest_;
-  };
+  using Iterator = internal::ForwardIterator<const T, Position>;
 
   PersistentQueue() = default;
 
@@ -96,7 +79,7 @@ class PersistentQueue {
   [[nodiscard]] bool empty() const noexcept { return core_.empty(); }
   std::size_t size() const noexcept { return core_.size(); }
 
-  Iterator begin() const noexcept { return Iterator(core_); }
+  Iterator begin() const noexcept { return Iterator(Position{core_}); }
   Iterator end() const noexcept { return {}; }
 
  private:

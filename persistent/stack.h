@@ -20,6 +20,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/forward_iterator.h"
 #include "parley/persistent/internal/shared.h"
 
 namespace parley {
@@ -29,31 +30,17 @@ template <typename T>
 class PersistentStack {
   struct Node;
 
+  struct Position {
+    const T& get() const noexcept { return node->value; }
+    void advance() noexcept { node = node->below.get(); }
+    bool operator==(const Position&) const = default;
+
+    const Node* node = nullptr;
+  };
+
  public:
   // From the top down. It is valid while any version holds its value.
-  class Iterator {
-   public:
-    using value_type = T;
-    using difference_type = std::ptrdiff_t;
-
-    Iterator() = default;
-
-    const T& operator*() const noexcept { return node_->value; }
-    const T* operator->() const noexcept { return std::addressof(node_->value); }
-    Iterator& operator++() noexcept {
-      node_ = node_->below.get();
-      return *this;
-    }
-    Iterator operator++(int) noexcept { return std::exchange(*this, Iterator(node_->below.get())); }
-    bool operator==(const Iterator&) const = default;
-
-   private:
-    friend PersistentStack;
-
-    explicit Iterator(const Node* node) noexcept : node_(node) {}
-
-    const Node* node_ = nullptr;
-  };
+  using Iterator = internal::ForwardIterator<const T, Position>;
 
   PersistentStack() = default;
 
@@ -78,7 +65,7 @@ class PersistentStack {
   [[nodiscard]] bool empty() const noexcept { return !top_; }
   std::size_t size() const noexcept { return top_ ? top_->size : 0; }
 
-  Iterator begin() const noexcept { return Iterator(top_.get()); }
+  Iterator begin() const noexcept { return Iterator(Position{top_.get()}); }
   Iterator end() const noexcept { return {}; }
 
  private:

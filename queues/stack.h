@@ -19,6 +19,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/forward_iterator.h"
 #include "parley/queues/element.h"
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/internal/handles.h"
@@ -29,29 +30,16 @@ namespace parley {
 // What was taken from a stack in one step, top first. It owns the values.
 template <Storable T>
 class StackContents {
- public:
-  class Iterator {
-   public:
-    using value_type = T;
-    using difference_type = std::ptrdiff_t;
+  struct Position {
+    T& get() const noexcept { return node->slot.get(); }
+    void advance() noexcept { node = node->below; }
+    bool operator==(const Position&) const = default;
 
-    Iterator() = default;
-
-    T& operator*() const noexcept { return node_->slot.get(); }
-    Iterator& operator++() noexcept {
-      node_ = node_->below;
-      return *this;
-    }
-    Iterator operator++(int) noexcept { return std::exchange(*this, Iterator(node_->below)); }
-    bool operator==(const Iterator&) const = default;
-
-   private:
-    friend StackContents;
-
-    explicit Iterator(internal::StackNode<T>* node) noexcept : node_(node) {}
-
-    internal::StackNode<T>* node_ = nullptr;
+    internal::StackNode<T>* node = nullptr;
   };
+
+ public:
+  using Iterator = internal::ForwardIterator<T, Position>;
 
   explicit StackContents(internal::StackNode<T>* top = nullptr) noexcept : top_(top) {}
   StackContents(StackContents&& other) noexcept : top_(std::exchange(other.top_, nullptr)) {}
@@ -61,7 +49,7 @@ class StackContents {
   }
   ~StackContents() { internal::discard_stack(top_); }
 
-  Iterator begin() const noexcept { return Iterator(top_); }
+  Iterator begin() const noexcept { return Iterator(Position{top_}); }
   Iterator end() const noexcept { return {}; }
   [[nodiscard]] bool empty() const noexcept { return top_ == nullptr; }
 
