@@ -7,8 +7,9 @@ parley_package(base
           internal/system_linux.cc internal/system_portable.cc internal/thread.cc status.cc wait.cc)
 
 parley_package(memory
-  LINKS parley::base absl::cleanup
-  SOURCES internal/hazard_domain.cc internal/pooled.cc rcfd.cc)
+  LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector
+  SOURCES internal/hazard_slots.cc internal/pages.cc internal/pooled.cc internal/retired.cc
+          internal/retired_values.cc rcfd.cc)
 
 parley_package(queues
   LINKS parley::memory

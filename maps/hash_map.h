@@ -1,4 +1,4 @@
-// An unordered map that grows as needed. It is the map to pick unless keys must be in order.
+// An unordered map that resizes itself. It is the map to pick unless keys must be in order.
 //
 //   parley::HashMap<std::string, int> ports;
 //   ports.insert("http", 80);
@@ -8,12 +8,11 @@
 // passed to visit() or for_each() may use the map. Destroy the map only after all calls have
 // returned.
 //
-// Progress: lock-free, also while it grows, given a lock-free allocator.
+// Progress: lock-free, also while it is resized, given a lock-free allocator.
 // Ordering: linearizable for each key. for_each() goes in no particular order.
 // Memory: an allocation for each entry, of at most four words besides the key and value, and four
-// to eight words of table for each entry at the peak. The table never shrinks. An erased or
-// overwritten entry is destroyed later, by any thread and perhaps after the map;
-// memory/hazard_pointer.h has the bound.
+// to eight words of table, which shrinks at 64. An erased or overwritten entry is destroyed in a
+// batch, by a call on this map, and at the latest with the map; docs/maps.md has the bounds.
 
 #ifndef PARLEY_MAPS_HASH_MAP_H_
 #define PARLEY_MAPS_HASH_MAP_H_

@@ -11,8 +11,8 @@
 // Progress: lock-free, given a lock-free allocator.
 // Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
 // Memory: an allocation for each entry, of about four and a third words besides the key and value.
-// An erased or overwritten entry is destroyed later, by any thread and perhaps after the map;
-// memory/hazard_pointer.h has the bound.
+// An erased or overwritten entry is destroyed in a batch, by a call on this map, and at the latest
+// with the map; docs/maps.md has the bounds.
 
 #ifndef PARLEY_MAPS_SKIP_LIST_MAP_H_
 #define PARLEY_MAPS_SKIP_LIST_MAP_H_

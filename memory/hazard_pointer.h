@@ -12,10 +12,10 @@
 //
 // Progress: lock-free, given a lock-free allocator. Protecting costs a store and a load; the fence
 // is paid for by one membarrier(2) for each batch of retired objects.
-// Memory: if there have never been more than H hazard pointers at once, counting up to 16 that each
-// thread keeps for reuse, a thread holds fewer than 2,048 + 3H retired
-// objects, however long a reader stalls. A thread that exits passes on those that are still
-// protected. What the exiting process can reclaim, it does.
+// Memory: with H hazard pointers now, counting up to 16 that each thread keeps for reuse, a thread
+// holds fewer than 2,048 + 3H retired objects, however long a reader stalls. While it goes on
+// retiring, an unprotected one waits about two milliseconds at most. A thread that exits passes on
+// those that are still protected. What the exiting process can reclaim, it does.
 
 #ifndef PARLEY_MEMORY_HAZARD_POINTER_H_
 #define PARLEY_MEMORY_HAZARD_POINTER_H_
@@ -26,25 +26,27 @@
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
-#include "parley/memory/internal/hazard_domain.h"
+#include "parley/memory/internal/hazard_slots.h"
+#include "parley/memory/internal/retired.h"
 
 namespace parley {
 
 // T derives from this, publicly and once.
 template <typename T, typename Deleter = std::default_delete<T>>
-class HazardObject : public internal::Retirable {
+class HazardObject : public internal::RetirableObject {
  public:
   // NOLINTBEGIN(bugprone-crtp-constructor-accessibility): T may be an aggregate.
   HazardObject() = default;
-  HazardObject(const HazardObject& /*other*/) noexcept : internal::Retirable() {}
+  HazardObject(const HazardObject& /*other*/) noexcept : internal::RetirableObject() {}
   // NOLINTEND(bugprone-crtp-constructor-accessibility)
   HazardObject& operator=(const HazardObject& /*other*/) noexcept { return *this; }
 
-  // The object must be out of reach of new readers. Once no hazard pointer protects it, some thread
-  // that retires, reclaims or exits calls the deleter, which must not throw.
+  // The object must be out of reach of new readers. Once no hazard pointer protects it, the deleter
+  // runs in a retire() or reclaim_retired(), which may be this call, or as a thread or the process
+  // exits. It may block and may call Parley, but must not throw.
   void retire(Deleter deleter = Deleter()) noexcept {
     deleter_ = std::move(deleter);
-    internal::retire(*this, sizeof(T), [](internal::Retirable* object) noexcept {
+    internal::retire_object(*this, sizeof(T), [](internal::Retirable* object) noexcept {
       auto* self = static_cast<HazardObject*>(object);
       Deleter destroy = std::move(self->deleter_);
       destroy(static_cast<T*>(self));
@@ -132,7 +134,8 @@ class HazardPointer {
   return hazard;
 }
 
-// Reclaims now whatever is unprotected and was retired by this thread or by one that has exited.
+// Reclaims now whatever is unprotected and was retired by this thread or by one that has exited,
+// and the erased entries of every map. It does not wait for what another thread is reclaiming.
 void reclaim_retired() noexcept;
 
 }  // namespace parley

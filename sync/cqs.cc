@@ -26,7 +26,7 @@
 namespace parley {
 namespace internal {
 
-struct CqsSegment : HazardObject<CqsSegment> {
+struct CqsSegment : Retirable {
   static constexpr std::uint32_t kCells = kModel ? 2 : 32;
 
   static constexpr std::uintptr_t kMarked = 1;
@@ -37,7 +37,7 @@ struct CqsSegment : HazardObject<CqsSegment> {
   // Returns how many are left. Release and acquire put every use before the retirement.
   std::uint32_t drop_references(std::uint32_t count) noexcept {
     const std::uint32_t left = references.fetch_sub(count, std::memory_order_acq_rel) - count;
-    if (left == 0) retire();
+    if (left == 0) retire_node(this);
     return left;
   }
 

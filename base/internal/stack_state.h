@@ -25,7 +25,8 @@ struct PARLEY_SHARED StackState {
   Parker* parker = nullptr;  // Null on a plain thread.
   JobQueue callbacks;
   JobQueue cleanups;
-  int locks = 0;  // In debug builds: see NoUserCode.
+  int locks = 0;                  // In debug builds: see NoUserCode.
+  std::uint32_t retirements = 0;  // Of objects and values, so far. It wraps around.
   bool uninterruptible = false;
 
   // Two of the DuoLocks that it holds as a reader, and how often.
@@ -36,6 +37,7 @@ struct PARLEY_SHARED StackState {
   const void* list_cursor = nullptr;  // The innermost call on a SortedList.
   void* recursion = nullptr;          // The innermost recursive protocol that is being built.
   void* arena = nullptr;              // Of the innermost session that is taking a step.
+  void* sweep = nullptr;              // The innermost destruction of retired values.
 };
 
 // Makes blocking calls on this stack suspend through `parker`. Null restores the default. Returns

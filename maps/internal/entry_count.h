@@ -4,25 +4,9 @@
 #include <cstddef>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/memory/internal/stripes.h"
 
 namespace parley::internal {
-
-// 1 for the first thread that asks, 2 for the next, and so on.
-inline unsigned thread_number() noexcept {
-  struct Mine {
-    unsigned number = 0;
-  };
-  struct Issued {
-    void free_for_the_model() {}
-    Atomic<unsigned> count{0};
-  };
-  unsigned& number = per_thread<Mine>().number;
-  if (number == 0) [[unlikely]] {
-    // Relaxed: it hands over no data.
-    number = per_process<Issued>().count.fetch_add(1, std::memory_order_relaxed) + 1;
-  }
-  return number;
-}
 
 // The size of a map, striped so that writers do not share a cache line.
 //
@@ -34,8 +18,13 @@ class EntryCount {
   // Returns how many this stripe has had. Relaxed: linking the entry publishes it.
   std::size_t add() noexcept { return mine().added.fetch_add(1, std::memory_order_relaxed) + 1; }
 
-  // Release pairs with size().
-  void remove() noexcept { mine().removed.fetch_add(1, std::memory_order_release); }
+  // Returns how many this stripe has lost. Release pairs with size().
+  std::size_t remove() noexcept {
+    return mine().removed.fetch_add(1, std::memory_order_release) + 1;
+  }
+
+  // Relaxed: no other thread is using it.
+  void clear() noexcept { mine().removed.fetch_add(size(), std::memory_order_relaxed); }
 
   std::size_t size() const noexcept {
     std::size_t size = 0;
@@ -46,14 +35,12 @@ class EntryCount {
   }
 
  private:
-  static constexpr unsigned kStripes = kModel ? 2 : 8;
-
   struct alignas(kCacheLine) Stripe {
     Atomic<std::size_t> added{0};
     Atomic<std::size_t> removed{0};
   };
 
-  Stripe& mine() noexcept { return stripes_[thread_number() % kStripes]; }
+  Stripe& mine() noexcept { return stripes_[stripe_of_this_thread()]; }
 
   Stripe stripes_[kStripes];
 };

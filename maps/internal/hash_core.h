@@ -9,13 +9,16 @@
 
 #include <algorithm>
 #include <memory>
+#include <span>
 #include <tuple>
 #include <utility>
 #include <vector>
 
 #include "absl/hash/hash.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/maps/internal/buckets.h"
 #include "parley/maps/internal/keys.h"
+#include "parley/maps/internal/retired_entries.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/memory/internal/pooled.h"
 
@@ -42,7 +45,7 @@ class HashCore {
   static constexpr bool kRehashes = std::is_scalar_v<K> && std::same_as<Hash, absl::Hash<K>>;
   struct NoOrder {};
 
-  struct Entry : HazardObject<Entry>, Pooled {
+  struct Entry : Retirable, Pooled {
     template <typename A, typename B>
     Entry(A&& a, B&& b)
         : key(static_cast<K>(std::forward<A>(a))), value(static_cast<V>(std::forward<B>(b))) {}
@@ -74,6 +77,10 @@ class HashCore {
    public:
     [[gnu::always_inline]] explicit Cursor(const HashCore& core) : core_(core) {}
 
+    // A cursor that waits for user code leaves the table, so that it can shrink. It keeps the entry
+    // that it has found, and nothing else of its place.
+    void leave_table() noexcept { behind_.reset_protection(); }
+
     template <typename Q>
     [[gnu::always_inline]] const Entry* seek(const Q& key) {
       return seek(key, Buckets::order_of(core_.hash_(key)));
@@ -83,7 +90,7 @@ class HashCore {
     [[gnu::always_inline]] const Entry* seek(const Q& key, LinkWord order) {
       order_ = order;
       const auto matches = [&](const Entry& entry) { return core_.holds(entry, key, order_); };
-      while (!walk(core_.start_for(order_), order_, matches)) continue;
+      while (!walk(start_for(order_), order_, matches)) continue;
       return found_;
     }
 
@@ -111,9 +118,15 @@ class HashCore {
     friend HashCore;
 
     static constexpr auto kNone = [](const Entry& /*entry*/) { return false; };
+    static constexpr auto kAny = [](const Entry& /*entry*/) { return true; };
+
+    [[gnu::always_inline]] Link& start_for(LinkWord order) {
+      core_.buckets_.enter(behind_);
+      return core_.start_for(order);
+    }
 
     // Goes to the first entry that it accepts, or else to the first link that leads past `limit`.
-    // Returns false if the entry that it stands on has been removed.
+    // Returns false if the entry or bucket that it stands on has been removed.
     template <typename Accept>
     [[gnu::always_inline]] bool walk(Link& start, LinkWord limit, const Accept& accept) {
       found_ = nullptr;
@@ -124,8 +137,7 @@ class HashCore {
         }
         if ((word_ & Buckets::kToBucket) != 0) {
           if (word_ > limit) return true;
-          link_ = &core_.buckets_.link_of(word_ & ~Buckets::kToBucket);
-          if (is_marked(follow(*link_))) Buckets::open(*link_);
+          pass_bucket();
           continue;
         }
         auto* entry = entry_at<Entry>(word_);
@@ -135,7 +147,7 @@ class HashCore {
         }
         next_ = follow(entry->next);
         if (is_marked(next_)) [[unlikely]] {
-          if (swing(*link_, word_, next_ & ~kMark)) entry->retire();
+          if (swing(*link_, word_, next_ & ~kMark)) core_.retired.retire(*entry);
           continue;
         }
         if (accept(*entry)) {
@@ -148,20 +160,37 @@ class HashCore {
       }
     }
 
+    [[gnu::always_inline]] void pass_bucket() noexcept {
+      core_.buckets_.enter(here_);
+      if (follow(*link_) != word_) return;
+      Link& bucket = core_.buckets_.link_of(word_ & ~Buckets::kToBucket);
+      if (const LinkWord next = follow(bucket); is_marked(next)) [[unlikely]] {
+        if ((next & Buckets::kClosed) != 0) {
+          swing(*link_, word_, Buckets::target_of(next));
+          return;
+        }
+        Buckets::open(bucket, next);
+      }
+      link_ = &bucket;
+      behind_.swap(here_);
+    }
+
     bool try_remove(LinkWord successor) noexcept {
       prefetch_for_swing(*link_);
       if (!swing(found_->next, next_, successor | kMark)) return false;
       if (swing(*link_, word_, successor)) {
-        found_->retire();
+        core_.retired.retire(*found_);
       } else {
         // Walking past unlinks it. start_for() is not used, because it may throw.
-        while (!walk(core_.open_link_before(order_), order_, kNone)) continue;
+        do {
+          core_.buckets_.enter(behind_);
+        } while (!walk(core_.open_link_before(order_), order_, kNone));
       }
       return true;
     }
 
     const HashCore& core_;
-    HazardPointer behind_ = make_hazard_pointer();  // The entry that link_ is part of, if any.
+    HazardPointer behind_ = make_hazard_pointer();  // The entry that link_ is part of, or the era.
     HazardPointer here_ = make_hazard_pointer();    // The entry that word_ leads to, if any.
     LinkWord order_ = 0;
     Link* link_ = nullptr;
@@ -173,14 +202,18 @@ class HashCore {
   HashCore() = default;
   HashCore(Hash hash, Equal equal) : hash_(std::move(hash)), equal_(std::move(equal)) {}
 
-  ~HashCore() {
+  // No other thread is using the map.
+  template <typename Use>
+  void take_all(const Use& use) noexcept {
     for (LinkWord word = Buckets::kFirst | Buckets::kToBucket; word != Buckets::kEnd;) {
-      if ((word & Buckets::kToBucket) != 0) {
-        word = follow(buckets_.link_of(word & ~Buckets::kToBucket));
-      } else {
-        const Owned entry(entry_at<Entry>(word));
+      Link& bucket = buckets_.link_of(word & ~Buckets::kToBucket);
+      const LinkWord first = follow(bucket);
+      for (word = Buckets::target_of(first); (word & Buckets::kToBucket) == 0;) {
+        auto* entry = entry_at<Entry>(word);
         word = follow(entry->next) & ~kMark;
+        use(entry);
       }
+      preset(bucket, word | (first ^ Buckets::target_of(first)));
     }
   }
 
@@ -191,7 +224,7 @@ class HashCore {
     const Link& link = buckets_.link_of(buckets_.home_of(order));
     const LinkWord word = follow(link);
     if (Buckets::ends_search(word, order)) return use(nullptr);
-    if ((word & (kMark | Buckets::kToBucket)) == 0) [[likely]] {
+    if ((word & (kMark | Buckets::kToBucket)) == 0 && word != 0) [[likely]] {
       const auto* entry = entry_at<Entry>(word);
       HazardPointer hazard = make_hazard_pointer();
       hazard.reset_protection(entry);
@@ -204,34 +237,74 @@ class HashCore {
     return look_further(key, order, use);
   }
 
-  void grow_for(std::size_t entries) noexcept { buckets_.grow_for(entries); }
+  std::size_t bucket_count() const noexcept { return buckets_.count(); }
 
-  // When it loses its place it goes back to the last order that it saw. It keeps the entries seen
-  // there, to tell them from other keys with the same hash.
+  void grow_for(std::size_t entries) noexcept {
+    if (buckets_.is_shrinking()) shrink_for(entries);
+    buckets_.grow_for(entries);
+  }
+
+  [[gnu::noinline]] void shrink_for(std::size_t entries) const noexcept {
+    buckets_.shrink_for(entries, [&] { return attempt([&] { walk_all(); }); });
+  }
+
+  // Entries of one order have no order among themselves that a search could find its place in. So
+  // it takes hold of all of them in one walk, and then visits them.
   template <typename Visit>
   void scan(const Visit& visit) const {
-    struct Seen {
-      const Entry* entry;
-      HazardPointer hazard;
-    };
-    std::vector<Seen> seen;
-    LinkWord order = Buckets::kFirst;
-    const auto is_new = [&](const Entry& entry) {
-      if (entry.order() != order) return entry.order() > order;
-      return std::ranges::none_of(
-          seen, [&](const Seen& old) { return equal_(old.entry->key, entry.key); });
-    };
+    LinkWord done = Buckets::kFirst;
+    const auto is_ahead = [&](const Entry& entry) { return entry.order() > done; };
+    std::vector<Held> group;
     Cursor cursor(*this);
-    for (Link* from = &start_for(order);; from = &cursor.found_->next) {
-      while (!cursor.walk(*from, Buckets::kLastOrder, is_new)) from = &start_for(order);
-      const Entry* entry = cursor.found_;
-      if (entry == nullptr || !visit(*entry)) return;
-      if (std::exchange(order, entry->order()) != entry->order()) seen.clear();
-      seen.push_back({entry, std::exchange(cursor.here_, make_hazard_pointer())});
+    for (bool placed = false;; group.clear()) {
+      while (!placed) placed = cursor.walk(cursor.start_for(done), Buckets::kLastOrder, is_ahead);
+      if (cursor.found_ == nullptr) return;
+      const LinkWord order = cursor.found_->order();
+      do {
+        group.push_back({cursor.found_, std::exchange(cursor.here_, make_hazard_pointer())});
+        placed = cursor.walk(cursor.found_->next, Buckets::kLastOrder, Cursor::kAny);
+      } while (placed && cursor.found_ != nullptr && cursor.found_->order() == order);
+      if (!placed) continue;
+      cursor.leave_table();
+      for (std::size_t i = 0; i < group.size(); ++i) {
+        if (!visit_first(std::span(group).subspan(i), visit)) return;
+      }
+      done = order;
     }
   }
 
+  RetiredEntries<K, V, Entry, std::default_delete<Entry>> retired;
+
  private:
+  struct Held {
+    const Entry* entry;
+    HazardPointer hazard;
+  };
+
+  // If the entry has been removed, its key may have a new one, which may be later in the group.
+  template <typename Visit>
+  bool visit_first(std::span<const Held> group, const Visit& visit) const {
+    const Entry& first = *group.front().entry;
+    if (!is_marked(follow(first.next))) [[likely]] {
+      return visit(first);
+    }
+    const auto has_key = [&](const Held& later) { return equal_(later.entry->key, first.key); };
+    if (std::ranges::any_of(group.subspan(1), has_key)) return true;
+    return look_further(first.key, first.order(),
+                        [&](const Entry* entry) { return entry == nullptr || visit(*entry); });
+  }
+
+  // For the shrinker, which needs no era.
+  void walk_all() const {
+    LinkWord order = Buckets::kFirst;
+    const auto note = [&](const Entry& entry) {
+      order = entry.order();
+      return false;
+    };
+    Cursor cursor(*this);
+    while (!cursor.walk(open_link_before(order), Buckets::kLastOrder, note)) continue;
+  }
+
   template <typename Q>
   [[gnu::always_inline]] bool holds(const Entry& entry, const Q& key, LinkWord order) const {
     return (kRehashes || entry.order() == order) && equal_(entry.key, key);
@@ -240,13 +313,15 @@ class HashCore {
   template <typename Q, typename Use>
   [[gnu::noinline]] auto look_further(const Q& key, LinkWord order, const Use& use) const {
     Cursor cursor(*this);
-    return use(cursor.seek(key, order));
+    const Entry* entry = cursor.seek(key, order);
+    cursor.leave_table();
+    return use(entry);
   }
 
   [[gnu::always_inline]] Link& start_for(LinkWord order) const {
     const LinkWord bucket = buckets_.home_of(order);
     Link& link = buckets_.link_of(bucket);
-    if (is_marked(follow(link))) [[unlikely]] {
+    if (!Buckets::is_open(follow(link))) [[unlikely]] {
       return link_bucket(bucket);
     }
     return link;
@@ -254,14 +329,15 @@ class HashCore {
 
   Link& open_link_before(LinkWord order) const noexcept {
     LinkWord bucket = buckets_.home_of(order);
-    while (is_marked(follow(buckets_.link_of(bucket)))) bucket = Buckets::parent_of(bucket);
+    while (!Buckets::is_open(follow(buckets_.link_of(bucket)))) bucket = Buckets::parent_of(bucket);
     return buckets_.link_of(bucket);
   }
 
-  // Returns the bucket's link, or an ancestor's if another thread is still linking it.
+  // Returns the bucket's link, or an ancestor's if another thread is still linking it. The caller
+  // stays in its era throughout.
   [[gnu::noinline]] Link& link_bucket(LinkWord bucket) const {
     Link& link = buckets_.link_of(bucket);
-    if (!is_marked(follow(link))) return link;
+    if (Buckets::is_open(follow(link))) return link;
     Link& parent = link_bucket(Buckets::parent_of(bucket));
     Cursor cursor(*this);
     if (!Buckets::claim(link)) return parent;
@@ -269,11 +345,11 @@ class HashCore {
       while (!cursor.walk(parent, bucket, Cursor::kNone)) continue;
       preset(link, cursor.word_ | kMark);
     } while (!swing(*cursor.link_, cursor.word_, bucket | Buckets::kToBucket));
-    Buckets::open(link);
+    Buckets::open(link, cursor.word_ | kMark);
     return link;
   }
 
-  Buckets buckets_;
+  mutable Buckets buckets_;
   [[no_unique_address]] Hash hash_;
   [[no_unique_address]] Equal equal_;
 };

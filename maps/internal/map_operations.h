@@ -8,6 +8,9 @@
 // which are the default for std::string, it is compared as it is and only converted to be stored.
 //
 // If a constructor, hash, comparator or allocation throws, the call has changed no entry.
+//
+// The destructor of a key or value may block and may use the map. It runs only at the end of one of
+// the map's own calls, in reclaim_retired(), or in the map's destructor.
 
 #ifndef PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
 #define PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
@@ -32,7 +35,8 @@ concept EntryVisitor = std::same_as<std::invoke_result_t<F&, const K&, const V&>
 
 // A Core has the algorithm. Its Cursor's seek() returns the entry of a key, or null. Then one
 // try_insert(), try_replace() or try_erase() acts there, or fails because another thread did. Its
-// look_up() passes the entry or null to a function, and its scan() each entry.
+// look_up() passes the entry or null to a function, and its scan() each entry. A lock-free one has
+// RetiredEntries named `retired`, and one with a table resizes it.
 template <typename Core, typename K = typename Core::Key, typename V = typename Core::Value>
 class MapOperations {
  public:
@@ -49,9 +53,10 @@ class MapOperations {
   // needs it to be a K or V that can be move-assigned.
   template <InsertableKey<Core> Key = K, std::convertible_to<V> Value = V>
   bool insert(Key&& key, Value&& value) {
+    const Call call(core_);
     Cursor cursor(core_);
     if (cursor.seek(as_key<Core>(key)) != nullptr) return false;
-    Owned fresh = Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
+    Owned fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
     for (Backoff backoff; !try_insert(cursor, fresh);) {
       backoff.pause();
       if (cursor.seek(fresh->key) == nullptr) continue;
@@ -66,7 +71,8 @@ class MapOperations {
   // is new.
   template <InsertableKey<Core> Key = K, std::convertible_to<V> Value = V>
   bool assign(Key&& key, Value&& value) {
-    Owned fresh = Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
+    const Call call(core_);
+    Owned fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
     Cursor cursor(core_);
     for (Backoff backoff;; backoff.pause()) {
       const bool absent = cursor.seek(fresh->key) == nullptr;
@@ -79,13 +85,14 @@ class MapOperations {
   template <LookupKey<Core> Key = K, std::convertible_to<V> Value = V>
     requires std::copy_constructible<K> && std::equality_comparable<V>
   [[nodiscard]] bool compare_and_set(const Key& key, const V& expected, Value&& desired) {
+    const Call call(core_);
     const auto& sought = as_key<Core>(key);
     Owned fresh;
     Cursor cursor(core_);
     for (Backoff backoff;; backoff.pause()) {
       const Entry* entry = cursor.seek(sought);
       if (entry == nullptr || !(entry->value == expected)) break;
-      if (fresh == nullptr) fresh = Core::make_entry(entry->key, std::forward<Value>(desired));
+      if (fresh == nullptr) fresh = make_entry(entry->key, std::forward<Value>(desired));
       if (cursor.try_replace(fresh)) return true;
     }
     if (fresh != nullptr) give_back<Value>(desired, fresh->value);
@@ -97,11 +104,18 @@ class MapOperations {
   // Returns whether the key was present.
   template <LookupKey<Core> Key = K>
   bool erase(const Key& key) {
+    const Call call(core_);
     const auto& sought = as_key<Core>(key);
     Cursor cursor(core_);
     for (Backoff backoff; cursor.seek(sought) != nullptr; backoff.pause()) {
       if (!cursor.try_erase()) continue;
-      count_.remove();
+      [[maybe_unused]] const std::size_t removed = count_.remove();
+      if constexpr (kHasTable) {
+        if (removed % kResizePeriod == 0) {
+          cursor.leave_table();
+          core_.shrink_for(size());
+        }
+      }
       return true;
     }
     return false;
@@ -111,6 +125,7 @@ class MapOperations {
   template <LookupKey<Core> Key = K>
   [[nodiscard, gnu::always_inline]] std::optional<V> find(const Key& key) const {
     static_assert(std::copy_constructible<V>, "find() copies the value. Use visit()");
+    const Call call(core_);
     return core_.look_up(as_key<Core>(key), [](const Entry* entry) {
       return entry != nullptr ? std::optional<V>(std::in_place, entry->value) : std::nullopt;
     });
@@ -120,6 +135,7 @@ class MapOperations {
   // reference is good until `function` returns. Other threads may be reading the same value.
   template <LookupKey<Core> Key = K, std::invocable<const V&> Function>
   bool visit(const Key& key, Function&& function) const {
+    const Call call(core_);
     return core_.look_up(as_key<Core>(key), [&](const Entry* entry) {
       if (entry != nullptr) std::invoke(std::forward<Function>(function), entry->value);
       return entry != nullptr;
@@ -128,6 +144,7 @@ class MapOperations {
 
   template <LookupKey<Core> Key = K>
   [[nodiscard]] bool contains(const Key& key) const {
+    const Call call(core_);
     return core_.look_up(as_key<Core>(key), [](const Entry* entry) { return entry != nullptr; });
   }
 
@@ -136,6 +153,8 @@ class MapOperations {
   // at most once.
   template <EntryVisitor<K, V> Function>
   void for_each(Function&& function) const {
+    const Call call(core_);
+    if constexpr (kHasTable) core_.shrink_for(size());
     core_.scan(on_entries(function));
   }
 
@@ -149,11 +168,35 @@ class MapOperations {
  protected:
   using Entry = typename Core::Entry;
 
+  // The first local of a call, so that retired entries are destroyed after all else has ended.
+  class Call {
+   public:
+    [[gnu::always_inline]] explicit Call(const Core& core) noexcept : core_(core) {}
+    Call(const Call&) = delete;
+    Call& operator=(const Call&) = delete;
+    [[gnu::always_inline]] ~Call() {
+      if constexpr (kRetires) core_.retired.sweep_if_due();
+    }
+
+   private:
+    const Core& core_;
+  };
+
   MapOperations() = default;
   template <typename... Functions>
   explicit MapOperations(std::in_place_t /*tag*/, Functions... functions)
       : core_(std::move(functions)...) {}
-  ~MapOperations() = default;
+
+  ~MapOperations() {
+    if constexpr (kRetires) {
+      core_.retired.close([&](const auto& use) {
+        core_.take_all(use);
+        count_.clear();
+      });
+    } else {
+      while (const Owned first = core_.take_first()) count_.remove();
+    }
+  }
 
   const Core& core() const noexcept { return core_; }
 
@@ -173,13 +216,23 @@ class MapOperations {
   using Cursor = typename Core::Cursor;
   using Owned = typename Core::Owned;
 
+  static constexpr bool kRetires = requires(Core& core) { core.retired; };
+  static constexpr bool kHasTable = requires(Core& core) { core.grow_for(0); };
+
+  // Resizing needs size(), which reads the other threads' cache lines.
+  static constexpr std::size_t kResizePeriod = kModel ? 1 : 128;
+
+  template <typename Key, typename Value>
+  [[gnu::always_inline]] Owned make_entry(Key&& key, Value&& value) {
+    if constexpr (kRetires) core_.retired.prepare();
+    return Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
+  }
+
   [[gnu::always_inline]] bool try_insert(Cursor& cursor, Owned& fresh) noexcept {
     if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
     [[maybe_unused]] const std::size_t added = count_.add();
-    if constexpr (requires { core_.grow_for(added); }) {
-      // size() reads the other threads' cache lines.
-      constexpr std::size_t kPeriod = 128;
-      if (added < kPeriod || added % kPeriod == 0) core_.grow_for(size());
+    if constexpr (kHasTable) {
+      if (added < kResizePeriod || added % kResizePeriod == 0) core_.grow_for(size());
     }
     if (cursor.try_insert(fresh)) return true;
     count_.remove();
@@ -217,6 +270,7 @@ class OrderedMapOperations : public MapOperations<Core> {
   // for_each(), starting at the lower bound of `key`.
   template <LookupKey<Core> Key = K, EntryVisitor<K, V> Function>
   void for_each_from(const Key& key, Function&& function) const {
+    const typename MapOperations<Core>::Call call(this->core());
     this->core().scan_from(as_key<Core>(key), this->on_entries(function));
   }
 

@@ -13,6 +13,7 @@
 
 #include "parley/base/internal/exceptions.h"
 #include "parley/maps/internal/keys.h"
+#include "parley/maps/internal/retired_entries.h"
 #include "parley/maps/internal/tower.h"
 #include "parley/memory/hazard_pointer.h"
 
@@ -85,7 +86,7 @@ class SkipListCore {
         }
         next_ = follow(here_->links()[level]);
         if (is_marked(next_)) [[unlikely]] {
-          if (swing(links_[level], word, next_ & ~kMark)) here_->give_up_and_retire(1);
+          if (swing(links_[level], word, next_ & ~kMark)) core_.give_up(*here_, 1);
           continue;
         }
         if (!before(here_->key)) return true;
@@ -128,7 +129,7 @@ class SkipListCore {
       }
       if (!swing(links[0], next_, successor | kMark)) return false;
       if (here_->height == 1 && swing(links_[0], word_of(here_), successor)) {
-        here_->give_up_and_retire(1);
+        core_.give_up(*here_, 1);
       } else {
         core_.unlink(*here_);
       }
@@ -147,12 +148,15 @@ class SkipListCore {
   SkipListCore() = default;
   explicit SkipListCore(Less less) : less_(std::move(less)) {}
 
-  ~SkipListCore() {
+  // No other thread is using the map.
+  template <typename Use>
+  void take_all(const Use& use) noexcept {
     for (unsigned level = 0; level < kTallestTower; ++level) {
       for (auto* next = entry_at<Entry>(follow(head_[level])); next != nullptr;) {
         Entry* tower = std::exchange(next, entry_at<Entry>(follow(next->links()[level])));
-        if (tower->give_up(1)) typename Entry::Destroy()(tower);
+        if (tower->give_up(1)) use(tower);
       }
+      preset(head_[level], 0);
     }
   }
 
@@ -172,8 +176,14 @@ class SkipListCore {
     scan_after(before(key), visit);
   }
 
+  RetiredEntries<K, V, Entry, typename Entry::Destroy> retired;
+
  private:
   static constexpr auto kNothing = [](const K& /*key*/) { return false; };
+
+  void give_up(Entry& tower, unsigned levels) const noexcept {
+    if (tower.give_up(levels)) retired.retire(tower, Entry::bytes(tower.height));
+  }
 
   template <typename Q>
   auto before(const Q& key) const {
@@ -208,7 +218,7 @@ class SkipListCore {
         if (swing(cursor.links_[level], next, word_of(&tower))) ++level;
       }
     });
-    if (level < tower.height) tower.give_up_and_retire(tower.height - level);
+    if (level < tower.height) give_up(tower, tower.height - level);
     // Either this sees the mark, or the remover's search sees these links. Release pairs with the
     // follow() in unlink().
     if (is_marked(tower.links()[0].fetch_or(0, std::memory_order_release))) unlink(tower);

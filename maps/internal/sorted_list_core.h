@@ -106,8 +106,11 @@ class SortedListCore {
   SortedListCore() = default;
   explicit SortedListCore(Less less) : less_(std::move(less)) {}
 
-  ~SortedListCore() {
-    for (Entry* entry = head_.to; entry != nullptr;) entry = Owned(entry)->next.to;
+  // No other thread is using the list.
+  Owned take_first() noexcept {
+    Owned first(head_.to);
+    if (first != nullptr) head_.to = static_cast<Entry*>(first->next.to);
+    return first;
   }
 
   template <typename Q, typename Use>

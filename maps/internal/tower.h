@@ -11,10 +11,11 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/maps/internal/entry_count.h"
+#include "parley/base/internal/dice.h"
 #include "parley/maps/internal/link.h"
-#include "parley/memory/internal/hazard_domain.h"
 #include "parley/memory/internal/pooled.h"
+#include "parley/memory/internal/retired.h"
+#include "parley/memory/internal/stripes.h"
 
 namespace parley::internal {
 
@@ -22,15 +23,14 @@ inline constexpr unsigned kTallestTower = kModel ? 3 : 16;
 
 // A quarter of the towers that reach a level also reach the next.
 inline unsigned random_tower_height() noexcept {
-  struct Generator {
-    std::uint64_t state = 0;
-  };
-  std::uint64_t& state = per_thread<Generator>().state;
-  if (state == 0) state = thread_number() * 0x9e3779b97f4a7c15;
-  state = state * 6364136223846793005 + 1442695040888963407;  // Knuth's; its top bits are good.
+  // Seeded by the thread's number, so that a run can be repeated and the model's threads differ.
+  struct TowerDice : Dice {};
+  Dice& dice = per_thread<TowerDice>();
+  if (dice.state == 0) dice.state = thread_number() * 0x9e3779b97f4a7c15;
   constexpr unsigned kBitsPerLevel = kModel ? 1 : 2;
-  constexpr std::uint64_t kStop = std::uint64_t{1} << (63 - kBitsPerLevel * (kTallestTower - 1));
-  return 1 + static_cast<unsigned>(std::countl_zero(state | kStop)) / kBitsPerLevel;
+  constexpr unsigned kBits = kBitsPerLevel * (kTallestTower - 1);
+  const auto width = static_cast<unsigned>(std::bit_width(dice.below(std::size_t{1} << kBits)));
+  return 1 + (kBits - width) / kBitsPerLevel;
 }
 
 template <typename K, typename V>
@@ -72,11 +72,7 @@ class Tower : public Retirable {
     return levels_left_.fetch_sub(levels, std::memory_order_acq_rel) == levels;
   }
 
-  void give_up_and_retire(unsigned levels) noexcept {
-    if (!give_up(levels)) return;
-    retire(*this, bytes(height),
-           [](Retirable* self) noexcept { Destroy()(static_cast<Tower*>(self)); });
-  }
+  static std::size_t bytes(unsigned levels) { return sizeof(Tower) + levels * sizeof(Link); }
 
   V value;
   const unsigned height;
@@ -97,8 +93,6 @@ class Tower : public Retirable {
         height(levels),
         levels_left_(levels),
         key(static_cast<K>(std::forward<A>(a))) {}
-
-  static std::size_t bytes(unsigned levels) { return sizeof(Tower) + levels * sizeof(Link); }
 
   static void deallocate(void* memory, unsigned levels) noexcept {
     if (kOverAligned) return ::operator delete(memory, std::align_val_t{alignof(Tower)});

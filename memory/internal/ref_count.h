@@ -55,6 +55,10 @@ class RefCount {
     Source source(*this);
     return block_on(source, wait);
   }
+  void wait_until_sole() noexcept {
+    Source source(*this);
+    block_until_ready(source);
+  }
 
  private:
   static constexpr std::uint64_t kClaimed = 1;

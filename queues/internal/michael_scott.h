@@ -34,7 +34,7 @@ class MichaelScott {
   static constexpr bool kRefuses = Bounded;
   static constexpr bool kAnyoneSeesEmpty = true;
 
-  struct Node : HazardObject<Node>, Pooled {
+  struct Node : Retirable, Pooled {
     Atomic<Node*> next{nullptr};
     Plain<std::uint64_t> number = 0;
     Plain<std::uint64_t> limit = 0;
@@ -43,12 +43,19 @@ class MichaelScott {
 
   explicit MichaelScott(std::size_t capacity = 0) : MichaelScott(new Node, capacity) {}
 
+  // Relaxed, in both: no other thread is using it.
   ~MichaelScott() {
-    // Relaxed: no other thread is using it.
-    for (Node* node = head_.load(std::memory_order_relaxed); node != nullptr;) {
-      delete std::exchange(node, node->next.load(std::memory_order_relaxed));
-      if (node != nullptr) node->slot.destroy();
+    clear();
+    delete head_.load(std::memory_order_relaxed);
+  }
+  void clear() noexcept {
+    Node* node = head_.load(std::memory_order_relaxed);
+    while (Node* next = node->next.load(std::memory_order_relaxed)) {
+      delete std::exchange(node, next);
+      node->slot.destroy();
     }
+    head_.store(node, std::memory_order_relaxed);
+    tail_.store(node, std::memory_order_relaxed);
   }
 
   std::size_t capacity() const noexcept { return capacity_; }
@@ -115,7 +122,7 @@ class MichaelScott {
         if (!head_.compare_exchange_strong(seen, next, std::memory_order_release)) continue;
       }
       std::optional<T> value = next->slot.take();
-      first->retire();
+      retire_node(first);
       return value;
     }
   }

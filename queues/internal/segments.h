@@ -138,7 +138,7 @@ class Segments {
 
   static constexpr std::size_t kCells = kModel ? 2 : std::max<std::size_t>(Bytes / sizeof(Cell), 8);
 
-  struct Segment : HazardObject<Segment> {
+  struct Segment : Retirable {
     Atomic<Segment*> next{nullptr};
     std::uint64_t first_position = 0;
     alignas(kCacheLine) Atomic<std::size_t> pushed{0};
@@ -177,7 +177,7 @@ class Segments {
     if (next == nullptr) return false;
     move_tail(spent, next);
     Segment* seen = spent;
-    if (head_.compare_exchange_strong(seen, next, std::memory_order_release)) spent->retire();
+    if (head_.compare_exchange_strong(seen, next, std::memory_order_release)) retire_node(spent);
     return true;
   }
 

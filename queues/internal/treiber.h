@@ -25,7 +25,7 @@
 namespace parley::internal {
 
 template <typename T>
-struct StackNode : HazardObject<StackNode<T>>, Pooled {
+struct StackNode : Retirable, Pooled {
   Plain<StackNode*> below = nullptr;
   Plain<std::size_t> depth = 0;
   Slot<T> slot;
@@ -36,7 +36,7 @@ template <typename T>
 void discard_stack(StackNode<T>* node) noexcept {
   while (node != nullptr) {
     node->slot.destroy();
-    std::exchange(node, node->below)->retire();
+    retire_node(std::exchange(node, node->below));
   }
 }
 
@@ -110,7 +110,7 @@ class Treiber {
       if (Node* seen = top;
           top_.compare_exchange_strong(seen, top->below, std::memory_order_relaxed)) {
         std::optional<T> value = top->slot.take();
-        top->retire();
+        retire_node(top);
         return value;
       }
     }

@@ -69,7 +69,7 @@ class TwoStacks {
       if (Node* seen = front;
           front_.compare_exchange_strong(seen, next, std::memory_order_release)) {
         std::optional<T> value = next->slot.take();
-        front->retire();
+        retire_node(front);
         return value;
       }
       backoff.pause();
@@ -84,7 +84,7 @@ class TwoStacks {
   }
 
  private:
-  struct Node : HazardObject<Node>, Pooled {
+  struct Node : Retirable, Pooled {
     Plain<Node*> below = nullptr;
     Atomic<Node*> above{nullptr};
     Slot<T> slot;

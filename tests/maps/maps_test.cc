@@ -8,6 +8,7 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <vector>
 
 #include "gtest/gtest.h"
@@ -15,6 +16,7 @@
 #include "parley/maps/skip_list_map.h"
 #include "parley/maps/sorted_list.h"
 #include "tests/support/heap.h"
+#include "tests/support/system_calls.h"
 #include "tests/support/tracked.h"
 
 namespace parley {
@@ -208,7 +210,6 @@ TYPED_TEST(Maps, HoldsAwkwardValuesUnderStringKeys) {
     EXPECT_TRUE(map.erase("other"));
     EXPECT_FALSE(map.visit("other", [](const Bulky& /*value*/) { FAIL(); }));
   }
-  reclaim_retired();
   EXPECT_EQ(alive, 0);
 }
 
@@ -262,6 +263,98 @@ TEST(LockFreeMaps, MayBeChangedFromForEach) {
   change_while_iterating<SkipListMap<Key, std::string>>();
 }
 
+TYPED_TEST(Maps, LetsADestructorUseTheMapToTheLast) {
+  int destroyed = 0;
+  {
+    typename TypeParam::template Map<int, test::OnDestroy> map;
+    for (int key = 0; key < 200; ++key) {
+      map.insert(key, test::OnDestroy([&, key] {
+                   ++destroyed;
+                   EXPECT_FALSE(map.contains(key));
+                   EXPECT_LT(map.size(), 200U);
+                   if (key % 2 == 0) map.erase(key + 1);
+                   if (key == 199) map.insert(-1, test::OnDestroy([&] { ++destroyed; }));
+                 }));
+    }
+    for (int key = 0; key < 100; ++key) map.erase(key);
+  }
+  EXPECT_EQ(destroyed, 201);
+}
+
+template <typename F>
+class RetiredValues : public testing::Test {
+ protected:
+  using Map = typename F::template Map<int, test::OnDestroy>;
+};
+
+using LockFreeFamilies = testing::Types<Hashed, Skipping>;
+TYPED_TEST_SUITE(RetiredValues, LockFreeFamilies);
+
+TYPED_TEST(RetiredValues, AreDestroyedByNoOtherMapAndByNoThreadsExit) {
+  bool in_own_call = true;
+  int destroyed = 0;
+  {
+    typename TestFixture::Map map;
+    std::jthread([&] {
+      for (int i = 0; i < 100; ++i) {
+        map.assign(0, test::OnDestroy([&] { destroyed += in_own_call ? 1 : 0; }));
+      }
+      in_own_call = false;
+      typename TestFixture::Map other;
+      for (int i = 0; i < 5000; ++i) other.assign(0, test::OnDestroy(nullptr));
+    }).join();
+    in_own_call = true;
+  }
+  EXPECT_EQ(destroyed, 100);
+}
+
+TYPED_TEST(RetiredValues, DoNotPileUpWhenTheyComeSlowly) {
+  typename TestFixture::Map map;
+  int alive = 0;
+  for (int i = 0; i < 10; ++i) {
+    std::this_thread::sleep_for(internal::kBatchTime);
+    ++alive;
+    map.assign(0, test::OnDestroy([&] { --alive; }));
+    EXPECT_LE(alive, 2);
+  }
+  map.erase(0);
+  reclaim_retired();
+}
+
+TYPED_TEST(RetiredValues, DoNotLingerInAMapThatIsOnlyRead) {
+  int destroyed = 0;
+  typename TestFixture::Map map;
+  for (int i = 0; i < 10; ++i) map.assign(0, test::OnDestroy([&] { ++destroyed; }));
+  for (int i = 0; i < 2; ++i) {
+    std::this_thread::sleep_for(2 * internal::kBatchTime);
+    for (int call = 0; call < 32; ++call) EXPECT_TRUE(map.contains(0));
+  }
+  EXPECT_EQ(destroyed, 9);
+}
+
+TYPED_TEST(RetiredValues, OfManyMapsShareTheirFences) {
+  const long before = test::system_calls().heavy_fences;
+  std::vector<typename TestFixture::Map> maps(2000);
+  for (int round = 0; round < 5; ++round) {
+    for (auto& map : maps) map.assign(0, test::OnDestroy(nullptr));
+  }
+  EXPECT_LT(test::system_calls().heavy_fences - before, 1000);
+}
+
+TYPED_TEST(RetiredValues, MayOwnTheirMap) {
+  for (const bool in_own_call : {false, true}) {
+    int destroyed = 0;
+    auto owner = std::make_shared<typename TestFixture::Map>();
+    auto& map = *owner;
+    for (int i = 0; i < 10; ++i) map.assign(1, test::OnDestroy([&] { ++destroyed; }));
+    const std::weak_ptr<void> watch = owner;
+    map.insert(0, test::OnDestroy([kept = std::move(owner)] {}));
+    map.erase(0);
+    while (!watch.expired()) in_own_call ? void(map.contains(0)) : reclaim_retired();
+    EXPECT_EQ(destroyed, 10);
+  }
+}
+
 // Its entries do not store their hashes.
 TEST(HashMap, GrowsWithNumbersAsKeys) {
   constexpr int kSize = 20'000;
@@ -274,6 +367,68 @@ TEST(HashMap, GrowsWithNumbersAsKeys) {
   int sum = 0;
   map.for_each([&](int key, int /*value*/) { sum += key; });
   EXPECT_EQ(sum, kSize / 2 * (kSize / 2));
+}
+
+TEST(HashMap, IteratesOverCollidingKeysAsCheaplyAsItFindsThem) {
+  constexpr int kSize = 200;
+  int comparisons = 0;
+  const auto hash = [](int /*key*/) { return std::size_t{0}; };
+  const auto equal = [&](int a, int b) { return ++comparisons, a == b; };
+  HashMap<int, int, decltype(hash), decltype(equal)> map(hash, equal);
+  for (int key = 0; key < kSize; ++key) map.insert(key, 0);
+  comparisons = 0;
+  map.for_each([](int /*key*/, int /*value*/) {});
+  EXPECT_EQ(comparisons, 0);
+
+  int visits = 0;
+  map.for_each([&](int key, int value) {
+    EXPECT_TRUE(key == value && key == 2 * visits++);
+    map.erase(key + 1);
+    if (key + 2 < kSize) map.assign(key + 2, key + 2);
+  });
+  EXPECT_EQ(visits, kSize / 2);
+  EXPECT_LT(comparisons, 2 * kSize * kSize);
+}
+
+// Its table can be measured.
+struct Numbers : HashMap<int, int> {
+  std::size_t buckets() const { return core().bucket_count(); }
+};
+
+TEST(HashMap, ShrinksAsItEmptiesAndGrowsAgain) {
+  constexpr int kSize = 30'000;
+  Numbers map;
+  for (const bool from_inside : {false, true}) {
+    for (int key = 0; key < kSize; ++key) map.assign(key, key);
+    EXPECT_GE(map.buckets(), 4U * kSize - 512);
+    int visits = 0;
+    const auto thin_out = [&](int key, int value) {
+      ++visits;
+      EXPECT_TRUE(key == value && (key % 1000 == 0 || map.erase(key)));
+    };
+    if (from_inside) map.for_each(thin_out);
+    for (int key = 0; key < kSize && !from_inside; ++key) thin_out(key, *map.find(key));
+    EXPECT_EQ(visits, kSize);
+    EXPECT_LE(map.buckets(), 8192U);
+    for (int key = 0; key < kSize; ++key) ASSERT_EQ(map.contains(key), key % 1000 == 0);
+  }
+}
+
+TEST(HashMap, GrowsThoughACallThatStalledHoldsUpItsShrinking) {
+  constexpr int kSize = 10'000;
+  struct Stalls {
+    operator int() const { return action(), 0; }
+    std::function<void()> action;
+  };
+  Numbers map;
+  for (int key = 0; key < kSize; ++key) map.insert(key, key);
+  map.insert(-1, Stalls{[&] {
+    for (int key = 0; key < kSize; ++key) map.erase(key);
+    EXPECT_LE(map.buckets(), 8192U);
+    for (int key = 0; key < kSize; ++key) map.insert(key, key);
+    EXPECT_GE(map.buckets(), 4U * kSize - 512);
+  }});
+  EXPECT_EQ(map.size(), kSize + 1U);
 }
 
 TEST(SkipListMap, SearchesInLogarithmicTime) {

@@ -77,6 +77,54 @@ TYPED_TEST(MapOnModel, LeavesNothingRemovedInTheMap) {
   EXPECT_EQ(model::explore(model::seeded(4000), body), "");
 }
 
+// Here a table starts to shrink when it has more than two buckets for each entry.
+TEST(HashMapOnModel, KeepsItsKeysWhileItShrinksAndGrows) {
+  const auto body = [] {
+    HashMap<Value, Value, FixedHash> map;
+    const Value lasting = model::choose(4);
+    const Value first = (lasting + 1) % 4;
+    const Value second = (lasting + 2) % 4;
+    for (const Value key : {lasting, first}) map.insert(key, 1);
+    const auto come_and_go = [&](Value key) {
+      MODEL_CHECK(map.insert(key, 1) && map.contains(key) && map.erase(key) && !map.contains(key));
+    };
+    model::parallel(
+        [&] {
+          MODEL_CHECK(map.erase(first));
+          come_and_go(first);
+        },
+        [&] { come_and_go(second); },
+        [&] {
+          int visits = 0;
+          MODEL_CHECK(map.contains(lasting) && !map.assign(lasting, 2));
+          map.for_each([&](Value key, Value /*value*/) { visits += key == lasting; });
+          MODEL_CHECK(visits == 1 && map.find(lasting) == 2);
+        });
+    come_and_go(first);
+    MODEL_CHECK(map.size() == 1 && map.erase(lasting));
+  };
+  EXPECT_EQ(model::explore(model::seeded(4000), body), "");
+}
+
+// The reader may stop anywhere, such as on a bucket that is being linked and is closed soon after.
+TEST(HashMapOnModel, ShrinksBehindAWalker) {
+  const auto body = [] {
+    HashMap<Value, Value, FixedHash> map;
+    const Value first = model::choose(4);
+    const Value second = (first + 1 + model::choose(3)) % 4;
+    map.insert(first, 1);
+    model::freeze(0, model::choose(60));
+    model::parallel([&] { map.for_each([](Value /*key*/, Value /*value*/) {}); },
+                    [&] { MODEL_CHECK(map.insert(second, 1) && map.erase(second)); },
+                    [&] { MODEL_CHECK(map.erase(first)); });
+    for (const Value key : {0, 1, 2, 3}) MODEL_CHECK(map.insert(key, 1));
+    Value visits = 0;
+    map.for_each([&](Value key, Value /*value*/) { visits += map.contains(key); });
+    MODEL_CHECK(visits == 4);
+  };
+  EXPECT_EQ(model::explore(model::seeded(3000), body), "");
+}
+
 const OnModel kWithOneFrozen = {.search = model::seeded(100), .freeze_one = true};
 
 // The table starts with one bucket, so these programs also freeze threads that are growing it.

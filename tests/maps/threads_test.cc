@@ -158,10 +158,40 @@ void overwrite_while_a_reader_stalls() {
 
 TEST(MapGarbage, IsBoundedWhileAReaderStalls) {
   overwrite_while_a_reader_stalls<TestHashMap>();
-  reclaim_retired();
   overwrite_while_a_reader_stalls<TestSkipList>();
-  reclaim_retired();
   EXPECT_EQ(Parity::alive, 0);
+}
+
+TEST(MapGarbage, EndsWithItsMapWhileAnotherThreadReclaims) {
+  const std::jthread reclaimer([](const std::stop_token& stop) {
+    while (!stop.stop_requested()) reclaim_retired();
+  });
+  for (int round = 0; round < 300; ++round) {
+    {
+      TestHashMap map;
+      for (Value i = 0; i < 100; ++i) map.assign(0, i);
+    }
+    ASSERT_EQ(Parity::alive, 0);
+  }
+}
+
+TEST(HashMapThreads, KeepTheirKeysWhileTheTableShrinksAndGrows) {
+  constexpr Value kLasting = 16;
+  HashMap<Value, Value> map;
+  for (Value key = 0; key < kLasting; ++key) map.insert(-1 - key, key);
+  std::atomic<int> writers = 2;
+  on_threads(3, [&](Value thread) {
+    while (thread == 2 && writers > 0) {
+      Value seen = 0;
+      map.for_each([&](Value key, Value /*value*/) { seen += key < 0 && map.contains(key); });
+      ASSERT_EQ(seen, kLasting);
+    }
+    for (int round = 0; round < 4 && thread < 2; ++round) {
+      for (Value key = thread; key < 8000; key += 2) EXPECT_TRUE(map.insert(key, key));
+      for (Value key = thread; key < 8000; key += 2) EXPECT_TRUE(map.erase(key));
+    }
+    --writers;
+  });
 }
 
 }  // namespace

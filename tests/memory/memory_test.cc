@@ -15,6 +15,7 @@
 #include "tests/support/faults.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
+#include "tests/support/system_calls.h"
 #include "tests/support/tracked.h"
 
 namespace parley {
@@ -99,6 +100,65 @@ TEST_F(Hazards, NeedNoMoreMemoryWhenOneThreadMakesThemAndAnotherDestroysThem) {
   EXPECT_LE(test::live_bytes(), before + 4096);
 }
 
+TEST_F(Hazards, CostWhatThoseThatAreAliveNowDo) {
+  internal::SlotTree& slots = internal::per_process<internal::HazardSlots>();
+  const auto before = test::live_bytes();
+  std::vector<HazardPointer> hazards(20'000);
+  for (HazardPointer& hazard : hazards) hazard = make_hazard_pointer();
+  HazardPointer last = std::move(hazards.back());
+  last.protect(current);
+  hazards = std::vector<HazardPointer>();
+
+  replace();
+  reclaim_retired();
+  EXPECT_EQ(alive, 2);
+  int read = 0;
+  slots.for_each([&](const internal::HazardSlot& slot) {
+    ++read;
+    int depth = 0;
+    for (const auto* block = slot.block; block != nullptr; block = block->parent) ++depth;
+    EXPECT_LE(depth, 11);
+  });
+  EXPECT_LE(read, 1 + internal::IdleSlots::kMost);
+  EXPECT_LE(test::live_bytes(), before + 64 * 1024);
+}
+
+TEST_F(Hazards, ProtectWhileBlocksOfSlotsComeAndGo) {
+  std::jthread threads[4];
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&] {
+      for (int round = 0; round < 50; ++round) {
+        std::vector<std::pair<HazardPointer, const Object*>> held(100);
+        for (auto& [hazard, object] : held) {
+          hazard = make_hazard_pointer();
+          object = hazard.protect(current);
+          replace();
+        }
+        reclaim_retired();
+        for (const auto& [hazard, object] : held) EXPECT_EQ(object->tracked.id(), 7);
+      }
+    });
+  }
+}
+
+TEST_F(Hazards, DoNotLetObjectsThatComeSlowlyPileUp) {
+  for (int i = 0; i < 10; ++i) {
+    std::this_thread::sleep_for(internal::kBatchTime);
+    replace();
+    EXPECT_LE(alive, 2);
+  }
+}
+
+TEST_F(Hazards, KeepUsersObjectsApartFromNodes) {
+  struct Node : internal::Retirable {};
+  HazardPointer hazard = make_hazard_pointer();
+  hazard.protect(current);
+  replace();
+  hazard.reset_protection();
+  for (int i = 0; i < 5000; ++i) internal::retire_node(new Node);
+  EXPECT_EQ(alive, 2);
+}
+
 struct Setting : HazardObject<Setting> {
   int value;
 };
@@ -176,6 +236,22 @@ TEST_F(HazardsDeathTest, ReclaimAtExitAndRefuseAnEmptyPointer) {
   };
   EXPECT_EXIT(((new Loud)->retire(), std::exit(0)), testing::ExitedWithCode(0), "reclaimed");
   EXPECT_DEATH(HazardPointer().protect(current), "is empty");
+}
+
+TEST_F(HazardsDeathTest, ReclaimInBatchesWhatALateDestructorRetires) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");  // So that nothing has been retired yet.
+  static long fences = 0;
+  const auto run = [] {
+    std::atexit(
+        [] { std::_Exit(alive == 1 && test::system_calls().heavy_fences < fences ? 0 : 1); });
+    std::atexit([] {
+      fences = test::system_calls().heavy_fences + 1000;
+      for (int i = 0; i < 20'000; ++i) (new Object)->retire();
+    });
+    (new Object)->retire();
+    std::exit(0);
+  };
+  EXPECT_EXIT(run(), testing::ExitedWithCode(0), "");
 }
 
 TEST(Arc, CountsClonesAndUnwrapsOnlyTheLast) {

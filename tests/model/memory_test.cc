@@ -1,10 +1,13 @@
-// Hazard pointers, Arc and Rcfd.
+// Hazard pointers, retired values, Arc and Rcfd.
 
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <memory>
+
 #include "parley/memory/arc.h"
 #include "parley/memory/hazard_pointer.h"
+#include "parley/memory/internal/retired_values.h"
 #include "parley/memory/rcfd.h"
 #include "tests/model/ledger.h"
 
@@ -58,6 +61,116 @@ TEST(Hazards, ThreadsComeAndGoAndInheritSlotsAndGarbage) {
         choose(2) == 0 ? shared.read() : shared.replace();
     };
     parallel(work, work, work, work);
+  });
+}
+
+// Here a block has four slots.
+TEST(Hazards, BlocksOfSlotsComeAndGo) {
+  verify(seeded(10'000), [] {
+    Shared shared;
+    HazardPointer root[4];
+    for (HazardPointer& hazard : root) hazard = make_hazard_pointer();
+    const auto work = [&] {
+      HazardPointer hazards[5];
+      for (unsigned n = choose(5); n > 0; --n) hazards[n] = make_hazard_pointer();
+      choose(2) == 0 ? shared.read() : shared.replace();
+    };
+    parallel(work, work, work, work);
+  });
+}
+
+// The least that a structure with retired values is.
+class Structure {
+ public:
+  struct Value : internal::Retirable {
+    Plain<int> number = 1;
+    std::shared_ptr<Structure> owned;
+  };
+
+  Structure() = default;
+  Structure(const Structure&) = delete;
+  Structure& operator=(const Structure&) = delete;
+  ~Structure() {
+    retired_->close();
+    internal::RetiredList last;
+    last.add(*current_.load(std::memory_order_relaxed));
+    retired_->destroy_all(last);
+    retired_->drop();
+  }
+
+  void read() {
+    MODEL_CHECK(make_hazard_pointer().protect(current_)->number == 1);
+    retired_->sweep_if_due();
+  }
+  void replace_without_sweeping(std::shared_ptr<Structure> owned = nullptr) {
+    Value* old = current_.exchange(make(), std::memory_order_acq_rel);
+    old->owned = std::move(owned);
+    retired_->add(*old);
+  }
+  void replace() {
+    replace_without_sweeping();
+    retired_->sweep_if_due();
+  }
+
+  static inline int alive = 0;
+
+ private:
+  static Value* make() { return ++alive, new Value; }
+  static void destroy(internal::Retirable* value) noexcept {
+    delete static_cast<Value*>(value);
+    internal::spin_hint();  // A step, at which another thread may run.
+    --alive;
+  }
+
+  internal::RetiredValues* retired_ = internal::RetiredValues::create(sizeof(Value), destroy);
+  Atomic<Value*> current_{make()};
+};
+
+// The model's clock stands still, so only the first sweep of an old batch has a fence of its own.
+TEST(RetiredValues, AreSafeBehindAnotherThreadsFence) {
+  for (const bool heavy_fence_works : {true, false}) {
+    Search search = seeded(10'000);
+    search.heavy_fence_works = heavy_fence_works;
+    verify(search, [] {
+      Structure::alive = 0;
+      Structure structure;
+      const auto work = [&] {
+        for (int i = 0; i < 3; ++i) choose(2) == 0 ? structure.read() : structure.replace();
+      };
+      parallel(work, work, work);
+      reclaim_retired();
+      MODEL_CHECK(Structure::alive == 1);
+    });
+  }
+}
+
+TEST(RetiredValues, EndWithTheirStructureWhileOthersReclaim) {
+  verify(seeded(10'000), [] {
+    Structure::alive = 0;
+    parallel(
+        [] {
+          {
+            Structure structure;
+            for (int i = 0; i < 2; ++i) structure.replace_without_sweeping();
+          }
+          MODEL_CHECK(Structure::alive == 0);
+        },
+        [] { reclaim_retired(), reclaim_retired(); }, [] { reclaim_retired(), reclaim_retired(); });
+    reclaim_retired();  // What they passed on.
+  });
+}
+
+TEST(RetiredValues, MayOwnEachOthersStructures) {
+  verify(seeded(5000), [] {
+    Structure::alive = 0;
+    {
+      const auto first = std::make_shared<Structure>();
+      const auto second = std::make_shared<Structure>();
+      first->replace_without_sweeping(second);
+      second->replace_without_sweeping(first);
+    }
+    parallel([] { reclaim_retired(); }, [] { reclaim_retired(); });
+    MODEL_CHECK(Structure::alive == 0);
   });
 }
 
