@@ -167,12 +167,27 @@ TEST(SlotBag, HandsOverItsOnlySlot) {
   });
 }
 
-TEST(QueueBag, AProducerTakesOverTheQueueOfOneThatHasGone) {
+TEST(QueueBag, KeepsTheValuesOfProducersThatHaveGone) {
   model::verify(model::bounded(2), [] {
     QueueBag<Item> bag;
     const auto produce = [&] { bag.producer().push(Item(1)); };
     model::parallel(produce, produce);
     MODEL_CHECK(bag.try_pop().has_value() && bag.try_pop().has_value() && bag.empty());
+  });
+}
+
+// Here a new table has room for one more lane than twice those that it keeps.
+TEST(QueueBag, LosesNothingWhileItsTableIsReplaced) {
+  model::verify(model::seeded(5000), [] {
+    QueueBag<Item> bag;
+    const auto work = [&] {
+      for (int i = 0; i < 2; ++i) {
+        bag.producer().push(Item(1));
+        MODEL_CHECK(id_of(bag.try_pop()) == 1);
+      }
+    };
+    model::parallel(work, work, work);
+    MODEL_CHECK(bag.empty());
   });
 }
 

@@ -227,6 +227,37 @@ TEST(QueueBag, ServesProducersInTurnAndOutlivesThemOrIsOutlived) {
   busy.push(1);
 }
 
+TEST(QueueBag, ForgetsProducersThatHaveGone) {
+  QueueBag<Item> bag;
+  QueueBag<Item>::Producer lasting = bag.producer();
+  reclaim_retired();
+  const std::int64_t before = test::live_bytes();
+  {
+    std::vector<QueueBag<Item>::Producer> producers(20'000);
+    const std::int64_t allocations = test::allocations();
+    for (auto& producer : producers) producer = bag.producer();
+    EXPECT_LT(test::allocations() - allocations, 4 * 20'000);
+    for (auto& producer : producers) producer.push(Item(1));
+  }
+  for (int i = 0; i < 20'000; ++i) ASSERT_TRUE(bag.try_pop().has_value());
+  for (int i = 0; i < 4; ++i) {
+    lasting.push(Item(2));
+    EXPECT_EQ(bag.try_pop()->id(), 2);
+  }
+  reclaim_retired();
+  EXPECT_LT(test::live_bytes() - before, 300 * 1024)
+      << "the thread's cache of nodes, and little else";
+}
+
+TEST(QueueBag, DestroysItsValuesThoughOldTablesRemain) {
+  const long before = alive;
+  {
+    QueueBag<Item> bag;
+    for (int i = 0; i < 100; ++i) bag.producer().push(Item(1));
+  }
+  EXPECT_EQ(alive, before);
+}
+
 template <typename Side, typename V>
 concept TriesToPush = requires(Side& side, V value) { side.try_push(std::move(value)); };
 static_assert(TriesToPush<BoundedStack<std::unique_ptr<const int>>, std::unique_ptr<const int>>);
