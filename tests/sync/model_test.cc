@@ -111,6 +111,26 @@ TEST(Flag, WakesItsWaiterWhichMayDestroyIt) {
   });
 }
 
+TEST(Promise, ACallbackSeesWhatPrecededItAndTheValue) {
+  verify(bounded(3), [] {
+    auto ends = make_promise<void>();
+    Plain<int> by_resolver = 0;
+    Plain<int> by_caller = 0;
+    parallel(
+        [&] {
+          by_resolver = 1;
+          MODEL_CHECK(ends.first.resolve().ok());
+        },
+        [&] {
+          by_caller = 1;
+          ends.second.when_ready([&](const absl::Status& status) {
+            by_caller = by_caller + (status.ok() ? int{by_resolver} : 0);
+          });
+        });
+    MODEL_CHECK(by_caller == 2);
+  });
+}
+
 TEST(Promise, AWaiterAndACallbackGetTheValueOrTheCancellation) {
   verify(seeded(4000), [] {
     int alive = 0;
