@@ -159,10 +159,11 @@ TEST_P(Threads, AWaiterIsServedThoughTheHolderTakesItAgainAtOnce) {
       lock->reader().unlock();
     });
     int turns = 0;
-    for (; !served; ++turns) {
+    do {
       lock->writer(0).unlock();
       lock->writer(0).lock();
-    }
+      ++turns;
+    } while (!served);
     lock->writer(0).unlock();
     EXPECT_TRUE(turns == 1 || GetParam().make == make_erased<Mutex>) << turns;
   }
