@@ -24,13 +24,14 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/channels/internal/direct.h"
 #include "parley/channels/internal/doorbell.h"
 
 namespace parley {
 
 // Handle is a Receiver, an MpscReceiver, a SharedReceiver or an Endpoint. In a rendezvous it counts
-// as a waiting receiver from each kUnavailable on.
+// as a waiting receiver from each kUnavailable on, and is served when no other waits.
 template <internal::Receives Handle>
 class Pollable {
  public:
@@ -42,7 +43,8 @@ class Pollable {
   // An absl::StatusOr<T>, as the receiver's own.
   typename internal::Receiving<Handle>::Result try_recv() {
     if (state_ == nullptr) return internal::ended_handle_error("receiver");
-    if (!state_->bell.attempt(*state_->call)) return internal::unavailable();
+    const internal::HoldJobs hold;
+    if (!state_->doorbell->attempt()) return internal::unavailable();
     return state_->call->finish();
   }
 
@@ -65,13 +67,14 @@ class Pollable {
   struct State {
     ~State() { stop(); }
     void stop() noexcept {
-      if (call.has_value()) bell.disarm(*call);
+      doorbell.reset();
       call.reset();
     }
 
     Handle handle;
-    internal::Doorbell bell;
+    internal::Bell bell;
     std::optional<internal::Receiving<Handle>> call;
+    std::optional<internal::Doorbell> doorbell;
   };
 
   std::unique_ptr<State> state_;
@@ -85,7 +88,8 @@ absl::StatusOr<Pollable<Handle>> make_pollable(Handle&& receiver) {
   auto& state = *(pollable.state_ = std::make_unique<typename Pollable<Handle>::State>());
   if (absl::Status status = state.bell.open(); !status.ok()) return status;
   state.handle = std::forward<Handle>(receiver);
-  state.call.emplace(receiving(internal::Lookup(), state.handle));
+  state.doorbell.emplace(state.call.emplace(receiving(internal::Lookup(), state.handle)),
+                         state.bell);
   return pollable;
 }
 

@@ -1,40 +1,54 @@
 #include "parley/channels/selector.h"
 
 #include <algorithm>
+#include <functional>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/exceptions.h"
 
 namespace parley {
 
+using internal::Arm;
+using internal::Candidate;
+using internal::Deadline;
+
 // A handler that is running. If its arm is removed meanwhile, this keeps that alive.
 struct Selector::Firing {
-  internal::Arm* arm;
+  Arm* arm;
   Firing* outer;
-  std::unique_ptr<internal::Arm> removed = nullptr;
+  std::unique_ptr<Arm> removed = nullptr;
 };
 
+// A handler's destructor may remove other arms.
 Selector::~Selector() {
   if (firing_ != nullptr) internal::die("a Selector was destroyed by one of its own handlers");
   check_vacant();
-  while (!empty()) {
-    const std::unique_ptr<internal::Arm> last(candidates_.back().arm);
-    candidates_.pop_back();
-  }
+  while (!empty()) remove(arms_.begin()->first);
 }
 
-std::size_t Selector::insert(std::unique_ptr<internal::Arm> arm) {
+std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   check_vacant();
-  candidates_.push_back({&arm->operation(), nullptr, next_id_});
-  candidates_.back().arm = arm.release();
+  const std::size_t id = next_id_;
+  std::unique_ptr<Arm>& owner = arms_[id];
+  absl::Cleanup if_it_throws = [&] { arms_.erase(id); };
+  if (const Deadline due = arm->operation().due(); due != internal::kNever) {
+    dormant_.emplace(due, id);
+  } else {
+    arm->position = listed_.size() - first_;
+    listed_.push_back({&arm->operation(), arm.get(), id});
+  }
+  std::move(if_it_throws).Cancel();
+  owner = std::move(arm);
   return next_id_++;
 }
 
 bool Selector::remove(std::size_t id) {
   check_vacant();
-  const auto place = std::ranges::find(candidates_, id, &internal::Candidate::id);
-  if (place == candidates_.end()) return false;
-  std::unique_ptr<internal::Arm> removed(place->arm);
-  candidates_.erase(place);
+  const auto place = arms_.find(id);
+  if (place == arms_.end()) return false;
+  std::unique_ptr<Arm> removed = std::move(place->second);
+  arms_.erase(place);
+  if (dormant_.erase({removed->operation().due(), id}) == 0) unlist(id, *removed);
   Firing* outermost = nullptr;
   for (Firing* firing = firing_; firing != nullptr; firing = firing->outer) {
     if (firing->arm == removed.get()) outermost = firing;
@@ -43,12 +57,68 @@ bool Selector::remove(std::size_t id) {
   return true;
 }
 
-void Selector::fire(const internal::Candidate& winner) {
+void Selector::unlist(std::size_t id, Arm& arm) noexcept {
+  const std::size_t live = arms_.size() - dormant_.size();
+  if (by_priority()) {
+    *std::ranges::lower_bound(candidates(), id, {}, &Candidate::id) = {&gap_, nullptr, id};
+    if (listed_.size() > 2 * live) {
+      close_gaps(listed_.size());
+      listed_.erase(listed_.begin(), listed_.end() - static_cast<std::ptrdiff_t>(live));
+      first_ = 0;
+    }
+  } else {
+    listed_[arm.position] = listed_.back();
+    listed_.back().arm->position = arm.position;
+    listed_.pop_back();
+  }
+  constexpr std::size_t kSlack = 8;
+  if (arms_.bucket_count() > kSlack * (arms_.size() + kSlack)) {
+    internal::attempt([&] {
+      arms_.rehash(0);
+      listed_.shrink_to_fit();
+    });
+  }
+}
+
+// Moves the arms before `end` up against it.
+void Selector::close_gaps(std::size_t end) noexcept {
+  std::size_t to = end;
+  for (std::size_t from = end; from > first_;) {
+    if (listed_[--from].arm != nullptr) listed_[--to] = listed_[from];
+  }
+  first_ = to;
+}
+
+void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& hold) {
+  if (by_priority()) {
+    const auto place = std::ranges::lower_bound(candidates(), winner.id, {}, &Candidate::id);
+    close_gaps(static_cast<std::size_t>(&*place - listed_.data()));
+  }
   Firing firing = {winner.arm, firing_};
   firing_ = &firing;
   const absl::Cleanup done = [&] { firing_ = firing.outer; };
   if (!winner.arm->repeats()) remove(winner.id);
-  winner.arm->fire();
+  winner.arm->fire(hold);
+}
+
+Deadline Selector::due() const noexcept {
+  return std::min(Selection::due(), dormant_.empty() ? internal::kNever : dormant_.begin()->first);
+}
+
+void Selector::wake_timers(Deadline time) {
+  const auto listed_before = static_cast<std::ptrdiff_t>(candidates().size());
+  const absl::Cleanup put_in_order = [&] {
+    const std::span<Candidate> all = candidates();
+    if (!by_priority() || all.begin() + listed_before == all.end()) return;
+    std::ranges::sort(all.begin() + listed_before, all.end(), {}, &Candidate::id);
+    std::ranges::inplace_merge(all, all.begin() + listed_before, {}, &Candidate::id);
+  };
+  for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
+    const auto [due, id] = *dormant_.begin();
+    Arm& arm = *arms_.find(id)->second;
+    arm.position = listed_.size() - first_;
+    listed_.push_back({&arm.operation(), &arm, id, due});
+  }
 }
 
 }  // namespace parley

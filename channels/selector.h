@@ -11,15 +11,19 @@
 // A receive stays until it is removed. A send, a promise or a timer is removed when it fires.
 //
 // Roles: one thread, fiber or coroutine at a time. Handlers may add and remove arms, their own too.
-// Cost: a select that has to wait visits every arm. For thousands of senders, use one MPSC channel.
+// Cost: adding and removing take constant time, and for a timer logarithmic. A select that has to
+// wait visits every arm but the timers; for thousands of senders, use one MPSC channel.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_
 
 #include <cstddef>
 #include <memory>
+#include <optional>
+#include <set>
 #include <span>
 #include <type_traits>
+#include <unordered_map>
 #include <utility>
 #include <vector>
 
@@ -54,8 +58,8 @@ class Selector final : private internal::Selection {
   // Returns false if there is no such arm.
   bool remove(std::size_t id);
 
-  std::size_t size() const noexcept { return candidates_.size(); }
-  bool empty() const noexcept { return candidates_.empty(); }
+  std::size_t size() const noexcept { return arms_.size(); }
+  bool empty() const noexcept { return arms_.empty(); }
 
   // As parley::select(), with the winner's id as the result.
   absl::StatusOr<std::size_t> select(const Wait& wait = internal::forever()) { return run(&wait); }
@@ -68,10 +72,26 @@ class Selector final : private internal::Selection {
 
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
 
-  std::span<internal::Candidate> candidates() const noexcept override { return candidates_; }
-  void fire(const internal::Candidate& winner) override;
+  void unlist(std::size_t id, internal::Arm& arm) noexcept;
+  void close_gaps(std::size_t end) noexcept;
 
-  mutable std::vector<internal::Candidate> candidates_;  // It owns their arms.
+  std::span<internal::Candidate> candidates() const noexcept override {
+    return std::span(listed_).subspan(first_);
+  }
+  void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
+  internal::Deadline due() const noexcept override;
+  bool has_dormant_timers() const noexcept override { return !dormant_.empty(); }
+  void wake_timers(internal::Deadline time) override;
+
+  std::unordered_map<std::size_t, std::unique_ptr<internal::Arm>> arms_;
+  std::set<std::pair<internal::Deadline, std::size_t>> dormant_;  // Timers that are not due, by id.
+
+  // The other arms, from `first_` on. By priority they are in the order of their ids, and a removal
+  // leaves a gap, which is closed by the next select that passes it.
+  mutable std::vector<internal::Candidate> listed_;
+  std::size_t first_ = 0;
+  internal::Timer gap_;
+
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
 };

@@ -86,7 +86,7 @@ class SharedReceiver {
 
   absl::StatusOr<T> take(const Wait* wait) const {
     if constexpr (!internal::Letters<T>::kBoxed) {
-      if (hub() != nullptr) [[likely]] {
+      if (hub() != nullptr && !hub()->must_wait_its_turn(internal::Role::kReceiving)) [[likely]] {
         if (std::optional<T> letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
           internal::Fate<T>::received(*letter);
           return absl::StatusOr<T>(absl::in_place, *std::move(letter));
@@ -97,7 +97,7 @@ class SharedReceiver {
   }
 
   [[gnu::noinline]] absl::StatusOr<T> take_slowly(const Wait* wait) const {
-    internal::MailboxReceive<T> call(side_.hub());
+    internal::MailboxReceive<T> call(side_);
     if (absl::Status status = call.complete(wait); !status.ok()) return status;
     return call.finish();
   }
@@ -105,7 +105,8 @@ class SharedReceiver {
   template <typename Output>
   absl::StatusOr<std::size_t> take_some(Output out, std::size_t most, const Wait* wait) const {
     if (hub() == nullptr) return Side::ended();
-    internal::MailboxReceive<T> call(side_.hub());
+    const internal::HoldJobs hold;
+    internal::MailboxReceive<T> call(side_);
     std::size_t count = 0;
     for (; count < most; ++count, ++out) {
       absl::Status status = call.complete(count == 0 ? wait : nullptr);
@@ -114,7 +115,7 @@ class SharedReceiver {
         if (count > 0) break;
         return status;
       }
-      internal::open_letter<T>(*hub(), call.letter, [&](T& message, bool& used) {
+      internal::open_letter<T>(side_, call.letter, [&](T& message, bool& used) {
         *out = std::move(message);
         used = true;
       });
@@ -142,7 +143,7 @@ class SharedReceiver<T>::Iterator {
     return *this;
   }
   ~Iterator() {
-    if (letter_.has_value() && !seen_) internal::return_letter<T>(receiver_->hub(), letter_);
+    if (letter_.has_value() && !seen_) internal::return_letter<T>(receiver_->side_, letter_);
   }
 
   T& operator*() const {
@@ -175,7 +176,7 @@ class SharedReceiver<T>::Iterator {
 
   bool fetch() const {
     if (letter_.has_value()) return true;
-    internal::MailboxReceive<T> call(receiver_->side_.hub());
+    internal::MailboxReceive<T> call(receiver_->side_);
     if (!call.complete(&internal::forever()).ok() || !call.letter.has_value()) return false;
     letter_.emplace(*std::move(call.letter));
     call.letter.reset();
@@ -220,7 +221,7 @@ namespace internal {
 
 template <typename T>
 MailboxReceive<T> receiving(Lookup /*tag*/, const SharedReceiver<T>& receiver) {
-  return MailboxReceive<T>(Access::side(receiver).hub());
+  return MailboxReceive<T>(Access::side(receiver));
 }
 
 template <typename T>

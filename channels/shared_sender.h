@@ -95,6 +95,7 @@ class SharedSender {
   template <typename U>
   absl::Status put(U&& message, const Wait* wait) const {
     if (hub() != nullptr && !hub()->gone(internal::Role::kReceiving) &&
+        !hub()->must_wait_its_turn(internal::Role::kSending) &&
         internal::Mailbox<T>::of(*hub()).put(std::forward<U>(message))) [[likely]] {
       return absl::OkStatus();
     }
@@ -103,7 +104,7 @@ class SharedSender {
 
   template <typename U>
   [[gnu::noinline]] absl::Status put_slowly(U&& message, const Wait* wait) const {
-    internal::MailboxSend<T, U> call(side_.hub(), std::forward<U>(message));
+    internal::MailboxSend<T, U> call(side_, std::forward<U>(message));
     absl::Status status = call.complete(wait);
     return status.ok() ? call.finish() : status;
   }
@@ -115,7 +116,7 @@ namespace internal {
 
 template <typename T, std::convertible_to<T> U>
 MailboxSend<T, U> sending(Lookup /*tag*/, const SharedSender<T>& sender, U&& message) {
-  return {Access::side(sender).hub(), std::forward<U>(message)};
+  return {Access::side(sender), std::forward<U>(message)};
 }
 
 }  // namespace internal

@@ -61,17 +61,25 @@ class Race {
     const absl::Status started = scope.fork(
         [this, &scope, own = std::move(function)]() mutable {
           Outcome<T> outcome = outcome_of(own);
+          const bool failed = !outcome.ok();
+          ended_in_failure_ = std::exchange(ended_, true) ? ended_in_failure_ : failed;
           if constexpr (std::is_void_v<T>) {
-            won_ = won_ || outcome.ok();
+            won_ = won_ || (!failed && !ended_in_failure_);
             scope.cancel(outcome);
           } else {
-            if (outcome.ok()) values_.push_back(*std::move(outcome));
+            // What a loser returns because a failure stopped it is no success.
+            if (!failed && !(ended_in_failure_ && knows_of_cancel())) {
+              values_.push_back(*std::move(outcome));
+            }
             won_ = !values_.empty();
             scope.cancel(outcome.status());  // NOLINT(bugprone-use-after-move)
           }
         },
         origin);
-    if (!started.ok()) scope.cancel(started);
+    if (!started.ok()) {
+      ended_in_failure_ = ended_in_failure_ || !std::exchange(ended_, true);
+      scope.cancel(started);
+    }
     return started.ok();
   }
 
@@ -86,6 +94,8 @@ class Race {
   }
 
  private:
+  bool ended_ = false;
+  bool ended_in_failure_ = false;
   bool won_ = false;
   std::vector<std::conditional_t<std::is_void_v<T>, char, T>> values_;
 };
@@ -96,7 +106,8 @@ namespace parley::fibers {
 
 // The first to end cancels the others. One of those may succeed all the same, having perhaps
 // received a message, so the result is a vector of every value, the earliest first; or just OK if
-// they return none. If none succeeds, it is the first failure.
+// they return none. If the first to end fails, the result is its failure, unless another has a
+// value from before it learnt of its cancellation.
 template <std::ranges::forward_range Range>
   requires std::is_lvalue_reference_v<std::ranges::range_reference_t<Range>> &&
            std::invocable<std::ranges::range_reference_t<Range>>

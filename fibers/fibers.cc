@@ -2,6 +2,8 @@
 
 #include <sys/epoll.h>
 
+#include "parley/base/internal/deferred.h"
+#include "parley/channels/internal/selection.h"
 #include "parley/fibers/internal/scheduler.h"
 
 namespace parley {
@@ -20,18 +22,16 @@ absl::Status await_descriptor(Rcfd& descriptor, std::uint32_t events, const Wait
 }  // namespace
 
 absl::Status sleep_until(Deadline time) {
-  struct Nothing final : WaitSource {
-    bool ready() noexcept override { return false; }
-    void arm(Waker& /*waker*/) noexcept override {}
-    int disarm(Waker& /*waker*/) noexcept override { return 0; }
+  struct Sleep final : Timer {
     bool hands_over() const noexcept override { return true; }
-    const char* what() const noexcept override { return "ever"; }
   } nothing;
   // A loop of short sleeps must still let others run, and notice its cancellation.
   if (time <= parker_time()) return parley::fibers::yield();
   const WaitResult result = block_on(nothing, time);
   return result == WaitResult::kTimedOut ? absl::OkStatus() : to_status(result);
 }
+
+bool knows_of_cancel() noexcept { return Scheduler::running()->knows_of_cancel; }
 
 std::stop_token cancellation() {
   Fiber* fiber = Scheduler::running();
@@ -46,6 +46,7 @@ using internal::fibers::Fiber;
 using internal::fibers::Scheduler;
 
 absl::Status yield() {
+  internal::run_deferred_jobs();
   Fiber* fiber = Scheduler::running();
   if (fiber == nullptr) {
     internal::give_way();
@@ -53,13 +54,13 @@ absl::Status yield() {
   }
   fiber->scheduler.catch_up();
   fiber->scheduler.yield();
-  return fiber->node().cancelled() ? to_status(internal::WaitResult::kAborted) : absl::OkStatus();
+  return fiber->tell_cancelled() ? to_status(internal::WaitResult::kAborted) : absl::OkStatus();
 }
 
 bool cancelled() noexcept {
-  const Fiber* fiber = Scheduler::running();
+  Fiber* fiber = Scheduler::running();
   if (fiber != nullptr) fiber->scheduler.catch_up();
-  return fiber != nullptr && fiber->node().cancelled();
+  return fiber != nullptr && fiber->tell_cancelled();
 }
 
 std::chrono::steady_clock::time_point now() noexcept { return internal::parker_time(); }

@@ -4,17 +4,63 @@
 
 namespace parley::internal::fibers {
 
+struct Bindings {
+  Bindings(const void* of, std::shared_ptr<const void> bound) noexcept
+      : key(of), value(std::move(bound)) {}
+
+  // An inner value may refer to an outer one.
+  ~Bindings() {
+    value.reset();
+    while (outer.use_count() == 1) {
+      const std::shared_ptr<const Bindings> next = std::move(outer);
+      outer = std::move(next->outer);
+    }
+  }
+
+  const void* key;
+  std::shared_ptr<const void> value;
+  mutable std::shared_ptr<const Bindings> outer;
+};
+
+namespace {
+
+const Bindings* find_binding(const void* key) noexcept {
+  const Bindings* binding = current_bindings().get();
+  while (binding != nullptr && binding->key != key) binding = binding->outer.get();
+  return binding;
+}
+
+}  // namespace
+
 // It is null again by the time the thread exits, so it need not be destroyed.
 union ThreadBindings {
   constexpr ThreadBindings() : bindings() {}
   ~ThreadBindings() {}
-  std::shared_ptr<const Binding> bindings;
+  std::shared_ptr<const Bindings> bindings;
 };
 inline thread_local ThreadBindings thread_bindings;
 
-std::shared_ptr<const Binding>& current_bindings() noexcept {
+std::shared_ptr<const Bindings>& current_bindings() noexcept {
   Fiber* fiber = Scheduler::running();
   return fiber != nullptr ? fiber->bindings : thread_bindings.bindings;
+}
+
+std::shared_ptr<const Bindings> bind(const void* key, std::shared_ptr<const void> value) {
+  std::shared_ptr<const Bindings> first = std::make_shared<Bindings>(key, std::move(value));
+  const Bindings* hidden = find_binding(key);
+  const Bindings* last = first.get();
+  for (const Bindings* kept = current_bindings().get(); hidden != nullptr && kept != hidden;
+       kept = kept->outer.get()) {
+    last->outer = std::make_shared<Bindings>(kept->key, kept->value);
+    last = last->outer.get();
+  }
+  last->outer = hidden != nullptr ? hidden->outer : current_bindings();
+  return first;
+}
+
+const void* bound_value(const void* key) noexcept {
+  const Bindings* binding = find_binding(key);
+  return binding != nullptr ? binding->value.get() : nullptr;
 }
 
 void* scheduler_local(const void* key, absl::FunctionRef<std::shared_ptr<void>()> make) {

@@ -17,13 +17,18 @@
 namespace parley {
 namespace internal::fibers {
 
-struct Binding {
-  const void* key;
-  std::shared_ptr<const Binding> outer;
-};
+// A list with the innermost value of each key, innermost first. What a binding hides is kept only
+// by those who can still see it.
+struct Bindings;
 
 // The calling fiber's, or else the thread's.
-std::shared_ptr<const Binding>& current_bindings() noexcept;
+std::shared_ptr<const Bindings>& current_bindings() noexcept;
+
+// The current bindings with one added or replaced.
+std::shared_ptr<const Bindings> bind(const void* key, std::shared_ptr<const void> value);
+
+// Null if the key is not bound.
+const void* bound_value(const void* key) noexcept;
 
 // Null outside a fiber.
 void* scheduler_local(const void* key, absl::FunctionRef<std::shared_ptr<void>()> make);
@@ -40,26 +45,20 @@ class FiberLocal {
   FiberLocal& operator=(const FiberLocal&) = delete;
 
   // Calls `function` with this key bound to `value`. Fibers that are forked meanwhile keep that
-  // binding for as long as they live.
+  // binding for as long as they live, but not one of the same key that it hides.
   template <std::invocable Function>
   decltype(auto) with(T value, Function&& function) const {
     auto& bindings = internal::fibers::current_bindings();
-    bindings = std::make_shared<const Bound>(Bound{{this, bindings}, std::move(value)});
-    const absl::Cleanup unbind = [&] { std::exchange(bindings, bindings->outer); };
+    auto inner = internal::fibers::bind(this, std::make_shared<const T>(std::move(value)));
+    bindings.swap(inner);
+    const absl::Cleanup unbind = [&] { bindings.swap(inner); };
     return std::forward<Function>(function)();
   }
 
   // The innermost binding, or null.
   const T* get() const noexcept {
-    const internal::fibers::Binding* binding = internal::fibers::current_bindings().get();
-    while (binding != nullptr && binding->key != this) binding = binding->outer.get();
-    return binding != nullptr ? std::addressof(static_cast<const Bound*>(binding)->value) : nullptr;
+    return static_cast<const T*>(internal::fibers::bound_value(this));
   }
-
- private:
-  struct Bound : internal::fibers::Binding {
-    T value;
-  };
 };
 
 // One T for each scheduler, made when it is first asked for and destroyed when run() ends. Its

@@ -5,6 +5,9 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "parley/base/internal/deferred.h"
+#include "parley/base/internal/flag.h"
+#include "parley/fibers/fibers.h"
 #include "parley/fibers/internal/scheduler.h"
 
 namespace parley {
@@ -18,7 +21,9 @@ class ScopeCore final : private Sleeper {
   absl::Status run(Body body, const Wait& wait) {
     Scheduler& scheduler = owner_.scheduler;
     {
-      const auto request = [&] { scheduler.wake(*this); };
+      const auto request = [&] {
+        Scheduler::here() == &scheduler ? node_.cancel() : scheduler.wake(*this);
+      };
       const std::stop_callback on_stop(wait.stop_token(), request);
       if (const Deadline limit = wait.deadline(); limit != kNever)
         scheduler.set_timer(*this, limit);
@@ -28,7 +33,7 @@ class ScopeCore final : private Sleeper {
         node_.cancelled() ? fail(aborted()) : guard([&] { return body(scope); }, /*daemon=*/false);
         join(fibers_);
         daemon_node_.cancel();
-        while (daemons_ > 0 || fibers_ > 0) join(daemons_ > 0 ? daemons_ : fibers_);
+        join(daemons_);
         node_.cancel();
         release();
       }
@@ -36,6 +41,7 @@ class ScopeCore final : private Sleeper {
     }
     // Another thread may have posted the stop.
     if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
+    owner_.tell_cancelled();
     if (exception_) std::rethrow_exception(exception_);
     return timed_out_ && absl::IsAborted(failure_) ? to_status(WaitResult::kTimedOut) : failure_;
   }
@@ -43,8 +49,9 @@ class ScopeCore final : private Sleeper {
   absl::Status start(absl::FunctionRef<absl::Status()> body, bool daemon,
                      const std::source_location& origin) {
     if (!is_here()) return absl::FailedPreconditionError(kElsewhere);
+    // That includes a scope in which only daemons are left.
+    if (daemon_node_.cancelled()) return aborted();
     CancelNode& node = daemon ? daemon_node_ : node_;
-    if (node.cancelled()) return aborted();
     const auto main = [this, body, daemon] {
       // The frame that holds this lambda may go as soon as the body suspends.
       run_fiber(body, daemon);
@@ -87,7 +94,7 @@ class ScopeCore final : private Sleeper {
     --count;
     if (count == 0 && joining_ == &count) {
       joining_ = nullptr;
-      owner_.wake();
+      none_left_->set();
     }
   }
 
@@ -103,8 +110,11 @@ class ScopeCore final : private Sleeper {
 
   void join(const std::size_t& count) noexcept {
     while (count > 0) {
+      Flag none_left;
       joining_ = &count;
-      owner_.park({.interruptible = false, .what = "the fibers of its scope"});
+      none_left_ = &none_left;
+      Flag::Source source(none_left, "the fibers of its scope");
+      block_until_ready(source);
     }
   }
 
@@ -119,10 +129,10 @@ class ScopeCore final : private Sleeper {
     }
   }
 
-  void woken(int /*count*/) noexcept override { node_.cancel(); }
+  void woken(int /*count*/) noexcept override { owner_.scheduler.cancel_from_inside(node_); }
   void timed_out() noexcept override {
     timed_out_ = !node_.cancelled();
-    node_.cancel();
+    owner_.scheduler.cancel_from_inside(node_);
   }
 
   Fiber& owner_;
@@ -131,6 +141,7 @@ class ScopeCore final : private Sleeper {
   std::size_t fibers_ = 0;
   std::size_t daemons_ = 0;
   const std::size_t* joining_ = nullptr;
+  Flag* none_left_ = nullptr;
   bool timed_out_ = false;
   absl::Status failure_;
   std::exception_ptr exception_;
@@ -155,6 +166,7 @@ absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
                                                    " to ", Stacks::kLargest, ", and is ",
                                                    options.stack_size));
   }
+  run_deferred_jobs();  // The scheduler will block this stack.
   absl::Status status;
   std::exception_ptr exception;
   const auto root = [&] {
@@ -193,7 +205,7 @@ void Scope::cancel(const absl::Status& reason) { core_.checked().fail(reason); }
 
 bool Scope::cancelled() const noexcept {
   const internal::fibers::CancelNode& node = core_.checked().node();
-  internal::fibers::Scheduler::here()->catch_up();
+  parley::fibers::cancelled();  // It catches up.
   return node.cancelled();
 }
 

@@ -99,12 +99,9 @@ internal::Outcome<T> suspend(Register&& register_waker, const Wait& wait = inter
   std::forward<Register>(register_waker)(internal::Access::adopt<Waker<T>>(state));
   std::move(if_it_throws).Cancel();
 
-  internal::Flag::Source woken(state->done, "a waker");
-  if (const internal::WaitResult result = internal::block_on(woken, wait);
-      result != internal::WaitResult::kReady) {
-    if (state->claim()) return internal::to_status(result);
-    internal::block_until_ready(woken);
-  }
+  const internal::WaitResult result =
+      internal::await_or_withdraw(state->done, "a waker", wait, [&] { return state->claim(); });
+  if (result != internal::WaitResult::kReady) return internal::to_status(result);
   if (!state->has_value) return absl::CancelledError("the waker was destroyed");
   return std::move(state->value);
 }

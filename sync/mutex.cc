@@ -1,6 +1,7 @@
 // Invariant: while anybody sleeps, either kLocked and kWanted are both set, or a sleeper that has
 // been woken is about to set them. unlock() takes that sleeper out while it still holds the lock,
-// so it does not touch the mutex once it is free.
+// so it does not touch the mutex once it is free. If that sleeper has lost the race for it too
+// often, unlock() leaves the mutex locked on its behalf.
 //
 // A sleeper joins the queue and then reads the state; unlock() clears kWanted and then reads the
 // queue. Those accesses are seq_cst, so at least one sees the other.
@@ -14,29 +15,34 @@
 
 namespace parley {
 
-class Mutex::Locking final : public internal::Operation {
+class Mutex::Locking final : public internal::WaitSource, public internal::QueuedWakerBase {
  public:
   explicit Locking(Mutex& mutex) noexcept : mutex_(mutex) {}
 
   bool attempt() override {
     // A sleeper that was woken answers for those behind it, even if it now gives up.
     if (std::exchange(woken_, false)) {
+      ++losses_;
       // Acquire pairs with unlock().
-      return (mutex_.state_.fetch_or(kLocked | kWanted, std::memory_order_acquire) & kLocked) == 0;
+      const std::uint32_t state =
+          mutex_.state_.fetch_or(kLocked | kWanted, std::memory_order_acquire);
+      return owed_ || (state & kLocked) == 0;
     }
     return is_free() && mutex_.take();
   }
 
   bool ready() noexcept override {
     if (armed_) return found_free_;
+    if (woken_) return true;
     // Each look takes the cache line from the holder.
-    if (++polls_ % kPollsPerLook != 0) return false;
+    if (!takes_turns_ && ++polls_ % kPollsPerLook != 0) return false;
     return is_free();
   }
 
   void arm(internal::Waker& waker) noexcept override {
     armed_ = true;
-    place_.arm(mutex_.sleepers_, waker);
+    owed_ = losses_ >= internal::most_losses();
+    QueuedWakerBase::arm(mutex_.sleepers_, waker);
     std::uint32_t state = mutex_.state_.load();
     // Relaxed: the load is already ordered before the unlock() that clears this bit.
     while (state == kLocked && !mutex_.state_.compare_exchange_weak(state, kLocked | kWanted,
@@ -47,12 +53,14 @@ class Mutex::Locking final : public internal::Operation {
 
   int disarm(internal::Waker& /*waker*/) noexcept override {
     armed_ = false;
-    const int claims = place_.disarm(mutex_.sleepers_);
-    woken_ = place_.signalled();
+    const int claims = QueuedWakerBase::disarm(mutex_.sleepers_);
+    woken_ = signalled();
     return claims;
   }
 
   const char* what() const noexcept override { return "a mutex"; }
+
+  bool is_owed() const noexcept { return owed_; }
 
  private:
   static constexpr unsigned kPollsPerLook = 64;
@@ -63,7 +71,9 @@ class Mutex::Locking final : public internal::Operation {
   }
 
   Mutex& mutex_;
-  internal::QueuedWaker place_;
+  internal::Plain<bool> owed_ = false;
+  unsigned losses_ = 0;
+  const bool takes_turns_ = internal::caller_takes_turns();
   unsigned polls_ = 0;
   bool armed_ = false;
   bool found_free_ = false;
@@ -73,7 +83,7 @@ class Mutex::Locking final : public internal::Operation {
 absl::Status Mutex::lock_slowly(const Wait* wait) {
   Locking locking(*this);
   if (wait != nullptr) return internal::to_status(internal::perform(locking, *wait));
-  internal::perform_uninterrupted(locking);
+  internal::block_until_ready(locking);
   return absl::OkStatus();
 }
 
@@ -84,7 +94,10 @@ void Mutex::unlock_slowly() noexcept {
       internal::die("unlock() of a Mutex that is not locked");
     }
     // Both releases pair with take() and attempt().
-    if (sleepers_.take_one(sleeper)) return state_.store(0, std::memory_order_release);
+    if (sleepers_.take_one(sleeper)) {
+      if (static_cast<Locking*>(sleeper.last())->is_owed()) return;
+      return state_.store(0, std::memory_order_release);
+    }
     std::uint32_t state = kLocked;
     if (state_.compare_exchange_strong(state, 0, std::memory_order_release)) return;
   }

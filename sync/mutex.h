@@ -7,8 +7,9 @@
 //
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
-// Fairness: sleepers are woken oldest first, but a running thread may take the lock before them.
-// For strict order use a Semaphore of one permit.
+// Fairness: sleepers are woken oldest first, and a running thread may take the lock before them.
+// One that has lost it so three times, or a fiber once, is handed it at its next turn. For strict
+// order use a Semaphore of one permit.
 
 #ifndef PARLEY_SYNC_MUTEX_H_
 #define PARLEY_SYNC_MUTEX_H_

@@ -10,11 +10,13 @@ namespace {
 void run_both_queues() noexcept {
   StackState& stack = per_thread<StackState>();
   const std::uint16_t holds = std::exchange(stack.callbacks.holds, 0);
-  while (stack.callbacks.last != nullptr || stack.cleanups.last != nullptr) {
+  const bool uninterrupted = std::exchange(stack.uninterrupted, false);
+  while (has_deferred_jobs()) {
     run_jobs(stack.cleanups, nullptr);
     run_jobs(stack.callbacks, nullptr);
   }
   stack.callbacks.holds = holds;
+  stack.uninterrupted = uninterrupted;
 }
 
 }  // namespace

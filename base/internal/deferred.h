@@ -61,10 +61,14 @@ class HoldJobs {
 
 void run_jobs_before_blocking() noexcept;
 
+inline bool has_deferred_jobs() noexcept {
+  const StackState& stack = per_thread<StackState>();
+  return stack.callbacks.last != nullptr || stack.cleanups.last != nullptr;
+}
+
 // Whoever is about to block calls this, since it may be waiting for a job that it has put off.
 inline void run_deferred_jobs() noexcept {
-  const StackState& stack = per_thread<StackState>();
-  if (stack.callbacks.last != nullptr || stack.cleanups.last != nullptr) [[unlikely]] {
+  if (has_deferred_jobs()) [[unlikely]] {
     run_jobs_before_blocking();
   }
 }

@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/parking.h"
 
 namespace parley::internal {
 
@@ -31,6 +32,12 @@ class Ending {
   Plain<Kind> kind_ = Kind::kDestroyed;
   absl::Status cancelled_;
 };
+
+// Waits for `gone`. Returns what the other side is told, or why the wait ended first.
+inline absl::Status await_ending(WaitSource& gone, const Ending& ending, const Wait& wait) {
+  const WaitResult result = block_on(gone, wait);
+  return result == WaitResult::kReady ? ending.status() : to_status(result);
+}
 
 // kFailedPrecondition for a call on a handle that has ended.
 absl::Status ended_handle_error(const char* handle);

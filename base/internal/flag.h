@@ -12,7 +12,7 @@ namespace parley::internal {
 
 class Flag {
  public:
-  class Source final : public WaitSource {
+  class Source : public WaitSource {
    public:
     Source(Flag& flag, const char* what) noexcept : flag_(flag), what_(what) {}
 
@@ -25,6 +25,7 @@ class Flag {
     int disarm(Waker& waker) noexcept override {
       return armed_ && flag_.replace(word(waker), kClear) == kSet ? 1 : 0;
     }
+    bool hands_over() const noexcept override { return true; }  // Arming is as cheap as polling.
     const char* what() const noexcept override { return what_; }
 
    private:
@@ -57,6 +58,31 @@ class Flag {
 
   Atomic<std::uintptr_t> state_{kClear};  // Or the waker.
 };
+
+// Waits for a flag that a partner sets once it has won the race against `withdraw`, which returns
+// whether it was the quicker. So a wait that gives up has been given nothing.
+template <typename Withdraw>
+WaitResult await_or_withdraw(Flag& flag, const char* what, const Wait& wait,
+                             Withdraw withdraw) noexcept {
+  struct Offer final : Flag::Source {
+    Offer(Flag& of, const char* name, Withdraw& how) : Source(of, name), take_back(how) {}
+
+    // Only the flag wakes it, so it is armed once.
+    int disarm(Waker& waker) noexcept override {
+      const int claims = Source::disarm(waker);
+      if (claims == 0) withdrawn = take_back();
+      return claims;
+    }
+
+    Withdraw& take_back;
+    bool withdrawn = false;
+  } offer(flag, what, withdraw);
+  const WaitResult result = block_on(offer, wait);
+  if (result == WaitResult::kReady || offer.withdrawn || withdraw()) return result;
+  Flag::Source source(flag, what);
+  block_until_ready(source);
+  return WaitResult::kReady;
+}
 
 }  // namespace parley::internal
 

@@ -8,69 +8,66 @@
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/spinner.h"
 #include "parley/base/internal/thread.h"
+#include "parley/base/internal/wait_loop.h"
 
 namespace parley::internal {
 namespace {
 
-// One round of register, check again, suspend. kReady may be spurious. On return nobody else holds
-// the parker, and it has no wake-up left over.
-WaitResult suspend(Parker& parker, WaitSource& source, const Parking& parking,
-                   const std::stop_token& stop) {
-  WaitResult result = WaitResult::kReady;
-  int owed = 0;
-  bool stopped = false;  // The callback's destructor waits for a callback that has started.
-  {
-    auto wake = [&] {
-      stopped = true;
-      parker.wake();
-    };
-    const StopCallback<decltype(wake)> on_stop(stop, wake);
-    source.arm(parker);
-    if (!source.ready()) {
-      result = parker.park(parking);
-      if (result == WaitResult::kReady) --owed;
-    }
+// The loop for a caller that has a stack of its own.
+class BlockingWait final : public WaitLoop<BlockingWait> {
+ public:
+  BlockingWait(WaitSource& source, const Wait& wait, bool attempted) noexcept
+      : WaitLoop(source, wait.deadline(), wait.stop_token(), attempted) {}
+
+  WaitResult run(bool in_turn = false) {
+    in_turn_ = in_turn;
+    advance();
+    return result_;
   }
-  owed += source.disarm(parker) + (stopped ? 1 : 0);
-  for (; owed > 0; --owed) parker.await_wake();
-  return result;
-}
 
-// Waits on `source` until `done` returns true, and calls that again at the time `due`.
-template <typename Done>
-WaitResult wait_until(Done done, WaitSource& source, const Wait& wait, bool interruptible,
-                      Deadline due = kNever) {
-  const Deadline deadline = wait.deadline();
-  const std::stop_token& stop = wait.stop_token();
-  const CurrentParker own;
-  Parker& parker = *own;
-  bool may_linger = true;
+ private:
+  friend WaitLoop;
 
-  for (WaitResult result = WaitResult::kReady;;) {
-    // The reasons to give up are read first, so that whatever came before them is seen by done().
-    if (stop.stop_requested()) {
-      result = WaitResult::kAborted;
-    } else if (result == WaitResult::kReady && deadline != kNever && parker.time() >= deadline) {
-      result = WaitResult::kTimedOut;
-    }
-    if (done()) return WaitResult::kReady;
-    if (result != WaitResult::kReady) return result;
+  // One that keeps seeing the event and losing it to others must take its place in the queue.
+  static constexpr int kMostLingers = 16;
 
-    const Deadline next = std::min(deadline, due);
-    source.occupy(&own);
+  bool cancel() noexcept override { return interruptible_ && WaitLoop::cancel(); }
+
+  Waker& waker() noexcept { return *parker_; }
+  Deadline time() noexcept { return parker_->time(); }
+
+  bool linger(Deadline until) noexcept {
+    if (parker_->takes_turns() || has_deferred_jobs()) occupy();
     run_deferred_jobs();
-    if (may_linger && !source.hands_over()) {
-      may_linger = parker.linger(source, next, stop);
-      source.vacate();
-      if (may_linger && done()) return WaitResult::kReady;
-    } else {
-      result = suspend(parker, source,
-                       {next, interruptible, may_linger, source.polls(), source.what()}, stop);
-      source.vacate();
-      if (result == WaitResult::kTimedOut && next < deadline) result = WaitResult::kReady;
+    const NoUserCode inside;
+    if (std::exchange(in_turn_, false)) {
+      parker_->wait_its_turn(*this, stop_);
+      return true;
     }
+    if (lingers_ == kMostLingers || source_.hands_over()) return false;
+    lingers_ = parker_->linger(*this, until, stop_) ? lingers_ + 1 : kMostLingers;
+    return true;
   }
-}
+
+  bool sleep(Deadline until) noexcept {
+    const NoUserCode inside;
+    const WaitResult result = parker_->park(
+        {until, interruptible_, lingers_ < kMostLingers, source_.polls(), source_.what(), this});
+    result == WaitResult::kReady ? void(owed_ = owed_ - 1) : note(result, until);
+    return true;
+  }
+
+  bool collect() noexcept {
+    const NoUserCode inside;
+    for (; owed_ > 0; owed_ = owed_ - 1) parker_->await_wake();
+    return true;
+  }
+
+  const CurrentParker parker_;
+  const bool interruptible_ = !per_thread<StackState>().uninterrupted;
+  bool in_turn_ = false;
+  int lingers_ = 0;
+};
 
 }  // namespace
 
@@ -102,8 +99,7 @@ bool ThreadParker::ready() noexcept {
   return (state_.load(std::memory_order_acquire) & ~kAsleep) != consumed_;
 }
 
-bool ThreadParker::linger(Readiness& event, Deadline deadline,
-                          const std::stop_token& stop) noexcept {
+bool ThreadParker::linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept {
   return !kModel && per_thread<Spinner>().spin(event, deadline, stop);
 }
 
@@ -132,29 +128,29 @@ absl::Status not_ended_yet() {
 Deadline parker_time() noexcept { return CurrentParker()->time(); }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
-  return wait_until([&] { return source.ready(); }, source, wait, /*interruptible=*/true);
+  return BlockingWait(source, wait, /*attempted=*/false).run();
+}
+
+WaitResult perform(WaitSource& source, const Wait& wait) {
+  return BlockingWait(source, wait, /*attempted=*/true).run();
+}
+
+WaitResult perform_in_turn(WaitSource& source, const Wait& wait) {
+  return BlockingWait(source, wait, /*attempted=*/true).run(/*in_turn=*/true);
 }
 
 void block_until_ready(WaitSource& source) noexcept {
-  wait_until([&] { return source.ready(); }, source, forever(), /*interruptible=*/false);
-}
-
-WaitResult perform(Operation& operation, const Wait& wait) {
-  return wait_until([&] { return operation.attempt(); }, operation, wait, /*interruptible=*/true,
-                    operation.due());
-}
-
-void perform_uninterrupted(Operation& operation) {
-  wait_until([&] { return operation.attempt(); }, operation, forever(), /*interruptible=*/false);
+  const Uninterrupted uninterrupted;
+  block_on(source, forever());
 }
 
 void give_way() noexcept { CurrentParker()->yield(); }
 
 void nap(std::chrono::nanoseconds time, const char* what) noexcept {
-  const CurrentParker own;
-  Parker& parker = *own;
-  parker.park(
-      {.deadline = parker.time() + time, .interruptible = false, .polls = true, .what = what});
+  const CurrentParker parker;
+  const NoUserCode inside;
+  parker->park(
+      {.deadline = parker->time() + time, .interruptible = false, .polls = true, .what = what});
 }
 
 }  // namespace parley::internal

@@ -41,6 +41,17 @@ class Readiness {
   ~Readiness() = default;
 };
 
+// A wait, as its parker sees it.
+class Waiting : public Readiness {
+ public:
+  // For a parker that cancels its caller, on the caller's thread and while that is suspended.
+  // Returns false if the event has come first.
+  virtual bool cancel() noexcept { return false; }
+
+ protected:
+  ~Waiting() = default;
+};
+
 class WaitSource : public Readiness {
  public:
   // After arm(), either the next ready() returns true or the event will claim the waker and wake
@@ -48,11 +59,19 @@ class WaitSource : public Readiness {
   virtual void arm(Waker& waker) noexcept = 0;
 
   // Withdraws the waker and returns how often it was claimed since arm(). The caller keeps it alive
-  // until that many wake-ups have arrived.
+  // until that many wake-ups have arrived. Whoever cancels the wait calls it, from any thread.
   virtual int disarm(Waker& waker) noexcept = 0;
 
-  // These bracket every stretch in which other code may run while `waiter` waits here. A source
-  // that allows one waiter uses them to catch a second, or its own end.
+  // Does what was waited for if it can, and returns whether it did. Never called while armed.
+  // Where this is overridden, ready() is only a hint that it may be worth another attempt.
+  virtual bool attempt() { return ready(); }
+
+  // When attempt_at() succeeds without any event. `time` is by the clock of the wait.
+  virtual Deadline due() const noexcept { return kNever; }
+  virtual bool attempt_at(Deadline /*time*/) { return attempt(); }
+
+  // These bracket every stretch in which `waiter` is armed, or other code of its thread may run.
+  // A source uses them to catch a second waiter, or the end of its handle.
   virtual void occupy(const void* /*waiter*/) noexcept {}
   virtual void vacate() noexcept {}
 
@@ -69,22 +88,27 @@ class WaitSource : public Readiness {
   ~WaitSource() = default;
 };
 
-// The occupy() and vacate() of a source that allows one waiter, in four bytes.
+[[noreturn]] inline void die_of_ending_while_waiting() noexcept {
+  die("a handle or a Selector was ended or changed while a call waited in it");
+}
+
+// The occupy() and vacate() of a source that allows one waiter, in two bytes.
 class Occupant {
  public:
   void occupy(const void* waiter) noexcept {
-    const auto tag = static_cast<std::uint32_t>(reinterpret_cast<std::uintptr_t>(waiter) >> 2) | 1;
+    const auto tag =
+        static_cast<std::uint16_t>(reinterpret_cast<std::uintptr_t>(waiter) / 8 % 65'521 + 1);
     if (tag_ != 0 && tag_ != tag) die("two calls wait in a handle that allows one at a time");
     tag_ = tag;
   }
   void vacate() noexcept { tag_ = 0; }
 
   void check_vacant() const noexcept {
-    if (tag_ != 0) die("a handle or a Selector was ended or changed while a call waited in it");
+    if (tag_ != 0) die_of_ending_while_waiting();
   }
 
  private:
-  std::uint32_t tag_ = 0;
+  std::uint16_t tag_ = 0;
 };
 
 // Occupies for as long as it lives.
@@ -99,33 +123,20 @@ class Occupancy {
   Occupant& occupant_;
 };
 
-// Something to do as soon as it can be done. ready() is then only a hint that it may be worth
-// another attempt.
-class Operation : public WaitSource {
- public:
-  // Returns whether it is done. Never called while armed.
-  virtual bool attempt() = 0;
-
-  // When attempt() succeeds without any event.
-  virtual Deadline due() const noexcept { return kNever; }
-
- protected:
-  ~Operation() = default;
-};
-
 struct Parking {
   Deadline deadline = kNever;
   bool interruptible = true;  // Otherwise only a wake-up or the deadline ends it.
   bool may_linger = false;    // The caller has not waited awake yet.
   bool polls = false;         // See WaitSource.
   const char* what = "";
+  Waiting* waiting = nullptr;
 };
 
 // Suspends one thread, task or fiber. Wake-ups are counted, and each is consumed by one call.
 class Parker : public Waker {
  public:
   // Waits a moment without arming anything, if that is cheaper. Returns whether it saw `event`.
-  virtual bool linger(Readiness& /*event*/, Deadline /*deadline*/,
+  virtual bool linger(Waiting& /*event*/, Deadline /*deadline*/,
                       const std::stop_token& /*stop*/) noexcept {
     return false;
   }
@@ -138,6 +149,12 @@ class Parker : public Waker {
 
   // Lets others run.
   virtual void yield() noexcept { yield_thread(); }
+
+  // Whether others share its thread, and run only when it suspends.
+  virtual bool takes_turns() const noexcept { return false; }
+
+  // For one that does: lets those others run before it takes what they are waiting for too.
+  virtual void wait_its_turn(Waiting& /*event*/, const std::stop_token& /*stop*/) noexcept {}
 
   // kAborted or kExhausted if that is how an interruptible park() would end, or last did.
   virtual WaitResult refusal() const noexcept { return WaitResult::kReady; }
@@ -156,10 +173,10 @@ class Parker : public Waker {
 };
 
 // Polls, and then sleeps on a futex.
-class ThreadParker final : public Parker, private Readiness {
+class ThreadParker final : public Parker, private Waiting {
  public:
   void wake() noexcept override;
-  bool linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept override;
+  bool linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept override;
   WaitResult park(const Parking& parking) noexcept override;
   void await_wake() noexcept override { park({}); }
 
@@ -186,21 +203,43 @@ class CurrentParker {
   Parker* const parker_ = installed_ != nullptr ? installed_ : &own_;
 };
 
+inline bool caller_takes_turns() noexcept {
+  const Parker* parker = per_thread<StackState>().parker;
+  return parker != nullptr && parker->takes_turns();
+}
+
+// How often a waiter lets others take what it was woken for. After that it is owed the next, which
+// is handed to it. That may have to wait for a thread to wake up, but costs a fiber nothing.
+inline unsigned most_losses() noexcept { return kModel || caller_takes_turns() ? 1 : 3; }
+
+// While one lives, only its own Wait ends a blocking call on this stack.
+class Uninterrupted {
+ public:
+  Uninterrupted() = default;
+  Uninterrupted(const Uninterrupted&) = delete;
+  Uninterrupted& operator=(const Uninterrupted&) = delete;
+  ~Uninterrupted() { per_thread<StackState>().uninterrupted = outer_; }
+
+ private:
+  const bool outer_ = std::exchange(per_thread<StackState>().uninterrupted, true);
+};
+
 // For a stream that has not ended: kUnavailable, unless the installed parker refuses to wait.
 absl::Status not_ended_yet();
 
 // The time by the installed parker's clock.
 Deadline parker_time() noexcept;
 
-// Blocks until `source` is ready or `wait` runs out. Readiness wins a tie.
+// Blocks until an attempt succeeds or `wait` runs out. What came before the end of the wait wins.
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept;
+
+// The same for a caller whose own attempt has failed, and for one that has made none because it
+// must wait its turn. An attempt may throw.
+WaitResult perform(WaitSource& source, const Wait& wait);
+WaitResult perform_in_turn(WaitSource& source, const Wait& wait);
 
 // For a call that cannot fail, such as lock(). Not even the cancellation of a fiber ends it.
 void block_until_ready(WaitSource& source) noexcept;
-
-// Attempts `operation` until it is done or `wait` runs out. An attempt follows every suspension.
-WaitResult perform(Operation& operation, const Wait& wait);
-void perform_uninterrupted(Operation& operation);
 
 // For loops that poll. Both let other fibers run, and a nap also lets a pool replace its worker.
 void give_way() noexcept;

@@ -27,7 +27,7 @@ struct PARLEY_SHARED StackState {
   JobQueue cleanups;
   int locks = 0;                  // In debug builds: see NoUserCode.
   std::uint32_t retirements = 0;  // Of objects and values, so far. It wraps around.
-  bool uninterruptible = false;
+  bool uninterrupted = false;
 
   // Two of the DuoLocks that it holds as a reader, and how often.
   std::uint16_t read_counts[2] = {};

@@ -7,11 +7,13 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <optional>
 #include <span>
 #include <tuple>
 #include <type_traits>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "parley/channels/internal/selection.h"
 
 namespace parley::internal {
@@ -52,11 +54,16 @@ class [[nodiscard]] ArmOf final : public Arm {
 
   Selectable& operation() noexcept override { return call_; }
   bool repeats() const noexcept override { return Kind == ArmKind::kRepeats; }
-  void fire() override {
+  void fire(std::optional<HoldJobs>& hold) override {
     if constexpr (std::same_as<Call, Timer>) {
+      hold.reset();
       std::invoke(handler_);
     } else if constexpr (Handles<Call, Handler>) {
-      std::invoke(handler_, call_.finish());
+      const auto finish = [&]() -> decltype(auto) {
+        const absl::Cleanup release = [&] { hold.reset(); };
+        return call_.finish();
+      };
+      std::invoke(handler_, finish());
     }
   }
 
@@ -93,7 +100,7 @@ class FixedSelection final : public Selection {
   void list() noexcept {
     std::size_t id = 0;
     const auto add = [&](auto& arm) {
-      if (arm.enabled()) list_[count_++] = {&arm.operation(), &arm, id};
+      if (arm.enabled()) list_[count_++] = {&arm.operation(), &arm, id, arm.operation().due()};
       ++id;
     };
     std::apply([&](auto&... arm) { (add(arm), ...); }, arms_);

@@ -1,9 +1,11 @@
 #include "parley/channels/internal/async_wait.h"
 
 #include <algorithm>
+#include <chrono>
 #include <utility>
 
 #include "parley/base/internal/outcome.h"
+#include "parley/base/internal/spin.h"
 #include "parley/channels/internal/alarm.h"
 
 namespace parley::internal {
@@ -12,70 +14,69 @@ namespace {
 constexpr std::uint32_t kAbandoned = 1;
 constexpr std::uint32_t kPost = 2;
 
+// A post that takes longer is blocked, perhaps on the very thread that is waiting for it.
+constexpr std::chrono::milliseconds kLongestPost(500);
+
+Deadline::duration skew_of_parker() noexcept {
+  if (!caller_takes_turns()) return {};
+  const Deadline before = now();
+  const Deadline time = parker_time();
+  return before <= time && time <= now() ? Deadline::duration() : time - before;
+}
+
 }  // namespace
+
+AsyncWait::AsyncWait(Selectable& operation, const Wait& wait,
+                     std::coroutine_handle<> coroutine) noexcept
+    : KeptStop{wait.stop_token()},
+      WaitLoop(operation, wait.deadline(), token, /*attempted=*/true),
+      DeferredJob{[](DeferredJob& job) noexcept { static_cast<AsyncWait&>(job).run(); }},
+      coroutine_(coroutine),
+      skew_(skew_of_parker()) {}
 
 void AsyncWait::Resumption::operator()() const {
   if (wait_->ended_) return;
   {
     const HoldJobs hold;  // What an attempt sets off may destroy this coroutine.
-    if (!wait_->advance()) return;
+    if (!wait_->proceed()) return;
   }
   if (!wait_->destroyed_) wait_->coroutine_.resume();
 }
 
-bool AsyncWait::advance() noexcept {
-  for (;;) {
-    if (armed_) {
-      disarm();
-      if (owed_ > 0 && !consume(owed_)) return false;
-    }
-    exception_ = exception_from([&] {
-      ended_ = conclude();
-      if (!ended_) arm();
-    });
-    if (exception_) ended_ = true;
-    if (ended_) return true;
-    if (!operation_.ready() && !consume(1)) return false;
+// After false, another thread may be running the loop.
+bool AsyncWait::proceed() noexcept {
+  bool ended = true;
+  if (std::exception_ptr thrown = exception_from([&] { ended = advance(); })) {
+    exception_ = std::move(thrown);
+    result_ = WaitResult::kExhausted;
   }
+  if (ended) ended_ = true;
+  return ended;
 }
 
-// The reasons to give up are read first, so that whatever came before them is seen by the attempt.
-bool AsyncWait::conclude() {
-  if (stop_.stop_requested()) {
-    result_ = WaitResult::kAborted;
-  } else if (deadline_ != kNever && now() >= deadline_) {
-    result_ = WaitResult::kTimedOut;
+bool AsyncWait::sleep(Deadline until) noexcept {
+  if (until == kNever) return consume(1);
+  const Deadline real = std::min(until, kNever - 2 * std::chrono::abs(skew_)) - skew_;
+  exception_ = exception_from([&] { set_alarm(real, *this); });
+  if (exception_) {
+    note(WaitResult::kExhausted, until);
+    return true;
   }
-  if (!operation_.attempt()) return result_ != WaitResult::kReady;
-  result_ = WaitResult::kReady;
-  return true;
+  alarm_ = real;
+  return consume(1);
 }
 
-void AsyncWait::arm() {
-  alarm_ = std::min(deadline_, operation_.due());
-  if (alarm_ != kNever) set_alarm(alarm_, *this);
-  armed_ = true;
-  on_stop_.emplace(stop_, OnStop{this});
-  operation_.occupy(this);
-  operation_.arm(*this);
+void AsyncWait::stop_alarm() noexcept {
+  if (alarm_ != kNever && !clear_alarm(std::exchange(alarm_, kNever), *this)) owed_ = owed_ + 1;
 }
 
-void AsyncWait::OnStop::operator()() const noexcept {
-  wait->stopped_ = true;
-  wait->wake();
-}
-
-void AsyncWait::disarm() noexcept {
-  armed_ = false;
-  on_stop_.reset();  // This waits for a callback that has started on another thread.
-  const bool rang = alarm_ != kNever && !clear_alarm(alarm_, *this);
-  owed_ =
-      owed_ + operation_.disarm(*this) + (std::exchange(stopped_, false) ? 1 : 0) + (rang ? 1 : 0);
-  operation_.vacate();
+bool AsyncWait::collect() noexcept {
+  stop_alarm();
+  return owed_ == 0 || consume(owed_);
 }
 
 // Returns false if the wake-ups are still to come. Another thread may then be running the loop.
-bool AsyncWait::consume(std::int64_t count) noexcept {
+bool AsyncWait::consume(int count) noexcept {
   owed_ = owed_ - count;
   references.add();
   self_ = Ref<AsyncWait>(this);
@@ -99,7 +100,7 @@ void AsyncWait::run() noexcept {
 }
 
 WaitResult AsyncWait::result() const {
-  if (exception_) std::rethrow_exception(exception_);
+  if (exception_ && result_ != WaitResult::kReady) std::rethrow_exception(exception_);
   return result_;
 }
 
@@ -108,14 +109,19 @@ void AsyncWait::abandon() noexcept {
   if (std::exchange(ended_, true)) return;
   // The executor may be destroyed next, so no post may be in progress or begin.
   posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
-  if (armed_) disarm();
+  withdraw();
+  stop_alarm();
   // Those who owe a wake-up are in the middle of a call. Acquire pairs with wake() and run().
-  while (balance_.load(std::memory_order_acquire) != owed_ ||
-         posts_.load(std::memory_order_acquire) != kAbandoned) {
-    yield_thread();
+  SpinWait spin("a wake-up");
+  while (balance_.load(std::memory_order_acquire) != owed_) spin.pause();
+  for (Deadline end = kNever; posts_.load(std::memory_order_acquire) != kAbandoned; spin.pause()) {
+    if (kModel) continue;
+    end = std::min(end, parker_time() + kLongestPost);
+    if (parker_time() >= end) break;
   }
   if (owed_ < 0) self_ = {};
-  operation_.decline();
+  vacate();
+  static_cast<Selectable&>(source_).decline();
 }
 
 }  // namespace parley::internal

@@ -1,4 +1,4 @@
-// The loop of perform() for a coroutine. Where a thread would park, this returns, and the wake-up
+// The wait loop for a coroutine. Where a thread would park, this returns, and the wake-up
 // that it was waiting for hands the rest to the executor.
 //
 // `balance_` is a semaphore. Each wake-up adds one, and the loop subtracts as many as it needs. If
@@ -17,13 +17,22 @@
 #include <stop_token>
 
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/wait_loop.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/selectable.h"
 #include "parley/memory/internal/ref.h"
 
 namespace parley::internal {
 
-class AsyncWait : private Waker, private DeferredJob {
+// A base of its own, so that it is there before the loop that refers to it.
+struct KeptStop {
+  const std::stop_token token;
+};
+
+class AsyncWait : private KeptStop,
+                  private WaitLoop<AsyncWait>,
+                  private Waker,
+                  private DeferredJob {
  public:
   // What an executor is given. It calls one copy, once.
   class Resumption {
@@ -38,16 +47,11 @@ class AsyncWait : private Waker, private DeferredJob {
     Ref<AsyncWait> wait_;
   };
 
-  AsyncWait(Selectable& operation, const Wait& wait, std::coroutine_handle<> coroutine) noexcept
-      : DeferredJob{[](DeferredJob& job) noexcept { static_cast<AsyncWait&>(job).run(); }},
-        operation_(operation),
-        deadline_(wait.deadline()),
-        stop_(wait.stop_token()),
-        coroutine_(coroutine) {}
+  AsyncWait(Selectable& operation, const Wait& wait, std::coroutine_handle<> coroutine) noexcept;
   virtual ~AsyncWait() = default;
 
   // Runs the loop. Returns true if it has ended, and false if it will resume the coroutine.
-  bool advance() noexcept;
+  bool proceed() noexcept;
 
   // Once it has ended. Rethrows what an attempt threw.
   WaitResult result() const;
@@ -58,39 +62,33 @@ class AsyncWait : private Waker, private DeferredJob {
   RefCount references;
 
  private:
-  struct OnStop {
-    void operator()() const noexcept;
-    AsyncWait* wait;
-  };
+  friend WaitLoop;
 
   virtual void post(Resumption resumption) noexcept = 0;
 
-  bool conclude();
-  void arm();
-  void disarm() noexcept;
-  bool consume(std::int64_t count) noexcept;
+  Waker& waker() noexcept { return *this; }
+  Deadline time() const noexcept { return now() + skew_; }
+  static bool linger(Deadline /*until*/) noexcept { return false; }
+  bool sleep(Deadline until) noexcept;
+  bool collect() noexcept;
 
+  void stop_alarm() noexcept;
+  bool consume(int count) noexcept;
   void wake() noexcept final;
   void run() noexcept;
 
-  Selectable& operation_;
-  const Deadline deadline_;
-  const std::stop_token stop_;
   const std::coroutine_handle<> coroutine_;
 
-  Atomic<std::int64_t> balance_{0};
+  // A coroutine may go on on any thread, so its limits pass in real time. This is how far the clock
+  // that they were set by was ahead of that.
+  const Deadline::duration skew_;
+
+  Atomic<int> balance_{0};
   Atomic<std::uint32_t> posts_{0};  // Two for each that is in progress, plus one if abandoned.
   Ref<AsyncWait> self_;             // While the balance is negative.
-  Plain<std::int64_t> owed_ = 0;    // Claimed wake-ups, less those subtracted.
-  Plain<bool> armed_ = false;
   bool ended_ = false;
   bool destroyed_ = false;
-
-  std::optional<StopCallback<OnStop>> on_stop_;
-  bool stopped_ = false;
   Deadline alarm_ = kNever;
-
-  WaitResult result_ = WaitResult::kReady;
   std::exception_ptr exception_;
 };
 

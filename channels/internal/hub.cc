@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "parley/base/internal/spin.h"
+#include "parley/channels/internal/hub_waiter.h"
 #include "parley/sync/internal/broadcast.h"
 
 namespace parley::internal {
@@ -52,7 +53,7 @@ void Hub::remove_handle(Role role, Ending::Kind kind, const absl::Status& reason
                    absl::OkStatus());
   }
   own.gone.store(true);
-  waiters(other(role)).signal_all();
+  signal_all(other(role));
   watchers_.signal_all();
   if (role == Role::kReceiving) {
     full_fence();  // Pairs with announce().
@@ -64,8 +65,38 @@ void Hub::remove_handle(Role role, Ending::Kind kind, const absl::Status& reason
 
 absl::Status Hub::await_gone(Role role, const Wait& wait) {
   Broadcast ended(watchers_, "the peer to go", [&] { return gone(role); });
-  const WaitResult result = block_on(ended, wait);
-  return result == WaitResult::kReady ? ending(role).status() : to_status(result);
+  return await_ending(ended, ending(role), wait);
+}
+
+Cqs& Hub::pollers() noexcept {
+  if (!polled_.load()) polled_.store(true);
+  return pollers_;
+}
+
+void Hub::signal_all(Role role) noexcept {
+  Cqs::Taken taken;
+  waiters(role).take_all(taken);
+  if (role == Role::kReceiving) pollers_.take_all(taken);
+}
+
+void Hub::announce_to_pollers_too() noexcept {
+  Cqs::Taken taken;
+  waiters(Role::kReceiving).take_one(taken);
+  pollers_.take_all(taken);
+}
+
+// Returns false, and does nothing, if nobody waits.
+bool Hub::release_to_oldest() noexcept {
+  Cqs::Taken taken;
+  if (!waiters(Role::kSending).take_one(taken)) return false;
+  if (!HubWaiter::of(taken).give_ticket()) released_.fetch_add(1);
+  return true;
+}
+
+// Relaxed: the select fences.
+std::uint64_t Hub::times_taken(Role role) const noexcept {
+  return taken_.load(std::memory_order_relaxed) +
+         (role == Role::kSending ? admitted_.load(std::memory_order_relaxed) : pops());
 }
 
 // Relaxed, but for the load that a waiter relies on: a ticket guards no memory.
@@ -99,6 +130,7 @@ std::uint32_t Hub::count_in(Role role) noexcept {
 }
 
 void Hub::count_out(Role role) noexcept {
+  count_taken();
   counts_.fetch_sub(std::uint64_t{1} << count_shift(role), std::memory_order_relaxed);
 }
 

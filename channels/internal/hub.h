@@ -3,7 +3,12 @@
 //
 // Waiting. Whoever adds a message or makes room then signals one waiter of the other side. A waiter
 // registers and then looks again, so one of the two sees the other. A waiter that was signalled
-// either attempts its operation or signals the next.
+// either attempts its operation or signals the next. A pollable receiver may do neither, so those
+// have a queue of their own, and are all signalled.
+//
+// Fairness. A running call may take what a waiter was signalled for. A waiter that has lost too
+// often is owed: at its next turn it is given the room or the message itself. Fibers that contend
+// are owed from the start, and a fiber lets those that wait run before it takes anything.
 //
 // Ending. A side ends with its last handle, which sets `gone` and signals everybody. If that is the
 // receivers it then drops the messages, and so does any sender that finds `gone` after its push.
@@ -63,16 +68,45 @@ class Hub : private DeferredJob {
   absl::Status await_gone(Role role, const Wait& wait);
 
   Cqs& waiters(Role role) noexcept { return side(role).waiters; }
+  Cqs& pollers() noexcept;
+  bool take_poller(Cqs::Taken& taken) noexcept { return pollers_.take_one(taken); }
+  void signal_all(Role role) noexcept;
+
+  // The waiters that are owed, and those that are fibers. Relaxed: hints, which choose between two
+  // ways that are both right.
+  void count_owed(Role role, int change) noexcept {
+    side(role).owed.fetch_add(change, std::memory_order_relaxed);
+  }
+  void count_fibers(Role role, int change) noexcept {
+    side(role).fibers.fetch_add(change, std::memory_order_relaxed);
+  }
+  bool is_owing(Role role) const noexcept {
+    return side(role).owed.load(std::memory_order_relaxed) != 0;
+  }
+  int fibers(Role role) const noexcept { return side(role).fibers.load(std::memory_order_relaxed); }
+
+  // See Selectable.
+  bool must_wait_its_turn(Role role) const noexcept {
+    return fibers(role) != 0 && caller_takes_turns();
+  }
+  std::uint64_t times_taken(Role role) const noexcept;
 
   // For kBounded.
   bool admit() noexcept;
   void release() noexcept {
+    if (is_owing(Role::kSending)) [[unlikely]] {
+      if (release_to_oldest()) return;
+    }
     released_.fetch_add(1);
     waiters(Role::kSending).signal_one();
   }
 
   // How many sends would not wait.
   std::size_t room() const noexcept;
+
+  bool can_go_on(Role role) const noexcept {
+    return role == Role::kSending ? room() > 0 : !empty();
+  }
 
   // For kRendezvous, which counts those who wait or are about to. Returns the other side's count.
   std::uint32_t count_in(Role role) noexcept;
@@ -95,6 +129,9 @@ class Hub : private DeferredJob {
       const Ref<Hub> alive = pin();
       return drop_all();
     }
+    if (polled_.load()) [[unlikely]] {
+      return announce_to_pollers_too();
+    }
     waiters(Role::kReceiving).signal_one();
   }
 
@@ -104,26 +141,36 @@ class Hub : private DeferredJob {
     return Ref<Hub>(this);
   }
 
+  // For what is taken without passing through the queue. Relaxed: see times_taken().
+  void count_taken() noexcept { taken_.fetch_add(1, std::memory_order_relaxed); }
   void count_dropped() noexcept { dropped_.fetch_add(1, std::memory_order_relaxed); }
 
  private:
   struct Side {
     Atomic<bool> gone{false};
     Atomic<std::uint8_t> marks{0};  // How its handles have ended.
+    Atomic<int> owed{0};
+    Atomic<int> fibers{0};
     Atomic<std::size_t> handles{1};
     Ending ending;
     Cqs waiters;
   };
 
   virtual void drop_all() noexcept = 0;
+  virtual std::uint64_t pops() const noexcept = 0;
+
+  bool release_to_oldest() noexcept;
+  void announce_to_pollers_too() noexcept;
 
   Side& side(Role role) noexcept { return sides_[static_cast<int>(role)]; }
   const Side& side(Role role) const noexcept { return sides_[static_cast<int>(role)]; }
 
   const Flavour flavour_;
+  Atomic<bool> polled_{false};
   const std::size_t capacity_;
   Side sides_[2];
   Cqs watchers_;
+  Cqs pollers_;
 
   alignas(kCacheLine) Atomic<std::uint64_t> admitted_{0};
   Atomic<std::uint64_t> known_released_{0};
@@ -132,46 +179,8 @@ class Hub : private DeferredJob {
 
   alignas(kCacheLine) Atomic<std::uint64_t> released_{0};
   Atomic<std::uint64_t> counts_{0};  // Senders in the low half, receivers in the high.
+  Atomic<std::uint64_t> taken_{0};
   KeepAway receivers_away_;
-};
-
-// What the handles of both sides have in common.
-template <Role Side>
-class HubHandle {
- public:
-  HubHandle() = default;
-  explicit HubHandle(Hub* adopted) noexcept : hub_(adopted) {}
-  HubHandle(const HubHandle& from) noexcept : hub_(from.hub_) {
-    if (hub_ != nullptr) hub_->add_handle(Side);
-  }
-  HubHandle(HubHandle&& from) noexcept : hub_(std::exchange(from.hub_, nullptr)) {}
-  HubHandle& operator=(const HubHandle& from) noexcept {
-    if (this != &from) *this = HubHandle(from);
-    return *this;
-  }
-  HubHandle& operator=(HubHandle&& from) noexcept {
-    const HubHandle old(std::exchange(hub_, std::exchange(from.hub_, nullptr)));
-    return *this;
-  }
-  ~HubHandle() { leave(Ending::Kind::kDestroyed, absl::OkStatus()); }
-
-  // Null once the handle has ended.
-  Hub* const& hub() const noexcept { return hub_; }
-
-  void leave(Ending::Kind kind, const absl::Status& reason) noexcept {
-    if (hub_ != nullptr) std::exchange(hub_, nullptr)->remove_handle(Side, kind, reason);
-  }
-
-  static absl::Status ended() {
-    return ended_handle_error(Side == Role::kSending ? "sender" : "receiver");
-  }
-
-  absl::Status wait_peer_gone(const Wait& wait) const {
-    return hub_ != nullptr ? hub_->await_gone(other(Side), wait) : ended();
-  }
-
- private:
-  Hub* hub_ = nullptr;
 };
 
 }  // namespace parley::internal

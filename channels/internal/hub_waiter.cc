@@ -1,4 +1,5 @@
 #include "parley/channels/internal/hub_waiter.h"
+#include "parley/base/internal/spin.h"
 
 #include <algorithm>
 #include <cstdint>
@@ -19,30 +20,43 @@ struct Tickets {
 void hesitate(unsigned misses) {
   // Relaxed: it only has to differ between the two.
   const std::uint32_t ticket = per_process<Tickets>().next.fetch_add(1, std::memory_order_relaxed);
-  for (std::uint32_t n = (ticket * 0x9e3779b9U) >> (28 - std::min(misses, 4U)); n > 0; --n) {
-    spin_hint();
-  }
+  spin_hints((ticket * 0x9e3779b9U) >> (28 - std::min(misses, 4U)));
   if (misses > 3) yield_thread();
 }
 
 }  // namespace
 
+// A pollable receiver may be idle, so it is met only when there is nobody else.
 bool HubWaiter::meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
   Cqs::Taken taken;
-  while (hub.waiters(role).take_one(taken)) {
-    auto& offer = static_cast<HubWaiter&>(*taken.last());
-    // Relaxed: it only picks the winner, whose signal publishes the message.
-    if (offer.ballot_ == nullptr ||
-        !offer.ballot_->cast.exchange(true, std::memory_order_relaxed)) {
-      transfer(offer);
-      offer.completed_ = true;
-      return true;
-    }
+  while (hub.waiters(role).take_one(taken) ||
+         (role == Role::kReceiving && hub.take_poller(taken))) {
+    if (of(taken).try_complete(transfer)) return true;
   }
   return false;
 }
 
+bool HubWaiter::try_complete(absl::FunctionRef<void(HubWaiter&)> transfer) {
+  // Relaxed: it only picks the winner, whose signal publishes the message.
+  if (ballot_ != nullptr && ballot_->cast.exchange(true, std::memory_order_relaxed)) return false;
+  transfer(*this);
+  completed_ = true;
+  return true;
+}
+
+bool HubWaiter::give_ticket() noexcept {
+  has_ticket_ = bool{owed_};
+  return owed_;
+}
+
+bool HubWaiter::give_message(absl::FunctionRef<void(HubWaiter&)> transfer) {
+  return owed_ && try_complete(transfer);
+}
+
 absl::Status HubWaiter::complete(const Wait* wait) {
+  if (wait != nullptr && must_wait_its_turn() && prepare()) {
+    return to_status(perform_in_turn(*this, *wait));
+  }
   if (attempt()) return absl::OkStatus();
   if (wait == nullptr) return unavailable();
   hub_->keep_away(role_);
@@ -50,36 +64,56 @@ absl::Status HubWaiter::complete(const Wait* wait) {
 }
 
 Hub* HubWaiter::begin_attempt() noexcept {
-  owes_attempt_ = false;
-  hub_ = *handle_;
+  if (std::exchange(owes_attempt_, false)) ++losses_;  // Unless it succeeds.
+  hub_ = handle_->hub();
   return hub_;
 }
 
-void HubWaiter::check_handle() const noexcept {
-  if (*handle_ != hub_) die("a handle was ended, moved or assigned while a call waited in it");
+bool HubWaiter::must_wait_its_turn() const noexcept {
+  return handle_->hub() != nullptr && handle_->hub()->must_wait_its_turn(role_);
 }
 
+std::uint64_t HubWaiter::times_taken() const noexcept { return hub_->times_taken(role_); }
+
 bool HubWaiter::ready() noexcept {
-  check_handle();
   if (saw_partner_ && misses_ > 1) hesitate(misses_);
-  if (saw_partner_ || hub_->gone(other(role_))) return true;
-  return role_ == Role::kSending ? hub_->room() > 0 : !hub_->empty();
+  if (saw_partner_ || (owes_attempt_ && owed_) || hub_->gone(other(role_))) return true;
+  return hub_->can_go_on(role_);
+}
+
+void HubWaiter::occupy(const void* /*waiter*/) noexcept {
+  handle_->count_waits(1);
+  counted_as_fiber_ = !watches_ && caller_takes_turns();
+  if (counted_as_fiber_) hub_->count_fibers(role_, 1);
+}
+
+void HubWaiter::vacate() noexcept {
+  if (counted_as_fiber_) hub_->count_fibers(role_, -1);
+  handle_->count_waits(-1);
+}
+
+// Counts itself in. The other arms of its own select are no partners.
+bool HubWaiter::sees_partner() noexcept {
+  std::uint32_t partners = hub_->count_in(role_);
+  if (ballot_ == nullptr) return partners > 0;
+  earlier_offer_ = std::exchange(ballot_->offers[static_cast<int>(role_)], this);
+  const HubWaiter* own = ballot_->offers[static_cast<int>(other(role_))];
+  for (; own != nullptr && partners > 0; own = own->earlier_offer_) {
+    if (own->hub_ == hub_) --partners;
+  }
+  return partners > 0;
 }
 
 void HubWaiter::arm(Waker& waker) noexcept {
   target_ = &waker;
   if (hands_over()) {
-    std::uint32_t own = 0;
-    if (ballot_ != nullptr) {
-      earlier_offer_ = std::exchange(ballot_->offers, this);
-      for (HubWaiter* offer = earlier_offer_; offer != nullptr; offer = offer->earlier_offer_) {
-        own += offer->hub_ == hub_ && offer->role_ != role_ ? 1 : 0;
-      }
-    }
-    saw_partner_ = hub_->count_in(role_) > own;
+    saw_partner_ = sees_partner();
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
-  QueuedWakerBase::arm(hub_->waiters(role_), *this);
+  const bool contends = counted_as_fiber_ && hub_->fibers(role_) > 1;
+  owed_ = !hands_over() && !watches_ && (contends || losses_ >= most_losses());
+  if (owed_) hub_->count_owed(role_, 1);
+  QueuedWakerBase::arm(queue(), *this);
   fence_after_update();  // Pairs with Hub::announce().
 }
 
@@ -89,16 +123,19 @@ void HubWaiter::wake() noexcept {
 }
 
 int HubWaiter::disarm(Waker& /*waker*/) noexcept {
-  check_handle();
-  const int claims = QueuedWakerBase::disarm(hub_->waiters(role_));
+  const int claims = QueuedWakerBase::disarm(queue());
   if (claims == 0 && hands_over()) hub_->count_out(role_);
-  owes_attempt_ = signalled();
+  if (owed_) hub_->count_owed(role_, -1);
+  owes_attempt_ = signalled() && !watches_;
   saw_partner_ = false;
   return claims;
 }
 
 void HubWaiter::decline() noexcept {
-  if (std::exchange(owes_attempt_, false) && !completed_ && *handle_ == hub_ && ready()) {
+  if (!std::exchange(owes_attempt_, false) || completed_ || handle_->hub() != hub_) return;
+  if (take_ticket()) {
+    hub_->release();
+  } else if (ready()) {
     hub_->waiters(role_).signal_one();
   }
 }

@@ -9,7 +9,7 @@
 #define PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
 
 #include "absl/functional/function_ref.h"
-#include "parley/channels/internal/hub.h"
+#include "parley/channels/internal/hub_handle.h"
 #include "parley/channels/internal/selectable.h"
 #include "parley/sync/internal/queued_waker.h"
 
@@ -21,43 +21,76 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   // there is none. If `transfer` throws, the waiter goes on waiting.
   static bool meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
 
+  // The one that was taken last.
+  static HubWaiter& of(const Cqs::Taken& taken) noexcept {
+    return static_cast<HubWaiter&>(*taken.last());
+  }
+
+  // For whoever has taken it from the queue. Each does nothing, and returns false, unless it is
+  // owed. `transfer` is as for meet().
+  bool give_ticket() noexcept;
+  bool give_message(absl::FunctionRef<void(HubWaiter&)> transfer);
+
   // OK once it is done. A null `wait` means not to wait at all.
   absl::Status complete(const Wait* wait);
 
   bool ready() noexcept final;
   void arm(Waker& waker) noexcept final;
   int disarm(Waker& waker) noexcept final;
+  void occupy(const void* waiter) noexcept final;
+  void vacate() noexcept final;
   bool hands_over() const noexcept final { return hub_->flavour() == Flavour::kRendezvous; }
   const char* what() const noexcept final;
 
   void join(Ballot& ballot) noexcept final { ballot_ = &ballot; }
   bool completed() const noexcept final { return completed_; }
   void decline() noexcept final;
+  bool must_wait_its_turn() const noexcept final;
+  bool prepare() final { return begin_attempt() != nullptr; }
+  std::uint64_t times_taken() const noexcept final;
+  void only_watch() noexcept final { watches_ = true; }
 
  protected:
-  // `handle` is where the handle keeps its hub.
-  HubWaiter(Hub* const& handle, Role role) noexcept : handle_(&handle), role_(role) {}
+  HubWaiter(const HubLink& handle, Role role) noexcept : handle_(&handle), role_(role) {}
   HubWaiter(HubWaiter&& from) noexcept : HubWaiter(*from.handle_, from.role_) {}
   ~HubWaiter() { decline(); }
 
   // The start of an attempt. Null if the handle has ended.
   Hub* begin_attempt() noexcept;
-  Hub* current_hub() const noexcept { return *handle_; }
-  void reset() noexcept { completed_ = false; }
+  const HubLink& handle() const noexcept { return *handle_; }
+
+  // Whether it has been given room, which the caller must then use.
+  bool take_ticket() noexcept {
+    const bool had = has_ticket_;
+    has_ticket_ = false;
+    return had;
+  }
+
+  void reset() noexcept {
+    completed_ = false;
+    losses_ = 0;
+  }
 
  private:
-  void check_handle() const noexcept;
+  Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
+  bool try_complete(absl::FunctionRef<void(HubWaiter&)> transfer);
+  bool sees_partner() noexcept;
   void wake() noexcept final;
 
-  Hub* const* handle_;
+  const HubLink* handle_;
   Hub* hub_ = nullptr;
-  Role role_;
   Waker* target_ = nullptr;
   Ballot* ballot_ = nullptr;
   HubWaiter* earlier_offer_ = nullptr;
-  Plain<bool> completed_ = false;
+  Role role_;
+  bool watches_ = false;
+  bool counted_as_fiber_ = false;
   bool owes_attempt_ = false;
   bool saw_partner_ = false;
+  Plain<bool> owed_ = false;
+  Plain<bool> completed_ = false;
+  Plain<bool> has_ticket_ = false;
+  unsigned losses_ = 0;
   unsigned misses_ = 0;
 };
 

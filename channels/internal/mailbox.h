@@ -11,12 +11,25 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
-#include "parley/channels/internal/hub.h"
+#include "parley/channels/internal/hub_waiter.h"
 #include "parley/channels/internal/letter.h"
 #include "parley/queues/internal/segments.h"
 
 namespace parley::internal {
+
+// What a sender sees of a waiting receiver.
+template <typename T>
+class MailboxTaker : public HubWaiter {
+ public:
+  std::optional<typename Letters<T>::Letter> letter;
+
+ protected:
+  explicit MailboxTaker(const HubLink& handle) noexcept : HubWaiter(handle, Role::kReceiving) {}
+  MailboxTaker(MailboxTaker&& from) noexcept : HubWaiter(std::move(from)) {}
+  ~MailboxTaker() = default;
+};
 
 template <typename T>
 class Mailbox final : public Hub {
@@ -31,20 +44,16 @@ class Mailbox final : public Hub {
 
   // Returns false, and leaves the argument alone, if there is no room.
   template <typename U>
-  bool put(U&& message) {
-    const bool bounded = flavour() == Flavour::kBounded;
-    if (bounded ? !admit() : flavour() == Flavour::kRendezvous) return false;
-    absl::Cleanup if_it_throws = [&] {
-      if (bounded) release();
-    };
-    if constexpr (std::same_as<U, T> && !Post::kBoxed) {
-      queue_.try_push(message);
-    } else {
-      Letter letter = Post::seal(std::forward<U>(message));
-      queue_.try_push(letter);
+  bool put(U&& message, bool has_ticket = false) {
+    if (!has_ticket &&
+        (flavour() == Flavour::kBounded ? !admit() : flavour() == Flavour::kRendezvous)) {
+      return false;
     }
-    std::move(if_it_throws).Cancel();
-    flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
+    if (is_owing(Role::kReceiving)) [[unlikely]] {
+      push_or_hand_over(std::forward<U>(message));
+    } else {
+      push(std::forward<U>(message));
+    }
     return true;
   }
 
@@ -88,18 +97,67 @@ class Mailbox final : public Hub {
  private:
   static constexpr std::size_t kSegmentBytes = 1024;
 
+  void release_if_bounded() noexcept {
+    if (flavour() == Flavour::kBounded) release();
+  }
+
+  // This and the next use the caller's ticket, or release it.
+  template <typename U>
+  [[gnu::always_inline]] void push(U&& message) {
+    absl::Cleanup if_it_throws = [this] { release_if_bounded(); };
+    if constexpr (std::same_as<U, T> && !Post::kBoxed) {
+      queue_.try_push(message);
+    } else {
+      Letter letter = Post::seal(std::forward<U>(message));
+      queue_.try_push(letter);
+    }
+    std::move(if_it_throws).Cancel();
+    flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
+  }
+
+  // If the oldest receiver is owed, it gets the oldest message, which may be this one. If not, it
+  // has been woken early, and the push signals as usual.
+  template <typename U>
+  [[gnu::noinline]] void push_or_hand_over(U&& message) {
+    const HoldJobs hold;
+    bool handed = false;
+    const auto transfer = [&](HubWaiter& receiver) {
+      std::optional<Letter> earlier = take();
+      handed = !earlier.has_value();
+      static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
+          handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
+    };
+    absl::Cleanup unless_pushed = [this] { release_if_bounded(); };
+    if (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest)) {
+      HubWaiter::of(oldest).give_message(transfer);
+    }
+    if (handed) return;
+    std::move(unless_pushed).Cancel();
+    push(std::forward<U>(message));
+  }
+
   std::optional<Letter> pop() {
     std::optional<Letter> letter = queue_.try_pop();
-    if (letter.has_value() && flavour() == Flavour::kBounded) release();
+    if (letter.has_value()) release_if_bounded();
     return letter;
   }
 
+  std::uint64_t pops() const noexcept override {
+    std::uint64_t count = 0;
+    attempt([&] { count = queue_.front_position(); });
+    return count;
+  }
+
   [[gnu::noinline]] void announce_and_trim() noexcept {
-    const Ref<Hub> alive = pin();
+    std::uint64_t oldest_kept = 0;
     attempt([&] {
       const std::uint64_t back = queue_.back_position();
-      const std::uint64_t oldest_kept = back - std::min<std::uint64_t>(back, *capacity());
-      announce();
+      if (back > queue_.front_position() + *capacity()) oldest_kept = back - *capacity();
+    });
+    if (oldest_kept == 0) return announce();
+    const Ref<Hub> alive = pin();
+    announce();
+    attempt([&] {
       while (std::optional<Letter> letter = queue_.try_pop(oldest_kept)) {
         count_dropped();
         Fate<T>::dropped(Post::message(*letter));
@@ -120,13 +178,15 @@ class Mailbox final : public Hub {
     do {
       last->next = others;
     } while (!returned_.compare_exchange_weak(others, first));
-    waiters(Role::kReceiving).signal_all();
+    signal_all(Role::kReceiving);
   }
 
   // Taking the whole list avoids the ABA problem.
   typename Post::Boxed take_returned() noexcept {
     typename Post::Boxed first(returned_.exchange(nullptr));
     if (first == nullptr) return first;
+    const HoldJobs hold;
+    count_taken();
     Envelope<T>* rest = first->next;
     first->next = nullptr;
     if (rest != nullptr) add_returned(rest);

@@ -15,15 +15,22 @@
 
 namespace parley::internal {
 
+// For a letter that was taken and not opened.
+template <typename T>
+void return_letter(const HubLink& handle,
+                   std::optional<typename Letters<T>::Letter>& letter) noexcept {
+  if (handle.hub() != nullptr) return Mailbox<T>::of(*handle.hub()).give_back(letter);
+  Fate<T>::dropped(Letters<T>::message(*letter));
+  letter.reset();
+}
+
 // Calls `use` with the message, and a flag to set once it has moved from it. If it throws before
 // that, the letter goes back.
 template <typename T, typename Use>
 [[gnu::always_inline]] inline decltype(auto) open_letter(
-    Hub& hub, std::optional<typename Letters<T>::Letter>& letter, Use use) {
+    const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter, Use use) {
   bool used = false;
-  const absl::Cleanup finish = [&] {
-    used ? letter.reset() : Mailbox<T>::of(hub).give_back(letter);
-  };
+  const absl::Cleanup finish = [&] { used ? letter.reset() : return_letter<T>(handle, letter); };
   T& message = Letters<T>::message(*letter);
   Fate<T>::received(message);
   return use(message, used);
@@ -31,19 +38,12 @@ template <typename T, typename Use>
 
 template <typename T>
 [[gnu::always_inline]] inline absl::StatusOr<T> open_letter(
-    Hub& hub, std::optional<typename Letters<T>::Letter>& letter) {
-  return open_letter<T>(hub, letter, [](T& message, bool& used) {
+    const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter) {
+  return open_letter<T>(handle, letter, [](T& message, bool& used) {
     absl::StatusOr<T> result(absl::in_place, std::move(message));
     used = true;
     return result;
   });
-}
-
-// For a letter that was taken and not opened. `hub` is null if the receiver has ended since.
-template <typename T>
-void return_letter(Hub* hub, std::optional<typename Letters<T>::Letter>& letter) noexcept {
-  if (hub != nullptr) return Mailbox<T>::of(*hub).give_back(letter);
-  Fate<T>::dropped(Letters<T>::message(*letter));
 }
 
 // What a receiver sees of a waiting sender.
@@ -53,54 +53,63 @@ class MailboxOffer : public HubWaiter {
   virtual typename Letters<T>::Letter seal() = 0;
 
  protected:
-  explicit MailboxOffer(Hub* const& handle) noexcept : HubWaiter(handle, Role::kSending) {}
+  explicit MailboxOffer(const HubLink& handle) noexcept : HubWaiter(handle, Role::kSending) {}
   MailboxOffer(MailboxOffer&&) noexcept = default;
   ~MailboxOffer() = default;
 };
 
+// After a successful attempt it does not need its handle, which a sender that it woke may destroy.
 template <typename T>
-class MailboxReceive final : public HubWaiter {
+class MailboxReceive final : public MailboxTaker<T> {
  public:
   using Result = absl::StatusOr<T>;
   using Letter = typename Letters<T>::Letter;
+  using MailboxTaker<T>::letter;
 
-  explicit MailboxReceive(Hub* const& handle) noexcept : HubWaiter(handle, Role::kReceiving) {}
-  MailboxReceive(MailboxReceive&& from) noexcept : HubWaiter(std::move(from)) {}
+  explicit MailboxReceive(const HubLink& handle) noexcept : MailboxTaker<T>(handle) {}
+  MailboxReceive(MailboxReceive&& from) noexcept : MailboxTaker<T>(std::move(from)) {}
 
   // A message that was handed over and never asked for goes back to the channel.
   ~MailboxReceive() {
-    if (letter.has_value()) return_letter<T>(current_hub(), letter);
+    if (letter.has_value()) return_letter<T>(this->handle(), letter);
   }
 
   bool attempt() override {
-    Hub* hub = begin_attempt();
-    if (hub == nullptr || letter.has_value()) return true;
+    Hub* hub = this->begin_attempt();
+    if (letter.has_value()) return true;
+    if (hub == nullptr) {
+      status_ = HubHandle<Role::kReceiving>::ended();
+      return true;
+    }
     // Read first, so that every message is in the queue by the time that is found empty.
     const bool last_chance = hub->gone(Role::kSending);
     if (std::optional<Letter> taken = Mailbox<T>::of(*hub).take()) {
       letter.emplace(*std::move(taken));
       return true;
     }
-    return (last_chance && !Mailbox<T>::of(*hub).has_returned()) ||
-           (hub->flavour() == Flavour::kRendezvous &&
-            meet(*hub, Role::kSending, [&](HubWaiter& sender) {
-              letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
-            }));
+    if (last_chance && !Mailbox<T>::of(*hub).has_returned()) {
+      status_ = hub->ending(Role::kSending).status();
+      return true;
+    }
+    return hub->flavour() == Flavour::kRendezvous &&
+           HubWaiter::meet(*hub, Role::kSending, [&](HubWaiter& sender) {
+             letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
+           });
   }
 
   // After a successful attempt: OK if `letter` is there to be opened.
   absl::Status outcome() {
-    reset();
-    if (current_hub() == nullptr) return HubHandle<Role::kReceiving>::ended();
-    return letter.has_value() ? absl::OkStatus() : current_hub()->ending(Role::kSending).status();
+    this->reset();
+    return letter.has_value() ? absl::OkStatus() : std::move(status_);
   }
 
   Result finish() {
     if (absl::Status status = outcome(); !status.ok()) return status;
-    return open_letter<T>(*current_hub(), letter);
+    return open_letter<T>(this->handle(), letter);
   }
 
-  std::optional<Letter> letter;
+ private:
+  absl::Status status_;
 };
 
 template <typename T, typename U>
@@ -108,22 +117,23 @@ class MailboxSend final : public MailboxOffer<T> {
  public:
   using Result = absl::Status;
 
-  MailboxSend(Hub* const& handle, U&& message) noexcept
+  MailboxSend(const HubLink& handle, U&& message) noexcept
       : MailboxOffer<T>(handle), message_(std::addressof(message)) {}
 
   bool attempt() override {
     Hub* hub = this->begin_attempt();
     if (this->completed()) return true;
+    const bool has_ticket = this->take_ticket();
     if (hub == nullptr) {
       status_ = HubHandle<Role::kSending>::ended();
     } else if (hub->gone(Role::kReceiving)) {
       status_ = hub->ending(Role::kReceiving).status();
       drop_argument<T>(std::forward<U>(*message_));
     } else if (hub->flavour() != Flavour::kRendezvous) {
-      return Mailbox<T>::of(*hub).put(std::forward<U>(*message_));
+      return Mailbox<T>::of(*hub).put(std::forward<U>(*message_), has_ticket);
     } else {
       return HubWaiter::meet(*hub, Role::kReceiving, [&](HubWaiter& receiver) {
-        static_cast<MailboxReceive<T>&>(receiver).letter.emplace(seal());
+        static_cast<MailboxTaker<T>&>(receiver).letter.emplace(seal());
       });
     }
     return true;

@@ -7,6 +7,7 @@
 #ifndef PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 #define PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 
+#include <cstdint>
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
@@ -19,11 +20,23 @@ class HubWaiter;
 // Shared by the arms of a select that is armed, so that at most one is completed by a partner.
 struct Ballot {
   Atomic<bool> cast{false};
-  HubWaiter* offers = nullptr;  // The rendezvous arms so far.
+  HubWaiter* offers[2] = {};  // The rendezvous arms so far, by role.
 };
 
-class Selectable : public Operation {
+class Selectable : public WaitSource {
  public:
+  // Whether a call that may block should let the fibers that wait for the same thing go first.
+  virtual bool must_wait_its_turn() const noexcept { return false; }
+
+  // Stands in for a failed attempt before a wait. Returns false if there is nothing to wait on.
+  virtual bool prepare() { return true; }
+
+  // Rises whenever another party uses up what made it ready. While it stays the same, so does that.
+  virtual std::uint64_t times_taken() const noexcept { return 0; }
+
+  // From now on its waker is told of every event, and stands in for nobody who would use it.
+  virtual void only_watch() noexcept {}
+
   // Comes before each arm() by a select.
   virtual void join(Ballot& /*ballot*/) noexcept {}
 
@@ -40,10 +53,11 @@ class Selectable : public Operation {
 // For a side that has one user: what is ready stays ready, so finish() can do the work.
 class WhenReady : public Selectable {
  public:
-  bool attempt() final {
+  bool prepare() final {
     source_ = source();
-    return source_ == nullptr || source_->ready();
+    return source_ != nullptr;
   }
+  bool attempt() final { return !prepare() || source_->ready(); }
   bool ready() noexcept final { return source_->ready(); }
   void arm(Waker& waker) noexcept final { source_->arm(waker); }
   int disarm(Waker& waker) noexcept final { return source_->disarm(waker); }

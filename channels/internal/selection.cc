@@ -10,11 +10,19 @@
 
 namespace parley::internal {
 
-bool Selection::attempt() {
+bool Selection::attempt_at(Deadline time) {
+  return attempt_each(time, /*takes_turns=*/false) == Round::kWon;
+}
+
+// A `time` of kNever has not been read yet. With `takes_turns`, it stops at an arm that must
+// wait its turn.
+Selection::Round Selection::attempt_each(Deadline time, bool takes_turns) {
   check_vacant();
+  const auto read_time = [&] { return time != kNever ? time : time = parker_time(); };
+  if (has_dormant_timers()) wake_timers(read_time());
   const std::span<Candidate> arms = candidates();
   winner_ = {};
-  if (arms.empty()) return true;
+  if (arms.empty()) return has_dormant_timers() ? Round::kLost : Round::kWon;
   // A wake-up that another arm has had must not die with this select, even if an attempt throws.
   const absl::Cleanup pass_on = [this] { decline(); };
   // Relaxed: whoever cast it has since woken this select.
@@ -23,36 +31,70 @@ bool Selection::attempt() {
     const auto done = std::ranges::find_if(arms, &Selectable::completed, &Candidate::operation);
     if (done != arms.end()) {
       winner_ = *done;
-      return true;
+      return Round::kWon;
     }
   }
   // Shuffling, where a random start would favour an arm that follows idle ones.
   for (std::size_t i = 0; i < arms.size(); ++i) {
     if (!by_priority_ && i + 1 < arms.size()) {
-      std::swap(arms[i], arms[i + per_thread<Dice>().below(arms.size() - i)]);
+      const std::size_t j = i + per_thread<Dice>().below(arms.size() - i);
+      std::swap(arms[i], arms[j]);
+      arms[i].arm->position = i;
+      arms[j].arm->position = j;
     }
-    if (arms[i].operation->attempt()) {
+    Selectable& operation = *arms[i].operation;
+    if (takes_turns && operation.must_wait_its_turn()) {
+      for (const Candidate& skipped : arms.subspan(i)) {
+        if (!skipped.operation->prepare()) return attempt_each(time, /*takes_turns=*/false);
+      }
+      return Round::kMustWaitItsTurn;
+    }
+    if (arms[i].due != kNever ? read_time() >= arms[i].due : operation.attempt()) {
       winner_ = arms[i];
-      return true;
+      return Round::kWon;
     }
+  }
+  return Round::kLost;
+}
+
+// Follows a round that failed. Each arm was then not ready at some moment, but not all at the same.
+// They were, at the start of a round during which nobody else took anything.
+bool Selection::attempt_until_sure() {
+  for (std::uint64_t before = 0; candidates().size() > 1;) {
+    std::uint64_t taken = 0;
+    full_fence();  // These keep the reading between the rounds.
+    for (const Candidate& candidate : candidates()) taken += candidate.operation->times_taken();
+    full_fence();
+    if (std::exchange(before, taken) == taken) break;
+    if (attempt()) return true;
   }
   return false;
 }
 
 Selection::Result Selection::finish() {
+  std::optional<HoldJobs> none;
+  return finish(none);
+}
+
+Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
   const Candidate winner = winner_;
   if (winner.arm == nullptr) return absl::FailedPreconditionError("this select has no enabled arm");
-  fire(winner);
+  fire(winner, hold);
   return winner.id;
 }
 
 Selection::Result Selection::run(const Wait* wait) {
-  if (!attempt()) {
-    if (wait == nullptr) return unavailable();
-    const WaitResult result = perform(*this, *wait);
-    if (result != WaitResult::kReady) return to_status(result);
+  std::optional<HoldJobs> hold(std::in_place);
+  if (wait == nullptr) return attempt() || attempt_until_sure() ? finish(hold) : unavailable();
+
+  if (const Round round = attempt_each(kNever, caller_takes_turns()); round != Round::kWon) {
+    const WaitResult result =
+        round == Round::kLost ? perform(*this, *wait) : perform_in_turn(*this, *wait);
+    const bool won =
+        result == WaitResult::kReady || (result == WaitResult::kTimedOut && attempt_until_sure());
+    if (!won) return to_status(result);
   }
-  return finish();
+  return finish(hold);
 }
 
 bool Selection::ready() noexcept {
@@ -61,7 +103,7 @@ bool Selection::ready() noexcept {
 
 void Selection::arm(Waker& waker) noexcept {
   has_slept_ = true;
-  ballot_.offers = nullptr;
+  std::ranges::fill(ballot_.offers, nullptr);
   for (const Candidate& candidate : candidates()) {
     candidate.operation->join(ballot_);
     candidate.operation->arm(waker);
@@ -91,7 +133,7 @@ bool Selection::hands_over() const noexcept {
 Deadline Selection::due() const noexcept {
   Deadline first = kNever;
   for (const Candidate& candidate : candidates()) {
-    first = std::min(first, candidate.operation->due());
+    first = std::min(first, candidate.due);
   }
   return first;
 }

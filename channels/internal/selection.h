@@ -6,9 +6,11 @@
 #define PARLEY_CHANNELS_INTERNAL_SELECTION_H_
 
 #include <cstddef>
+#include <optional>
 #include <span>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/selectable.h"
 
@@ -20,13 +22,18 @@ class Arm {
   virtual ~Arm() = default;
   virtual Selectable& operation() noexcept = 0;
   virtual bool repeats() const noexcept = 0;
-  virtual void fire() = 0;
+
+  // Ends `hold` once the call has finished, and then runs the handler.
+  virtual void fire(std::optional<HoldJobs>& hold) = 0;
+
+  std::size_t position = 0;  // Among the candidates, if they are shuffled.
 };
 
 struct Candidate {
   Selectable* operation;
   Arm* arm;
   std::size_t id;
+  Deadline due = kNever;  // Of a timer.
 };
 
 class Selection : public Selectable {
@@ -39,7 +46,8 @@ class Selection : public Selectable {
   // All of a select. A null `wait` means not to wait at all.
   Result run(const Wait* wait);
 
-  bool attempt() final;
+  bool attempt() final { return attempt_at(kNever); }
+  bool attempt_at(Deadline time) final;
   bool ready() noexcept final;
   void arm(Waker& waker) noexcept final;
   int disarm(Waker& waker) noexcept final;
@@ -47,7 +55,7 @@ class Selection : public Selectable {
   void vacate() noexcept final;
   bool hands_over() const noexcept final;
   const char* what() const noexcept final { return "a select"; }
-  Deadline due() const noexcept final;
+  Deadline due() const noexcept override;
   void decline() noexcept final;
 
  protected:
@@ -55,12 +63,26 @@ class Selection : public Selectable {
   Selection(Selection&& from) noexcept : by_priority_(from.by_priority_) {}
   ~Selection() = default;
 
+  bool by_priority() const noexcept { return by_priority_; }
   void check_vacant() const noexcept { occupant_.check_vacant(); }
 
  private:
   // The enabled arms. Unless it is by priority, the selection reorders them.
   virtual std::span<Candidate> candidates() const noexcept = 0;
-  virtual void fire(const Candidate& winner) { winner.arm->fire(); }
+  virtual void fire(const Candidate& winner, std::optional<HoldJobs>& hold) {
+    winner.arm->fire(hold);
+  }
+
+  // For timers that are kept apart: whether there are any, and making those that are due
+  // candidates.
+  virtual bool has_dormant_timers() const noexcept { return false; }
+  virtual void wake_timers(Deadline /*time*/) {}
+
+  enum class Round { kWon, kLost, kMustWaitItsTurn };
+
+  Round attempt_each(Deadline time, bool takes_turns);
+  bool attempt_until_sure();
+  Result finish(std::optional<HoldJobs>& hold);
 
   const bool by_priority_;
   Occupant occupant_;
@@ -69,17 +91,16 @@ class Selection : public Selectable {
   Ballot ballot_;
 };
 
-class Timer final : public Selectable {
+// Has no event. A select fires it when it is due.
+class Timer : public Selectable {
  public:
-  explicit Timer(Deadline due) noexcept : due_(due) {}
+  explicit Timer(Deadline due = kNever) noexcept : due_(due) {}
 
-  bool attempt() override { return parker_time() >= due_; }
-  Deadline due() const noexcept override { return due_; }
-
-  bool ready() noexcept override { return false; }
-  void arm(Waker& /*waker*/) noexcept override {}
-  int disarm(Waker& /*waker*/) noexcept override { return 0; }
-  const char* what() const noexcept override { return "a timer"; }
+  Deadline due() const noexcept final { return due_; }
+  bool ready() noexcept final { return false; }
+  void arm(Waker& /*waker*/) noexcept final {}
+  int disarm(Waker& /*waker*/) noexcept final { return 0; }
+  const char* what() const noexcept final { return "ever"; }
 
  private:
   Deadline due_;

@@ -4,9 +4,11 @@
 #define PARLEY_FIBERS_INTERNAL_DESCRIPTORS_H_
 
 #include <cstdint>
+#include <list>
 #include <map>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/flag.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/doorbell.h"
 #include "parley/fibers/internal/inbox.h"
@@ -15,7 +17,7 @@ namespace parley::internal::fibers {
 
 class Descriptors {
  public:
-  Descriptors() = default;
+  explicit Descriptors(Inbox& inbox) noexcept : doorbell_(inbox, bell_) {}
   Descriptors(const Descriptors&) = delete;
   Descriptors& operator=(const Descriptors&) = delete;
   ~Descriptors();
@@ -29,17 +31,24 @@ class Descriptors {
   void poll() noexcept;
 
   // Until one may be ready, the inbox has a wake-up, or the deadline passes.
-  void sleep(Inbox& inbox, Deadline deadline);
+  void sleep(Deadline deadline);
 
  private:
-  class Watch;
+  // Those who wait for one descriptor and have not been woken, and what the epoll set has for it.
+  struct Watches {
+    std::list<Flag*> readers;
+    std::list<Flag*> writers;
+    std::size_t count = 0;  // With those that have been woken, until they leave.
+    std::uint32_t registered = 0;
+  };
 
   absl::Status open();
-  absl::Status update(int fd, int operation);
+  absl::Status update(int fd, Watches& watches);
 
   int epoll_ = -1;
+  Bell bell_;
   Doorbell doorbell_;
-  std::multimap<int, Watch*> watches_;
+  std::map<int, Watches> watches_;
 };
 
 }  // namespace parley::internal::fibers

@@ -1,8 +1,6 @@
 #include "parley/fibers/internal/fiber.h"
 
-#include <vector>
-
-#include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/flag.h"
 #include "parley/fibers/internal/scheduler.h"
 
 namespace parley::internal::fibers {
@@ -26,16 +24,38 @@ void Fiber::wake() noexcept { scheduler.wake(*this); }
 
 // The peer is most likely a fiber that is ready. Letting it run first saves arming, which costs
 // several times as much as a switch.
-bool Fiber::linger(Readiness& event, Deadline /*limit*/, const std::stop_token& /*stop*/) noexcept {
-  return !node_->cancelled() && scheduler.yield() && event.ready();
+bool Fiber::linger(Waiting& event, Deadline /*limit*/, const std::stop_token& stop) noexcept {
+  if (node_->cancelled()) return false;
+  waiting_ = &event;
+  if (stop.stop_possible()) [[unlikely]] {
+    // A request from another thread is as good as one that comes a moment later.
+    const std::stop_callback on_stop(stop, [&] {
+      if (Scheduler::here() == &scheduler) event.cancel();
+    });
+    scheduler.yield();
+  } else {
+    scheduler.yield();
+  }
+  waiting_ = nullptr;
+  return event.ready();
+}
+
+// Fibers run in a fixed order, in which the same one would be first to anything that is left over.
+// So now and again one drops back.
+void Fiber::wait_its_turn(Waiting& event, const std::stop_token& stop) noexcept {
+  constexpr std::size_t kTurnsPerDropBack = 8;
+  linger(event, kNever, stop);
+  if (scheduler.dice.below(kTurnsPerDropBack) == 0) linger(event, kNever, stop);
 }
 
 WaitResult Fiber::park(const Parking& parking) noexcept {
   if (wake_ups_ == 0) {
-    if (parking.interruptible && node_->cancelled()) return WaitResult::kAborted;
+    if (parking.interruptible && tell_cancelled()) return WaitResult::kAborted;
     parking_ = &parking;
+    waiting_ = parking.waiting;
     if (parking.deadline != kNever) scheduler.set_timer(*this, parking.deadline);
     scheduler.suspend();
+    waiting_ = nullptr;
     if (result_ != WaitResult::kReady) return result_;
   }
   --wake_ups_;
@@ -50,6 +70,30 @@ WaitResult Fiber::refusal() const noexcept {
   return node_->cancelled() ? WaitResult::kAborted : WaitResult::kReady;
 }
 
+bool Fiber::has_spare_stack() const noexcept {
+  const auto* top = reinterpret_cast<const std::byte*>(this);
+  return static_cast<const std::byte*>(__builtin_frame_address(0)) - stack > (top - stack) / 2;
+}
+
+bool Fiber::call_on_new_stack(absl::FunctionRef<void()> body) noexcept {
+  Flag done;
+  const auto run = [&] {
+    body();
+    Scheduler::running()->bindings.reset();
+    Scheduler::running()->in_node.unlink();
+    done.set();
+  };
+  if (!scheduler.spawn_helper(*node_, run)) return false;
+  Flag::Source source(done, "callbacks that it has set off");
+  block_until_ready(source);
+  return true;
+}
+
+bool Fiber::tell_cancelled() noexcept {
+  knows_of_cancel = knows_of_cancel || node_->cancelled();
+  return node_->cancelled();
+}
+
 Deadline Fiber::time() noexcept { return scheduler.time(); }
 
 void Fiber::woken(int count) noexcept {
@@ -58,6 +102,9 @@ void Fiber::woken(int count) noexcept {
 }
 
 void Fiber::interrupt(WaitResult why) noexcept {
+  if (why == WaitResult::kAborted && waiting_ != nullptr && waiting_->cancel()) {
+    knows_of_cancel = true;
+  }
   if (parking_ != nullptr && parking_->interruptible) resume(why);
 }
 
@@ -79,16 +126,31 @@ CancelNode::CancelNode(CancelNode* parent) noexcept
   if (parent != nullptr) parent->children_.push_back(*this);
 }
 
-// A walk without recursion, since the tree can be deeper than a fiber's stack.
+// Its scope has ended before the scheduler got round to it.
+CancelNode::~CancelNode() {
+  if (in_stops_.is_linked()) stop_.request_stop();
+}
+
 void CancelNode::cancel() noexcept {
-  // Their callbacks are the user's code, which must not run in the middle of the walk.
-  std::vector<std::stop_source> stops;
+  Stops stops;
+  cancel_but_for(stops);
+  while (!stops.empty()) stop_first(stops);
+}
+
+// A callback may suspend, and the node end meanwhile.
+void CancelNode::stop_first(Stops& stops) noexcept {
+  check_user_code_may_run();
+  const std::stop_source stop = stops.front().stop_;
+  stops.pop_front();
+  stop.request_stop();
+}
+
+// A walk without recursion, since the tree can be deeper than a fiber's stack.
+void CancelNode::cancel_but_for(Stops& stops) noexcept {
   for (CancelNode* node = this; node != nullptr;) {
     if (!std::exchange(node->cancelled_, true)) {
       for (Fiber& fiber : node->fibers_) fiber.interrupt();
-      if (node->stop_.stop_possible() && !attempt([&] { stops.push_back(node->stop_); })) {
-        node->stop_.request_stop();
-      }
+      if (node->stop_.stop_possible()) stops.push_back(*node);
       if (!node->children_.empty()) {
         node = &node->children_.front();
         continue;
@@ -97,7 +159,6 @@ void CancelNode::cancel() noexcept {
     while (node != this && node == &node->parent_->children_.back()) node = node->parent_;
     node = node == this ? nullptr : &*std::next(node->parent_->children_.iterator_to(*node));
   }
-  for (const std::stop_source& stop : stops) stop.request_stop();
 }
 
 std::stop_token CancelNode::stop_token() {

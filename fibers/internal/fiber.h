@@ -20,7 +20,7 @@ namespace parley::internal::fibers {
 
 class CancelNode;
 class Scheduler;
-struct Binding;
+struct Bindings;
 
 using Link =
     boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>>;
@@ -50,11 +50,15 @@ class Fiber final : public Parker, public Sleeper, public Context {
   Fiber(Scheduler& owner, std::byte* stack_bottom, absl::FunctionRef<void()> body) noexcept;
 
   void wake() noexcept override;
-  bool linger(Readiness& event, Deadline limit, const std::stop_token& stop) noexcept override;
+  bool linger(Waiting& event, Deadline limit, const std::stop_token& stop) noexcept override;
   WaitResult park(const Parking& parking) noexcept override;
   void await_wake() noexcept override { park({.interruptible = false, .what = "a wake-up"}); }
   void yield() noexcept override;
+  bool takes_turns() const noexcept override { return true; }
+  void wait_its_turn(Waiting& event, const std::stop_token& stop) noexcept override;
   WaitResult refusal() const noexcept override;
+  bool has_spare_stack() const noexcept override;
+  bool call_on_new_stack(absl::FunctionRef<void()> body) noexcept override;
   Deadline time() noexcept override;
 
   void woken(int count) noexcept override;
@@ -62,6 +66,9 @@ class Fiber final : public Parker, public Sleeper, public Context {
 
   // Ends its wait with `why`, if it is in one that allows that.
   void interrupt(WaitResult why = WaitResult::kAborted) noexcept;
+
+  // Whether it is cancelled, for a caller that will pass the answer on to the user's code.
+  bool tell_cancelled() noexcept;
 
   // Null unless it is parked.
   const Parking* parked() const noexcept { return parking_; }
@@ -72,9 +79,11 @@ class Fiber final : public Parker, public Sleeper, public Context {
   Scheduler& scheduler;
   std::byte* const stack;
   Fiber* next_ready = nullptr;
-  std::shared_ptr<const Binding> bindings;
+  std::shared_ptr<const Bindings> bindings;
   std::uint64_t id = 0;
   std::source_location origin;
+  bool is_helper = true;         // The scheduler started it, and max_fibers does not count it.
+  bool knows_of_cancel = false;  // A call of its own has reported a cancellation.
   Link in_node;
   Link in_scheduler;
 
@@ -85,6 +94,7 @@ class Fiber final : public Parker, public Sleeper, public Context {
   absl::FunctionRef<void()> body_;
   CancelNode* node_ = nullptr;
   const Parking* parking_ = nullptr;
+  Waiting* waiting_ = nullptr;  // Until it runs again, even if it has been woken.
   WaitResult result_ = WaitResult::kReady;
   int wake_ups_ = 0;
 };
@@ -92,11 +102,23 @@ class Fiber final : public Parker, public Sleeper, public Context {
 // Cancelling a node cancels, for good, the fibers in it and every node below it. A node without a
 // parent is thus a shield.
 class CancelNode {
+  Link in_stops_;
+
  public:
+  // Nodes that are cancelled, and whose tokens are yet to be stopped.
+  using Stops = List<CancelNode, &CancelNode::in_stops_>;
+
   explicit CancelNode(CancelNode* parent) noexcept;
+  ~CancelNode();
 
   bool cancelled() const noexcept { return cancelled_; }
+
+  // For a fiber, since it runs stop callbacks.
   void cancel() noexcept;
+
+  // The same in two steps, of which the first runs no user code.
+  void cancel_but_for(Stops& stops) noexcept;
+  static void stop_first(Stops& stops) noexcept;
 
   // Stopped when this is cancelled.
   std::stop_token stop_token();

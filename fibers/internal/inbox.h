@@ -60,7 +60,6 @@ class Inbox final : public Selectable {
     const std::uintptr_t top = top_.load(std::memory_order_relaxed);
     return top != 0 && (top & kAsleep) == 0;
   }
-  bool attempt() override { return ready(); }
 
   void arm(Waker& waker) noexcept override {
     std::uintptr_t empty = 0;

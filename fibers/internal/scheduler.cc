@@ -2,6 +2,7 @@
 
 #include <new>
 
+#include "absl/strings/str_cat.h"
 #include "parley/fibers/local.h"
 
 namespace parley::internal::fibers {
@@ -18,7 +19,7 @@ constexpr std::size_t kColours = 16;
 Scheduler::Scheduler(const parley::fibers::Options& options) noexcept
     : options_(options),
       outer_parker_(per_thread<StackState>().parker),
-      stacks_(options.stack_size, options.max_fibers) {
+      stacks_(options.stack_size) {
   per_thread<Here>().scheduler = this;
 }
 
@@ -26,6 +27,7 @@ Scheduler::~Scheduler() { per_thread<Here>().scheduler = nullptr; }
 
 absl::Status Scheduler::run(absl::FunctionRef<void()> root, const std::source_location& origin) {
   if (absl::Status status = spawn(root_, root, origin); !status.ok()) return status;
+  const NoUserCode inside;
   while (!fibers_.empty()) {
     Fiber* next = take_ready();
     next != nullptr ? switch_to(next) : idle();
@@ -35,21 +37,89 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> root, const std::source_lo
 
 absl::Status Scheduler::spawn(CancelNode& node, absl::FunctionRef<void()> body,
                               const std::source_location& origin) {
-  const absl::StatusOr<std::byte*> stack = stacks_.take();
-  if (!stack.ok()) return stack.status();
-  const std::size_t lines = sizeof(Fiber) / kCacheLine + 1 + forks_ % kColours * 2;
-  auto* fiber = new (*stack + stacks_.size() - lines * kCacheLine) Fiber(*this, *stack, body);
+  if (forked_ == options_.max_fibers) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("this scheduler has ", forked_, " fibers, which is its max_fibers"));
+  }
+  Fiber* fiber = create(node, body);
+  if (fiber == nullptr) {
+    return absl::ResourceExhaustedError(absl::StrCat(
+        "cannot map a stack of ", stacks_.size(), " bytes for fiber number ", forked_ + 1,
+        ": memory or addresses have run out, or vm.max_map_count, at two a fiber"));
+  }
+  ++forked_;
+  fiber->is_helper = false;
   fiber->id = forks_++;
   fiber->origin = origin;
   fiber->bindings = current_bindings();
+  run_first(*fiber);
+  return absl::OkStatus();
+}
+
+bool Scheduler::spawn_helper(CancelNode& node, absl::FunctionRef<void()> body) noexcept {
+  Fiber* fiber = create(node, body);
+  if (fiber == nullptr) return false;
+  fiber->id = running_->id;
+  fiber->origin = running_->origin;
+  fiber->bindings = running_->bindings;
+  run_first(*fiber);
+  return true;
+}
+
+Fiber* Scheduler::create(CancelNode& node, absl::FunctionRef<void()> body) noexcept {
+  std::byte* stack = stacks_.take();
+  if (stack == nullptr) return nullptr;
+  const std::size_t lines = sizeof(Fiber) / kCacheLine + 1 + forks_ % kColours * 2;
+  auto* fiber = new (stack + stacks_.size() - lines * kCacheLine) Fiber(*this, stack, body);
   fiber->move_to(node);
   fibers_.push_back(*fiber);
-  if (running_ != nullptr) {
-    if (first_ready_ == nullptr) last_ready_ = running_;
-    running_->next_ready = std::exchange(first_ready_, running_);
+  return fiber;
+}
+
+void Scheduler::put_first(Fiber& fiber) noexcept {
+  if (first_ready_ == nullptr) last_ready_ = &fiber;
+  fiber.next_ready = std::exchange(first_ready_, &fiber);
+}
+
+// The caller goes on as soon as that suspends or ends.
+void Scheduler::run_first(Fiber& fiber) noexcept {
+  if (running_ != nullptr) put_first(*running_);
+  switch_to(&fiber);
+}
+
+void Scheduler::cancel_from_inside(CancelNode& node) noexcept {
+  node.cancel_but_for(stops_);
+  start_stopper();
+}
+
+// Without a stack, the next poll() tries again.
+void Scheduler::start_stopper() noexcept {
+  if (stops_.empty() || stopper_ != nullptr) return;
+  stopper_ = create(never_cancelled_, &stop_next);
+  if (stopper_ != nullptr) put_first(*stopper_);
+}
+
+// Each token has a fiber of its own, since a callback may wait for another token's.
+void Scheduler::stop_next() noexcept {
+  Scheduler& self = *here();
+  self.stopper_ = nullptr;
+  if (self.stops_.empty()) return;
+  CancelNode::Stops own;
+  own.splice(own.end(), self.stops_, self.stops_.begin());
+  self.start_stopper();
+  CancelNode::stop_first(own);
+}
+
+// Only forks can have been put before it.
+void Scheduler::let_stopper_run() noexcept {
+  while (stopper_ != nullptr) {
+    Fiber* before = nullptr;
+    Fiber** link = &first_ready_;
+    for (; *link != stopper_; link = &before->next_ready) before = *link;
+    *link = stopper_->next_ready;
+    if (last_ready_ == stopper_) last_ready_ = before;
+    run_first(*stopper_);
   }
-  switch_to(fiber);
-  return absl::OkStatus();
 }
 
 [[gnu::always_inline]] inline Fiber* Scheduler::take_ready() noexcept {
@@ -98,11 +168,13 @@ void Scheduler::finish() noexcept {
 
 void Scheduler::free_ended() noexcept {
   std::byte* stack = ended_->stack;
+  if (!ended_->is_helper) --forked_;
   std::exchange(ended_, nullptr)->~Fiber();
   stacks_.give_back(stack);
 }
 
 void Scheduler::collect_wake_ups() noexcept {
+  const NoUserCode inside;
   inbox_.collect([](Inbox::Slip& slip, int count) { static_cast<Sleeper&>(slip).woken(count); });
 }
 

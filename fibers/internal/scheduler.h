@@ -13,6 +13,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
+#include "parley/base/internal/dice.h"
 #include "parley/fibers/internal/descriptors.h"
 #include "parley/fibers/internal/fiber.h"
 #include "parley/fibers/internal/inbox.h"
@@ -39,6 +40,13 @@ class Scheduler {
   absl::Status spawn(CancelNode& node, absl::FunctionRef<void()> body,
                      const std::source_location& origin);
 
+  // The same for a fiber that max_fibers does not count. Returns false if there is no stack.
+  bool spawn_helper(CancelNode& node, absl::FunctionRef<void()> body) noexcept;
+
+  // For the scheduler's own code. Stop callbacks are the user's, so they get a fiber, which runs
+  // next.
+  void cancel_from_inside(CancelNode& node) noexcept;
+
   // For the running fiber. Returns false, without switching, if no other is ready.
   bool yield() noexcept;
   void suspend() noexcept;
@@ -63,10 +71,13 @@ class Scheduler {
   // Delivers the wake-ups that other threads have finished posting.
   void collect_wake_ups() noexcept;
 
-  // That, and the timers: everything that can cancel a fiber which has not suspended.
+  // For the running fiber: that, the timers, and the stop callbacks that follow from them.
+  // Afterwards it knows whether it is cancelled.
   void catch_up() noexcept {
-    if (inbox_.ready()) collect_wake_ups();
-    if (!timers_.empty()) fire_timers();
+    if (inbox_.ready() || !timers_.empty()) deliver();
+    if (!stops_.empty()) [[unlikely]] {
+      let_stopper_run();
+    }
   }
 
   Deadline time() const noexcept { return options_.virtual_clock ? virtual_time_ : now(); }
@@ -75,6 +86,7 @@ class Scheduler {
   Descriptors& descriptors() noexcept { return descriptors_; }
 
   std::vector<std::pair<const void*, std::shared_ptr<void>>> locals;
+  Dice dice = {1};  // Always the same, so that a run can be repeated.
 
  private:
   struct Here {
@@ -85,6 +97,12 @@ class Scheduler {
     Deadline operator()(const Sleeper& sleeper) const noexcept { return sleeper.deadline; }
   };
 
+  Fiber* create(CancelNode& node, absl::FunctionRef<void()> body) noexcept;
+  void put_first(Fiber& fiber) noexcept;
+  void run_first(Fiber& fiber) noexcept;
+  void start_stopper() noexcept;
+  void let_stopper_run() noexcept;
+  static void stop_next() noexcept;
   Fiber* take_ready() noexcept;
   Context& enter(Fiber* fiber) noexcept;
   void switch_to(Fiber* fiber) noexcept;
@@ -92,7 +110,7 @@ class Scheduler {
 
   // scheduler_idle.cc
   void poll() noexcept;
-  void fire_timers() noexcept;
+  void deliver() noexcept;
   void idle();
   void sleep_until(Deadline time);
   void break_deadlock();
@@ -110,17 +128,20 @@ class Scheduler {
   Stacks stacks_;
   List<Fiber, &Fiber::in_scheduler> fibers_;
   std::uint64_t forks_ = 0;
+  std::size_t forked_ = 0;  // Fibers that are alive, but for helpers.
+  CancelNode::Stops stops_;
+  Fiber* stopper_ = nullptr;  // It is ready, and will take the first of those.
   CancelNode root_{nullptr};
+  CancelNode never_cancelled_{nullptr};
 
   boost::intrusive::multiset<
       Sleeper, boost::intrusive::member_hook<Sleeper, decltype(Sleeper::timer), &Sleeper::timer>,
       boost::intrusive::key_of_value<DeadlineOf>, boost::intrusive::constant_time_size<false>>
       timers_;
   Deadline virtual_time_ = now();
-  Descriptors descriptors_;
   absl::Status deadlock_;
-
   alignas(kCacheLine) Inbox inbox_;
+  alignas(kCacheLine) Descriptors descriptors_{inbox_};
 };
 
 }  // namespace parley::internal::fibers

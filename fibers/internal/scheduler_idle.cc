@@ -11,10 +11,9 @@
 namespace parley::internal::fibers {
 namespace {
 
-// After this long asleep it frees spare stacks and looks for a deadlock, and then ever more rarely.
+// After this long asleep it looks for a deadlock and for stacks to free, and then ever more rarely.
 constexpr std::chrono::milliseconds kFirstCheck(50);
 constexpr std::chrono::seconds kLongestBetweenChecks(60);
-constexpr std::size_t kSpareStacks = 64;
 
 constexpr std::chrono::milliseconds kDescriptorPoll(1);
 constexpr std::size_t kMostLinesInReport = 100;
@@ -30,11 +29,16 @@ bool is_only_thread() {
 }  // namespace
 
 void Scheduler::poll() noexcept {
-  catch_up();
+  deliver();
   if (!descriptors_.empty()) descriptors_.poll();
+  start_stopper();
+  stacks_.trim_unused();
 }
 
-void Scheduler::fire_timers() noexcept {
+void Scheduler::deliver() noexcept {
+  const NoUserCode inside;
+  if (inbox_.ready()) collect_wake_ups();
+  if (timers_.empty()) return;
   for (const Deadline end = time(); !timers_.empty() && timers_.begin()->deadline <= end;) {
     Sleeper& sleeper = *timers_.begin();
     sleeper.timer.unlink();
@@ -60,7 +64,6 @@ void Scheduler::idle() {
     sleep_until(until);
     if (inbox_.ready() || now() < check) continue;
     patience = std::min<std::chrono::nanoseconds>(2 * patience, kLongestBetweenChecks);
-    stacks_.trim(kSpareStacks);
     // A thread that has exited has posted its wake-ups, which the next round collects.
     alone = alone || (timer == kNever && is_only_thread());
   }
@@ -69,7 +72,7 @@ void Scheduler::idle() {
 // Inside a pool task it sleeps through the pool's parker, so that another thread takes its place.
 void Scheduler::sleep_until(Deadline time) {
   if (!descriptors_.empty()) {
-    if (outer_parker_ == nullptr) return descriptors_.sleep(inbox_, time);
+    if (outer_parker_ == nullptr) return descriptors_.sleep(time);
     time = std::min(time, now() + kDescriptorPoll);
   }
   if (block_on(inbox_, time) != WaitResult::kExhausted) return;
@@ -83,7 +86,7 @@ void Scheduler::sleep_until(Deadline time) {
 void Scheduler::break_deadlock() {
   const std::string report = who_waits();
   if (deadlock_.ok()) deadlock_ = absl::FailedPreconditionError(report);
-  root_.cancel();
+  cancel_from_inside(root_);
   if (first_ready_ != nullptr) return;
   for (Fiber& fiber : fibers_) fiber.interrupt();
   if (first_ready_ == nullptr) die(report.c_str());

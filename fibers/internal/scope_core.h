@@ -31,6 +31,9 @@ absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
 
 void run_protected(absl::FunctionRef<void()> action);
 
+// Whether a call of the running fiber has told it that it is cancelled.
+bool knows_of_cancel() noexcept;
+
 template <typename Function>
 concept TakesScope = std::is_invocable_v<Function&, parley::fibers::Scope&>;
 

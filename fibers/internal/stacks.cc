@@ -2,9 +2,9 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
+#include <chrono>
 #include <utility>
-
-#include "absl/strings/str_cat.h"
 
 namespace parley::internal::fibers {
 namespace {
@@ -13,38 +13,29 @@ namespace {
 // with -fstack-clash-protection. Also a multiple of every page size.
 constexpr std::size_t kGuard = std::size_t{64} * 1024;
 
+constexpr std::chrono::milliseconds kPeriod(50);
+
 }  // namespace
 
-Stacks::Stacks(std::size_t size, std::size_t most) noexcept
-    : size_((size + kSmallest - 1) / kSmallest * kSmallest), most_(most) {}
+Stacks::Stacks(std::size_t size) noexcept : size_((size + kSmallest - 1) / kSmallest * kSmallest) {}
 
 // At the top, which is in memory anyway.
 std::byte*& Stacks::link(std::byte* stack) const noexcept {
   return reinterpret_cast<std::byte**>(stack + size_)[-1];
 }
 
-absl::StatusOr<std::byte*> Stacks::take() {
+std::byte* Stacks::take() noexcept {
   if (spare_ != nullptr) {
-    --spare_count_;
+    fewest_spare_ = std::min(fewest_spare_, --spare_count_);
     return std::exchange(spare_, link(spare_));
-  }
-  if (mapped_ == most_) {
-    return absl::ResourceExhaustedError(
-        absl::StrCat("this scheduler has ", most_, " fibers, which is its max_fibers"));
   }
   void* mapping = mmap(nullptr, kGuard + size_, PROT_NONE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK | MAP_NORESERVE, -1, 0);
-  if (mapping != MAP_FAILED) {
-    std::byte* stack = static_cast<std::byte*>(mapping) + kGuard;
-    if (mprotect(stack, size_, PROT_READ | PROT_WRITE) == 0) {
-      ++mapped_;
-      return stack;
-    }
-    munmap(mapping, kGuard + size_);
-  }
-  return absl::ResourceExhaustedError(
-      absl::StrCat("cannot map a stack of ", size_, " bytes for fiber number ", mapped_ + 1,
-                   ": memory or addresses have run out, or vm.max_map_count, at two a fiber"));
+  if (mapping == MAP_FAILED) return nullptr;
+  std::byte* stack = static_cast<std::byte*>(mapping) + kGuard;
+  if (mprotect(stack, size_, PROT_READ | PROT_WRITE) == 0) return stack;
+  munmap(mapping, kGuard + size_);
+  return nullptr;
 }
 
 void Stacks::give_back(std::byte* stack) noexcept {
@@ -52,8 +43,15 @@ void Stacks::give_back(std::byte* stack) noexcept {
   ++spare_count_;
 }
 
+void Stacks::end_period() noexcept {
+  if (now() < period_ends_) return;
+  trim(std::max(kAlwaysKept, spare_count_ - fewest_spare_));
+  fewest_spare_ = spare_count_;
+  period_ends_ = now() + kPeriod;
+}
+
 void Stacks::trim(std::size_t keep) noexcept {
-  for (; spare_count_ > keep; --spare_count_, --mapped_) {
+  for (; spare_count_ > keep; --spare_count_) {
     munmap(std::exchange(spare_, link(spare_)) - kGuard, kGuard + size_);
   }
 }

@@ -196,7 +196,7 @@ void Worker::sweep() noexcept {
 }
 
 // What a task waits for is likely to be among its own jobs, if it has any.
-bool Worker::linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept {
+bool Worker::linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept {
   return !forks_.has_private() && !tasks_.has_private() && work() == 0 &&
          !scheduler_.has_shared() && member_.parker.linger(event, deadline, stop);
 }

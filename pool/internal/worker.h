@@ -114,7 +114,7 @@ class Worker final : public Parker {
   bool raise_attention() noexcept;
 
   void wake() noexcept override { member_.parker.wake(); }
-  bool linger(Readiness& event, Deadline deadline, const std::stop_token& stop) noexcept override;
+  bool linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept override;
   WaitResult park(const Parking& parking) noexcept override;
   WaitResult refusal() const noexcept override {
     return refused_ ? WaitResult::kExhausted : WaitResult::kReady;

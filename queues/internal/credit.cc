@@ -22,7 +22,7 @@ absl::Status Credit::await_slowly(const Wait* wait) {
     keep_away_.consider([&] { return room(); });
   }
   if (room_ > 0) return absl::OkStatus();
-  return wait != nullptr ? to_status(block_on(*this, *wait)) : unavailable();
+  return wait != nullptr ? to_status(perform(*this, *wait)) : unavailable();
 }
 
 void Credit::arm(Waker& waker) noexcept {

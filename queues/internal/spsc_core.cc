@@ -39,10 +39,10 @@ bool claim(Atomic<Tag>& tag) {
   return tag.compare_exchange_strong(expected, Tag::kCancel, std::memory_order_relaxed);
 }
 
-absl::Status await_end(Flag& gone, const Ending& ending, const Wait& wait) {
+absl::Status await_end(Flag& gone, Occupant& watcher, const Ending& ending, const Wait& wait) {
+  const Occupancy occupancy(watcher);
   Flag::Source source(gone, "the peer to go");
-  const WaitResult result = block_on(source, wait);
-  return result == WaitResult::kReady ? ending.status() : to_status(result);
+  return await_ending(source, ending, wait);
 }
 
 }  // namespace
@@ -180,6 +180,7 @@ const Ending* SpscCore::receiver_ending() const noexcept {
 }
 
 void SpscCore::end_sending(Ending::Kind kind, const absl::Status& reason) noexcept {
+  sender_watching_.check_vacant();
   if (receiver_ending() == nullptr) {
     sender_ending_.set(kind, reason);
     // Release pairs with poll(), for the ending.
@@ -191,7 +192,7 @@ void SpscCore::end_sending(Ending::Kind kind, const absl::Status& reason) noexce
 }
 
 absl::Status SpscCore::await_receiver_gone(const Wait& wait) {
-  return await_end(receiver_gone_, receiver_ending_, wait);
+  return await_end(receiver_gone_, sender_watching_, receiver_ending_, wait);
 }
 
 // The receiver's side.
@@ -285,7 +286,7 @@ absl::Status SpscCore::await_message(const Wait* wait) {
   if (!ready()) {
     if (wait == nullptr) return unavailable();
     if (streaming_ && falling_behind_pays_) fall_behind();
-    const WaitResult result = block_on(*this, *wait);
+    const WaitResult result = perform(*this, *wait);
     if (result != WaitResult::kReady) return to_status(result);
   }
   return has_message() ? absl::OkStatus() : sender_ending_.status();
@@ -308,11 +309,12 @@ std::size_t SpscCore::size() const noexcept {
 }
 
 absl::Status SpscCore::await_sender_gone(const Wait& wait) {
-  return await_end(sender_gone_, sender_ending_, wait);
+  return await_end(sender_gone_, receiver_watching_, sender_ending_, wait);
 }
 
 void SpscCore::end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept {
   occupant_.check_vacant();
+  receiver_watching_.check_vacant();
   if (!streaming_ && alone()) return;
   receiver_ending_.set(kind, reason);
   // Relaxed: replace_signal() releases it.

@@ -161,6 +161,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   Flag receiver_gone_;
   Chunk* reserved_ = nullptr;
   Atomic<std::uint32_t> chunks_linked_{0};
+  Occupant sender_watching_;
   bool spares_are_coming_ = false;
 
   // The receiver's line.
@@ -169,6 +170,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
   std::uint32_t chunks_seen_linked_ = 0;
   Occupant occupant_;
+  Occupant receiver_watching_;
   std::uint16_t armed_ = 0;  // A select may have several arms on one receiver.
   bool streaming_ = false;
   bool falling_behind_pays_ = false;

@@ -52,6 +52,7 @@ Worker::Reply Worker::await() {
   Reply reply;
   if (thread_.started()) {
     attempt([&] {
+      const Uninterrupted uninterrupted;  // The service is working on the caller's items.
       absl::StatusOr<Layout> layout = client_.recv<Layout>();
       if (layout.ok()) {
         reply.layout = *layout;

@@ -1,6 +1,7 @@
 // Bounds, shared channels, rendezvous, select and coroutines, on the model checker.
 
 #include "parley/channels/async.h"
+#include "parley/channels/internal/doorbell.h"
 #include "parley/channels/shared_channel.h"
 #include "tests/channels/task.h"
 #include "tests/model/ledger.h"
@@ -213,6 +214,150 @@ TEST(Select, ALoserPassesItsWakeUpOn) {
                           .ok());
         },
         [&] { MODEL_CHECK(shared.second.recv().ok()); });
+  });
+}
+
+// In the model one loss is enough to be owed.
+TEST(Shared, WhatIsHandedToAWaiterThatIsOwedIsNeitherLostNorOutOfOrder) {
+  verify(seeded(6000), [] {
+    Items items;
+    const SharedEnds ends = make_bounded_mpmc<Item>(1).value();
+    int received = 0;
+    const auto receive = [&](int& last, const absl::StatusOr<Item>& item) {
+      if (!item.ok()) return;
+      MODEL_CHECK(item->id() > std::exchange(last, item->id()));
+      ++received;
+    };
+    const auto receiver = [&](bool waits) {
+      int last = -1;
+      for (int i = 0; i < 2; ++i)
+        receive(last, waits ? ends.second.recv(1ms) : ends.second.try_recv());
+    };
+    int sent = 0;
+    parallel(
+        [&] {
+          for (int i = 0; i < 3; ++i) sent += ends.first.send(items(i), 1ms).ok() ? 1 : 0;
+        },
+        [&] { receiver(true); }, [&] { receiver(false); });
+    received += ends.second.try_recv().ok() ? 1 : 0;
+    MODEL_CHECK(sent == received && ends.first.room() == 1);
+  });
+}
+
+TEST(Shared, RoomThatIsHandedToASelectThatDoesNotUseItIsPassedOn) {
+  verify(seeded(6000), [] {
+    Items items;
+    const SharedEnds ends = make_bounded_mpmc<Item>(1).value();
+    auto own = make_queue<Item>();
+    MODEL_CHECK(ends.first.send(items(0)).ok());
+    const auto ignore = [](const auto&) {};
+    parallel(
+        [&] {
+          MODEL_CHECK(
+              select_by_priority(on_recv(own.second, ignore), on_send(ends.first, items(1), ignore))
+                  .ok());
+        },
+        [&] {
+          ends.second.try_recv().IgnoreError();
+          ends.first.try_send(items(2)).IgnoreError();
+          internal::spin_hint();
+          ends.second.try_recv().IgnoreError();
+          own.first.close();
+        });
+    ends.second.try_recv().IgnoreError();
+    MODEL_CHECK(ends.first.room() == 1);
+  });
+}
+
+TEST(Shared, AStopAndASendAgreeOnWhoHasTheMessage) {
+  verify(seeded(6000), [] {
+    Items items;
+    const SharedEnds ends = any_shared();
+    const std::stop_source stop;
+    bool sent = false;
+    bool received = false;
+    parallel([&] { sent = ends.first.try_send(items(0)).ok(); },
+             [&] { received = ends.second.recv(stop.get_token()).ok(); },
+             [&] { stop.request_stop(); });
+    MODEL_CHECK(ends.second.try_recv().ok() == (sent && !received));
+  });
+}
+
+// One channel or the other has a message at every moment.
+TEST(Select, SaysUnavailableOnlyIfAtSomeMomentNoArmWasReady) {
+  verify(seeded(4000), [] {
+    Items items;
+    const SharedEnds a = make_mpmc<Item>();
+    const SharedEnds b = make_mpmc<Item>();
+    MODEL_CHECK(a.first.send(items(0)).ok());
+    const auto ignore = [](const auto&) {};
+    parallel(
+        [&] {
+          MODEL_CHECK(b.first.send(items(1)).ok());
+          internal::full_fence();
+          a.second.try_recv().IgnoreError();
+        },
+        [&] {
+          MODEL_CHECK(
+              try_select_by_priority(on_recv(b.second, ignore), on_recv(a.second, ignore)).ok());
+        });
+  });
+}
+
+// Stands for an eventfd, and for the poll(2) that sleeps on it.
+struct ModelBell {
+  void ring() {
+    count.fetch_add(1);
+    internal::futex_wake(&count);
+  }
+  void silence() { count.exchange(0); }
+  void poll() {
+    while (count.load() == 0) internal::futex_wait(count, 0, internal::kNever);
+  }
+
+  internal::Atomic<std::uint32_t> count{1};
+};
+
+template <typename Ends>
+void poll_until_the_end(Ends ends) {
+  Ledger ledger;
+  parallel(
+      [&] {
+        MODEL_CHECK(ledger.send(ends.first) && ledger.send(ends.first));
+        ends.first.close();
+      },
+      [&] {
+        auto call = receiving(internal::Lookup(), ends.second);
+        ModelBell bell;
+        internal::BasicDoorbell<ModelBell> doorbell(call, bell);
+        for (absl::StatusCode code = kOk; code != kOutOfRange;) {
+          bell.poll();
+          if (doorbell.attempt()) code = ledger.received(call.finish());
+        }
+      });
+}
+
+TEST(Pollable, IsReadableWheneverThereIsSomethingToTake) {
+  verify(bounded(2), [] { poll_until_the_end(make_queue<Item>()); });
+  verify(seeded(4000), [] { poll_until_the_end(any_shared()); });
+}
+
+TEST(Pollable, ThatIsIdleOrEndsHoldsUpNoOtherReceiver) {
+  verify(seeded(4000), [] {
+    Items items;
+    const SharedEnds ends = make_mpmc<Item>();
+    auto call = receiving(internal::Lookup(), ends.second);
+    auto bell = std::make_unique<ModelBell>();
+    std::optional<internal::BasicDoorbell<ModelBell>> doorbell(std::in_place, call, *bell);
+    MODEL_CHECK(!doorbell->attempt());
+    const bool stays = choose(2) == 0;
+    parallel([&] { MODEL_CHECK(ends.first.send(items(0)).ok()); },
+             [&] { MODEL_CHECK(ends.second.recv().ok()); },
+             [&] {
+               if (stays) return;
+               doorbell.reset();
+               bell.reset();
+             });
   });
 }
 

@@ -1,6 +1,9 @@
 #include "parley/channels/select.h"
 
 #include <array>
+#include <random>
+#include <set>
+#include <vector>
 
 #include "parley/channels/async.h"
 #include "parley/memory/hazard_pointer.h"
@@ -92,6 +95,37 @@ TEST_P(SelectShared, ALoserPassesItsWakeUpOn) {
   ASSERT_OK(tx->send(1));
   ASSERT_OK(urgent.tx->send(2));
   loop.run_until_done(task);
+}
+
+TEST(Selector, KeepsItsArmsStraightAsTheyComeAndGo) {
+  for (const bool by_priority : {false, true}) {
+    std::minstd_rand random;
+    std::vector<Receiver<int>> ended(3000);
+    Selector selector({.by_priority = by_priority});
+    std::set<std::size_t> ready;
+    std::set<std::size_t> idle;
+    for (Receiver<int>& receiver : ended) {
+      const auto kind = random() % 3;
+      if (kind == 0) ready.insert(selector.add(on_recv(receiver, kIgnore)));
+      if (kind == 1)
+        ready.insert(selector.add(
+            on_timer(std::chrono::steady_clock::now() - 1ms * (random() % 99), kIgnore)));
+      if (kind == 2) idle.insert(selector.add(on_timer(1h, kNever)));
+      if (random() % 3 == 0) {
+        const std::size_t id = random() % ended.size();
+        ASSERT_EQ(selector.remove(id), ready.erase(id) + idle.erase(id) == 1);
+      }
+      if (random() % 3 == 0 && !ready.empty()) {
+        const std::size_t id = selector.try_select().value();
+        ASSERT_TRUE(by_priority ? id == *ready.begin() : ready.contains(id));
+        selector.remove(id);
+        ready.erase(id);
+      }
+      ASSERT_EQ(selector.size(), ready.size() + idle.size());
+    }
+    for (const std::size_t id : ready) EXPECT_TRUE(selector.remove(id));
+    EXPECT_CODE(selector.select(1ms), kDeadlineExceeded);
+  }
 }
 
 // Stands for a wait that is armed and then lost, without the cost of a context switch.

@@ -9,6 +9,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <memory>
+#include <optional>
 #include <source_location>
 #include <stop_token>
 #include <type_traits>
@@ -222,26 +224,45 @@ void at_thread_exit() noexcept {
   model::add_thread_exit_hook(Hook);
 }
 
-// All the model's threads are one to std::stop_callback, so its destructor does not wait for a
-// callback that has started. That only allows more executions.
+void spin_hint(model::Site site = model::Site::current()) noexcept;
+
+// All the model's threads are one to std::stop_callback, so the wait for a callback that has
+// started is made here. The callback may destroy this object, so what they share is on the heap.
 template <typename Callback>
 class StopCallback {
  public:
   StopCallback(const std::stop_token& token, Callback callback)
-      : callback_(token, Run{{}, callback}) {}
+      : callback_(std::in_place, token, Run{{}, callback, progress_}) {}
+
+  ~StopCallback() {
+    callback_.reset();
+    if (progress_->thread < 0 || progress_->thread == model::thread_index()) return;
+    while (!progress_->end.has_value()) spin_hint(model::Site::current());
+    progress_->end->acquire();
+  }
 
  private:
-  struct Run {
-    void operator()() {
-      registration.acquire();
-      callback();
-    }
-
-    model::Ordering registration;
-    Callback callback;
+  struct Progress {
+    int thread = -1;
+    std::optional<model::Ordering> end;
   };
 
-  std::stop_callback<Run> callback_;
+  struct Run {
+    void operator()() {
+      const std::shared_ptr<Progress> kept = progress;
+      kept->thread = model::thread_index();
+      registration.acquire();
+      Callback copy = callback;
+      copy();
+      kept->end.emplace();
+    }
+    model::Ordering registration;
+    Callback callback;
+    std::shared_ptr<Progress> progress;
+  };
+
+  std::shared_ptr<Progress> progress_ = std::make_shared<Progress>();
+  std::optional<std::stop_callback<Run>> callback_;
 };
 
 void light_fence(model::Site site = model::Site::current()) noexcept;
@@ -261,7 +282,6 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected,
 void futex_wake(const Atomic<std::uint32_t>* word,
                 model::Site site = model::Site::current()) noexcept;
 
-void spin_hint(model::Site site = model::Site::current()) noexcept;
 inline void yield_thread() noexcept { spin_hint(); }
 inline int current_cpu() noexcept { return -1; }
 std::chrono::steady_clock::time_point now() noexcept;

@@ -15,6 +15,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/fibers/fibers.h"
 #include "parley/sort/merge_sort.h"
 #include "tests/sort/fixtures.h"
 
@@ -205,6 +206,26 @@ TEST_F(FailureTest, AMoveThatThrowsLosesNothing) {
     ASSERT_TRUE(sorted ? output == stably_sorted(input) : same_elements(output, input)) << failures;
   }
   EXPECT_GT(failures, 30);
+}
+
+// The worker's thread cannot finish until another fiber of the caller's thread has run.
+TEST_F(FailureTest, ACancelledFiberSortsOnAndSuspendsOnlyItself) {
+  const Records input = make_records(2 * kPerThread);
+  Records records = input;
+  std::atomic<bool> other_ran = false;
+  const auto less = [&, caller = std::this_thread::get_id()](Record a, Record b) {
+    while (std::this_thread::get_id() != caller && !other_ran) std::this_thread::yield();
+    return by_key(a, b);
+  };
+  const auto sort = [&](fibers::Scope& scope) {
+    scope.cancel();
+    return merge_sort(records, less, {.threads = 2});
+  };
+  const auto both = [&] {
+    return fibers::both([&] { return fibers::scope(sort); }, [&] { other_ran = true; });
+  };
+  EXPECT_TRUE(fibers::run(both).ok());
+  EXPECT_TRUE(records == stably_sorted(input));
 }
 
 }  // namespace

@@ -185,6 +185,28 @@ TEST(Semaphore, AnAbandonedWaitLosesNoPermit) {
   });
 }
 
+// In the model one loss is enough to be handed the lock.
+TEST(Mutex, IsHandedToAWaiterThatHasLostEvenIfThatGivesUp) {
+  verify(seeded(6000), [] {
+    Mutex mutex;
+    Plain<int> data = 0;
+    const auto use = [&] {
+      data = data + 1;
+      internal::spin_hint();
+      mutex.unlock();
+    };
+    parallel(
+        [&] {
+          for (int i = 0; i < 3; ++i) mutex.lock(), use();
+        },
+        [&] {
+          if (mutex.lock(1ms).ok()) use();
+        },
+        [&] { mutex.lock(), use(); });
+    MODEL_CHECK(data >= 4 && mutex.try_lock());
+  });
+}
+
 TEST(ConditionVariable, AnAbandonedWaitLosesNoSignal) {
   verify(seeded(8000), [] {
     Mutex mutex;
