@@ -16,11 +16,13 @@
 #include "absl/flags/parse.h"
 #include "parley/base/cpu.h"
 #include "parley/sort/merge_sort.h"
+#include "tests/soak/crowd.h"
 #include "tests/soak/links.h"
 #include "tests/support/faults.h"
 #include "tests/support/heap.h"
 
 ABSL_FLAG(std::uint64_t, messages, 5'000'000, "Stop after the round that passes this many.");
+ABSL_FLAG(std::uint64_t, calls, 200'000, "First run crowds until they have made this many calls.");
 ABSL_FLAG(std::uint64_t, seed, 1, "The first round's seed. Each round adds one.");
 
 namespace parley::soak {
@@ -111,12 +113,26 @@ void run(std::uint64_t messages, std::uint64_t first_seed) {
               current_seed - first_seed, totals.received, totals.dropped);
 }
 
+void run_crowds(std::uint64_t calls, std::uint64_t first_seed) {
+  std::uint64_t made = 0;
+  const std::int64_t bytes_at_start = test::live_bytes();
+  for (current_seed = first_seed; made < calls; ++current_seed) {
+    std::fprintf(stderr, "\rcrowd %" PRIu64, current_seed);
+    alarm(120);
+    Random random(current_seed);
+    made += run_crowd(random);
+    // The slack is for this thread's caches of nodes, and for hazard pointers.
+    require(test::live_bytes() < bytes_at_start + (2 << 20));
+  }
+  std::printf("\n%" PRIu64 " crowds: %" PRIu64 " calls\n", current_seed - first_seed, made);
+}
+
 }  // namespace
 
 void require(bool condition, std::source_location where) {
   if (condition) return;
-  std::fprintf(stderr, "\n%s:%u: failed; try --seed=%" PRIu64 " --messages=1\n", where.file_name(),
-               where.line(), current_seed);
+  std::fprintf(stderr, "\n%s:%u: failed; try --seed=%" PRIu64 " --messages=1 --calls=1\n",
+               where.file_name(), where.line(), current_seed);
   std::abort();
 }
 
@@ -124,5 +140,6 @@ void require(bool condition, std::source_location where) {
 
 int main(int argc, char** argv) {
   absl::ParseCommandLine(argc, argv);
+  parley::soak::run_crowds(absl::GetFlag(FLAGS_calls), absl::GetFlag(FLAGS_seed));
   parley::soak::run(absl::GetFlag(FLAGS_messages), absl::GetFlag(FLAGS_seed));
 }
