@@ -61,8 +61,8 @@ class RetiredEntries {
   [[gnu::noinline]] void create() {
     RetiredValues* fresh = RetiredValues::create(sizeof(Entry), destroy);
     RetiredValues* none = nullptr;
-    // Pairs with values(), and with itself.
-    if (!values_.compare_exchange_strong(none, fresh, std::memory_order_acq_rel)) fresh->drop();
+    // Release pairs with values().
+    if (!values_.compare_exchange_strong(none, fresh, std::memory_order_release)) fresh->drop();
   }
 
   Atomic<RetiredValues*> values_{nullptr};

@@ -78,7 +78,7 @@ void take_unprotected(RetiredList& retired, Fenced fenced, Use use) noexcept {
 }
 
 // Returns its number.
-std::uint64_t run_numbered_fence() noexcept {
+std::uint64_t fence_and_count() noexcept {
   Domain& domain = per_process<Domain>();
   // Relaxed: the time is a hint, and the fence orders the count.
   domain.next_shared_fence.store((now() + kBetweenSharedFences).time_since_epoch().count(),
@@ -200,13 +200,13 @@ void sift(RetiredList& retired, RetiredList& unused, Fence fence) noexcept {
     needed = std::max(needed, awaited);
   }
 
-  // Acquire pairs with run_numbered_fence(). Relaxed: the time is a hint.
+  // Acquire pairs with fence_and_count(). Relaxed: the time is a hint.
   std::uint64_t ended = domain.last_fence_ended.load(std::memory_order_acquire);
   const Deadline time = now();
   if (needed > ended &&
       (fence == Fence::kOwn || time.time_since_epoch().count() >=
                                    domain.next_shared_fence.load(std::memory_order_relaxed))) {
-    ended = run_numbered_fence();
+    ended = fence_and_count();
   }
   const auto slots = static_cast<std::int64_t>(kModel ? 0 : per_process<HazardSlots>().size());
   per_thread<Garbage>().rested = time + kRestForEachSlot * slots;

@@ -48,7 +48,7 @@ class Retirable {
 class RetirableObject : public Retirable {
  public:
   RetirableObject() = default;
-  RetirableObject(const RetirableObject& /*other*/) noexcept : Retirable() {}
+  RetirableObject(const RetirableObject& other) noexcept : Retirable(other) {}
   // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): it assigns nothing.
   RetirableObject& operator=(const RetirableObject& /*other*/) noexcept { return *this; }
 
@@ -147,6 +147,7 @@ void clean_up(Action action) noexcept {
     Action action;
   };
   Job* job = nullptr;
+  // NOLINTNEXTLINE(bugprone-unhandled-exception-at-new): attempt() handles it.
   if (attempt([&] { job = new Job{{&Job::finish}, std::move(action)}; })) run_cleanup(*job);
 }
 

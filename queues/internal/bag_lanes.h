@@ -105,10 +105,10 @@ class BagLanes {
 
     // Takes a lane or the seal. Returns false if it is sealed.
     bool append(Lane* lane) noexcept {
-      // Acquire pairs with the release below: whoever goes on to seal must see every lane.
+      // Acquire pairs with the store below: whoever goes on to seal must see every lane.
       for (std::size_t i = filled.load(std::memory_order_acquire);; ++i) {
         Lane* found = nullptr;
-        if (cells[i].compare_exchange_strong(found, lane, std::memory_order_acq_rel)) {
+        if (cells[i].compare_exchange_strong(found, lane, std::memory_order_release)) {
           if (lane != seal()) filled.store(i + 1, std::memory_order_release);
           return true;
         }

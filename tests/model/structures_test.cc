@@ -135,7 +135,8 @@ TEST(SpscRing, ReusesASlotOnlyAfterItWasEmptied) {
 TEST(QueueBag, AConsumerStartsAtALaneThatItHasNeverSeen) {
   model::verify(model::bounded(1), [] {
     QueueBag<int> bag;
-    static_cast<void>(make_hazard_pointer());  // Finding one later would order the threads.
+    // Finding these later would order the threads.
+    static_cast<void>(std::pair(make_hazard_pointer(), make_hazard_pointer()));
     model::parallel([&] { static_cast<void>(bag.empty()); },
                     [&] {
                       const QueueBag<int>::Producer first = bag.producer();
