@@ -23,6 +23,7 @@ void report_lost(const LostHandler& handler, std::exception_ptr exception) noexc
 class Thrown final : public DeletedInTurn<Thrown> {
  public:
   Thrown(std::exception_ptr exception, LostHandler handler) noexcept
+      // NOLINTNEXTLINE(bugprone-throw-keyword-missing)
       : exception_(std::move(exception)), handler_(std::move(handler)) {}
   ~Thrown();
 

@@ -155,6 +155,7 @@ void Task::compute() noexcept {
              })) {
     const Scheduler* const scheduler = scheduler_;
     const LostHandler handler = scheduler != nullptr ? scheduler->lost_handler() : nullptr;
+    // NOLINTNEXTLINE(bugprone-unhandled-exception-at-new): attempt() handles it.
     if (!attempt([&] { thrown_ = Ref<Thrown>(::new Thrown(thrown, handler)); })) {
       report_lost(handler, std::move(thrown));
       status_ = no_memory();

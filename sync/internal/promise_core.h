@@ -136,7 +136,12 @@ class Tenants {
   Tenants() = default;
   Tenants(const Tenants& /*other*/) noexcept {}
   Tenants(Tenants&& other) noexcept { other.check_vacant(); }
-  Tenants& operator=(Tenants /*other*/) noexcept {
+  Tenants& operator=(const Tenants& other) noexcept {
+    if (this != &other) check_vacant();
+    return *this;
+  }
+  Tenants& operator=(Tenants&& other) noexcept {
+    other.check_vacant();
     check_vacant();
     return *this;
   }
