@@ -69,7 +69,7 @@ class ABSL_LOCKABLE PetersonLock {
 
     struct Turn final : internal::Polling {
       explicit Turn(const Side& of) noexcept : side(of) {}
-      bool attempt() noexcept override { return side.has_turn(); }
+      bool try_once() noexcept override { return side.has_turn(); }
       const Side& side;
     };
 

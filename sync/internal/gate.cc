@@ -163,7 +163,7 @@ bool Contender::race() noexcept {
 }
 
 // Returns true when the head has no more to do as the head.
-bool Contender::attempt() noexcept {
+bool Contender::try_once() noexcept {
   taken_ = take();
   return taken_ ||
          (may_block_holders() && parker_time() >= step_back_at_ && place_->has_followers());
@@ -194,7 +194,7 @@ WaitResult Contender::contend(const Wait* wait) noexcept {
     if (wait != nullptr) {
       result = poll(*wait);
     } else {
-      for (SpinWait spin(what()); !attempt();) spin.pause();
+      for (SpinWait spin(what()); !try_once();) spin.pause();
     }
     place_ = nullptr;
     if (result != WaitResult::kReady) return result;

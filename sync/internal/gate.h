@@ -75,7 +75,7 @@ class Contender : public Polling {
   // that this holds up goes to the back after a while, and after twice as long the next time.
   virtual bool may_block_holders() noexcept { return false; }
 
-  bool attempt() noexcept final;
+  bool try_once() noexcept final;
   bool race() noexcept;
   WaitResult contend(const Wait* wait) noexcept;
 

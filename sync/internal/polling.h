@@ -11,10 +11,10 @@ namespace parley::internal {
 
 class Polling : public WaitSource {
  public:
-  // Calls attempt() until it has succeeded once or `wait` runs out.
+  // Calls try_once() until it has succeeded once or `wait` runs out.
   WaitResult poll(const Wait& wait) noexcept;
 
-  bool ready() noexcept final { return done_ = done_ || attempt(); }
+  bool ready() noexcept final { return done_ = done_ || try_once(); }
   void arm(Waker& /*waker*/) noexcept final {}
   int disarm(Waker& /*waker*/) noexcept final { return 0; }
   bool polls() const noexcept override { return true; }
@@ -24,7 +24,7 @@ class Polling : public WaitSource {
   ~Polling() = default;
 
  private:
-  virtual bool attempt() noexcept = 0;
+  virtual bool try_once() noexcept = 0;
 
   bool done_ = false;
 };
