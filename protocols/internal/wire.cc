@@ -1,7 +1,7 @@
 #include "parley/protocols/internal/wire.h"
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/deferred.h"
+#include "parley/queues/internal/access.h"
 
 namespace parley::internal {
 namespace {
@@ -94,34 +94,36 @@ void Wire::connect(Wire& a, Wire& b, Lanes& lanes, bool stamped, std::size_t cap
   b.main_.out = a.main_.in = SpscCore::create(layout, lanes.may_stream());
 }
 
-// As end_sides() does for one lane each way. The peer reads the reason from one lane only.
+// The peer reads the reason from one lane only. That ends before the list of lanes is closed, so a
+// peer that can make no new lane finds it.
 void Wire::end(Ending::Kind kind, const absl::Status& reason) noexcept {
   Lanes* lanes = std::exchange(lanes_, nullptr);
   if (lanes == nullptr) return;
-  const auto [out, in] = std::exchange(main_, {});
+  const auto main = std::exchange(main_, {});
   const int side = side_;
   latest_out_ = latest_in_ = {};
-
+  bool left = false;
   const Lanes::Lane* first = nullptr;
-  const auto for_each = [&first](int sender, auto action) {
+  const auto others = [&](int sender, auto action) {
+    if (!std::exchange(left, true)) {
+      first = lanes->leave();
+      // A coroutine, or the destructor of a message, may destroy this end.
+      if (first != nullptr) lanes->add_owner();
+    }
     for (const Lanes::Lane* lane = first; lane != nullptr; lane = lane->next) {
-      if (lane->sender == sender) action(*static_cast<SpscCore*>(lane->queue));
+      if (lane->sender == sender) action(*static_cast<SpscCore*>(lane->queue), absl::OkStatus());
     }
   };
-  {
-    const HoldJobs hold;
-    if (in != nullptr) in->end_receiving(kind, reason);
-    first = lanes->leave();
-    // A coroutine, or the destructor of a message, may destroy this end.
-    if (first != nullptr) lanes->add_owner();
-    for_each(1 - side, [&](SpscCore& lane) { lane.end_receiving(kind, absl::OkStatus()); });
-    if (credit_in_ != nullptr) std::exchange(credit_in_, nullptr)->end_receiving();
-    if (credit_out_ != nullptr) std::exchange(credit_out_, nullptr)->end_sending();
-    if (out != nullptr) out->end_sending(kind, absl::OkStatus());
-    for_each(side, [&](SpscCore& lane) { lane.end_sending(kind, absl::OkStatus()); });
-  }
-  if (in != nullptr) in->drop_buffered();
-  for_each(1 - side, [](SpscCore& lane) { lane.drop_buffered(); });
+  const auto each_in = [&](auto action) {
+    if (main.in != nullptr) action(*main.in, reason);
+    others(1 - side, action);
+  };
+  const auto each_out = [&](auto action) {
+    if (main.out != nullptr) action(*main.out, absl::OkStatus());
+    others(side, action);
+  };
+  end_queues(each_in, std::exchange(credit_in_, nullptr), each_out,
+             std::exchange(credit_out_, nullptr), kind);
   if (first != nullptr) lanes->drop_owner();
 }
 

@@ -9,6 +9,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/access.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/queues/internal/credit.h"
 #include "parley/queues/internal/spsc_core.h"
@@ -28,9 +29,26 @@ struct QueueSide {
   Credit* bounded = nullptr;
 };
 
-// Ends the sending side `out` and the receiving side `in`; either may be empty. A peer that sees
-// `out` end finds `in` ended too, and sees both before any message's destructor runs. One that sees
-// `in` end first may find `out` merely empty for a moment.
+// Ends one party's queues and their bounds. A peer that sees an outgoing queue end finds the
+// incoming ones ended too, and sees all that before any message's destructor runs. One that sees an
+// incoming queue end first may find an outgoing one merely empty for a moment.
+//
+// `each_in` and `each_out` call their argument with each queue, and the reason to leave in it.
+template <typename EachIn, typename EachOut>
+void end_queues(EachIn each_in, Credit* credit_in, EachOut each_out, Credit* credit_out,
+                Ending::Kind kind) noexcept {
+  {
+    const HoldJobs hold;  // A coroutine that this wakes finds everything ended.
+    each_in(
+        [&](SpscCore& queue, const absl::Status& reason) { queue.end_receiving(kind, reason); });
+    if (credit_in != nullptr) credit_in->end_receiving();
+    if (credit_out != nullptr) credit_out->end_sending();
+    each_out([&](SpscCore& queue, const absl::Status& reason) { queue.end_sending(kind, reason); });
+  }
+  each_in([](SpscCore& queue, const absl::Status& /*reason*/) { queue.drop_buffered(); });
+}
+
+// The same for the sending side `out` and the receiving side `in`; either may be empty.
 void end_live_sides(QueueSide out, QueueSide in, Ending::Kind kind,
                     const absl::Status& reason) noexcept;
 
