@@ -16,12 +16,12 @@ namespace {
 // The loop for a caller that has a stack of its own.
 class BlockingWait final : public WaitLoop<BlockingWait> {
  public:
-  BlockingWait(WaitSource& source, const Wait& wait, bool attempted) noexcept
-      : WaitLoop(source, wait.deadline(), wait.stop_token(), attempted) {}
+  BlockingWait(WaitSource& source, const Wait& wait, Deadline due) noexcept
+      : WaitLoop(source, &wait == &forever() ? kNever : wait.deadline(), due, wait.stop_token()) {}
 
-  WaitResult run(bool in_turn = false) {
+  [[gnu::always_inline]] WaitResult run(bool in_turn) {
     in_turn_ = in_turn;
-    advance();
+    begin();
     return result_;
   }
 
@@ -36,7 +36,7 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
   Waker& waker() noexcept { return *parker_; }
   Deadline time() noexcept { return parker_->time(); }
 
-  bool linger(Deadline until) noexcept {
+  [[gnu::always_inline]] bool linger(Deadline until) noexcept {
     if (parker_->takes_turns() || has_deferred_jobs()) occupy();
     run_deferred_jobs();
     const NoUserCode inside;
@@ -131,15 +131,15 @@ absl::Status not_ended_yet() {
 Deadline parker_time() noexcept { return CurrentParker()->time(); }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {
-  return BlockingWait(source, wait, /*attempted=*/false).run();
+  return source.attempt() ? WaitResult::kReady : perform(source, wait);
 }
 
-WaitResult perform(WaitSource& source, const Wait& wait) {
-  return BlockingWait(source, wait, /*attempted=*/true).run();
+WaitResult perform(WaitSource& source, const Wait& wait, Deadline due) {
+  return BlockingWait(source, wait, due).run(/*in_turn=*/false);
 }
 
-WaitResult perform_in_turn(WaitSource& source, const Wait& wait) {
-  return BlockingWait(source, wait, /*attempted=*/true).run(/*in_turn=*/true);
+WaitResult perform_in_turn(WaitSource& source, const Wait& wait, Deadline due) {
+  return BlockingWait(source, wait, due).run(/*in_turn=*/true);
 }
 
 void block_until_ready(WaitSource& source) noexcept {

@@ -66,8 +66,7 @@ class WaitSource : public Readiness {
   // Where this is overridden, ready() is only a hint that it may be worth another attempt.
   virtual bool attempt() { return ready(); }
 
-  // When attempt_at() succeeds without any event. `time` is by the clock of the wait.
-  virtual Deadline due() const noexcept { return kNever; }
+  // For one that has timers. `time` is by the clock of the wait.
   virtual bool attempt_at(Deadline /*time*/) { return attempt(); }
 
   // These bracket every stretch in which `waiter` is armed, or other code of its thread may run.
@@ -96,8 +95,8 @@ class WaitSource : public Readiness {
 class Occupant {
  public:
   void occupy(const void* waiter) noexcept {
-    const auto tag =
-        static_cast<std::uint16_t>(reinterpret_cast<std::uintptr_t>(waiter) / 8 % 65'521 + 1);
+    const std::uint64_t address = reinterpret_cast<std::uintptr_t>(waiter);
+    const auto tag = static_cast<std::uint16_t>(address * 0x9e3779b97f4a7c15 >> 48 | 1);
     if (tag_ != 0 && tag_ != tag) die("two calls wait in a handle that allows one at a time");
     tag_ = tag;
   }
@@ -135,7 +134,8 @@ struct Parking {
 // Suspends one thread, task or fiber. Wake-ups are counted, and each is consumed by one call.
 class Parker : public Waker {
  public:
-  // Waits a moment without arming anything, if that is cheaper. Returns whether it saw `event`.
+  // Waits a moment without arming anything, if that is cheaper. Returns whether it saw `event`,
+  // and so may be worth doing again.
   virtual bool linger(Waiting& /*event*/, Deadline /*deadline*/,
                       const std::stop_token& /*stop*/) noexcept {
     return false;
@@ -151,7 +151,7 @@ class Parker : public Waker {
   virtual void yield() noexcept { yield_thread(); }
 
   // Whether others share its thread, and run only when it suspends.
-  virtual bool takes_turns() const noexcept { return false; }
+  bool takes_turns() const noexcept { return takes_turns_; }
 
   // For one that does: lets those others run before it takes what they are waiting for too.
   virtual void wait_its_turn(Waiting& /*event*/, const std::stop_token& /*stop*/) noexcept {}
@@ -169,7 +169,12 @@ class Parker : public Waker {
   virtual bool call_on_new_stack(absl::FunctionRef<void()> body) noexcept;
 
  protected:
+  Parker() = default;
+  explicit Parker(bool takes_turns) noexcept : takes_turns_(takes_turns) {}
   ~Parker() = default;
+
+ private:
+  bool takes_turns_ = false;
 };
 
 // Polls, and then sleeps on a futex.
@@ -234,9 +239,9 @@ Deadline parker_time() noexcept;
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept;
 
 // The same for a caller whose own attempt has failed, and for one that has made none because it
-// must wait its turn. An attempt may throw.
-WaitResult perform(WaitSource& source, const Wait& wait);
-WaitResult perform_in_turn(WaitSource& source, const Wait& wait);
+// must wait its turn. An attempt may throw. `due` is when attempt_at() succeeds without any event.
+WaitResult perform(WaitSource& source, const Wait& wait, Deadline due = kNever);
+WaitResult perform_in_turn(WaitSource& source, const Wait& wait, Deadline due = kNever);
 
 // For a call that cannot fail, such as lock(). Not even the cancellation of a fiber ends it.
 void block_until_ready(WaitSource& source) noexcept;

@@ -11,7 +11,7 @@
 // from sleep() or collect(), and calls advance() again when the wake-ups have come.
 //
 //   Waker& waker();
-//   Deadline time();                 The clock that the deadline and the source's due() refer to.
+//   Deadline time();                 The clock that the deadline and `due` refer to.
 //   bool linger(Deadline until);     Waits unarmed, if that pays. Returns whether it did.
 //   bool sleep(Deadline until);      Waits for one wake-up, and subtracts it from `owed_`.
 //   bool collect();                  Waits for all of `owed_`.
@@ -32,26 +32,24 @@ namespace parley::internal {
 template <typename Driver>
 class WaitLoop : protected Waiting {
  protected:
-  // Returns true if the wait has ended. Throws what an attempt throws, which also ends it.
+  // Each returns true if the wait has ended, and throws what an attempt throws, which also ends it.
+  // The first is for a caller whose own attempt has just failed.
+  [[gnu::always_inline]] bool begin() {
+    return (has_limits() && conclude(/*attempted=*/true)) || (wait_once() && advance());
+  }
+
   [[gnu::always_inline]] bool advance() {
-    for (;;) {
+    do {
       if (armed_) withdraw();
       if (!driver().collect()) return false;
       vacate();
-      if (conclude()) return true;
-      const Deadline until = std::min(deadline_, due_);
-      if (driver().linger(until)) continue;
-      occupy();
-      armed_ = true;
-      source_.arm(driver().waker());
-      if (source_.ready()) continue;
-      if (stop_.stop_possible()) on_stop_.emplace(stop_, OnStop{this});
-      if (!driver().sleep(until)) return false;
-    }
+      if (has_limits() ? conclude(/*attempted=*/false) : source_.attempt()) return true;
+    } while (wait_again());
+    return false;
   }
 
   // Afterwards `owed_` is final.
-  void withdraw() noexcept {
+  [[gnu::noinline]] void withdraw() noexcept {
     on_stop_.reset();  // This waits for a callback that has started on another thread.
     if (!std::exchange(armed_, false)) return;
     // Relaxed: the callback is over, and a parker cancels on this thread.
@@ -104,14 +102,10 @@ class WaitLoop : protected Waiting {
     WaitLoop* loop;
   };
 
-  // `stop` outlives it. With `attempted`, it begins by waiting.
-  WaitLoop(WaitSource& source, Deadline deadline, const std::stop_token& stop,
-           bool attempted) noexcept
-      : source_(source),
-        stop_(stop),
-        deadline_(deadline),
-        due_(source.due()),
-        skips_attempt_(attempted) {}
+  // `stop` outlives it.
+  WaitLoop(WaitSource& source, Deadline deadline, Deadline due,
+           const std::stop_token& stop) noexcept
+      : source_(source), stop_(stop), deadline_(deadline), until_(std::min(deadline, due)) {}
   ~WaitLoop() = default;
 
   Driver& driver() noexcept { return static_cast<Driver&>(*this); }
@@ -123,10 +117,27 @@ class WaitLoop : protected Waiting {
     return true;
   }
 
+  // Returns false if the driver has left it to a wake-up to go on.
+  [[gnu::always_inline]] bool wait_once() { return driver().linger(until_) || arm_and_sleep(); }
+  [[gnu::noinline]] bool wait_again() { return wait_once(); }
+
+  [[gnu::noinline]] bool arm_and_sleep() {
+    occupy();
+    armed_ = true;
+    source_.arm(driver().waker());
+    if (source_.ready()) return true;
+    if (stop_.stop_possible()) on_stop_.emplace(stop_, OnStop{this});
+    return driver().sleep(until_);
+  }
+
+  bool has_limits() const noexcept {
+    return until_ != kNever || stop_.stop_possible() || result_ != WaitResult::kReady || refused_;
+  }
+
   // The reasons to give up are read first, so that whatever came before them is seen by the
   // attempt.
-  [[gnu::always_inline]] bool conclude() {
-    const Deadline time = std::min(deadline_, due_) != kNever ? driver().time() : Deadline::min();
+  [[gnu::noinline]] bool conclude(bool attempted) {
+    const Deadline time = until_ != kNever ? driver().time() : Deadline::min();
     if (stop_.stop_requested()) {
       result_ = WaitResult::kAborted;
     } else if (result_ == WaitResult::kReady && time >= deadline_) {
@@ -134,7 +145,7 @@ class WaitLoop : protected Waiting {
     }
     if (refused_ && result_ == WaitResult::kReady) result_ = WaitResult::kAborted;
     const bool gives_up = result_ != WaitResult::kReady;
-    const bool skips = std::exchange(skips_attempt_, false) && !gives_up;
+    const bool skips = attempted && !gives_up;
     const bool timer_was_first = std::exchange(came_due_, false);
     if (skips || (refused_ && !timer_was_first) || !source_.attempt_at(time)) return gives_up;
     result_ = WaitResult::kReady;
@@ -142,8 +153,7 @@ class WaitLoop : protected Waiting {
   }
 
   const Deadline deadline_;
-  const Deadline due_;
-  bool skips_attempt_;
+  const Deadline until_;  // When to attempt again without any event.
   bool came_due_ = false;
   bool occupying_ = false;
   bool armed_ = false;

@@ -29,7 +29,7 @@ Deadline::duration skew_of_parker() noexcept {
 AsyncWait::AsyncWait(Selectable& operation, const Wait& wait,
                      std::coroutine_handle<> coroutine) noexcept
     : KeptStop{wait.stop_token()},
-      WaitLoop(operation, wait.deadline(), token, /*attempted=*/true),
+      WaitLoop(operation, wait.deadline(), operation.due(), token),
       DeferredJob{[](DeferredJob& job) noexcept { static_cast<AsyncWait&>(job).run(); }},
       coroutine_(coroutine),
       skew_(skew_of_parker()) {}
@@ -38,15 +38,15 @@ void AsyncWait::Resumption::operator()() const {
   if (wait_->ended_) return;
   {
     const HoldJobs hold;  // What an attempt sets off may destroy this coroutine.
-    if (!wait_->proceed()) return;
+    if (!wait_->proceed(/*first=*/false)) return;
   }
   if (!wait_->destroyed_) wait_->coroutine_.resume();
 }
 
 // After false, another thread may be running the loop.
-bool AsyncWait::proceed() noexcept {
+bool AsyncWait::proceed(bool first) noexcept {
   bool ended = true;
-  if (std::exception_ptr thrown = exception_from([&] { ended = advance(); })) {
+  if (std::exception_ptr thrown = exception_from([&] { ended = first ? begin() : advance(); })) {
     exception_ = std::move(thrown);
     result_ = WaitResult::kExhausted;
   }

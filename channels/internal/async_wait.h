@@ -51,7 +51,7 @@ class AsyncWait : private KeptStop,
   virtual ~AsyncWait() = default;
 
   // Runs the loop. Returns true if it has ended, and false if it will resume the coroutine.
-  bool proceed() noexcept;
+  bool proceed(bool first) noexcept;
 
   // Once it has ended. Rethrows what an attempt threw.
   WaitResult result() const;

@@ -40,7 +40,7 @@ class [[nodiscard]] Awaitable {
 
   bool await_suspend(std::coroutine_handle<> coroutine) {
     state_ = Ref<AsyncWait>(new State(std::move(executor_), call_, wait_, coroutine));
-    return !state_->proceed();
+    return !state_->proceed(/*first=*/true);
   }
 
   Result await_resume() {

@@ -43,7 +43,7 @@ class BasicDoorbell final : private WaitLoop<BasicDoorbell<Signal>>, private Wak
  public:
   // `bell` is readable. Both outlive this.
   BasicDoorbell(Selectable& operation, Signal& bell) noexcept
-      : Loop(operation, kNever, forever().stop_token(), /*attempted=*/false), bell_(bell) {
+      : Loop(operation, kNever, kNever, forever().stop_token()), bell_(bell) {
     operation.only_watch();
   }
   ~BasicDoorbell() { disarm(); }

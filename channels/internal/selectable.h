@@ -25,6 +25,9 @@ struct Ballot {
 
 class Selectable : public WaitSource {
  public:
+  // When attempt_at() succeeds without any event.
+  virtual Deadline due() const noexcept { return kNever; }
+
   // Whether a call that may block should let the fibers that wait for the same thing go first.
   virtual bool must_wait_its_turn() const noexcept { return false; }
 

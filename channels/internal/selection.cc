@@ -89,7 +89,7 @@ Selection::Result Selection::run(const Wait* wait) {
 
   if (const Round round = attempt_each(kNever, caller_takes_turns()); round != Round::kWon) {
     const WaitResult result =
-        round == Round::kLost ? perform(*this, *wait) : perform_in_turn(*this, *wait);
+        round == Round::kLost ? perform(*this, *wait, due()) : perform_in_turn(*this, *wait, due());
     const bool won =
         result == WaitResult::kReady || (result == WaitResult::kTimedOut && attempt_until_sure());
     if (!won) return to_status(result);

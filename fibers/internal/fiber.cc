@@ -6,7 +6,8 @@
 namespace parley::internal::fibers {
 
 Fiber::Fiber(Scheduler& owner, std::byte* stack_bottom, absl::FunctionRef<void()> body) noexcept
-    : Context(stack_bottom,
+    : Parker(/*takes_turns=*/true),
+      Context(stack_bottom,
               static_cast<std::size_t>(reinterpret_cast<std::byte*>(this) - stack_bottom), main),
       scheduler(owner),
       stack(stack_bottom),
@@ -23,21 +24,21 @@ void Fiber::main(Context& self) noexcept {
 void Fiber::wake() noexcept { scheduler.wake(*this); }
 
 // The peer is most likely a fiber that is ready. Letting it run first saves arming, which costs
-// several times as much as a switch.
+// several times as much as a switch. Once is enough.
 bool Fiber::linger(Waiting& event, Deadline /*limit*/, const std::stop_token& stop) noexcept {
   if (node_->cancelled()) return false;
   waiting_ = &event;
-  if (stop.stop_possible()) [[unlikely]] {
-    // A request from another thread is as good as one that comes a moment later.
-    const std::stop_callback on_stop(stop, [&] {
-      if (Scheduler::here() == &scheduler) event.cancel();
-    });
-    scheduler.yield();
-  } else {
-    scheduler.yield();
-  }
+  stop.stop_possible() ? yield_watching(event, stop) : void(scheduler.yield());
   waiting_ = nullptr;
-  return event.ready();
+  return false;
+}
+
+// A request from another thread is as good as one that comes a moment later.
+[[gnu::noinline]] void Fiber::yield_watching(Waiting& event, const std::stop_token& stop) noexcept {
+  const std::stop_callback on_stop(stop, [&] {
+    if (Scheduler::here() == &scheduler) event.cancel();
+  });
+  scheduler.yield();
 }
 
 // Fibers run in a fixed order, in which the same one would be first to anything that is left over.

@@ -54,7 +54,6 @@ class Fiber final : public Parker, public Sleeper, public Context {
   WaitResult park(const Parking& parking) noexcept override;
   void await_wake() noexcept override { park({.interruptible = false, .what = "a wake-up"}); }
   void yield() noexcept override;
-  bool takes_turns() const noexcept override { return true; }
   void wait_its_turn(Waiting& event, const std::stop_token& stop) noexcept override;
   WaitResult refusal() const noexcept override;
   bool has_spare_stack() const noexcept override;
@@ -89,6 +88,7 @@ class Fiber final : public Parker, public Sleeper, public Context {
 
  private:
   static void main(Context& self) noexcept;
+  void yield_watching(Waiting& event, const std::stop_token& stop) noexcept;
   void resume(WaitResult result) noexcept;
 
   absl::FunctionRef<void()> body_;

@@ -115,6 +115,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   void drop_buffered() noexcept { run_cleanup(*this); }
 
   bool ready() noexcept override { return poll() != Tag::kNil; }
+  bool attempt() override { return has_message() || ready(); }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
   void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
