@@ -10,7 +10,6 @@
 #include <optional>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/channels/internal/hub_waiter.h"
@@ -52,7 +51,8 @@ class Mailbox final : public Hub {
     if (is_owing(Role::kReceiving)) [[unlikely]] {
       push_or_hand_over(std::forward<U>(message));
     } else {
-      push(std::forward<U>(message));
+      Ticket ticket = {this};
+      push(std::forward<U>(message), ticket);
     }
     return true;
   }
@@ -101,17 +101,23 @@ class Mailbox final : public Hub {
     if (flavour() == Flavour::kBounded) release();
   }
 
-  // This and the next use the caller's ticket, or release it.
+  // The caller's ticket, which is released unless a push uses it.
+  struct Ticket {
+    ~Ticket() {
+      if (unused != nullptr) unused->release_if_bounded();
+    }
+    Mailbox* unused;
+  };
+
   template <typename U>
-  [[gnu::always_inline]] void push(U&& message) {
-    absl::Cleanup if_it_throws = [this] { release_if_bounded(); };
+  [[gnu::always_inline]] void push(U&& message, Ticket& ticket) {
     if constexpr (std::same_as<U, T> && !Post::kBoxed) {
       queue_.try_push(message);
     } else {
       Letter letter = Post::seal(std::forward<U>(message));
       queue_.try_push(letter);
     }
-    std::move(if_it_throws).Cancel();
+    ticket.unused = nullptr;
     flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
   }
 
@@ -120,6 +126,7 @@ class Mailbox final : public Hub {
   template <typename U>
   [[gnu::noinline]] void push_or_hand_over(U&& message) {
     const HoldJobs hold;
+    Ticket ticket = {this};
     bool handed = false;
     const auto transfer = [&](HubWaiter& receiver) {
       std::optional<Letter> earlier = take();
@@ -127,13 +134,10 @@ class Mailbox final : public Hub {
       static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
           handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
     };
-    absl::Cleanup unless_pushed = [this] { release_if_bounded(); };
     if (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest)) {
       HubWaiter::of(oldest).give_message(transfer);
     }
-    if (handed) return;
-    std::move(unless_pushed).Cancel();
-    push(std::forward<U>(message));
+    if (!handed) push(std::forward<U>(message), ticket);
   }
 
   std::optional<Letter> pop() {

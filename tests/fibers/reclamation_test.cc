@@ -55,10 +55,10 @@ TEST(SuspendedDestructor, HoldsUpNoOtherHazardObject) {
     test::OnDestroy value;
   };
   SlowAtFirst values;
+  const auto retire = [&](int count) {
+    for (; count > 0; --count) (new Object{{}, values.make()})->retire();
+  };
   in_fibers([&](Scope& scope) {
-    const auto retire = [&](int count) {
-      for (; count > 0; --count) (new Object{{}, values.make()})->retire();
-    };
     start(scope, [&] { retire(100), reclaim_retired(); });
     EXPECT_OK(sleep(1ms));
     retire(10'000);

@@ -156,8 +156,8 @@ TEST(HandlesDeathTest, EndingOneWhileAnyWaitIsInItSaysSo) {
 TEST(SortedList, AVisitorThatSleepsShutsNobodyOut) {
   SortedList<int, int> list;
   list.insert(1, 1);
+  int visits = 0;
   in_fibers([&](Scope& scope) {
-    int visits = 0;
     EXPECT_OK(scope.fork_daemon([&] {
       for (; visits < 100 && !cancelled(); ++visits)
         list.visit(1, [](int) { sleep(1ms).IgnoreError(); });

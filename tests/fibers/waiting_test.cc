@@ -84,8 +84,8 @@ TEST(Fairness, AWaiterIsServedThoughAnotherKeepsTakingWhatItWasWokenFor) {
   const auto rounds_until_served = [](const Job& wait,
                                       const std::function<void()>& offer_and_steal) {
     int rounds = 0;
+    bool served = false;
     in_fibers([&](Scope& scope) {
-      bool served = false;
       start(scope, [&] { served = wait().ok(); });
       for (; !served && rounds < 100 && sleep(1ms).ok() && !served; ++rounds) offer_and_steal();
       scope.cancel();
