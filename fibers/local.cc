@@ -24,11 +24,9 @@ struct Bindings {
 
 namespace {
 
-const Bindings* find_binding(const void* key) noexcept {
-  const Bindings* binding = current_bindings().get();
-  while (binding != nullptr && binding->key != key) binding = binding->outer.get();
-  return binding;
-}
+// A value may point to those that it hides, as a span does to its parent. But fibers that each bind
+// a key and fork the next must not keep every generation.
+constexpr std::size_t kHiddenKept = 32;
 
 }  // namespace
 
@@ -46,20 +44,28 @@ std::shared_ptr<const Bindings>& current_bindings() noexcept {
 }
 
 std::shared_ptr<const Bindings> bind(const void* key, std::shared_ptr<const void> value) {
+  std::size_t hidden = 0;
+  for (const Bindings* old = current_bindings().get(); old != nullptr; old = old->outer.get()) {
+    if (old->key == key) ++hidden;
+  }
   std::shared_ptr<const Bindings> first = std::make_shared<Bindings>(key, std::move(value));
-  const Bindings* hidden = find_binding(key);
+  if (hidden < 2 * kHiddenKept) {
+    first->outer = current_bindings();
+    return first;
+  }
+  hidden = 0;
   const Bindings* last = first.get();
-  for (const Bindings* kept = current_bindings().get(); hidden != nullptr && kept != hidden;
-       kept = kept->outer.get()) {
-    last->outer = std::make_shared<Bindings>(kept->key, kept->value);
+  for (const Bindings* old = current_bindings().get(); old != nullptr; old = old->outer.get()) {
+    if (old->key == key && ++hidden > kHiddenKept) continue;
+    last->outer = std::make_shared<Bindings>(old->key, old->value);
     last = last->outer.get();
   }
-  last->outer = hidden != nullptr ? hidden->outer : current_bindings();
   return first;
 }
 
 const void* bound_value(const void* key) noexcept {
-  const Bindings* binding = find_binding(key);
+  const Bindings* binding = current_bindings().get();
+  while (binding != nullptr && binding->key != key) binding = binding->outer.get();
   return binding != nullptr ? binding->value.get() : nullptr;
 }
 

@@ -17,8 +17,7 @@
 namespace parley {
 namespace internal::fibers {
 
-// A list with the innermost value of each key, innermost first. What a binding hides is kept only
-// by those who can still see it.
+// A list, innermost first.
 struct Bindings;
 
 // The calling fiber's, or else the thread's.
@@ -45,7 +44,7 @@ class FiberLocal {
   FiberLocal& operator=(const FiberLocal&) = delete;
 
   // Calls `function` with this key bound to `value`. Fibers that are forked meanwhile keep that
-  // binding for as long as they live, but not one of the same key that it hides.
+  // binding for as long as they live, until 32 more of the same key have hidden it.
   template <std::invocable Function>
   decltype(auto) with(T value, Function&& function) const {
     auto& bindings = internal::fibers::current_bindings();

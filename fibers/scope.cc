@@ -35,13 +35,14 @@ class ScopeCore final : private Sleeper {
         daemon_node_.cancel();
         join(daemons_);
         node_.cancel();
+        node_.await_helper();
         release();
       }
       timer.unlink();
     }
     // Another thread may have posted the stop.
     if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
-    owner_.tell_cancelled();
+    if (absl::IsAborted(failure_)) owner_.tell_cancelled();
     if (exception_) std::rethrow_exception(exception_);
     return timed_out_ && absl::IsAborted(failure_) ? to_status(WaitResult::kTimedOut) : failure_;
   }

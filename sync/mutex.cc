@@ -41,7 +41,7 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
 
   void arm(internal::Waker& waker) noexcept override {
     armed_ = true;
-    owed_ = losses_ >= internal::most_losses();
+    owed_ = losses_ >= internal::most_losses() || (takes_turns_ && is_wanted());
     QueuedWakerBase::arm(mutex_.sleepers_, waker);
     std::uint32_t state = mutex_.state_.load();
     // Relaxed: the load is already ordered before the unlock() that clears this bit.
@@ -68,6 +68,10 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
   // Relaxed: only a hint.
   bool is_free() const noexcept {
     return (mutex_.state_.load(std::memory_order_relaxed) & kLocked) == 0;
+  }
+
+  bool is_wanted() const noexcept {
+    return (mutex_.state_.load(std::memory_order_relaxed) & kWanted) != 0;
   }
 
   Mutex& mutex_;

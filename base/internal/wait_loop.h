@@ -4,8 +4,8 @@
 // when that many have arrived. So nobody holds the waker once the loop has ended.
 //
 // Whoever cancels a suspended wait withdraws its waker there and then. That settles the order: if
-// the source has claimed the waker the event came first, and the loop attempts once more. Otherwise
-// it ends without an attempt, and what arrives later goes to somebody else.
+// the source has claimed the waker and is still ready, the event came first, and the loop attempts
+// once more. Otherwise it ends without an attempt, and what arrives later goes to somebody else.
 //
 // A Driver derives from this and says how its caller suspends. One that cannot block returns false
 // from sleep() or collect(), and calls advance() again when the wake-ups have come.
@@ -77,11 +77,11 @@ class WaitLoop : protected Waiting {
 
   bool ready() noexcept final { return source_.ready(); }
 
-  // On its own thread it can also see that what the wait was woken for has gone to another.
+  // Whoever calls this has the source to itself, since the loop is suspended or waits in
+  // withdraw().
   bool cancel() noexcept override {
     if (armed_ ? !disarm_early() : bool{refused_}) return false;
-    const bool woken = !armed_ || claims_ > 0;
-    refused_ = !woken || !((armed_ && source_.hands_over()) || source_.ready());
+    refused_ = (armed_ && claims_ == 0) || !source_.ready();
     return refused_;
   }
 
@@ -95,7 +95,7 @@ class WaitLoop : protected Waiting {
 
   struct OnStop {
     void operator()() const noexcept {
-      if (loop->disarm_early()) loop->refused_ = loop->claims_ == 0;
+      loop->WaitLoop::cancel();
       loop->stopped_ = true;
       loop->driver().waker().wake();
     }

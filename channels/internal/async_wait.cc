@@ -50,8 +50,10 @@ bool AsyncWait::proceed(bool first) noexcept {
     exception_ = std::move(thrown);
     result_ = WaitResult::kExhausted;
   }
-  if (ended) ended_ = true;
-  return ended;
+  if (!ended) return false;
+  ended_ = true;
+  if (result_ != WaitResult::kReady) static_cast<Selectable&>(source_).decline();
+  return true;
 }
 
 bool AsyncWait::sleep(Deadline until) noexcept {

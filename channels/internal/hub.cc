@@ -95,7 +95,7 @@ bool Hub::release_to_oldest() noexcept {
 
 // Relaxed: the select fences.
 std::uint64_t Hub::times_taken(Role role) const noexcept {
-  return taken_.load(std::memory_order_relaxed) +
+  return taken_[static_cast<int>(role)].load(std::memory_order_relaxed) +
          (role == Role::kSending ? admitted_.load(std::memory_order_relaxed) : pops());
 }
 
@@ -130,7 +130,7 @@ std::uint32_t Hub::count_in(Role role) noexcept {
 }
 
 void Hub::count_out(Role role) noexcept {
-  count_taken();
+  count_taken(other(role));
   counts_.fetch_sub(std::uint64_t{1} << count_shift(role), std::memory_order_relaxed);
 }
 

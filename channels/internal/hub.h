@@ -142,7 +142,9 @@ class Hub : private DeferredJob {
   }
 
   // For what is taken without passing through the queue. Relaxed: see times_taken().
-  void count_taken() noexcept { taken_.fetch_add(1, std::memory_order_relaxed); }
+  void count_taken(Role role) noexcept {
+    taken_[static_cast<int>(role)].fetch_add(1, std::memory_order_relaxed);
+  }
   void count_dropped() noexcept { dropped_.fetch_add(1, std::memory_order_relaxed); }
 
  private:
@@ -179,7 +181,7 @@ class Hub : private DeferredJob {
 
   alignas(kCacheLine) Atomic<std::uint64_t> released_{0};
   Atomic<std::uint64_t> counts_{0};  // Senders in the low half, receivers in the high.
-  Atomic<std::uint64_t> taken_{0};
+  Atomic<std::uint64_t> taken_[2];   // By the side that it would have made ready.
   KeepAway receivers_away_;
 };
 

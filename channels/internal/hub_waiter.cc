@@ -77,7 +77,8 @@ std::uint64_t HubWaiter::times_taken() const noexcept { return hub_->times_taken
 
 bool HubWaiter::ready() noexcept {
   if (saw_partner_ && misses_ > 1) hesitate(misses_);
-  if (saw_partner_ || (owes_attempt_ && owed_) || hub_->gone(other(role_))) return true;
+  const bool may_have_been_given = owes_attempt_ && (owed_ || hands_over());
+  if (saw_partner_ || may_have_been_given || hub_->gone(other(role_))) return true;
   return hub_->can_go_on(role_);
 }
 

@@ -190,7 +190,7 @@ class Mailbox final : public Hub {
     typename Post::Boxed first(returned_.exchange(nullptr));
     if (first == nullptr) return first;
     const HoldJobs hold;
-    count_taken();
+    count_taken(Role::kReceiving);
     Envelope<T>* rest = first->next;
     first->next = nullptr;
     if (rest != nullptr) add_returned(rest);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
@@ -58,15 +59,44 @@ Selection::Round Selection::attempt_each(Deadline time, bool takes_turns) {
 }
 
 // Follows a round that failed. Each arm was then not ready at some moment, but not all at the same.
-// They were, at the start of a round during which nobody else took anything.
+// They were, at the start of a round during which nobody else took anything from them.
+//
+// Arms that others do take from would spoil every long round, so they get short ones of their own,
+// and the moment is the start of the last of those.
 bool Selection::attempt_until_sure() {
-  for (std::uint64_t before = 0; candidates().size() > 1;) {
-    std::uint64_t taken = 0;
-    full_fence();  // These keep the reading between the rounds.
-    for (const Candidate& candidate : candidates()) taken += candidate.operation->times_taken();
+  const std::span<Candidate> arms = candidates();
+  constexpr std::uint64_t kBusy = UINT64_MAX;
+  const auto wins = [&](const Candidate* arm) { return (winner_ = *arm).operation->attempt(); };
+  std::vector<Candidate*> busy;
+  const auto taken_from_busy = [&] {
+    std::uint64_t count = 0;
+    full_fence();  // The fences keep each reading between the attempts around it.
+    for (const Candidate* arm : busy) count += arm->operation->times_taken();
     full_fence();
-    if (std::exchange(before, taken) == taken) break;
-    if (attempt()) return true;
+    return count;
+  };
+
+  full_fence();
+  bool ever_taken = false;
+  for (Candidate& arm : arms) ever_taken |= (arm.times_taken = arm.operation->times_taken()) != 0;
+  for (bool sure = !ever_taken || arms.size() == 1; !sure;) {
+    for (std::uint64_t before = taken_from_busy();;) {
+      if (std::ranges::any_of(busy, wins)) return true;
+      if (busy.size() <= 1) break;
+      const std::uint64_t after = taken_from_busy();
+      if (std::exchange(before, after) == after) break;
+    }
+    for (Candidate& arm : arms) {
+      if (arm.times_taken != kBusy && wins(&arm)) return true;
+    }
+    full_fence();
+    sure = true;
+    for (Candidate& arm : arms) {
+      if (arm.times_taken == kBusy || arm.times_taken == arm.operation->times_taken()) continue;
+      arm.times_taken = kBusy;
+      busy.push_back(&arm);
+      sure = false;
+    }
   }
   return false;
 }
@@ -90,9 +120,10 @@ Selection::Result Selection::run(const Wait* wait) {
   if (const Round round = attempt_each(kNever, caller_takes_turns()); round != Round::kWon) {
     const WaitResult result =
         round == Round::kLost ? perform(*this, *wait, due()) : perform_in_turn(*this, *wait, due());
-    const bool won =
-        result == WaitResult::kReady || (result == WaitResult::kTimedOut && attempt_until_sure());
-    if (!won) return to_status(result);
+    if (result != WaitResult::kReady) {
+      decline();
+      return to_status(result);
+    }
   }
   return finish(hold);
 }

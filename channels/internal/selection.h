@@ -6,6 +6,7 @@
 #define PARLEY_CHANNELS_INTERNAL_SELECTION_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <span>
 
@@ -33,7 +34,8 @@ struct Candidate {
   Selectable* operation;
   Arm* arm;
   std::size_t id;
-  Deadline due = kNever;  // Of a timer.
+  Deadline due = kNever;          // Of a timer.
+  std::uint64_t times_taken = 0;  // Scratch space of attempt_until_sure().
 };
 
 class Selection : public Selectable {

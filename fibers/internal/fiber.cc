@@ -127,9 +127,27 @@ CancelNode::CancelNode(CancelNode* parent) noexcept
   if (parent != nullptr) parent->children_.push_back(*this);
 }
 
-// Its scope has ended before the scheduler got round to it.
 CancelNode::~CancelNode() {
-  if (in_stops_.is_linked()) stop_.request_stop();
+  // Nobody has got round to it yet.
+  if (in_stops_.is_linked()) {
+    in_stops_.unlink();
+    stop_.request_stop();
+  }
+  await_helper();
+}
+
+void CancelNode::stop_first_and_be_awaited(Stops& stops) noexcept {
+  CancelNode& node = stops.front();
+  node.helper_is_stopping_ = true;
+  stop_first(stops);
+  node.helper_is_stopping_ = false;
+  node.helper_done_.set();
+}
+
+void CancelNode::await_helper() noexcept {
+  if (!helper_is_stopping_) return;
+  Flag::Source source(helper_done_, "the stop callbacks of its scope");
+  block_until_ready(source);
 }
 
 void CancelNode::cancel() noexcept {

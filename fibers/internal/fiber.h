@@ -12,6 +12,7 @@
 #include <stop_token>
 
 #include "absl/functional/function_ref.h"
+#include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
 #include "parley/fibers/internal/context.h"
 #include "parley/fibers/internal/inbox.h"
@@ -82,7 +83,7 @@ class Fiber final : public Parker, public Sleeper, public Context {
   std::uint64_t id = 0;
   std::source_location origin;
   bool is_helper = true;         // The scheduler started it, and max_fibers does not count it.
-  bool knows_of_cancel = false;  // A call of its own has reported a cancellation.
+  bool knows_of_cancel = false;  // A call of its own has reported that its node is cancelled.
   Link in_node;
   Link in_scheduler;
 
@@ -120,6 +121,10 @@ class CancelNode {
   void cancel_but_for(Stops& stops) noexcept;
   static void stop_first(Stops& stops) noexcept;
 
+  // The same for a helper fiber, which the node then does not end without.
+  static void stop_first_and_be_awaited(Stops& stops) noexcept;
+  void await_helper() noexcept;
+
   // Stopped when this is cancelled.
   std::stop_token stop_token();
 
@@ -128,6 +133,8 @@ class CancelNode {
 
   CancelNode* const parent_;
   bool cancelled_;
+  bool helper_is_stopping_ = false;
+  Flag helper_done_;
   Link in_parent_;
   List<CancelNode, &CancelNode::in_parent_> children_;
   List<Fiber, &Fiber::in_node> fibers_;
@@ -142,7 +149,10 @@ class Inside {
   }
   Inside(const Inside&) = delete;
   Inside& operator=(const Inside&) = delete;
-  ~Inside() { fiber_.move_to(outside_); }
+  ~Inside() {
+    fiber_.move_to(outside_);
+    if (!outside_.cancelled()) fiber_.knows_of_cancel = false;
+  }
 
  private:
   Fiber& fiber_;

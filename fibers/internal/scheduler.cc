@@ -107,7 +107,7 @@ void Scheduler::stop_next() noexcept {
   CancelNode::Stops own;
   own.splice(own.end(), self.stops_, self.stops_.begin());
   self.start_stopper();
-  CancelNode::stop_first(own);
+  CancelNode::stop_first_and_be_awaited(own);
 }
 
 // Only forks can have been put before it.

@@ -304,6 +304,25 @@ TEST(Select, SaysUnavailableOnlyIfAtSomeMomentNoArmWasReady) {
   });
 }
 
+// The message goes back and forth, so that others have taken from both arms.
+TEST(Select, IsSureOfArmsThatOthersKeepTakingFrom) {
+  verify(seeded(4000), [] {
+    const auto a = make_mpmc<int>();
+    const auto b = make_mpmc<int>();
+    MODEL_CHECK(a.first.send(0).ok());
+    const auto move = [](const auto& from, const auto& to) {
+      MODEL_CHECK(to.first.send(0).ok());
+      internal::full_fence();
+      from.second.try_recv().IgnoreError();
+    };
+    const auto ignore = [](const auto&) {};
+    parallel([&] { move(a, b), move(b, a), move(a, b), move(b, a), move(a, b); },
+             [&] {
+               MODEL_CHECK(try_select(on_recv(b.second, ignore), on_recv(a.second, ignore)).ok());
+             });
+  });
+}
+
 // Stands for an eventfd, and for the poll(2) that sleeps on it.
 struct ModelBell {
   void ring() {

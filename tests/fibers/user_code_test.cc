@@ -3,6 +3,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <memory>
 #include <mutex>
 #include <thread>
@@ -79,6 +80,19 @@ TEST(StopCallbacks, OfAScopeThatTimesOutMayBlockAndNeedNoSpareFiber) {
   };
   EXPECT_OK(run(body, {.max_fibers = 2, .virtual_clock = true, .isolated = true}));
   EXPECT_EQ(stopped, 1);
+}
+
+TEST(StopCallbacks, ThatBlockEndBeforeTheirScopeDoes) {
+  in_fibers([](Scope&) {
+    bool returned = false;
+    std::optional<std::stop_callback<std::function<void()>>> on_stop;
+    const auto body = [&](Scope& inner) {
+      on_stop.emplace(inner.stop_token(), [&] { returned = sleep(1h).ok(); });
+      inner.on_release([&] { EXPECT_TRUE(returned); });
+      return sleep_for_ever();
+    };
+    EXPECT_CODE(scope(body, 1s), kDeadlineExceeded);
+  });
 }
 
 TEST(StopCallbacks, HaveRunWhenAFiberLearnsThatItsScopeHasTimedOut) {
@@ -167,12 +181,13 @@ TEST(SortedList, AVisitorThatSleepsShutsNobodyOut) {
   });
 }
 
-TEST(FiberLocal, KeepsOnlyWhatCanStillBeSeen) {
+TEST(FiberLocal, KeepsTheLatestValuesThatItHidesAndNoMore) {
   const FiberLocal<test::Tracked> attempt;
   const FiberLocal<int> other;
   std::atomic<int> alive = 0;
   std::function<void(Scope&, int)> step = [&](Scope& scope, int left) {
-    EXPECT_TRUE(yield().ok() && alive <= 2 && attempt.get()->id() == left + 1);
+    EXPECT_TRUE(yield().ok() && alive > std::min(32, 1000 - left) && alive <= 66 &&
+                attempt.get()->id() == left + 1);
     if (left == 0) return;
     attempt.with({left, alive}, [&] {
       other.with(left, [&] { start(scope, [&, left] { step(scope, left - 1); }); });

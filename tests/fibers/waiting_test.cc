@@ -11,6 +11,7 @@
 #include "parley/sync/condition_variable.h"
 #include "parley/sync/mutex.h"
 #include "parley/sync/semaphore.h"
+#include "parley/sync/spin_lock.h"
 #include "tests/channels/task.h"
 #include "tests/fibers/in_fibers.h"
 #include "tests/support/threads.h"
@@ -64,16 +65,20 @@ TEST(Fairness, FibersThatContendForAChannelGetAboutEqualShares) {
 TEST(Fairness, FibersThatContendForAMutexGetAboutEqualShares) {
   for (const std::size_t count : {2U, 3U, 8U, 33U}) {
     for (const Job& pause : {Job(yield), Job([] { return sleep(1ms); })}) {
-      Mutex mutex;
-      int turns = 0;
-      const Job turn = [&] {
-        const std::lock_guard hold(mutex);
-        ++turns;
-        return pause();
-      };
-      expect_equal_shares(count, turn, [&] {
-        while (turns < 3000) ASSERT_OK(pause());
-      });
+      for (const int pauses_outside : {0, 1, 2}) {
+        SCOPED_TRACE(pauses_outside);
+        Mutex mutex;
+        int turns = 0;
+        const Job turn = [&] {
+          for (int i = 0; i < pauses_outside; ++i) pause().IgnoreError();
+          const std::lock_guard hold(mutex);
+          ++turns;
+          return pause();
+        };
+        expect_equal_shares(count, turn, [&] {
+          while (turns < 3000) ASSERT_OK(pause());
+        });
+      }
     }
   }
 }
@@ -212,6 +217,36 @@ TEST(CancelledWait, OfAFiberGetsWhatCameBeforeAndNothingLater) {
   }
 }
 
+TEST(CancelledWait, ThatWasWokenInVainGetsNothingLater) {
+  for (const bool by_token : {false, true}) {
+    const auto ends = make_mpmc<int>();
+    const auto meeting = make_rendezvous<int>();
+    const std::stop_source stop;
+    in_fibers([&](Scope& scope) {
+      start(scope, [&] {
+        EXPECT_CODE(select(stop.get_token(), on_recv(ends.second, kIgnore),
+                           on_recv(meeting.second, kIgnore)),
+                    kAborted);
+      });
+      EXPECT_TRUE(ends.first.send(1).ok() && ends.second.try_recv().ok());
+      by_token ? void(stop.request_stop()) : scope.cancel();
+      EXPECT_OK(ends.first.send(2));
+    });
+    EXPECT_EQ(ends.second.try_recv().value(), 2);
+  }
+}
+
+TEST(CancelledWait, ForASpinningLockLeavesItFree) {
+  SpinLock lock;
+  lock.lock();
+  in_fibers([&](Scope& scope) {
+    start(scope, [&] { EXPECT_CODE(lock.lock(1h), kAborted); });
+    scope.cancel();
+    lock.unlock();
+  });
+  EXPECT_TRUE(lock.try_lock());
+}
+
 TEST(CancelledWait, OfAThreadGetsWhatCameBeforeAndNothingLater) {
   for (const bool cancels_first : {false, true}) {
     for_each_gift([&](const Gift& gift) {
@@ -263,6 +298,11 @@ TEST(Race, ReportsTheFailureThatEndsItUnlessAValueWouldBeLost) {
       return absl::DataLossError("");
     };
     EXPECT_EQ(first(sends_and_fails, [&] { return ends.second.recv(); }).value(), std::vector{7});
+    const auto receives_in_scopes = [&] {
+      EXPECT_CODE(scope(sleep_for_ever, 1ms), kDeadlineExceeded);
+      return scope([&] { return ends.second.recv(); }, 1h);
+    };
+    EXPECT_EQ(first(sends_and_fails, receives_in_scopes).value(), std::vector{7});
     EXPECT_CODE(first(sends_and_fails, [] { return sleep_for_ever().ok() ? 1 : 0; }), kDataLoss);
   });
 }
