@@ -26,7 +26,7 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
       // Acquire pairs with unlock().
       const std::uint32_t state =
           mutex_.state_.fetch_or(kLocked | kWanted, std::memory_order_acquire);
-      return owed_ || (state & kLocked) == 0;
+      return handed_ || (state & kLocked) == 0;
     }
     return is_free() && mutex_.take();
   }
@@ -35,13 +35,13 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
     if (armed_) return found_free_;
     if (woken_) return true;
     // Each look takes the cache line from the holder.
-    if (!takes_turns_ && ++polls_ % kPollsPerLook != 0) return false;
+    if (++polls_ % kPollsPerLook != 0) return false;
     return is_free();
   }
 
   void arm(internal::Waker& waker) noexcept override {
     armed_ = true;
-    owed_ = losses_ >= internal::most_losses() || (takes_turns_ && is_wanted());
+    owed_ = losses_ >= internal::most_losses();
     QueuedWakerBase::arm(mutex_.sleepers_, waker);
     std::uint32_t state = mutex_.state_.load();
     // Relaxed: the load is already ordered before the unlock() that clears this bit.
@@ -60,24 +60,31 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
 
   const char* what() const noexcept override { return "a mutex"; }
 
-  bool is_owed() const noexcept { return owed_; }
+  bool hands_over() const noexcept override { return fiber_thread_ != nullptr; }
+
+  // For unlock(). A fiber of the caller's own thread cannot race for it, and need not.
+  bool hand_over_if_owed() noexcept {
+    handed_ = owed_ || fiber_thread_ == this_thread();
+    return handed_;
+  }
 
  private:
   static constexpr unsigned kPollsPerLook = 64;
+
+  static const void* this_thread() noexcept {
+    return &internal::per_thread<internal::StackState>();
+  }
 
   // Relaxed: only a hint.
   bool is_free() const noexcept {
     return (mutex_.state_.load(std::memory_order_relaxed) & kLocked) == 0;
   }
 
-  bool is_wanted() const noexcept {
-    return (mutex_.state_.load(std::memory_order_relaxed) & kWanted) != 0;
-  }
-
   Mutex& mutex_;
   internal::Plain<bool> owed_ = false;
   unsigned losses_ = 0;
-  const bool takes_turns_ = internal::caller_takes_turns();
+  const void* const fiber_thread_ = internal::caller_takes_turns() ? this_thread() : nullptr;
+  internal::Plain<bool> handed_ = false;
   unsigned polls_ = 0;
   bool armed_ = false;
   bool found_free_ = false;
@@ -99,7 +106,7 @@ void Mutex::unlock_slowly() noexcept {
     }
     // Both releases pair with take() and attempt().
     if (sleepers_.take_one(sleeper)) {
-      if (static_cast<Locking*>(sleeper.last())->is_owed()) return;
+      if (static_cast<Locking*>(sleeper.last())->hand_over_if_owed()) return;
       return state_.store(0, std::memory_order_release);
     }
     std::uint32_t state = kLocked;

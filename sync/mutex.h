@@ -8,7 +8,8 @@
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.
 // Fairness: sleepers are woken oldest first, and a running thread may take the lock before them.
-// One that has lost it so three times, or a fiber once, is handed it at its next turn. For strict
+// One that has lost it so three times, or a fiber once, is handed it at its next turn; so is
+// any fiber of the thread that unlocks. For strict
 // order use a Semaphore of one permit.
 
 #ifndef PARLEY_SYNC_MUTEX_H_

@@ -35,7 +35,6 @@ class Ref {
   T* get() const noexcept { return object_; }
   T* operator->() const noexcept { return object_; }
   T& operator*() const noexcept { return *object_; }
-  bool operator==(const Ref&) const = default;
 
  private:
   T* object_ = nullptr;

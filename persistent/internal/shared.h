@@ -28,7 +28,7 @@ class Shared {
   T* get() const noexcept { return box_ ? std::addressof(box_->value) : nullptr; }
   T& operator*() const noexcept { return box_->value; }
   T* operator->() const noexcept { return std::addressof(box_->value); }
-  bool operator==(const Shared&) const = default;
+  bool operator==(const Shared& other) const noexcept { return box_.get() == other.box_.get(); }
 
   bool is_sole() const noexcept { return box_->references.is_sole(); }
 
