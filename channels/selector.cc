@@ -33,6 +33,7 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   absl::Cleanup if_it_throws = [&] { arms_.erase(id); };
   if (const Deadline due = arm->operation().due(); due != internal::kNever) {
     dormant_.emplace(due, id);
+    set_has_dormant_timers(true);
   } else {
     arm->position = listed_.size() - first_;
     listed_.push_back({&arm->operation(), arm.get(), id});
@@ -49,6 +50,7 @@ bool Selector::remove(std::size_t id) {
   std::unique_ptr<Arm> removed = std::move(place->second);
   arms_.erase(place);
   if (dormant_.erase({removed->operation().due(), id}) == 0) unlist(id, *removed);
+  set_has_dormant_timers(!dormant_.empty());
   Firing* outermost = nullptr;
   for (Firing* firing = firing_; firing != nullptr; firing = firing->outer) {
     if (firing->arm == removed.get()) outermost = firing;
@@ -108,16 +110,17 @@ Deadline Selector::due() const noexcept {
 void Selector::wake_timers(Deadline time) {
   const auto listed_before = static_cast<std::ptrdiff_t>(candidates().size());
   const absl::Cleanup put_in_order = [&] {
+    set_has_dormant_timers(!dormant_.empty());
     const std::span<Candidate> all = candidates();
     if (!by_priority() || all.begin() + listed_before == all.end()) return;
     std::ranges::sort(all.begin() + listed_before, all.end(), {}, &Candidate::id);
     std::ranges::inplace_merge(all, all.begin() + listed_before, {}, &Candidate::id);
   };
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
-    const auto [due, id] = *dormant_.begin();
+    const std::size_t id = dormant_.begin()->second;
     Arm& arm = *arms_.find(id)->second;
     arm.position = listed_.size() - first_;
-    listed_.push_back({&arm.operation(), &arm, id, due});
+    listed_.push_back({&arm.operation(), &arm, id});
   }
 }
 

@@ -80,7 +80,6 @@ class Selector final : private internal::Selection {
   }
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
   internal::Deadline due() const noexcept override;
-  bool has_dormant_timers() const noexcept override { return !dormant_.empty(); }
   void wake_timers(internal::Deadline time) override;
 
   std::unordered_map<std::size_t, std::unique_ptr<internal::Arm>> arms_;

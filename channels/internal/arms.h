@@ -100,7 +100,7 @@ class FixedSelection final : public Selection {
   void list() noexcept {
     std::size_t id = 0;
     const auto add = [&](auto& arm) {
-      if (arm.enabled()) list_[count_++] = {&arm.operation(), &arm, id, arm.operation().due()};
+      if (arm.enabled()) list_[count_++] = {&arm.operation(), &arm, id};
       ++id;
     };
     std::apply([&](auto&... arm) { (add(arm), ...); }, arms_);

@@ -56,10 +56,7 @@ class Selectable : public WaitSource {
 // For a side that has one user: what is ready stays ready, so finish() can do the work.
 class WhenReady : public Selectable {
  public:
-  bool prepare() final {
-    source_ = source();
-    return source_ != nullptr;
-  }
+  bool prepare() final { return (source_ = source()) != nullptr; }
   bool attempt() final { return !prepare() || source_->ready(); }
   bool ready() noexcept final { return source_->ready(); }
   void arm(Waker& waker) noexcept final { source_->arm(waker); }

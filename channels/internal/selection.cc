@@ -11,30 +11,22 @@
 
 namespace parley::internal {
 
-bool Selection::attempt_at(Deadline time) {
-  return attempt_each(time, /*takes_turns=*/false) == Round::kWon;
-}
-
-// A `time` of kNever has not been read yet. With `takes_turns`, it stops at an arm that must
-// wait its turn.
-Selection::Round Selection::attempt_each(Deadline time, bool takes_turns) {
+// A `time` of kNever has not been read. With `takes_turns`, it stops at an arm that must wait its
+// turn.
+[[gnu::always_inline]] inline Selection::Round Selection::attempt_each(Deadline time,
+                                                                       bool takes_turns) {
   check_vacant();
-  const auto read_time = [&] { return time != kNever ? time : time = parker_time(); };
-  if (has_dormant_timers()) wake_timers(read_time());
+  if (has_dormant_timers_) wake_timers(time != kNever ? time : parker_time());
   const std::span<Candidate> arms = candidates();
   winner_ = {};
-  if (arms.empty()) return has_dormant_timers() ? Round::kLost : Round::kWon;
+  if (arms.empty()) return has_dormant_timers_ ? Round::kLost : Round::kWon;
+
   // A wake-up that another arm has had must not die with this select, even if an attempt throws.
   const absl::Cleanup pass_on = [this] { decline(); };
+
   // Relaxed: whoever cast it has since woken this select.
-  if (ballot_.cast.load(std::memory_order_relaxed)) {
-    ballot_.cast.store(false, std::memory_order_relaxed);
-    const auto done = std::ranges::find_if(arms, &Selectable::completed, &Candidate::operation);
-    if (done != arms.end()) {
-      winner_ = *done;
-      return Round::kWon;
-    }
-  }
+  if (ballot_.cast.load(std::memory_order_relaxed) && take_completed(arms)) return Round::kWon;
+
   // Shuffling, where a random start would favour an arm that follows idle ones.
   for (std::size_t i = 0; i < arms.size(); ++i) {
     if (!by_priority_ && i + 1 < arms.size()) {
@@ -44,18 +36,32 @@ Selection::Round Selection::attempt_each(Deadline time, bool takes_turns) {
       arms[j].arm->position = j;
     }
     Selectable& operation = *arms[i].operation;
-    if (takes_turns && operation.must_wait_its_turn()) {
-      for (const Candidate& skipped : arms.subspan(i)) {
-        if (!skipped.operation->prepare()) return attempt_each(time, /*takes_turns=*/false);
-      }
-      return Round::kMustWaitItsTurn;
-    }
-    if (arms[i].due != kNever ? read_time() >= arms[i].due : operation.attempt()) {
+    if (takes_turns && operation.must_wait_its_turn()) return wait_its_turn(arms.subspan(i), time);
+    if (time == kNever ? operation.attempt() : operation.attempt_at(time)) {
       winner_ = arms[i];
       return Round::kWon;
     }
   }
   return Round::kLost;
+}
+
+bool Selection::attempt_at(Deadline time) {
+  return attempt_each(time, /*takes_turns=*/false) == Round::kWon;
+}
+
+bool Selection::take_completed(std::span<Candidate> arms) noexcept {
+  ballot_.cast.store(false, std::memory_order_relaxed);
+  const auto done = std::ranges::find_if(arms, &Selectable::completed, &Candidate::operation);
+  if (done != arms.end()) winner_ = *done;
+  return done != arms.end();
+}
+
+// An arm that has nothing to wait on is ready, and so there is no waiting.
+Selection::Round Selection::wait_its_turn(std::span<Candidate> skipped, Deadline time) {
+  if (std::ranges::all_of(skipped, &Selectable::prepare, &Candidate::operation)) {
+    return Round::kMustWaitItsTurn;
+  }
+  return attempt_at(time) ? Round::kWon : Round::kLost;
 }
 
 // Follows a round that failed. Each arm was then not ready at some moment, but not all at the same.
@@ -67,6 +73,10 @@ bool Selection::attempt_until_sure() {
   const std::span<Candidate> arms = candidates();
   constexpr std::uint64_t kBusy = UINT64_MAX;
   const auto wins = [&](const Candidate* arm) { return (winner_ = *arm).operation->attempt(); };
+  std::uint64_t of_gaps = 0;
+  const auto mark = [&](const Candidate& arm) -> std::uint64_t& {
+    return arm.arm != nullptr ? arm.arm->times_taken : of_gaps;
+  };
   std::vector<Candidate*> busy;
   const auto taken_from_busy = [&] {
     std::uint64_t count = 0;
@@ -78,7 +88,7 @@ bool Selection::attempt_until_sure() {
 
   full_fence();
   bool ever_taken = false;
-  for (Candidate& arm : arms) ever_taken |= (arm.times_taken = arm.operation->times_taken()) != 0;
+  for (Candidate& arm : arms) ever_taken |= (mark(arm) = arm.operation->times_taken()) != 0;
   for (bool sure = !ever_taken || arms.size() == 1; !sure;) {
     for (std::uint64_t before = taken_from_busy();;) {
       if (std::ranges::any_of(busy, wins)) return true;
@@ -87,13 +97,13 @@ bool Selection::attempt_until_sure() {
       if (std::exchange(before, after) == after) break;
     }
     for (Candidate& arm : arms) {
-      if (arm.times_taken != kBusy && wins(&arm)) return true;
+      if (mark(arm) != kBusy && wins(&arm)) return true;
     }
     full_fence();
     sure = true;
     for (Candidate& arm : arms) {
-      if (arm.times_taken == kBusy || arm.times_taken == arm.operation->times_taken()) continue;
-      arm.times_taken = kBusy;
+      if (mark(arm) == kBusy || mark(arm) == arm.operation->times_taken()) continue;
+      mark(arm) = kBusy;
       busy.push_back(&arm);
       sure = false;
     }
@@ -101,16 +111,16 @@ bool Selection::attempt_until_sure() {
   return false;
 }
 
-Selection::Result Selection::finish() {
-  std::optional<HoldJobs> none;
-  return finish(none);
-}
-
-Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
+[[gnu::always_inline]] inline Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
   const Candidate winner = winner_;
   if (winner.arm == nullptr) return absl::FailedPreconditionError("this select has no enabled arm");
   fire(winner, hold);
   return winner.id;
+}
+
+Selection::Result Selection::finish() {
+  std::optional<HoldJobs> none;
+  return finish(none);
 }
 
 Selection::Result Selection::run(const Wait* wait) {
@@ -164,7 +174,7 @@ bool Selection::hands_over() const noexcept {
 Deadline Selection::due() const noexcept {
   Deadline first = kNever;
   for (const Candidate& candidate : candidates()) {
-    first = std::min(first, candidate.due);
+    first = std::min(first, candidate.operation->due());
   }
   return first;
 }

@@ -27,15 +27,15 @@ class Arm {
   // Ends `hold` once the call has finished, and then runs the handler.
   virtual void fire(std::optional<HoldJobs>& hold) = 0;
 
+  // For the selection.
   std::size_t position = 0;  // Among the candidates, if they are shuffled.
+  std::uint64_t times_taken = 0;
 };
 
 struct Candidate {
   Selectable* operation;
   Arm* arm;
   std::size_t id;
-  Deadline due = kNever;          // Of a timer.
-  std::uint64_t times_taken = 0;  // Scratch space of attempt_until_sure().
 };
 
 class Selection : public Selectable {
@@ -66,6 +66,7 @@ class Selection : public Selectable {
   ~Selection() = default;
 
   bool by_priority() const noexcept { return by_priority_; }
+  void set_has_dormant_timers(bool has) noexcept { has_dormant_timers_ = has; }
   void check_vacant() const noexcept { occupant_.check_vacant(); }
 
  private:
@@ -75,30 +76,35 @@ class Selection : public Selectable {
     winner.arm->fire(hold);
   }
 
-  // For timers that are kept apart: whether there are any, and making those that are due
-  // candidates.
-  virtual bool has_dormant_timers() const noexcept { return false; }
+  // Makes those of the timers that are kept apart which are due candidates.
   virtual void wake_timers(Deadline /*time*/) {}
 
   enum class Round { kWon, kLost, kMustWaitItsTurn };
 
   Round attempt_each(Deadline time, bool takes_turns);
+  Round wait_its_turn(std::span<Candidate> skipped, Deadline time);
+  bool take_completed(std::span<Candidate> arms) noexcept;
   bool attempt_until_sure();
   Result finish(std::optional<HoldJobs>& hold);
 
   const bool by_priority_;
+  bool has_dormant_timers_ = false;
   Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
   Candidate winner_ = {};
   Ballot ballot_;
 };
 
-// Has no event. A select fires it when it is due.
+// Has no event, and succeeds once it is due.
 class Timer : public Selectable {
  public:
   explicit Timer(Deadline due = kNever) noexcept : due_(due) {}
 
   Deadline due() const noexcept final { return due_; }
+  bool attempt() final { return attempt_at(kNever); }
+  bool attempt_at(Deadline time) final {
+    return due_ != kNever && (time != kNever ? time : parker_time()) >= due_;
+  }
   bool ready() noexcept final { return false; }
   void arm(Waker& /*waker*/) noexcept final {}
   int disarm(Waker& /*waker*/) noexcept final { return 0; }
