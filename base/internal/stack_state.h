@@ -1,5 +1,6 @@
 // Everything that belongs to the running stack and not to its thread. A fiber switch swaps it
-// whole, so state that must survive a suspension goes here and nowhere else.
+// whole, so state that must survive a suspension goes here and nowhere else. Every member starts
+// as zero bytes, and a switch is quickest while all but the parker are.
 
 #ifndef PARLEY_BASE_INTERNAL_STACK_STATE_H_
 #define PARLEY_BASE_INTERNAL_STACK_STATE_H_

@@ -2,6 +2,9 @@
 
 #include <cxxabi.h>
 
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
 #include <utility>
 
 #include "parley/base/internal/stack_state.h"
@@ -64,6 +67,25 @@ parley_enter_by_jump:
 }
 #endif
 
+// Whether it has nothing but a parker, as most stacks do when they suspend. Padding can only make
+// the answer no.
+[[gnu::always_inline]] inline bool is_blank(const StackState& state) noexcept {
+  static_assert(offsetof(StackState, parker) == 0);
+  const auto* bytes = reinterpret_cast<const std::byte*>(&state);
+  std::uintptr_t any = 0;
+#pragma GCC unroll 16
+  for (std::size_t offset = sizeof any; offset < sizeof state; offset += sizeof any) {
+    std::uintptr_t word = 0;
+    std::memcpy(&word, bytes + offset, sizeof word);
+    any |= word;
+  }
+  return any == 0;
+}
+
+void make_blank(StackState& state) noexcept {
+  std::memset(static_cast<void*>(&state), 0, sizeof state);
+}
+
 bool has_asan() { return __sanitizer_start_switch_fiber != nullptr; }
 
 }  // namespace
@@ -100,13 +122,17 @@ Context::~Context() {
   Context& self = *static_cast<Context*>(from.data)->target_;
   self.arrive(from);
   *static_cast<Exceptions*>(self.exceptions_) = {};
-  per_thread<StackState>() = {};
   self.entry_(self);
 }
 
+// Every stack leaves the thread's StackState blank, but for the parker, and so finds it.
 void Context::switch_to(Context& next) noexcept {
+  StackState& state = per_thread<StackState>();
+  if (!is_blank(state)) [[unlikely]] {
+    return switch_with_state(next);
+  }
+  Parker* const parker = state.parker;
   const Exceptions exceptions = *static_cast<Exceptions*>(exceptions_);
-  const StackState state = per_thread<StackState>();
   target_ = &next;
   const auto registers = next.registers_;
   if (has_asan()) [[unlikely]] {
@@ -117,11 +143,20 @@ void Context::switch_to(Context& next) noexcept {
   }
   arrive(jump(registers, this));
   *static_cast<Exceptions*>(exceptions_) = exceptions;
-  per_thread<StackState>() = state;
+  state.parker = parker;
+}
+
+[[gnu::noinline]] void Context::switch_with_state(Context& next) noexcept {
+  StackState& state = per_thread<StackState>();
+  const StackState saved = state;
+  make_blank(state);
+  switch_to(next);
+  state = saved;
 }
 
 // AddressSanitizer frees this frame's variables in the middle of it.
 [[gnu::no_sanitize_address]] void Context::leave_for(Context& next) noexcept {
+  make_blank(per_thread<StackState>());
   target_ = &next;
   const auto registers = next.registers_;
   if (has_asan()) __sanitizer_start_switch_fiber(nullptr, next.stack_, next.size_);

@@ -33,6 +33,7 @@ class Context {
   using Transfer = boost::context::detail::transfer_t;
 
   static void start(Transfer from) noexcept;
+  void switch_with_state(Context& next) noexcept;
   void arrive(Transfer from) noexcept;
 
   boost::context::detail::fcontext_t registers_ = nullptr;

@@ -90,10 +90,7 @@ bool Fiber::call_on_new_stack(absl::FunctionRef<void()> body) noexcept {
   return true;
 }
 
-bool Fiber::tell_cancelled() noexcept {
-  knows_of_cancel = knows_of_cancel || node_->cancelled();
-  return node_->cancelled();
-}
+bool Fiber::tell_cancelled() noexcept { return node_->cancelled() && (knows_of_cancel = true); }
 
 Deadline Fiber::time() noexcept { return scheduler.time(); }
 
