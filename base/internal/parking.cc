@@ -21,6 +21,9 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
 
   [[gnu::always_inline]] WaitResult run(bool in_turn) {
     in_turn_ = in_turn;
+    if (has_deferred_jobs()) [[unlikely]] {
+      return run_after_jobs();
+    }
     begin();
     return result_;
   }
@@ -30,6 +33,14 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
 
   // One that keeps seeing the event and losing it to others must take its place in the queue.
   static constexpr int kMostLingers = 16;
+
+  // What the caller has put off may bring the event, even if there is no time to wait for it.
+  [[gnu::noinline]] WaitResult run_after_jobs() {
+    occupy();
+    run_deferred_jobs();
+    advance();
+    return result_;
+  }
 
   bool cancel() noexcept override { return interruptible_ && WaitLoop::cancel(); }
 

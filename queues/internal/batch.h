@@ -5,10 +5,12 @@
 
 #include <cstddef>
 #include <iterator>
+#include <optional>
 #include <span>  // With <iterator> it brings the range concepts, at a fraction of the cost of <ranges>.
 #include <type_traits>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/deferred.h"
 #include "parley/base/wait.h"
 #include "parley/queues/message.h"
 
@@ -38,6 +40,13 @@ void drop_rest(std::remove_reference_t<Range>& messages, Iterator& next) {
 template <typename T, typename Range, typename Put>
 absl::Status send_one_by_one(std::remove_reference_t<Range>& messages, const Wait& wait,
                              std::size_t& sent, Put put) {
+  // A coroutine that this wakes may end the sender. But a view may be endless, or slow to read.
+  std::optional<HoldJobs> hold;
+  using Bare = std::remove_cvref_t<Range>;
+  if constexpr (std::ranges::contiguous_range<Range> ||
+                (std::ranges::sized_range<Range> && !std::ranges::enable_view<Bare>)) {
+    hold.emplace();
+  }
   const Wait whole = wait.from_now();
   for (auto next = std::ranges::begin(messages); next != std::ranges::end(messages); ++next) {
     absl::Status status = put(static_cast<BatchElement<Range>>(*next), whole);

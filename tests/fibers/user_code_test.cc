@@ -130,6 +130,26 @@ TEST(Coroutines, ThatACallWakesMayDestroyItsHandle) {
   }
 }
 
+template <typename Ends>
+void send_batch_to_one_that_destroys_the_sender(Ends ends) {
+  auto sender = std::make_unique<decltype(ends.first)>(std::move(ends.first));
+  const auto listen = [&]() -> test::Task {
+    for (int expected = 1; expected <= 5; ++expected) {
+      const absl::StatusOr<int> message = co_await async_recv(InlineExecutor(), ends.second);
+      EXPECT_EQ(message.value(), expected);
+      if (expected == 4) sender.reset();
+    }
+  };
+  const test::Task task = listen();
+  EXPECT_OK(sender->send_batch(std::vector{1, 2, 3, 4, 5}, 0s));
+  EXPECT_TRUE(task.done());
+}
+
+TEST(Coroutines, ThatABatchWakesMakeRoomForItAndMayDestroyItsSender) {
+  send_batch_to_one_that_destroys_the_sender(make_bounded_queue<int>(3).value());
+  send_batch_to_one_that_destroys_the_sender(make_bounded_mpmc<int>(3).value());
+}
+
 TEST(Coroutines, MayBeDestroyedWhileAPostToTheirExecutorIsBlocked) {
   auto ends = make_queue<int>();
   const auto jobs = make_rendezvous<test::Job>();
