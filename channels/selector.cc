@@ -113,8 +113,10 @@ void Selector::wake_timers(Deadline time) {
     set_has_dormant_timers(!dormant_.empty());
     const std::span<Candidate> all = candidates();
     if (!by_priority() || all.begin() + listed_before == all.end()) return;
-    std::ranges::sort(all.begin() + listed_before, all.end(), {}, &Candidate::id);
-    std::ranges::inplace_merge(all, all.begin() + listed_before, {}, &Candidate::id);
+    const auto fresh = all.begin() + listed_before;
+    const std::size_t least = std::ranges::min_element(fresh, all.end(), {}, &Candidate::id)->id;
+    std::ranges::sort(std::ranges::lower_bound(all.begin(), fresh, least, {}, &Candidate::id),
+                      all.end(), {}, &Candidate::id);
   };
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
     const std::size_t id = dormant_.begin()->second;
