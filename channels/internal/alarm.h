@@ -1,4 +1,4 @@
-// Wakes a waker at a given time, from one thread that the process starts when it is first needed.
+// Wakes a waker at a given time, from a thread that the process starts when it is first needed.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_ALARM_H_
 #define PARLEY_CHANNELS_INTERNAL_ALARM_H_

@@ -150,6 +150,28 @@ TEST(Coroutines, ThatABatchWakesMakeRoomForItAndMayDestroyItsSender) {
   send_batch_to_one_that_destroys_the_sender(make_bounded_mpmc<int>(3).value());
 }
 
+TEST(Coroutines, ThatATimeLimitResumesMayWaitForAnother) {
+  const auto idle = make_mpmc<int>();
+  const test::Loop inner_loop;
+  const auto time_out = [&](test::AnyExecutor executor, Job then) -> test::Task {
+    const absl::StatusOr<int> none = co_await async_recv(executor, idle.second, 20ms);
+    EXPECT_CODE(none, kDeadlineExceeded);
+    EXPECT_OK(then());
+  };
+  auto ended = make_promise<void>();
+  const test::AnyExecutor in_line =
+      [resolver = std::make_shared<Resolver<void>>(std::move(ended.first))](const test::Job& job) {
+        job();
+        resolver->resolve().IgnoreError();
+      };
+  const test::Task outer = time_out(in_line, [&] {
+    inner_loop.run_until_done(time_out(inner_loop.executor(), absl::OkStatus));
+    return absl::OkStatus();
+  });
+  EXPECT_OK(ended.second.wait());
+  EXPECT_TRUE(outer.done());
+}
+
 TEST(Coroutines, MayBeDestroyedWhileAPostToTheirExecutorIsBlocked) {
   auto ends = make_queue<int>();
   const auto jobs = make_rendezvous<test::Job>();
