@@ -16,7 +16,8 @@
 // Progress: no call takes a lock, so a stalled thread keeps at most its one place in a bounded
 // channel, the message that it was handed, or its partner in a rendezvous.
 // Ordering: first in, first out. Sleepers are woken oldest first, but a running thread may overtake
-// them, except in a rendezvous. One that has been overtaken three times, or a fiber once, is not again.
+// them, except in a rendezvous. One that has lost three times, or a fiber once, is served at its
+// next turn.
 // A message that was taken and goes back (its move threw, or its coroutine was destroyed) is next,
 // even for a receiver that has seen the end meanwhile.
 // Memory: about 2 KiB when idle, or room for 8 messages of up to 256 bytes if that is more.

@@ -1,9 +1,10 @@
 #include "parley/channels/internal/hub_waiter.h"
-#include "parley/base/internal/spin.h"
 
 #include <algorithm>
 #include <cstdint>
 #include <utility>
+
+#include "parley/base/internal/spin.h"
 
 namespace parley::internal {
 namespace {

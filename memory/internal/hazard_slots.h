@@ -32,7 +32,7 @@ struct SlotBlock {
   HazardSlot slots[kSlots];
   Atomic<std::uint32_t> taken{0};  // A bit for each slot.
   Atomic<std::size_t> users{0};    // Slots taken here and below; in the root, only below.
-  Atomic<SlotBlock*> children[2] = {};
+  Atomic<SlotBlock*> children[2];
   Plain<SlotBlock*> parent = nullptr;
   Plain<SlotBlock*> next_unlinked = nullptr;
 };

@@ -1,9 +1,10 @@
 #include "parley/queues/internal/spsc_core.h"
-#include "parley/base/internal/spin.h"
 
 #include <algorithm>
 #include <new>
 #include <utility>
+
+#include "parley/base/internal/spin.h"
 
 namespace parley::internal {
 namespace {

@@ -33,7 +33,7 @@ struct PARLEY_SHARED ClosedGates {
   void free_for_the_model() {}
 
   alignas(kModel ? alignof(Atomic<std::uint32_t>)
-                 : kCacheLine) Atomic<std::uint32_t> counts[kBuckets] = {};
+                 : kCacheLine) Atomic<std::uint32_t> counts[kBuckets];
 };
 
 [[gnu::cold]] bool line_has_closed_gate(const void* lock) noexcept;

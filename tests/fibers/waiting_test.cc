@@ -135,6 +135,12 @@ TEST(Fairness, AnIdlePollableHoldsUpNoOtherReceiver) {
   }
 }
 
+template <typename Lock>
+void unlock_for_another(Lock& lock) {
+  lock.assert_held();
+  lock.unlock();
+}
+
 // Each of these makes one wait, an event that would end it, and a check that the event's gift is
 // still to be had.
 struct Gift {
@@ -167,10 +173,10 @@ void for_each_gift(const std::function<void(const Gift&)>& test) {
   test({"permit", [&](const Wait& wait) { return permits.acquire(wait); },
         [&] { permits.release(); }, [&] { return permits.try_acquire(); }});
   Mutex mutex;
-  mutex.lock();
-  test({"mutex", [&](const Wait& wait) { return mutex.lock(wait); }, [&] { mutex.unlock(); },
-        [&] { return mutex.try_lock(); }});
-  mutex.unlock();
+  EXPECT_OK(mutex.lock(0s));
+  test({"mutex", [&](const Wait& wait) { return mutex.lock(wait); },
+        [&] { unlock_for_another(mutex); }, [&] { return mutex.try_lock(); }});
+  unlock_for_another(mutex);
   ConditionVariable changed;
   test({"notification",
         [&](const Wait& wait) {
@@ -238,13 +244,13 @@ TEST(CancelledWait, ThatWasWokenInVainGetsNothingLater) {
 
 TEST(CancelledWait, ForASpinningLockLeavesItFree) {
   SpinLock lock;
-  lock.lock();
+  EXPECT_OK(lock.lock(0s));
   in_fibers([&](Scope& scope) {
     start(scope, [&] { EXPECT_CODE(lock.lock(1h), kAborted); });
     scope.cancel();
-    lock.unlock();
+    unlock_for_another(lock);
   });
-  EXPECT_TRUE(lock.try_lock());
+  EXPECT_OK(lock.lock(0s));
 }
 
 TEST(CancelledWait, OfAThreadGetsWhatCameBeforeAndNothingLater) {

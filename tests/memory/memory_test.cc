@@ -120,7 +120,7 @@ TEST_F(Hazards, CostWhatThoseThatAreAliveNowDo) {
     EXPECT_LE(depth, 11);
   });
   EXPECT_LE(read, 1 + internal::IdleSlots::kMost);
-  EXPECT_LE(test::live_bytes(), before + 64 * 1024);
+  EXPECT_LE(test::live_bytes(), before + 65'536);
 }
 
 TEST_F(Hazards, ProtectWhileBlocksOfSlotsComeAndGo) {

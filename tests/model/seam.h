@@ -31,12 +31,14 @@ void add_thread_exit_hook(void (*hook)());
 
 template <typename T>
 struct Global {
+  static void start() { value = new T; }
+  static void finish() {
+    value->free_for_the_model();
+    delete value;
+  }
+
   static inline T* value = nullptr;
-  static inline const bool added = add_global([] { value = new T; },
-                                              [] {
-                                                value->free_for_the_model();
-                                                delete value;
-                                              });
+  static inline const bool added = add_global(start, finish);
 };
 
 // What is allocated while this lives may outlive the execution.
