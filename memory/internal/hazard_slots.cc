@@ -120,7 +120,9 @@ SlotBlock* SlotTree::enter_child(SlotBlock& parent) {
       if (children[i]->users.compare_exchange_strong(users[i], users[i] + 1)) return children[i];
       continue;
     }
-    std::unique_ptr<SlotBlock> fresh(new SlotBlock{.slots = {}, .users{1}, .parent = &parent});
+    auto fresh = std::make_unique<SlotBlock>();
+    fresh->users.store(1, std::memory_order_relaxed);  // The exchange publishes it.
+    fresh->parent = &parent;
     if (parent.children[i].compare_exchange_strong(children[i], fresh.get()))
       return fresh.release();
   }
