@@ -100,8 +100,10 @@ class Variables {
 
     Hold<const Declaration> variable;  // Empty if the slot is.
     Word now = 0;
-    Word staged = 0;
     Slot* also = nullptr;  // The next that the same step has staged.
+    // Not beside `now`, or compilers swap the two in one wide load, which stalls until the store
+    // that staged the value has reached the cache.
+    Word staged = 0;
   };
 
   Variables() = default;

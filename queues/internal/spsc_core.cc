@@ -24,6 +24,10 @@ constexpr unsigned kSpareWaitMicroseconds = 10;
 constexpr unsigned kKeepAwayMicroseconds = 3;
 constexpr std::size_t kWorthKeepingAway = 16;
 
+// A chunk fills briskly if it gains so much each time that the receiver has kept away.
+constexpr std::size_t kBriskBytes = 1024;
+constexpr std::uint8_t kChunksAfterSlowFill = 64;
+
 // Whether `count` messages wait at `front`, or else its chunk is full. Relaxed: only a hint.
 bool has_backlog(Cursor front, std::size_t count, const Layout& layout) {
   for (; count > 1 && !front.at_link(); --count) front.advance(layout);
@@ -211,6 +215,7 @@ void SpscCore::follow_link() noexcept {
   Chunk* spent = std::exchange(front_, Cursor(front_.chunk->next)).chunk;
   if (streaming_) {
     falling_behind_pays_ = true;
+    if (chunks_before_letting_fill_ > 0) --chunks_before_letting_fill_;
     if (spent != &first_ && is_large(*spent, layout_) && keep_spare(spent)) return;
   } else if (may_stream_) {
     consider_streaming(spent->bytes());
@@ -233,6 +238,26 @@ bool SpscCore::keep_spare(Chunk* chunk) noexcept {
 void SpscCore::fall_behind() noexcept {
   spin_for<kKeepAwayMicroseconds>();
   falling_behind_pays_ = has_backlog(front_, kWorthKeepingAway, layout_);
+}
+
+// A receiver that follows close behind never catches up, but its prefetcher takes the lines that
+// the sender is about to fill, which halves the speed of both. So it stays out of a chunk while
+// that fills briskly. If the sender is slow, or stops to wait for room or a reply, it tries again
+// later.
+void SpscCore::let_chunk_fill() noexcept {
+  const std::size_t brisk = std::max<std::size_t>(kBriskBytes / layout_.stride, 1) * layout_.stride;
+  chunks_before_letting_fill_ = 1;
+  Cursor mark = front_;
+  // Relaxed: only a hint.
+  while (mark.chunk->link.load(std::memory_order_relaxed) == Tag::kNil) {
+    if (static_cast<std::size_t>(mark.end - mark.group) <= brisk) return;
+    mark.group += brisk;
+    if (has_backlog(mark, 1, layout_)) continue;
+    spin_for<kKeepAwayMicroseconds>();
+    if (has_backlog(mark, 1, layout_)) continue;
+    chunks_before_letting_fill_ = kChunksAfterSlowFill;
+    return;
+  }
 }
 
 void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
@@ -290,6 +315,7 @@ absl::Status SpscCore::await_message(const Wait* wait) {
     const WaitResult result = perform(*this, *wait);
     if (result != WaitResult::kReady) return to_status(result);
   }
+  if (streaming_ && chunks_before_letting_fill_ == 0 && wait != nullptr) let_chunk_fill();
   return has_message() ? absl::OkStatus() : sender_ending_.status();
 }
 

@@ -139,6 +139,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   void follow_link() noexcept;
   bool keep_spare(Chunk* chunk) noexcept;
   void fall_behind() noexcept;
+  void let_chunk_fill() noexcept;
   void consider_streaming(std::size_t bytes_received) noexcept;
   void replace_signal(std::uintptr_t signal) noexcept;
   void drain() noexcept;
@@ -173,6 +174,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   Occupant occupant_;
   Occupant receiver_watching_;
   std::uint16_t armed_ = 0;  // A select may have several arms on one receiver.
+  std::uint8_t chunks_before_letting_fill_ = 1;
   bool streaming_ = false;
   bool falling_behind_pays_ = false;
   bool may_stream_;
