@@ -19,14 +19,14 @@ Hold<Node> node_before(Kind kind, Protocol next) {
   return node;
 }
 
-Protocol choice(bool sends, std::span<const proto::Branch> branches) {
+Protocol choice(bool sends, std::vector<proto::Branch> branches) {
   if (branches.empty()) return malformed("an empty choice: it needs at least one branch");
   Hold<Choice> node = make_part<Choice>();
   node->turnoffs.reserve(branches.size());
-  for (const proto::Branch& branch : branches) {
+  for (proto::Branch& branch : branches) {
     Turnoff& turnoff = node->turnoffs.emplace_back();
     turnoff.label = branch.label;
-    turnoff.edge = branch.next;
+    turnoff.edge = std::move(branch.next);
     if (const Face& face = *ProtocolAccess::face(turnoff.edge); face.kind == Kind::kGuard) {
       turnoff.guard = face.node->conditions.front();
       Protocol guarded = face.node->next;
@@ -244,12 +244,12 @@ absl::Status Protocol::status() const {
 
 namespace proto {
 
-Protocol choose(const internal::Branches& branches) {
-  return internal::choice(/*sends=*/true, branches.all());
+Protocol choose(std::vector<Branch> branches) {
+  return internal::choice(/*sends=*/true, std::move(branches));
 }
 
-Protocol offer(const internal::Branches& branches) {
-  return internal::choice(/*sends=*/false, branches.all());
+Protocol offer(std::vector<Branch> branches) {
+  return internal::choice(/*sends=*/false, std::move(branches));
 }
 
 Protocol seq(const Protocol& first, const Protocol& second) {

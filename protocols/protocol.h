@@ -194,10 +194,10 @@ Step<int> recv(const std::string& /*name*/ = "") {
   return recv<int>();
 }
 
-// This side picks one of the branches, or lets the other side pick. They are given in braces or as
-// a std::vector<Branch>. There must be at least one, and the labels must differ.
-[[nodiscard]] Protocol choose(const internal::Branches& branches);
-[[nodiscard]] Protocol offer(const internal::Branches& branches);
+// This side picks one of the branches, or lets the other side pick. There must be at least one, and
+// the labels must differ.
+[[nodiscard]] Protocol choose(std::vector<Branch> branches);
+[[nodiscard]] Protocol offer(std::vector<Branch> branches);
 
 // A guard, for the start of a branch, which may then be taken only if `predicate(variables...)`.
 //

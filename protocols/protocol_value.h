@@ -7,7 +7,11 @@
 #include <string>
 #include <utility>
 
+#include <cstddef>
+#include <memory>
+#include <type_traits>
 #include "absl/status/status.h"
+#include "parley/protocols/internal/arena.h"
 #include "parley/protocols/internal/part.h"
 #include "parley/protocols/internal/rules.h"
 #include "parley/protocols/internal/text.h"
@@ -83,5 +87,18 @@ struct Branch {
 
 }  // namespace proto
 }  // namespace parley
+
+// So that a choice that is built at every round of a loop reuses its session's memory.
+template <>
+struct std::allocator<parley::proto::Branch>
+    : parley::internal::ArenaAllocator<parley::proto::Branch> {
+  using size_type = std::size_t;
+  using difference_type = std::ptrdiff_t;
+  using propagate_on_container_move_assignment = std::true_type;
+
+  allocator() = default;
+  template <typename Other>
+  constexpr allocator(const allocator<Other>& /*other*/) noexcept {}
+};
 
 #endif  // PARLEY_PROTOCOLS_PROTOCOL_VALUE_H_

@@ -11,12 +11,17 @@
 #define PARLEY_PROTOCOLS_REGISTRY_H_
 
 #include <chrono>
+#include <concepts>
+#include <cstddef>
 #include <cstdint>
 #include <iosfwd>
 #include <optional>
 #include <source_location>
 #include <string>
 #include <thread>
+#include <tuple>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace parley {
@@ -40,6 +45,16 @@ struct SessionInfo {
   // In a cycle of SessionReport::deadlocks: whether it rests on a guess at who holds an end. It is
   // certain only among plain threads that have called claim() on the ends that the others wait for.
   bool suspected = false;
+
+  // A structured binding names the fields up to `blocked_at`, however many follow.
+  template <std::size_t Index, typename Info>
+    requires std::same_as<std::remove_cvref_t<Info>, SessionInfo>
+  friend auto&& get(Info&& info) noexcept {
+    auto& field = std::get<Index>(std::tie(info.id, info.name, info.role, info.made_at, info.step,
+                                           info.holder, info.blocked_for, info.blocked_at));
+    using Field = std::remove_reference_t<decltype(field)>;
+    return static_cast<std::conditional_t<std::is_reference_v<Info>, Field&, Field&&>>(field);
+  }
 };
 
 struct SessionReport {
@@ -62,5 +77,12 @@ std::string to_string(const SessionReport& report);
 std::ostream& operator<<(std::ostream& out, const SessionReport& report);
 
 }  // namespace parley
+
+template <>
+struct std::tuple_size<parley::SessionInfo> : std::integral_constant<std::size_t, 8> {};
+
+template <std::size_t Index>
+struct std::tuple_element<Index, parley::SessionInfo>
+    : std::remove_reference<decltype(get<Index>(std::declval<parley::SessionInfo&>()))> {};
 
 #endif  // PARLEY_PROTOCOLS_REGISTRY_H_

@@ -7,13 +7,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <initializer_list>
-#include <iterator>
-#include <span>
 #include <string_view>
 #include <typeinfo>
 #include <utility>
-#include <vector>
 
 #include "parley/protocols/internal/part.h"
 #include "parley/protocols/internal/rules.h"
@@ -126,31 +122,6 @@ class [[nodiscard]] Clause {
 
   bool guards_;
   Hold<const Rule> rule_;
-};
-
-// A parameter that takes whatever a std::vector<Branch> does, and allocates nothing for braces.
-class Branches {
- public:
-  Branches() = default;
-  Branches(std::initializer_list<proto::Branch> all) noexcept : all_(all.begin(), all.size()) {}
-  Branches(const std::vector<proto::Branch>& all) noexcept : all_(all) {}
-  template <std::convertible_to<std::vector<proto::Branch>> Other>
-    requires(!std::same_as<std::remove_cvref_t<Other>, std::vector<proto::Branch>>)
-  Branches(Other&& all) {
-    own_ = [](std::vector<proto::Branch> converted) { return converted; }(std::forward<Other>(all));
-    all_ = own_;
-  }
-  template <std::input_iterator Iterator>
-  Branches(Iterator first, Iterator last) : own_(first, last), all_(own_) {}
-  Branches(const Branches&) = delete;
-  Branches& operator=(const Branches&) = delete;
-  ~Branches() = default;
-
-  std::span<const proto::Branch> all() const noexcept { return all_; }
-
- private:
-  std::vector<proto::Branch> own_;
-  std::span<const proto::Branch> all_;
 };
 
 Protocol region(bool cancellable, const Protocol& body);
