@@ -10,8 +10,8 @@
 // Progress: lock-free. Every call is linearizable, so a pop or a steal that fails saw it empty.
 // After thousands of pops with no steal the owner stops using fences, and the next steal pays for
 // that with one membarrier(2). Memory: 8 bytes a cell, and a node for a value that is not a trivial
-// one of up to 8 bytes. The growable deque doubles, never shrinks, and keeps its earlier arrays,
-// which add as much again.
+// one of up to 8 bytes. The growable deque doubles. Above 4,096 cells, its owner's calls shrink it
+// again once it is three quarters empty.
 
 #ifndef PARLEY_QUEUES_WORK_STEALING_DEQUE_H_
 #define PARLEY_QUEUES_WORK_STEALING_DEQUE_H_

@@ -3,8 +3,9 @@
 // Values lie at the indices [top, bottom) of a ring. The owner pushes and pops at the bottom. A
 // thief reads the top value and then claims it by raising `top`; the owner does the same for the
 // last one. A thief may read a cell that is being overwritten, so cells are atomic words: a small
-// trivial value itself, or else a pointer, which only the winner follows. Outgrown rings are kept
-// until the end.
+// trivial value itself, or else a pointer, which only the winner follows. The owner moves the
+// values to another ring when this one is full, or is large and three quarters empty. It frees the
+// earlier rings when it sees no thief reading a cell.
 //
 // A pop stores `bottom` and then loads `top`, a steal does the reverse, and each needs a fence in
 // between. That fence is most of a pop's cost, so the owner drops it while thieves stay away:
@@ -30,6 +31,8 @@
 #include <type_traits>
 #include <utility>
 
+#include <algorithm>
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/spin.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/queues/internal/slot.h"
@@ -116,11 +119,12 @@ class ChaseLev {
     light_fence();
     if (mode_.load(std::memory_order_relaxed) == light_mode_) [[likely]] {
       const Index top = top_.load(std::memory_order_relaxed);
-      if (top < last || (top == last && top > top_when_light_began_)) [[likely]] {
+      if (top + sparse_ < last || (top == last && top > top_when_light_began_)) [[likely]] {
         return take(last);
       }
     }
-    return win(last) ? take(last) : std::nullopt;
+    const std::optional<std::uint64_t> word = finish_pop(last);
+    return word.has_value() ? Packed<T>::unpack(*word) : std::nullopt;
   }
 
   // For anyone.
@@ -141,9 +145,8 @@ class ChaseLev {
       if (mode % kModes != kFenced) {
         revoke(mode);
       } else if (mode_.load(std::memory_order_relaxed) == mode) {
-        // Acquire pairs with make_room(). So does release: the cell has been read.
-        const Ring* ring = ring_.load(std::memory_order_acquire);
-        const std::uint64_t word = ring->at(top).load(std::memory_order_relaxed);
+        const std::uint64_t word = read_as_thief(top);
+        // Release pairs with sees_room(): the cell has been read.
         if (top_.compare_exchange_strong(top, top + 1, std::memory_order_release)) {
           return Packed<T>::unpack(word);
         }
@@ -173,6 +176,9 @@ class ChaseLev {
   // The fences of so many pops cost several times as much as one heavy fence.
   static constexpr unsigned kQuietPops = kModel ? 1 : 8192;
 
+  // A ring of this size is not worth shrinking.
+  static constexpr Index kSmall = kModel ? 1 : 4096;
+
   struct Ring {
     DequeCell& at(Index index) const noexcept {
       return cells[static_cast<std::size_t>(index) & mask];
@@ -180,7 +186,7 @@ class ChaseLev {
 
     std::unique_ptr<DequeCell[]> cells;
     std::size_t mask;
-    std::unique_ptr<Ring> outgrown;
+    std::unique_ptr<Ring> earlier;
   };
 
   DequeCell& own_cell(Index index) noexcept {
@@ -196,28 +202,66 @@ class ChaseLev {
     return bottom - known_top_ < capacity_;
   }
 
+  std::uint64_t read_as_thief(Index index) noexcept {
+    if constexpr (!Bounded) {
+      readers_.fetch_add(1, std::memory_order_relaxed);
+      fence_after_update();  // Pairs with free_earlier_rings().
+    }
+    // Acquire pairs with move_to_ring(), and release with free_earlier_rings().
+    const Ring* ring = ring_.load(std::memory_order_acquire);
+    const std::uint64_t word = ring->at(index).load(std::memory_order_relaxed);
+    if constexpr (!Bounded) readers_.fetch_sub(1, std::memory_order_release);
+    return word;
+  }
+
   [[gnu::noinline]] bool make_room(Index bottom) {
-    if (sees_room(bottom)) return true;
     if constexpr (Bounded) {
+      if (sees_room(bottom)) return true;
       full_fence();  // Pairs with try_steal(), so that it is not found full and empty at once.
       return sees_room(bottom);
     }
-    const std::size_t size = 2 * capacity();
+    if (!sees_room(bottom)) move_to_ring(2 * capacity(), bottom);
+    tidy(bottom);
+    return true;
+  }
+
+  void move_to_ring(std::size_t size, Index bottom) {
     std::unique_ptr<Ring> ring(new Ring{std::make_unique<DequeCell[]>(size), size - 1, nullptr});
     for (Index i = known_top_; i < bottom; ++i) {
       ring->at(i).store(own_cell(i).load(std::memory_order_relaxed), std::memory_order_relaxed);
     }
-    ring->outgrown = std::move(own_ring_);
+    ring->earlier = std::move(own_ring_);
     own_ring_ = std::move(ring);
     own_cells_ = own_ring_->cells.get();
     own_mask_ = own_ring_->mask;
-    capacity_ *= 2;
+    capacity_ = static_cast<Index>(size);
+    sparse_ = capacity_ > kSmall ? capacity_ / 4 : 0;
     ring_.store(own_ring_.get(), std::memory_order_release);
-    return true;
   }
 
-  // The rest of a pop, once `bottom` has been lowered to `last`. Returns whether it has that value.
-  [[gnu::noinline]] bool win(Index last) noexcept {
+  // Leaves room for a push.
+  void tidy(Index bottom) noexcept {
+    if (capacity_ > kSmall && sees_room(bottom) && bottom - known_top_ <= sparse_) {
+      const auto cells = static_cast<std::size_t>(std::max(2 * (bottom - known_top_), kSmall));
+      if (!attempt([&] { move_to_ring(std::bit_ceil(cells), bottom); })) sparse_ /= 2;
+    }
+    if (own_ring_->earlier != nullptr) free_earlier_rings();
+  }
+
+  void free_earlier_rings() noexcept {
+    full_fence();  // A thief that is not counted yet will find the new ring.
+    if (readers_.load(std::memory_order_acquire) == 0) own_ring_->earlier.reset();
+  }
+
+  // The rest of a pop, once `bottom` has been lowered to `last`.
+  [[gnu::noinline]] std::optional<std::uint64_t> finish_pop(Index last) noexcept {
+    std::optional<std::uint64_t> word;
+    if (win(last)) word = own_cell(last).load(std::memory_order_relaxed);
+    if constexpr (!Bounded) tidy(bottom_.load(std::memory_order_relaxed));
+    return word;
+  }
+
+  bool win(Index last) noexcept {
     // Relaxed: `top` only rises, so it may say early that there is nothing.
     Index top = top_.load(std::memory_order_relaxed);
     if (top <= last) {
@@ -262,6 +306,7 @@ class ChaseLev {
   DequeCell* own_cells_;
   std::size_t own_mask_;
   Index capacity_;
+  Index sparse_ = 0;  // With so few values, a large ring is given up.
   Index known_top_ = 0;
   std::uint64_t light_mode_ = kRevoking + 1;  // No mode, until the first time.
   Index top_when_light_began_ = 0;
@@ -272,7 +317,10 @@ class ChaseLev {
   alignas(kCacheLine) Atomic<Index> bottom_{0};
   Atomic<Index> top_{0};
   Atomic<std::uint64_t> mode_{kFenced};
-  Atomic<Ring*> ring_;
+
+  // The thieves' line.
+  alignas(kCacheLine) Atomic<Ring*> ring_;
+  Atomic<std::size_t> readers_{0};
 };
 
 }  // namespace parley::internal

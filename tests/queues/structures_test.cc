@@ -214,6 +214,39 @@ TEST(Deque, AThiefTakesOverFromAnOwnerThatHasLongBeenAlone) {
   EXPECT_EQ(popped + stolen, kRounds * kEach * (kRounds * kEach + 1) / 2);
 }
 
+TEST(Deque, GivesBackItsArraysHoweverItEmpties) {
+  constexpr int kCount = 300'000;
+  for (const bool stolen : {false, true}) {
+    auto [owner, thief] = WorkStealingDeque<int>::create();
+    const std::int64_t before = test::live_bytes();
+    for (int i = 0; i < kCount; ++i) owner.push(i);
+    EXPECT_LT(test::live_bytes() - before, 2 * 8 * kCount);
+    for (int i = 0; i < kCount - 10; ++i) {
+      ASSERT_EQ(stolen ? thief.try_steal() : owner.try_pop(), stolen ? i : kCount - 1 - i);
+    }
+    EXPECT_EQ(owner.try_pop(), stolen ? kCount - 1 : 9);
+    EXPECT_LT(test::live_bytes() - before, 40'000);
+    EXPECT_EQ(thief.try_steal(), stolen ? kCount - 10 : 0);
+  }
+}
+
+TEST(Deque, GrowsAndShrinksUnderItsThieves) {
+  auto [owner, thief] = WorkStealingDeque<long>::create();
+  std::atomic<long> sum = 0;
+  long pushed = 0;
+  {
+    const auto steal = [&, &thief = thief](const std::stop_token& stop) {
+      while (!stop.stop_requested()) sum += thief.try_steal().value_or(0);
+    };
+    const std::jthread thieves[] = {std::jthread(steal), std::jthread(steal)};
+    for (int round = 0; round < 10; ++round) {
+      for (int i = 0; i < 40'000; ++i) owner.push(++pushed);
+      while (const std::optional<long> value = owner.try_pop()) sum += *value;
+    }
+  }
+  EXPECT_EQ(sum, pushed * (pushed + 1) / 2);
+}
+
 TEST(QueueBag, ServesProducersInTurnAndOutlivesThemOrIsOutlived) {
   auto bag = std::make_unique<QueueBag<int>>();
   QueueBag<int>::Producer busy = bag->producer();
