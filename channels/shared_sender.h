@@ -55,7 +55,7 @@ class SharedSender {
     std::size_t uncounted = 0;
     std::size_t& count = (sent != nullptr ? *sent : uncounted) = 0;
     if (hub() == nullptr) return Side::ended();
-    return internal::send_one_by_one<T, Range>(messages, wait, count,
+    return internal::send_one_by_one<T, Range>(&side_, messages, wait, count,
                                                [this]<typename U>(U&& message, const Wait& whole) {
                                                  return this->put(std::forward<U>(message), &whole);
                                                });

@@ -114,8 +114,7 @@ class ScopeCore final : private Sleeper {
       Flag none_left;
       joining_ = &count;
       none_left_ = &none_left;
-      Flag::Source source(none_left, "the fibers of its scope");
-      block_until_ready(source);
+      none_left.await("the fibers of its scope");
     }
   }
 

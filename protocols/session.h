@@ -266,6 +266,7 @@ class Session {
     return core_ != nullptr ? core_->registration() : nullptr;
   }
   void moved() const noexcept {
+    if (core_ != nullptr && core_->pinned()) internal::die_of_ending_while_waiting();
     if (internal::Registration* entry = registration()) entry->moved(this);
   }
 

@@ -28,10 +28,10 @@ class Receiver {
   // A receiver that is connected to nothing.
   Receiver() = default;
 
-  Receiver(Receiver&& other) noexcept : side_(internal::Access::release(other)) {}
+  Receiver(Receiver&& other) noexcept : side_(other.move_out()) {}
 
   Receiver& operator=(Receiver&& other) noexcept {
-    const Receiver old(std::exchange(side_, internal::Access::release(other)));
+    const Receiver old(std::exchange(side_, other.move_out()));
     return *this;
   }
 
@@ -105,6 +105,11 @@ class Receiver {
     internal::end_sides({}, std::exchange(side_, {}), kind, reason);
   }
 
+  internal::QueueSide move_out() noexcept {
+    if (internal::SpscCore* core = side_.core()) core->occupant().check_movable();
+    return std::exchange(side_, {});
+  }
+
   static absl::Status ended() { return internal::ended_handle_error("receiver"); }
 
   [[gnu::always_inline]] absl::StatusOr<T> take(const Wait* wait) {
@@ -146,9 +151,10 @@ class Receiver {
     internal::SpscCore* core = side_.core();
     if (core == nullptr) return ended();
     if (most == 0) return 0;
+    internal::Credit* credit = side_.bounded;  // Another fiber may move the receiver meanwhile.
     if (absl::Status status = core->await_message(wait); !status.ok()) return status;
     std::size_t count = 0;
-    const absl::Cleanup make_room = [&count, credit = side_.bounded] {
+    const absl::Cleanup make_room = [&] {
       if (credit != nullptr) credit->received(count);
     };
     internal::SpscSlots<T>::pop_some(*core, std::move(out), most, count);

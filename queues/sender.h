@@ -29,15 +29,18 @@ class Sender {
   // A sender that is connected to nothing.
   Sender() = default;
 
-  Sender(Sender&& other) noexcept : side_(internal::Access::release(other)) {}
+  Sender(Sender&& other) noexcept : side_(other.move_out()) {}
 
   Sender& operator=(Sender&& other) noexcept {
-    const Sender old(std::exchange(side_, internal::Access::release(other)));
+    const Sender old(std::exchange(side_, other.move_out()));
     return *this;
   }
 
   // Cancels the stream, unless it was closed.
-  ~Sender() { leave(internal::Ending::Kind::kDestroyed); }
+  ~Sender() {
+    internal::Batch::note_end_of(this);
+    leave(internal::Ending::Kind::kDestroyed);
+  }
 
   // Waits while a bounded queue is full. Returns kCancelled, and destroys the message, if the
   // receiver has gone. OK means that it had not gone yet. Any other result leaves the argument
@@ -80,7 +83,7 @@ class Sender {
     if constexpr (std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>) {
       if (side_.unbounded != nullptr) return put_all<Range>(messages, count);
     }
-    return internal::send_one_by_one<T, Range>(messages, wait, count,
+    return internal::send_one_by_one<T, Range>(this, messages, wait, count,
                                                [this]<typename U>(U&& message, const Wait& whole) {
                                                  return this->put(std::forward<U>(message), &whole);
                                                });
@@ -114,6 +117,11 @@ class Sender {
 
   explicit Sender(internal::QueueSide side) noexcept : side_(side) {}
 
+  internal::QueueSide move_out() noexcept {
+    if (side_.bounded != nullptr) side_.bounded->occupant().check_movable();
+    return std::exchange(side_, {});
+  }
+
   void leave(internal::Ending::Kind kind, const absl::Status& reason = absl::OkStatus()) noexcept {
     internal::end_sides(std::exchange(side_, {}), {}, kind, reason);
   }
@@ -127,22 +135,31 @@ class Sender {
         return absl::OkStatus();
       }
     } else if (side_.bounded != nullptr) {
-      bool refused = false;
-      absl::Status status = put_bounded(*side_.bounded, std::forward<U>(message), wait, refused);
-      if (!refused) return status;
+      if (!side_.bounded->has_room())
+        return put_later(*side_.bounded, std::forward<U>(message), wait);
+      if (put_bounded(*side_.bounded, std::forward<U>(message))) return absl::OkStatus();
     }
     return failure(side_);
   }
 
   template <typename U>
-  [[gnu::noinline]] static absl::Status put_bounded(internal::Credit& credit, U&& message,
-                                                    const Wait* wait, bool& refused) {
-    if (absl::Status status = credit.await_room(wait); !status.ok()) return status;
+  [[gnu::noinline]] static bool put_bounded(internal::Credit& credit, U&& message) {
     credit.spend();
     absl::Cleanup if_it_throws = [&] { credit.refund(); };
-    refused = !internal::SpscSlots<T>::push(*credit.queue, std::forward<U>(message));
+    const bool delivered = internal::SpscSlots<T>::push(*credit.queue, std::forward<U>(message));
     std::move(if_it_throws).Cancel();
-    return absl::OkStatus();
+    return delivered;
+  }
+
+  // Static, since another fiber may move the sender during the wait.
+  template <typename U>
+  [[gnu::noinline]] static absl::Status put_later(internal::Credit& credit, U&& message,
+                                                  const Wait* wait) {
+    if (absl::Status status = credit.await_room(wait); !status.ok()) return status;
+    internal::SpscCore& core = *credit.queue;
+    const internal::SpscCore::Keep keep(core);
+    return put_bounded(credit, std::forward<U>(message)) ? absl::OkStatus()
+                                                         : core.receiver_ending()->status();
   }
 
   template <typename Range>

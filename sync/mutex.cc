@@ -64,16 +64,12 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
 
   // For unlock(). A fiber of the caller's own thread cannot race for it, and need not.
   bool hand_over_if_owed() noexcept {
-    handed_ = owed_ || fiber_thread_ == this_thread();
+    handed_ = owed_ || fiber_thread_ == internal::this_thread();
     return handed_;
   }
 
  private:
   static constexpr unsigned kPollsPerLook = 64;
-
-  static const void* this_thread() noexcept {
-    return &internal::per_thread<internal::StackState>();
-  }
 
   // Relaxed: only a hint.
   bool is_free() const noexcept {
@@ -83,7 +79,8 @@ class Mutex::Locking final : public internal::WaitSource, public internal::Queue
   Mutex& mutex_;
   internal::Plain<bool> owed_ = false;
   unsigned losses_ = 0;
-  const void* const fiber_thread_ = internal::caller_takes_turns() ? this_thread() : nullptr;
+  const void* const fiber_thread_ =
+      internal::caller_takes_turns() ? internal::this_thread() : nullptr;
   internal::Plain<bool> handed_ = false;
   unsigned polls_ = 0;
   bool armed_ = false;

@@ -44,6 +44,12 @@ class Flag {
     if (state > kSet) reinterpret_cast<Waker*>(state)->wake();
   }
 
+  // Nothing ends this wait early.
+  void await(const char* what) noexcept {
+    Source source(*this, what);
+    block_until_ready(source);
+  }
+
   bool is_set() const noexcept { return state_.load(std::memory_order_acquire) == kSet; }
 
  private:
@@ -79,8 +85,7 @@ WaitResult await_or_withdraw(Flag& flag, const char* what, const Wait& wait,
   } offer(flag, what, withdraw);
   const WaitResult result = block_on(offer, wait);
   if (result == WaitResult::kReady || offer.withdrawn || withdraw()) return result;
-  Flag::Source source(flag, what);
-  block_until_ready(source);
+  flag.await(what);
   return WaitResult::kReady;
 }
 

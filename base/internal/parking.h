@@ -96,17 +96,25 @@ class Occupant {
  public:
   void occupy(const void* waiter) noexcept {
     const std::uint64_t address = reinterpret_cast<std::uintptr_t>(waiter);
-    const auto tag = static_cast<std::uint16_t>(address * 0x9e3779b97f4a7c15 >> 48 | 1);
-    if (tag_ != 0 && tag_ != tag) die("two calls wait in a handle that allows one at a time");
-    tag_ = tag;
+    const auto tag = static_cast<std::uint16_t>(address * 0x9e3779b97f4a7c15 >> 49 << 1 | 2);
+    if (tag_ == 0) tag_ = tag;
+    if ((tag_ & ~kPinned) != tag) die("two calls wait in a handle that allows one at a time");
   }
   void vacate() noexcept { tag_ = 0; }
+
+  // For an occupant that will come back to the handle's address, as the arm of a select does.
+  void pin() noexcept { tag_ |= kPinned; }
 
   void check_vacant() const noexcept {
     if (tag_ != 0) die_of_ending_while_waiting();
   }
+  void check_movable() const noexcept {
+    if ((tag_ & kPinned) != 0) die_of_ending_while_waiting();
+  }
 
  private:
+  static constexpr std::uint16_t kPinned = 1;
+
   std::uint16_t tag_ = 0;
 };
 
@@ -204,8 +212,8 @@ class CurrentParker {
 
  private:
   ThreadParker own_;
-  Parker* const installed_ = per_thread<StackState>().parker;
-  Parker* const parker_ = installed_ != nullptr ? installed_ : &own_;
+  Parker* const parker_ =
+      per_thread<StackState>().parker != nullptr ? per_thread<StackState>().parker : &own_;
 };
 
 inline bool caller_takes_turns() noexcept {

@@ -12,6 +12,7 @@
 
 namespace parley::internal {
 
+class Batch;
 class Parker;
 struct DeferredJob;
 
@@ -38,8 +39,12 @@ struct PARLEY_SHARED StackState {
   const void* list_cursor = nullptr;  // The innermost call on a SortedList.
   void* recursion = nullptr;          // The innermost recursive protocol that is being built.
   void* arena = nullptr;              // Of the innermost session that is taking a step.
+  Batch* batch = nullptr;             // The innermost send_batch().
   void* sweep = nullptr;              // The innermost destruction of retired values.
 };
+
+// The same for all fibers of a thread.
+inline const void* this_thread() noexcept { return &per_thread<StackState>(); }
 
 // Makes blocking calls on this stack suspend through `parker`. Null restores the default. Returns
 // the parker that was installed.

@@ -56,8 +56,7 @@ WaitResult Thread::await(const Wait& wait) noexcept {
 
 void Thread::join() noexcept {
   if (!started()) return;
-  Flag::Source source(*finished_, kAThread);
-  block_until_ready(source);
+  finished_->await(kAThread);
   reap();
 }
 

@@ -22,6 +22,11 @@ class QueueReceive final : public WhenReady {
   explicit QueueReceive(Receiver<T>& receiver) noexcept : receiver_(&receiver) {}
   Result finish() { return receiver_->try_recv(); }
 
+  void occupy(const void* waiter) noexcept override {
+    WhenReady::occupy(waiter);
+    Access::side(*receiver_).core()->occupant().pin();
+  }
+
  private:
   WaitSource* source() override { return Access::side(*receiver_).core(); }
 
@@ -36,6 +41,11 @@ class QueueSend final : public WhenReady {
   QueueSend(Handle& handle, const QueueSide& side, U&& message) noexcept
       : handle_(&handle), side_(&side), message_(std::addressof(message)) {}
   Result finish() { return handle_->try_send(std::forward<U>(*message_)); }
+
+  void occupy(const void* waiter) noexcept override {
+    WhenReady::occupy(waiter);
+    side_->bounded->occupant().pin();
+  }
 
  private:
   WaitSource* source() override { return side_->bounded; }

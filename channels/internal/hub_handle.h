@@ -8,6 +8,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
 #include "parley/channels/internal/hub.h"
+#include "parley/queues/internal/batch.h"
 
 namespace parley::internal {
 
@@ -53,7 +54,10 @@ class HubHandle : public HubLink {
     const HubHandle old(exchange(from.exchange(nullptr)));
     return *this;
   }
-  ~HubHandle() { leave(Ending::Kind::kDestroyed, absl::OkStatus()); }
+  ~HubHandle() {
+    if (Side == Role::kSending) Batch::note_end_of(this);
+    leave(Ending::Kind::kDestroyed, absl::OkStatus());
+  }
 
   void leave(Ending::Kind kind, const absl::Status& reason) noexcept {
     if (hub() != nullptr) exchange(nullptr)->remove_handle(Side, kind, reason);

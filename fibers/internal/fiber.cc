@@ -85,8 +85,7 @@ bool Fiber::call_on_new_stack(absl::FunctionRef<void()> body) noexcept {
     done.set();
   };
   if (!scheduler.spawn_helper(*node_, run)) return false;
-  Flag::Source source(done, "callbacks that it has set off");
-  block_until_ready(source);
+  done.await("callbacks that it has set off");
   return true;
 }
 
@@ -143,8 +142,7 @@ void CancelNode::stop_first_and_be_awaited(Stops& stops) noexcept {
 
 void CancelNode::await_helper() noexcept {
   if (!helper_is_stopping_) return;
-  Flag::Source source(helper_done_, "the stop callbacks of its scope");
-  block_until_ready(source);
+  helper_done_.await("the stop callbacks of its scope");
 }
 
 void CancelNode::cancel() noexcept {

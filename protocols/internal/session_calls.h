@@ -21,10 +21,12 @@ class SessionCall : public WhenReady {
   // The registry sees the wait, but not what else may end it.
   void occupy(const void* waiter) noexcept final {
     WhenReady::occupy(waiter);
+    core()->set_pinned(true);
     if (Registration* entry = registration()) entry->block({}, caller);
   }
   void vacate() noexcept final {
     if (Registration* entry = registration()) entry->unblock();
+    core()->set_pinned(false);
     WhenReady::vacate();
   }
 

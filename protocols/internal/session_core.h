@@ -87,6 +87,10 @@ class alignas(kCacheLine) SessionCore {
   // Besides that, it has no stamps, no bound and no history.
   bool plain() const noexcept { return plain_; }
 
+  // Whether the arm of a select or a coroutine waits in it, and will come back to its Session.
+  bool pinned() const noexcept { return pinned_; }
+  void set_pinned(bool pinned) noexcept { pinned_ = pinned; }
+
   // The one position of a direct session.
   Position& position() noexcept { return base_.front(); }
   Wire& wire() noexcept { return wire_; }
@@ -220,6 +224,7 @@ class alignas(kCacheLine) SessionCore {
 
   bool plain_ = false;
   bool direct_ = false;
+  bool pinned_ = false;
   bool ended_ = false;       // This end has left the wire.
   std::uint8_t builds_ = 0;  // How often it has done what an arena would speed up.
   Walk base_;

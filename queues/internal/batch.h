@@ -9,8 +9,11 @@
 #include <span>  // With <iterator> it brings the range concepts, at a fraction of the cost of <ranges>.
 #include <type_traits>
 
+#include <utility>
 #include "absl/status/status.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/stack_state.h"
 #include "parley/base/wait.h"
 #include "parley/queues/message.h"
 
@@ -36,11 +39,33 @@ void drop_rest(std::remove_reference_t<Range>& messages, Iterator& next) {
   }
 }
 
+// Tells a send_batch() that what it woke or dropped has destroyed its sender.
+class Batch {
+ public:
+  explicit Batch(const void* sender) noexcept : sender_(sender) {}
+  Batch(const Batch&) = delete;
+  Batch& operator=(const Batch&) = delete;
+  ~Batch() { per_thread<StackState>().batch = outer_; }
+
+  bool has_sender() const noexcept { return sender_ != nullptr; }
+
+  static void note_end_of(const void* sender) noexcept {
+    for (Batch* batch = per_thread<StackState>().batch; batch != nullptr; batch = batch->outer_) {
+      if (batch->sender_ == sender) batch->sender_ = nullptr;
+    }
+  }
+
+ private:
+  const void* sender_;
+  Batch* const outer_ = std::exchange(per_thread<StackState>().batch, this);
+};
+
 // Calls `put(element, wait)` for each element until one fails. The limit is for the whole batch.
 template <typename T, typename Range, typename Put>
-absl::Status send_one_by_one(std::remove_reference_t<Range>& messages, const Wait& wait,
-                             std::size_t& sent, Put put) {
-  // A coroutine that this wakes may end the sender. But a view may be endless, or slow to read.
+absl::Status send_one_by_one(const void* sender, std::remove_reference_t<Range>& messages,
+                             const Wait& wait, std::size_t& sent, Put put) {
+  Batch batch(sender);  // NOLINT(misc-const-correctness): the sender's destructor changes it.
+  // A coroutine that this wakes finds the whole batch. But a view may be endless, or slow to read.
   std::optional<HoldJobs> hold;
   using Bare = std::remove_cvref_t<Range>;
   if constexpr (std::ranges::contiguous_range<Range> ||
@@ -49,6 +74,7 @@ absl::Status send_one_by_one(std::remove_reference_t<Range>& messages, const Wai
   }
   const Wait whole = wait.from_now();
   for (auto next = std::ranges::begin(messages); next != std::ranges::end(messages); ++next) {
+    if (!batch.has_sender()) return ended_handle_error("sender");
     absl::Status status = put(static_cast<BatchElement<Range>>(*next), whole);
     if (!status.ok()) {
       // Stepping an input range may block.

@@ -53,6 +53,7 @@ class Credit final : public WaitSource {
   int disarm(Waker& waker) noexcept override;
   void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
   void vacate() noexcept override { occupant_.vacate(); }
+  Occupant& occupant() noexcept { return occupant_; }
   const char* what() const noexcept override { return "room in a channel"; }
 
   void end_sending() noexcept;

@@ -167,15 +167,13 @@ bool SpscCore::take_back(std::size_t count) noexcept {
   // Relaxed: notify() has acquired the reset. NIL means that the last message was received.
   if (slot.slot_tag().load(std::memory_order_relaxed) == Tag::kNil) return true;
 
-  // From here on every send finds no room, and asks grow(). The extra owner is for a destructor
-  // that ends this very sender. Relaxed: the caller is an owner already.
+  // From here on every send finds no room, and asks grow().
   slot = back_;
   back_.end = back_.group;
-  owners_.fetch_add(1, std::memory_order_relaxed);
+  const Keep keep(*this);
   for (; count > 0 && slot.retreat(layout_) && claim(slot.slot_tag()); --count) {
     layout_.drop(slot.value(layout_));
   }
-  leave();
   return false;
 }
 

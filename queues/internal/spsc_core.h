@@ -52,6 +52,21 @@ class SpscCore final : public WaitSource, private DeferredJob {
   // The core frees itself after end_sending() and drop_buffered().
   static SpscCore* create(const Layout& layout, bool may_stream);
 
+  // Keeps the core while a message's destructor may end the sender. The caller has a side.
+  class Keep {
+   public:
+    // Relaxed: the caller is an owner already.
+    explicit Keep(SpscCore& core) noexcept : core_(core) {
+      core.owners_.fetch_add(1, std::memory_order_relaxed);
+    }
+    Keep(const Keep&) = delete;
+    Keep& operator=(const Keep&) = delete;
+    ~Keep() { core_.leave(); }
+
+   private:
+    SpscCore& core_;
+  };
+
   // For the sender.
 
   Cursor& back() noexcept { return back_; }
@@ -120,6 +135,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   int disarm(Waker& waker) noexcept override;
   void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
   void vacate() noexcept override { occupant_.vacate(); }
+  Occupant& occupant() noexcept { return occupant_; }
   const char* what() const noexcept override { return "a message"; }
 
  private:

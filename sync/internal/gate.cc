@@ -121,8 +121,6 @@ class Contender::Place {
  private:
   friend struct GateLines::Bucket;
 
-  static const void* this_thread() noexcept { return &per_thread<StackState>(); }
-
   // Relaxed: see gate_is_open().
   void set_closed(bool closed) noexcept {
     if (std::exchange(closed_, closed) == closed) return;

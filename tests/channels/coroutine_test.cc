@@ -9,7 +9,10 @@
 #include <deque>
 #include <thread>
 
+#include <memory>
+#include <ranges>
 #include "parley/channels/async.h"
+#include "parley/channels/shared_channel.h"
 #include "tests/channels/task.h"
 #include "tests/support/outcomes.h"
 
@@ -128,6 +131,27 @@ TEST(CoroutineDeathTest, EndingAHandleThatIsAwaitedIsNamed) {
   auto ends = make_queue<int>();
   const Task task = wait_in(ends.second);
   EXPECT_DEATH(ends.second.cancel(), "while a call waited in it");
+  EXPECT_DEATH(Receiver<int>(std::move(ends.second)), "while a call waited in it");
+}
+
+template <typename In, typename Out>
+Task destroy_sender(In& rx, std::unique_ptr<Out>& tx) {
+  static_cast<void>(co_await async_recv(InlineExecutor(), rx));
+  tx.reset();
+}
+
+TEST(Batch, OfAViewEndsWhenACoroutineDestroysItsSender) {
+  const auto check = [](auto ends) {
+    auto tx = std::make_unique<decltype(ends.first)>(std::move(ends.first));
+    const Task task = destroy_sender(ends.second, tx);
+    std::size_t sent = 0;
+    EXPECT_CODE(tx->send_batch(std::views::iota(0), {}, &sent), kFailedPrecondition);
+    EXPECT_EQ(sent, 1U);
+  };
+  check(make_queue<int>());
+  check(make_bounded_queue<int>(4).value());
+  check(make_channel<int>());
+  check(make_mpmc<int>());
 }
 
 }  // namespace

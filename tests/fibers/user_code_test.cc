@@ -10,7 +10,9 @@
 #include <tuple>
 #include <vector>
 
+#include <iterator>
 #include "parley/channels/async.h"
+#include "parley/channels/select.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/fibers/internal/stacks.h"
 #include "parley/maps/sorted_list.h"
@@ -207,6 +209,32 @@ TEST(HandlesDeathTest, EndingOneWhileAnyWaitIsInItSaysSo) {
   expect_message([&] { return shared.first.wait_receiver_gone(); }, [&] { shared.first.close(); });
   expect_message([&] { return shared.first.send(1); }, [&] { shared.first = {}; });
   expect_message([&] { return shared.second.recv().status(); }, [&] { shared.second.cancel(); });
+  const auto ignore = [](const auto& /*result*/) {};
+  expect_message([&] { return select(on_recv(queue.second, ignore)).status(); },
+                 [&] { const auto moved = std::move(queue.second); });
+  auto full = make_bounded_queue<int>(1).value();
+  ASSERT_OK(full.first.send(1));
+  expect_message([&] { return select(on_send(full.first, 2, ignore)).status(); },
+                 [&] { const auto moved = std::move(full.first); });
+}
+
+// As when a vector of connections grows.
+TEST(Handles, ThoseOfAQueueMayMoveWhileTheirOwnCallsWait) {
+  auto [tx, rx] = make_bounded_queue<int>(1).value();
+  auto sender = std::make_unique<Sender<int>>(std::move(tx));
+  auto receiver = std::make_unique<Receiver<int>>(std::move(rx));
+  std::vector<int> got;
+  EXPECT_OK(run([&](Scope& scope) {
+    EXPECT_OK(
+        scope.fork([&] { return receiver->recv_batch(std::back_inserter(got), 9).status(); }));
+    receiver = std::make_unique<Receiver<int>>(std::move(*receiver));
+    EXPECT_OK(sender->send(1));
+    EXPECT_OK(sender->send(2));
+    EXPECT_OK(scope.fork([&] { EXPECT_CODE(sender->send(3), kCancelled); }));
+    sender = std::make_unique<Sender<int>>(std::move(*sender));
+    receiver->cancel();
+  }));
+  EXPECT_EQ(got, std::vector{1});
 }
 
 TEST(SortedList, AVisitorThatSleepsShutsNobodyOut) {

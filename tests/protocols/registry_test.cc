@@ -148,6 +148,13 @@ test::Task answer_later(Session& server, Receiver<int>& answers) {
   EXPECT_OK(server.send(request.value() + answer.value()));
 }
 
+TEST(SessionDeathTest, MovingOneThatIsAwaitedSaysSo) {
+  auto ends = make_session(out(out().dual()));
+  auto answers = make_queue<int>();
+  const test::Task task = answer_later(ends.second, answers.second);
+  EXPECT_DEATH(Session(std::move(ends.second)), "while a call waited in it");
+}
+
 TEST_F(Registry, SeesACoroutineWaitButDoesNotTakeItForItsThread) {
   auto ends = make_session(out(out().dual()));
   auto answers = make_queue<int>();
