@@ -28,20 +28,43 @@ inline constexpr std::size_t kCacheLine = 64;
 // For misuse that has no way to return an error.
 [[noreturn]] void die(const char* why) noexcept;
 
-// The process's one T, made on first use and never destroyed, so that it works during exit.
+// The process's one T, made on first use and never destroyed, so that it works during exit. Threads
+// that race each make one, since a forked child would wait for ever for another thread's.
 template <typename T>
 PARLEY_SHARED T& lasting() {
-  static T* const value = new T;
-  return *value;
+  static constinit std::atomic<T*> value = nullptr;
+  // Acquire pairs with the exchange.
+  T* found = value.load(std::memory_order_acquire);
+  if (found != nullptr) return *found;
+  T* const made = new T;
+  if (value.compare_exchange_strong(found, made, std::memory_order_acq_rel)) return *made;
+  delete made;
+  return *found;
 }
+
+// A thread-specific key, made on first use, whose destructor is `hook`.
+class ThreadExitKey {
+ public:
+  void set(void (*hook)(void*)) noexcept;
+
+  // No thread that exits later calls the hook.
+  void remove() noexcept;
+
+ private:
+  static constexpr std::int64_t kNone = -1;
+  static constexpr std::int64_t kRemoved = -2;
+
+  std::atomic<std::int64_t> key_ = kNone;
+};
 
 // Starts taking the cache line at `Offset` bytes from `address` away from other cores. It need not
 // be mapped.
 template <std::size_t Offset>
 [[gnu::always_inline]] inline void prefetch_for_write(const std::byte* address) noexcept {
 #ifdef __x86_64__
-  // The built-in would prefetch for reading, unless the user compiles with -mprfchw.
-  asm volatile("prefetchw %c1(%0)" : : "r"(address), "i"(Offset));
+  // The built-in would prefetch for reading, unless the user compiles with -mprfchw. The
+  // second form is for -masm=intel.
+  asm volatile("prefetchw {%c1(%0)|[%0+%c1]}" : : "r"(address), "i"(Offset));
 #else
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
   __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(address) + Offset),
@@ -83,16 +106,24 @@ PARLEY_SHARED T& per_process() noexcept {
   return value;
 }
 
+// Each shared library has its own keys. It removes them when it is unloaded, after the destructors
+// of its other statics.
+template <void (*Hook)()>
+struct [[gnu::visibility("hidden")]] ThreadExitHook {
+  struct Remover {
+    ~Remover() { key.remove(); }
+  };
+
+  static inline constinit ThreadExitKey key;
+  [[gnu::init_priority(101)]] static inline Remover remover;
+};
+
 // Calls Hook when the calling thread exits, after the destructors of its thread-locals. It may be
 // asked for again from there. It does not run for the thread that ends the process.
 template <void (*Hook)()>
 void at_thread_exit() noexcept {
-  static const pthread_key_t key = [] {
-    pthread_key_t made{};
-    if (pthread_key_create(&made, [](void*) { Hook(); }) != 0) die("out of thread-specific keys");
-    return made;
-  }();
-  pthread_setspecific(key, &key);
+  static_cast<void>(&ThreadExitHook<Hook>::remover);
+  ThreadExitHook<Hook>::key.set([](void*) { Hook(); });
 }
 
 // A seq_cst fence. ThreadSanitizer ignores fences, so none may be what orders plain memory.

@@ -50,8 +50,9 @@ Outcome<ValueOf<Function, Args...>> outcome_of(Function&& function, Args&&... ar
 template <typename T>
 class Returned {
  public:
+  // Forced unwinding passes through, and leaves neither.
   template <typename Function>
-  void run(Function&& function) noexcept {
+  void run(Function&& function) {
     exception_ =
         exception_from([&] { outcome_.emplace(outcome_of(std::forward<Function>(function))); });
   }
@@ -61,6 +62,7 @@ class Returned {
 
   Outcome<T> take() {
     if (exception_) std::rethrow_exception(std::exchange(exception_, nullptr));
+    if (!outcome_) return absl::CancelledError("the thread exited, or was cancelled");
     return *std::move(outcome_);
   }
 

@@ -3,17 +3,23 @@
 #ifndef PARLEY_BASE_INTERNAL_PROCESS_H_
 #define PARLEY_BASE_INTERNAL_PROCESS_H_
 
+#include <pthread.h>
+
 #include <atomic>
+#include <cerrno>
 #include <cstdint>
+#include <mutex>
 
 #include "parley/base/internal/atomics.h"
 
 namespace parley::internal {
 
-// Neither member guards data, so every access is relaxed.
+// The atomics guard no data, so every access is relaxed.
 struct PARLEY_SHARED ProcessState {
   std::atomic<std::uint8_t> forks = 0;  // Between the first process and this one. It wraps around.
   std::atomic<bool> exiting_from_inside = false;
+  pthread_once_t watching_forks = PTHREAD_ONCE_INIT;
+  std::mutex mutex;
 };
 
 PARLEY_SHARED inline constinit ProcessState process_state;
@@ -31,8 +37,31 @@ class ProcessMark {
   std::uint8_t forks_ = forks();
 };
 
-// Forks are counted from the first call of this, so whatever keeps a mark calls it first.
+// Forks are counted from when Parley is loaded, or from an earlier call of this.
 void count_forks() noexcept;
+
+// The lock of whatever the whole process shares off the fast paths. fork() takes it too, so a child
+// finds that state whole. Its holder neither waits nor runs user code.
+[[nodiscard]] inline std::unique_lock<std::mutex> lock_process() noexcept {
+  return std::unique_lock(process_state.mutex);
+}
+
+// Spans calls of the C library. They then leave errno alone, and are no cancellation points.
+class Discreet {
+ public:
+  Discreet() noexcept { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state_); }
+  Discreet(const Discreet&) = delete;
+  Discreet& operator=(const Discreet&) = delete;
+  ~Discreet() {
+    // Those of a thread's fibers may end in any order.
+    if (cancel_state_ == PTHREAD_CANCEL_ENABLE) pthread_setcancelstate(cancel_state_, nullptr);
+    errno = error_;
+  }
+
+ private:
+  const int error_ = errno;
+  int cancel_state_ = PTHREAD_CANCEL_DISABLE;
+};
 
 // For a thread that is about to run user code under a parker of Parley's.
 void watch_for_exit() noexcept;

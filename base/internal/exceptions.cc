@@ -1,0 +1,35 @@
+#include "parley/base/internal/exceptions.h"
+
+#include <cxxabi.h>
+
+#include <exception>
+#include <utility>
+
+namespace parley::internal {
+namespace {
+
+// The Itanium ABI puts it first in a thread's exception state. Leaving a handler destroys what is
+// there, and rethrowing takes it from there.
+void*& caught_exception() noexcept { return *reinterpret_cast<void**>(abi::__cxa_get_globals()); }
+
+}  // namespace
+
+bool is_forced_unwinding() noexcept { return !std::current_exception(); }
+
+void* stop_forced_unwinding() noexcept { return std::exchange(caught_exception(), nullptr); }
+
+void unwind_further() { abi::__cxa_rethrow(); }
+
+void ExitHold::take() {
+  if (!exists()) unwind_further();
+  per_thread<Holds>().unwinding = stop_forced_unwinding();
+}
+
+void ExitHold::resume() {
+  void* const unwinding = std::exchange(per_thread<Holds>().unwinding, nullptr);
+  if (unwinding == nullptr) return;
+  caught_exception() = unwinding;
+  unwind_further();
+}
+
+}  // namespace parley::internal
