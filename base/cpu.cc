@@ -1,29 +1,45 @@
 #include "parley/base/cpu.h"
 
 #ifdef __linux__
+#include <dirent.h>
 #include <sched.h>
+#include <unistd.h>
 #endif
 
 #include <algorithm>
+#include <atomic>
 #include <climits>
 #include <fstream>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "parley/base/internal/cgroup.h"
+#include "parley/base/internal/process.h"
+#include "parley/base/internal/spin.h"
 
 namespace parley {
 namespace internal {
 namespace {
 
+// The number that is word `position` of a file, or 0. A stream would parse it by the locale.
+long long number_in(const std::string& file, std::size_t position = 0) {
+  std::string line;
+  std::ifstream stream(file);
+  std::getline(stream, line, '\n');
+  const std::vector<std::string> words = absl::StrSplit(line, ' ');
+  long long number = 0;
+  return position < words.size() && absl::SimpleAtoi(words[position], &number) ? number : 0;
+}
+
 int quota_in(const std::string& folder) {
-  long long quota = 0;  // "max" and -1 mean no limit.
-  long long period = 0;
-  if (!(std::ifstream(folder + "/cpu.max") >> quota >> period)) {
-    std::ifstream(folder + "/cpu.cfs_quota_us") >> quota;
-    std::ifstream(folder + "/cpu.cfs_period_us") >> period;
+  long long quota = number_in(folder + "/cpu.max");  // "max" and -1 mean no limit.
+  long long period = number_in(folder + "/cpu.max", 1);
+  if (period == 0) {
+    quota = number_in(folder + "/cpu.cfs_quota_us");
+    period = number_in(folder + "/cpu.cfs_period_us");
   }
   if (quota <= 0 || period <= 0) return INT_MAX;
   return static_cast<int>(std::min<long long>((quota - 1) / period + 1, INT_MAX));
@@ -49,18 +65,55 @@ int cgroup_cpu_limit(const std::string& membership, const std::string& root) {
   return limit;
 }
 
-}  // namespace internal
+namespace {
 
-int available_cpus() {
-  int cpus = 0;
+// Counts the CPUs of the calling thread, or of every thread.
+int count_cpus([[maybe_unused]] bool of_every_thread) {
+  const Discreet discreet;
+  const auto online = [] {
+    return std::max(static_cast<int>(std::thread::hardware_concurrency()), 1);
+  };
 #ifdef __linux__
-  cpu_set_t mask[8];  // 8,192 CPUs, the most that Linux can be built for.
-  if (sched_getaffinity(0, sizeof mask, mask) == 0) cpus = CPU_COUNT_S(sizeof mask, mask);
-  static const int quota = internal::cgroup_cpu_limit("/proc/self/cgroup", "/sys/fs/cgroup");
+  // A guarded static could be half made at a fork. Relaxed: it guards no data.
+  static constinit std::atomic<int> known_quota = 0;
+  int quota = known_quota.load(std::memory_order_relaxed);
+  if (quota == 0) {
+    quota = cgroup_cpu_limit("/proc/self/cgroup", "/sys/fs/cgroup");
+    known_quota.store(quota, std::memory_order_relaxed);
+  }
+  cpu_set_t all[8] = {};  // 8,192 CPUs, the most that Linux can be built for.
+  const auto add = [&](pid_t thread) {
+    cpu_set_t mask[8];
+    if (sched_getaffinity(thread, sizeof mask, mask) == 0) CPU_OR_S(sizeof all, all, all, mask);
+    return CPU_COUNT_S(sizeof all, all);
+  };
+  int cpus = add(0);
+  const int most = of_every_thread ? std::min(online(), quota) : 0;
+  if (cpus < most) {
+    cpus = add(getpid());
+    if (DIR* const threads = opendir("/proc/self/task")) {
+      // NOLINTNEXTLINE(concurrency-mt-unsafe): the stream is this call's own.
+      for (const dirent* entry = nullptr; cpus < most && (entry = readdir(threads)) != nullptr;) {
+        if (pid_t thread = 0; absl::SimpleAtoi(entry->d_name, &thread)) cpus = add(thread);
+      }
+      closedir(threads);
+    }
+  }
   if (cpus > 0) return std::min(cpus, quota);
 #endif
-  cpus = static_cast<int>(std::thread::hardware_concurrency());
-  return std::max(cpus, 1);
+  return online();
+}
+
+}  // namespace
+
+int process_cpus() { return count_cpus(/*of_every_thread=*/true); }
+
+}  // namespace internal
+
+int available_cpus() { return internal::count_cpus(/*of_every_thread=*/false); }
+
+void allow_spinning(bool allowed) noexcept {
+  internal::spin_switch.store(allowed, std::memory_order_relaxed);
 }
 
 }  // namespace parley

@@ -1,11 +1,11 @@
 # The packages in layer order. //tests/packaging:sources_test keeps this in step with Bazel.
 
 parley_package(base
-  LINKS absl::cord absl::function_ref absl::status absl::statusor absl::strings absl::time
-        Threads::Threads
-  SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/parking.cc
-          internal/process.cc internal/spinner.cc
-          internal/system_linux.cc internal/system_portable.cc internal/thread.cc status.cc wait.cc)
+  LINKS absl::cleanup absl::cord absl::function_ref absl::status absl::statusor absl::strings
+        absl::time Threads::Threads
+  SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/parking.cc internal/process.cc
+          internal/spinner.cc internal/system_linux.cc internal/system_portable.cc
+          internal/thread.cc status.cc wait.cc)
 
 parley_package(memory
   LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector

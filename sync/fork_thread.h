@@ -93,7 +93,9 @@ JoinHandle<internal::ValueOf<Function>> fork_thread(Function function) {
   using Handle = JoinHandle<internal::ValueOf<Function>>;
   using State = typename Handle::template StateOf<Function>;
   auto state = std::make_unique<State>(std::move(function));
-  if (!state->thread.template start<&State::run>(*state)) internal::throw_no_thread();
+  if (!state->thread.template start<&State::run>(*state, {.hidden = false})) {
+    internal::throw_no_thread();
+  }
   Handle handle;
   handle.state_ = std::move(state);
   return handle;

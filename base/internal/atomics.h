@@ -171,12 +171,18 @@ inline bool needs_heavy_fence() noexcept {
          HeavyFence::kAbsent;
 }
 
+// Tells apart the threads that sleep on one word.
+enum class FutexGroup : std::uint8_t { kFirst = 1, kSecond = 2 };
+
 // Sleeps if `word` holds `expected`. Returns false if the deadline has passed; true may be
 // spurious.
-bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept;
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline,
+                FutexGroup group = FutexGroup::kFirst) noexcept;
 
-// Wakes every thread that sleeps on `word`. Only the address is used: the word may be gone.
+// Wakes every thread that sleeps on `word`, or at least one of a group. Only the address is used:
+// the word may be gone.
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept;
+void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group) noexcept;
 
 inline void spin_hint() noexcept {
 #if defined(__x86_64__) || defined(__i386__)

@@ -9,6 +9,9 @@ namespace parley::internal {
 // ancestors, under cgroup v1 or v2 mounted at `root`. INT_MAX if there is none.
 int cgroup_cpu_limit(const std::string& membership, const std::string& root);
 
+// As available_cpus(), for the CPUs that any thread of the process may use.
+int process_cpus();
+
 }  // namespace parley::internal
 
 #endif  // PARLEY_BASE_INTERNAL_CGROUP_H_

@@ -2,6 +2,8 @@
 // may be destroyed by its next holder before unlock() has returned.
 //
 // A waiter that has lost a few times reserves it, and nobody else takes it while it is reserved.
+// An unlock wakes one thread: that one, or else another, which must then answer for the rest by
+// setting kWanted again.
 
 #ifndef PARLEY_BASE_INTERNAL_FUTEX_LOCK_H_
 #define PARLEY_BASE_INTERNAL_FUTEX_LOCK_H_
@@ -32,9 +34,10 @@ class BasicFutexLock {
     seal(false);
     const Atomic<std::uint32_t>* word = &state_;
     std::uint32_t state = kHeld;
-    while (!state_.compare_exchange_strong(state, state & kReserved, std::memory_order_release)) {
+    while (!state_.compare_exchange_strong(state, (state & kReserved) != 0 ? state & ~kHeld : 0,
+                                           std::memory_order_release)) {
     }
-    if ((state & kWanted) != 0) futex_wake(word);
+    if (state != kHeld) futex_wake_one(word, group_of(state));
   }
 
  private:
@@ -42,6 +45,10 @@ class BasicFutexLock {
   static constexpr std::uint32_t kWanted = 2;  // A thread may be asleep.
   static constexpr std::uint32_t kReserved = 4;
   static constexpr int kMostLosses = kModel ? 1 : 4;
+
+  static FutexGroup group_of(std::uint32_t state) noexcept {
+    return (state & kReserved) != 0 ? FutexGroup::kSecond : FutexGroup::kFirst;
+  }
 
   [[gnu::always_inline]] static void seal(bool held) noexcept {
     if (kChecksUserCode && !HolderRunsUserCode) per_thread<StackState>().locks += held ? 1 : -1;
@@ -55,7 +62,8 @@ class BasicFutexLock {
     for (SpinWait spin("a link of a SortedList");;) {
       std::uint32_t state = state_.load(std::memory_order_relaxed);
       if ((state & ~kWanted) == reserved) {
-        const std::uint32_t held = (state & kWanted) | kHeld;
+        const std::uint32_t held =
+            (state & kWanted) | (may_sleep && losses > 0 ? kWanted : 0) | kHeld;
         if (state_.compare_exchange_strong(state, held, std::memory_order_acquire)) return;
       } else if (!kModel && !spin.is_resting()) {
         spin.pause();
@@ -67,7 +75,8 @@ class BasicFutexLock {
         }
         reserved |= marks & ~state & kReserved;
         if (losses < kMostLosses) ++losses;
-        may_sleep ? void(futex_wait(state_, state | marks, kNever)) : void(spin.pause());
+        may_sleep ? void(futex_wait(state_, state | marks, kNever, group_of(reserved)))
+                  : void(spin.pause());
       }
     }
   }

@@ -12,6 +12,7 @@
 #define PARLEY_BASE_INTERNAL_SPIN_H_
 
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <chrono>
 #include <climits>
@@ -23,6 +24,11 @@
 #include "parley/base/internal/parking.h"
 
 namespace parley::internal {
+
+// What allow_spinning() sets. Every spin that has a time limit obeys it. Relaxed: it guards no
+// data.
+PARLEY_SHARED inline constinit std::atomic<bool> spin_switch = true;
+inline bool may_spin() noexcept { return spin_switch.load(std::memory_order_relaxed); }
 
 struct SpinPolicy {
   // The hints in a pause. They double from the first number to the second.
@@ -62,6 +68,7 @@ class Spin {
       if (kEndless) spin_hint();
       return Policy.microseconds == 0;
     }
+    if (Policy.microseconds != 0 && !may_spin()) return false;
     if (hints_ >= Policy.hints) return rest();
     spin_hints(gap_);
     if (Policy.hints != UINT_MAX) hints_ += gap_;

@@ -28,6 +28,7 @@ bool poll_a_while(Readiness& source) noexcept {
 }  // namespace
 
 bool Spinner::spin(Readiness& source, Deadline deadline, const std::stop_token& stop) noexcept {
+  if (!may_spin()) return false;
   if (waits_to_skip_ > 0) {
     --waits_to_skip_;
     return false;

@@ -10,13 +10,35 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <climits>
 #include <cstdlib>
 #include <ctime>
 #include <thread>
 
+#include "parley/base/internal/process.h"
+
 namespace parley::internal {
+
+// The call takes a microsecond or two. But the kernel serves one at a time for the whole machine,
+// and a sandbox such as gVisor takes milliseconds. Then ordinary fences cost less.
+struct FenceTimes {
+  static constexpr std::chrono::microseconds kSlow{250};
+  static constexpr int kMostSlowCalls = 8;
+
+  // A quick call makes up for a slow one, which may only have been preempted. Relaxed: threads may
+  // lose counts.
+  bool still_pays(std::chrono::nanoseconds time) noexcept {
+    const int before = slow_calls.load(std::memory_order_relaxed);
+    const int after = time > kSlow ? before + 1 : std::max(before - 1, 0);
+    if (after != before) slow_calls.store(after, std::memory_order_relaxed);
+    return after < kMostSlowCalls;
+  }
+
+  std::atomic<int> slow_calls = 0;
+};
+
 namespace {
 
 // Returns the call's error number, or 0. The caller's errno is left as it was.
@@ -46,29 +68,42 @@ std::atomic<HeavyFence>& heavy_fence_state() { return per_process<HeavyFenceStat
     register_for_membarrier() && (heavy_fence_state() = HeavyFence::kWorks) == HeavyFence::kWorks;
 
 void heavy_fence() noexcept {
-  if (has_heavy_fence() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)) return;
-  // A seccomp filter arrived after registration. Nothing new will rely on the fence. What already
-  // does needs only that stores executed by now become visible, which takes hardware microseconds.
+  const Deadline start = now();
+  if (has_heavy_fence() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) &&
+      per_process<FenceTimes>().still_pays(now() - start)) {
+    return;
+  }
+  // It is slow here, or a seccomp filter arrived after registration. Nothing new will rely on it.
+  // What already does needs only that stores executed by now become visible, which takes hardware
+  // microseconds.
   HeavyFence works = HeavyFence::kWorks;
   heavy_fence_state().compare_exchange_strong(works, HeavyFence::kFailing);
+  const Discreet discreet;
   std::this_thread::sleep_for(std::chrono::milliseconds(10));
   heavy_fence_state() = HeavyFence::kAbsent;
 }
 
-bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline,
+                FutexGroup group) noexcept {
   // FUTEX_WAIT_BITSET takes an absolute time on CLOCK_MONOTONIC, which is steady_clock. So neither
   // a signal nor a step of the wall clock moves the limit.
   const std::int64_t nanoseconds = std::chrono::nanoseconds(deadline.time_since_epoch()).count();
   if (nanoseconds < 0) return false;
   const timespec limit = {.tv_sec = nanoseconds / 1'000'000'000,
                           .tv_nsec = nanoseconds % 1'000'000'000};
-  const int error = call(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
-                         deadline == kNever ? nullptr : &limit, nullptr, FUTEX_BITSET_MATCH_ANY);
+  const int error =
+      call(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
+           deadline == kNever ? nullptr : &limit, nullptr, static_cast<unsigned>(group));
   return error == 0 || (error != ETIMEDOUT && now() < deadline);
 }
 
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
   call(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group) noexcept {
+  call(SYS_futex, word, FUTEX_WAKE_BITSET_PRIVATE, 1, nullptr, nullptr,
+       static_cast<unsigned>(group));
 }
 
 void yield_thread() noexcept { sched_yield(); }

@@ -29,7 +29,8 @@ SleepBucket& bucket_of(const Atomic<std::uint32_t>* word) {
 
 void heavy_fence() noexcept { die("there is no heavy fence"); }
 
-bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
+bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline,
+                FutexGroup /*group*/) noexcept {
   SleepBucket& bucket = bucket_of(&word);
   std::unique_lock lock(bucket.mutex);
   // Relaxed: the mutex orders this load with the change that precedes futex_wake().
@@ -45,6 +46,11 @@ void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
   SleepBucket& bucket = bucket_of(word);
   const std::lock_guard lock(bucket.mutex);
   bucket.changed.notify_all();
+}
+
+// Words share buckets, so one might be the wrong one.
+void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup /*group*/) noexcept {
+  futex_wake(word);
 }
 
 void yield_thread() noexcept { std::this_thread::yield(); }

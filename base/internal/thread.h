@@ -5,12 +5,20 @@
 
 #include <pthread.h>
 
+#include <cstddef>
 #include <functional>
 #include <optional>
 
 #include "parley/base/internal/flag.h"
 
 namespace parley::internal {
+
+struct ThreadSettings {
+  // A thread that the user has not asked for blocks every signal but those of its own faults. The
+  // other kind starts with its maker's mask.
+  bool hidden = true;
+  std::size_t stack_size = 0;  // Or the system's default.
+};
 
 // Unlike std::thread, it allocates nothing and reports failure without an exception.
 class Thread {
@@ -22,8 +30,9 @@ class Thread {
 
   // Calls Function with `argument`. Returns false if the system has no thread to give.
   template <auto Function, typename T>
-  [[nodiscard]] bool start(T& argument) noexcept {
-    return launch([](void* erased) { std::invoke(Function, *static_cast<T*>(erased)); }, &argument);
+  [[nodiscard]] bool start(T& argument, ThreadSettings settings = {}) noexcept {
+    const auto body = [](void* erased) { std::invoke(Function, *static_cast<T*>(erased)); };
+    return launch(body, &argument, settings);
   }
 
   bool started() const noexcept { return handle_.has_value(); }
@@ -39,7 +48,7 @@ class Thread {
   void reap() noexcept;
 
  private:
-  bool launch(void (*body)(void*), void* argument) noexcept;
+  bool launch(void (*body)(void*), void* argument, ThreadSettings settings) noexcept;
 
   std::optional<pthread_t> handle_;
   void (*body_)(void*) = nullptr;
@@ -52,6 +61,11 @@ class Thread {
 
 // Whether the caller is on its thread's own stack, and less than half of that is in use.
 bool thread_has_spare_stack() noexcept;
+
+// The bytes of its thread's own stack that the caller has left, or 0 if it is on another.
+std::size_t thread_stack_left() noexcept;
+
+std::size_t default_stack_size() noexcept;
 
 }  // namespace parley::internal
 

@@ -19,6 +19,7 @@ constexpr unsigned kMostSteps = 20'000;  // An execution with more is a livelock
 struct Execution {
   internal::Deadline now = {};
   const internal::Atomic<std::uint32_t>* sleeping_on[kMaxThreads] = {};
+  internal::FutexGroup group[kMaxThreads] = {};
   bool only_yielded[kMaxThreads] = {};
   bool woke_spuriously = false;
   bool forked = false;
@@ -188,7 +189,7 @@ using model::execution;
 bool has_heavy_fence() noexcept { return model::current_search->heavy_fence_works; }
 
 bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline,
-                model::Site site) noexcept {
+                FutexGroup group, model::Site site) noexcept {
   const model::Untracked untracked;
   if (!word.cell().holds(expected, site)) return true;
   if (deadline <= execution.now) return false;
@@ -197,6 +198,7 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
   if (deadline == kNever || rl::rand(2) == 0) {
     auto& sleeping_on = execution.sleeping_on[model::thread_index()];
     sleeping_on = &word;
+    execution.group[model::thread_index()] = group;
     // Relacy's tree searches lose track of a timed sleeper that nobody wakes, and run a finished
     // thread again instead. A yield lets the others run just as far.
     const bool yields =
@@ -213,14 +215,35 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
   return false;
 }
 
+namespace {
+
+void wake_thread(int thread, model::Site site) {
+  execution.sleeping_on[thread] = nullptr;
+  if (!execution.only_yielded[thread]) rl::ctx().unpark_thread(thread, false, model::info(site));
+}
+
+}  // namespace
+
 void futex_wake(const Atomic<std::uint32_t>* word, model::Site site) noexcept {
   const model::Untracked untracked;
   rl::ctx().sched();
   for (int thread = 0; thread < model::kMaxThreads; ++thread) {
-    if (execution.sleeping_on[thread] != word) continue;
-    execution.sleeping_on[thread] = nullptr;
-    if (!execution.only_yielded[thread]) rl::ctx().unpark_thread(thread, false, model::info(site));
+    if (execution.sleeping_on[thread] == word) wake_thread(thread, site);
   }
+}
+
+void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group,
+                    model::Site site) noexcept {
+  const model::Untracked untracked;
+  rl::ctx().sched();
+  int sleepers[model::kMaxThreads] = {};
+  unsigned count = 0;
+  for (int thread = 0; thread < model::kMaxThreads; ++thread) {
+    if (execution.sleeping_on[thread] == word && execution.group[thread] == group) {
+      sleepers[count++] = thread;
+    }
+  }
+  if (count > 0) wake_thread(sleepers[count > 1 ? rl::rand(count) : 0], site);
 }
 
 void spin_hint(model::Site site) noexcept {

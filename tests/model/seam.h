@@ -276,11 +276,16 @@ inline void fence_after_update(model::Site site = model::Site::current()) noexce
 bool has_heavy_fence() noexcept;
 inline bool needs_heavy_fence() noexcept { return has_heavy_fence(); }
 
+enum class FutexGroup : std::uint8_t { kFirst = 1, kSecond = 2 };
+
 // A wait with a deadline may time out at any moment, which sets the clock to that deadline. Once in
 // an execution, a wait may return for no reason.
 bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected,
                 std::chrono::steady_clock::time_point deadline,
+                FutexGroup group = FutexGroup::kFirst,
                 model::Site site = model::Site::current()) noexcept;
+void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group,
+                    model::Site site = model::Site::current()) noexcept;
 void futex_wake(const Atomic<std::uint32_t>* word,
                 model::Site site = model::Site::current()) noexcept;
 
