@@ -54,6 +54,13 @@ parley_package(fibers
   SOURCES fibers.cc internal/context.cc internal/descriptors.cc internal/fiber.cc
           internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc local.cc scope.cc)
 
+# Without it, a frame that is larger than a stack's guard can step over that.
+if(TARGET parley_fibers)
+  target_compile_options(parley_fibers PUBLIC
+    $<$<COMPILE_LANG_AND_ID:CXX,GNU,Clang>:-fstack-clash-protection>
+    $<$<COMPILE_LANG_AND_ID:C,GNU,Clang>:-fstack-clash-protection>)
+endif()
+
 parley_package(sort
   LINKS parley::pool parley::protocols absl::str_format hwy::hwy_contrib hwy::hwy
   SOURCES internal/halt.cc internal/slots.cc internal/sort_tree.cc internal/team.cc

@@ -14,9 +14,9 @@ struct Options {
   // segmentation fault.
   std::size_t stack_size = std::size_t{256} * 1024;
 
-  // At one time, counting the first. Each takes two of the process's mappings, of which Linux
-  // allows 65,530 unless vm.max_map_count is raised.
-  std::size_t max_fibers = 30'000;
+  // At one time, counting the first. Before Linux 6.13 each takes two of the process's mappings, of
+  // which there are 65,530 unless vm.max_map_count is raised.
+  std::size_t max_fibers = std::size_t{1} << 20;
 
   // Time stands still while any fiber is ready, and otherwise jumps to the next limit. For tests.
   bool virtual_clock = false;

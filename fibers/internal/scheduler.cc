@@ -43,9 +43,9 @@ absl::Status Scheduler::spawn(CancelNode& node, absl::FunctionRef<void()> body,
   }
   Fiber* fiber = create(node, body);
   if (fiber == nullptr) {
-    return absl::ResourceExhaustedError(absl::StrCat(
-        "cannot map a stack of ", stacks_.size(), " bytes for fiber number ", forked_ + 1,
-        ": memory or addresses have run out, or vm.max_map_count, at two a fiber"));
+    return absl::ResourceExhaustedError(absl::StrCat("cannot map a stack of ", stacks_.size(),
+                                                     " bytes for fiber number ", forked_ + 1, ": ",
+                                                     stacks_.limits()));
   }
   ++forked_;
   fiber->is_helper = false;
@@ -70,7 +70,7 @@ Fiber* Scheduler::create(CancelNode& node, absl::FunctionRef<void()> body) noexc
   std::byte* stack = stacks_.take();
   if (stack == nullptr) return nullptr;
   const std::size_t lines = sizeof(Fiber) / kCacheLine + 1 + forks_ % kColours * 2;
-  auto* fiber = new (stack + stacks_.size() - lines * kCacheLine) Fiber(*this, stack, body);
+  auto* fiber = new (stacks_.top(stack) - lines * kCacheLine) Fiber(*this, stack, body);
   fiber->move_to(node);
   fibers_.push_back(*fiber);
   return fiber;

@@ -58,6 +58,7 @@ void Scheduler::idle() {
       continue;
     }
     if (timer == kNever && descriptors_.empty() && alone) return break_deadlock();
+    if (stacks_.is_trimming()) continue;
 
     const Deadline check = now() + patience;
     const Deadline until = std::min(timer, check);
