@@ -51,8 +51,9 @@ parley_package(pool
 
 parley_package(fibers
   LINKS parley::channels Boost::context
-  SOURCES fibers.cc internal/context.cc internal/descriptors.cc internal/fiber.cc
-          internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc local.cc scope.cc)
+  SOURCES fibers.cc internal/context.cc internal/context_leaks.cc internal/descriptors.cc
+          internal/fiber.cc internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc
+          local.cc scope.cc)
 
 # Without it, a frame that is larger than a stack's guard can step over that.
 if(TARGET parley_fibers)

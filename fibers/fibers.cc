@@ -27,7 +27,10 @@ absl::Status sleep_until(Deadline time) {
   } nothing;
   // A loop of short sleeps must still let others run, and notice its cancellation.
   if (time <= parker_time()) return parley::fibers::yield();
+  Fiber* const sleeper = time != kNever ? Scheduler::running() : nullptr;
+  if (sleeper != nullptr) ++sleeper->scheduler.sleepers;
   const WaitResult result = block_on(nothing, time);
+  if (sleeper != nullptr) --sleeper->scheduler.sleepers;
   return result == WaitResult::kTimedOut ? absl::OkStatus() : to_status(result);
 }
 

@@ -24,6 +24,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/parking.h"
 #include "parley/base/wait.h"
 #include "parley/fibers/combine.h"
 #include "parley/fibers/local.h"
@@ -64,7 +65,8 @@ auto run_on_thread(Function body, Options options = {},
   const std::stop_callback if_cancelled(internal::fibers::cancellation(), request);
   const std::stop_callback if_stopped(std::exchange(options.stop, stop.get_token()), request);
   auto thread = fork_thread([&] { return run(std::move(body), options, origin); });
-  return protect([&] { return thread.join(); });
+  const internal::Uninterrupted uninterrupted;
+  return thread.join();
 }
 
 // Lets every fiber that is ready run first. Returns kAborted if this one has been cancelled.

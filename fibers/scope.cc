@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/flag.h"
@@ -21,27 +22,24 @@ class ScopeCore final : private Sleeper {
   absl::Status run(Body body, const Wait& wait) {
     Scheduler& scheduler = owner_.scheduler;
     {
+      const absl::Cleanup hear_no_more = [&] {
+        timer.unlink();
+        // Another thread may have posted the stop.
+        if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
+      };
       const auto request = [&] {
         Scheduler::here() == &scheduler ? node_.cancel() : scheduler.wake(*this);
       };
       const std::stop_callback on_stop(wait.stop_token(), request);
       if (const Deadline limit = wait.deadline(); limit != kNever)
         scheduler.set_timer(*this, limit);
-      {
-        const Inside inside(owner_, node_);
-        parley::fibers::Scope scope(*this);
-        node_.cancelled() ? fail(aborted()) : guard([&] { return body(scope); }, /*daemon=*/false);
-        join(fibers_);
-        daemon_node_.cancel();
-        join(daemons_);
-        node_.cancel();
-        node_.await_helper();
-        release();
-      }
-      timer.unlink();
+      const Inside inside(owner_, node_);
+      parley::fibers::Scope scope(*this);
+      absl::Cleanup if_unwound = [this] { wind_up(); };
+      node_.cancelled() ? fail(aborted()) : guard([&] { return body(scope); }, /*daemon=*/false);
+      wind_up();
+      std::move(if_unwound).Cancel();
     }
-    // Another thread may have posted the stop.
-    if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
     if (absl::IsAborted(failure_)) owner_.tell_cancelled();
     if (exception_) std::rethrow_exception(exception_);
     return timed_out_ && absl::IsAborted(failure_) ? to_status(WaitResult::kTimedOut) : failure_;
@@ -85,28 +83,47 @@ class ScopeCore final : private Sleeper {
     return fiber != nullptr && &fiber->scheduler == &owner_.scheduler;
   }
 
-  void run_fiber(absl::FunctionRef<absl::Status()> body, bool daemon) noexcept {
+  void run_fiber(absl::FunctionRef<absl::Status()> body, bool daemon) {
     std::size_t& count = daemon ? daemons_ : fibers_;
     ++count;
+    const absl::Cleanup leave = [&] {
+      Fiber& fiber = *Scheduler::running();
+      fiber.bindings.reset();
+      fiber.in_node.unlink();
+      --count;
+      if (count == 0 && joining_ == &count) {
+        joining_ = nullptr;
+        none_left_->set();
+      }
+    };
     guard(body, daemon);
-    Fiber& fiber = *Scheduler::running();
-    fiber.bindings.reset();
-    fiber.in_node.unlink();
-    --count;
-    if (count == 0 && joining_ == &count) {
-      joining_ = nullptr;
-      none_left_->set();
-    }
   }
 
-  void guard(absl::FunctionRef<absl::Status()> body, bool daemon) noexcept {
+  // Only forced unwinding passes through.
+  void guard(absl::FunctionRef<absl::Status()> body, bool daemon) {
     absl::Status status;
-    if (std::exception_ptr thrown = exception_from([&] { status = body(); })) {
+    absl::Cleanup if_unwound = [this] {
+      owner_.scheduler.cancel_all();
+      fail(aborted());
+    };
+    std::exception_ptr thrown = exception_from([&] { status = body(); });
+    std::move(if_unwound).Cancel();
+    if (thrown) {
       if (!exception_) exception_ = std::move(thrown);
       node_.cancel();
     } else if (!status.ok() && !(daemon && daemon_node_.cancelled() && absl::IsAborted(status))) {
       fail(status);
     }
+  }
+
+  // If a hook is unwound, a second call does the rest.
+  void wind_up() {
+    join(fibers_);
+    daemon_node_.cancel();
+    join(daemons_);
+    node_.cancel();
+    node_.await_helper();
+    release();
   }
 
   void join(const std::size_t& count) noexcept {
@@ -118,7 +135,7 @@ class ScopeCore final : private Sleeper {
     }
   }
 
-  void release() noexcept {
+  void release() {
     if (hooks.empty()) return;
     CancelNode shield(nullptr);
     const Inside inside(owner_, shield);
@@ -170,10 +187,12 @@ absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
   absl::Status status;
   std::exception_ptr exception;
   const auto root = [&] {
+    const absl::Cleanup end_locals = [] {
+      Fiber& fiber = *Scheduler::running();
+      fiber.bindings.reset();
+      while (!fiber.scheduler.locals.empty()) std::exchange(fiber.scheduler.locals, {}).clear();
+    };
     exception = exception_from([&] { status = run_scope(body, options.stop); });
-    Fiber& fiber = *Scheduler::running();
-    fiber.bindings.reset();
-    while (!fiber.scheduler.locals.empty()) std::exchange(fiber.scheduler.locals, {}).clear();
   };
   absl::Status outcome = Scheduler(options).run(root, origin);
   if (exception) std::rethrow_exception(exception);

@@ -35,28 +35,52 @@ using boost::context::detail::fcontext_t;
 using boost::context::detail::jump_fcontext;
 using boost::context::detail::transfer_t;
 
+#ifdef __CET__
+[[maybe_unused]] constexpr int kProtectsControlFlow = 1;
+#else
+[[maybe_unused]] constexpr int kProtectsControlFlow = 0;
+#endif
+
 // jump_fcontext() returns by a jump. After a call to it the processor's stack of return addresses
 // is therefore off by one, and every return that follows is mispredicted. So this jumps to it too,
-// unless a shadow stack may insist on the call.
-#if defined(__x86_64__) && defined(__ELF__) && !(defined(__CET__) && (__CET__ & 2) != 0)
+// unless a shadow stack insists on the call. Without one, rdssp leaves its register as it is.
+#if defined(__x86_64__) && defined(__ELF__)
 extern "C" transfer_t parley_enter_by_jump(fcontext_t to, void* data,
                                            decltype(jump_fcontext)* target);
-asm(R"(
-  .pushsection .text
+
+// Never called. Only inside a function can assembly be given in both dialects.
+[[gnu::used]] void define_enter_by_jump() {
+  asm volatile(R"(
+  .pushsection .text.parley_enter_by_jump, "ax", @progbits
+  .p2align 5
   .type parley_enter_by_jump, @function
   .hidden parley_enter_by_jump
   .globl parley_enter_by_jump
 parley_enter_by_jump:
-  subq $8, %rsp
-  leaq 1f(%rip), %rax
-  pushq %rax
-  jmp *%rdx
-1:
-  addq $8, %rsp
+  .if %c0
+  endbr64
+  {xorl %%eax, %%eax | xor eax, eax}
+  {rdsspq %%rax | rdsspq rax}
+  {testq %%rax, %%rax | test rax, rax}
+  jnz .Lparley_jump
+  .endif
+  {subq $8, %%rsp | sub rsp, 8}
+  {leaq .Lparley_resume(%%rip), %%rax | lea rax, [rip + .Lparley_resume]}
+  {pushq %%rax | push rax}
+.Lparley_jump:
+  {jmp *%%rdx | jmp rdx}
+.Lparley_resume:
+  .if %c0
+  endbr64
+  .endif
+  {addq $8, %%rsp | add rsp, 8}
   ret
   .size parley_enter_by_jump, . - parley_enter_by_jump
   .popsection
-)");
+)"
+               :
+               : "i"(kProtectsControlFlow));
+}
 
 [[gnu::always_inline]] inline transfer_t jump(fcontext_t to, void* data) {
   return parley_enter_by_jump(to, data, jump_fcontext);
@@ -82,6 +106,10 @@ parley_enter_by_jump:
   return any == 0;
 }
 
+bool is_blank(const Exceptions& exceptions) noexcept {
+  return exceptions.caught == nullptr && exceptions.uncaught == 0;
+}
+
 void make_blank(StackState& state) noexcept {
   std::memset(static_cast<void*>(&state), 0, sizeof state);
 }
@@ -92,19 +120,25 @@ bool has_asan() { return __sanitizer_start_switch_fiber != nullptr; }
 
 Context::Context() noexcept : exceptions_(abi::__cxa_get_globals()) {
   if (__tsan_get_current_fiber != nullptr) tsan_fiber_ = __tsan_get_current_fiber();
+  join_the_living();
 }
 
-Context::Context(std::byte* stack, std::size_t size, Entry entry) noexcept
+Context::Context(std::byte* stack, std::size_t size, std::size_t owner_size, Entry entry) noexcept
     : registers_(boost::context::detail::make_fcontext(stack + size, size, start)),
-      entry_(entry),
       exceptions_(abi::__cxa_get_globals()),
+      entry_(entry),
       stack_(stack),
-      size_(size) {
+      size_(size),
+      owner_size_(owner_size) {
   if (__tsan_create_fiber != nullptr) tsan_fiber_ = __tsan_create_fiber(0);
+  join_the_living();
 }
 
 Context::~Context() {
-  if (entry_ == nullptr) return;
+  if (entry_ == nullptr) {
+    leave_the_living();
+    return;
+  }
   if (tsan_fiber_ != nullptr) __tsan_destroy_fiber(tsan_fiber_);
   // Its outermost frames never returned.
   if (has_asan()) __asan_unpoison_memory_region(stack_, size_);
@@ -121,18 +155,18 @@ Context::~Context() {
 [[gnu::no_sanitize_address]] void Context::start(Transfer from) noexcept {
   Context& self = *static_cast<Context*>(from.data)->target_;
   self.arrive(from);
-  *static_cast<Exceptions*>(self.exceptions_) = {};
   self.entry_(self);
 }
 
-// Every stack leaves the thread's StackState blank, but for the parker, and so finds it.
+// Every stack leaves the thread's exceptions and StackState blank, but for the parker, and so finds
+// them.
 void Context::switch_to(Context& next) noexcept {
   StackState& state = per_thread<StackState>();
-  if (!is_blank(state)) [[unlikely]] {
+  if (!is_blank(state) || !is_blank(*static_cast<Exceptions*>(exceptions_))) [[unlikely]] {
     return switch_with_state(next);
   }
   Parker* const parker = state.parker;
-  const Exceptions exceptions = *static_cast<Exceptions*>(exceptions_);
+  const int error = *errno_;
   target_ = &next;
   const auto registers = next.registers_;
   if (has_asan()) [[unlikely]] {
@@ -142,20 +176,24 @@ void Context::switch_to(Context& next) noexcept {
     __tsan_switch_to_fiber(next.tsan_fiber_, 0);
   }
   arrive(jump(registers, this));
-  *static_cast<Exceptions*>(exceptions_) = exceptions;
+  *errno_ = error;
   state.parker = parker;
 }
 
 [[gnu::noinline]] void Context::switch_with_state(Context& next) noexcept {
   StackState& state = per_thread<StackState>();
   const StackState saved = state;
+  const Exceptions exceptions = std::exchange(*static_cast<Exceptions*>(exceptions_), {});
   make_blank(state);
   switch_to(next);
+  *static_cast<Exceptions*>(exceptions_) = exceptions;
   state = saved;
 }
 
 // AddressSanitizer frees this frame's variables in the middle of it.
 [[gnu::no_sanitize_address]] void Context::leave_for(Context& next) noexcept {
+  leave_the_living();
+  *static_cast<Exceptions*>(exceptions_) = {};
   make_blank(per_thread<StackState>());
   target_ = &next;
   const auto registers = next.registers_;

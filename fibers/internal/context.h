@@ -1,11 +1,13 @@
 // A stack that can be switched to, with everything that must follow it: the registers (by
-// Boost.Context), the C++ runtime's exception state, Parley's StackState, and
-// what the sanitizers need to know.
+// Boost.Context), errno, the C++ runtime's exception state, Parley's StackState, and what
+// the sanitizers need to know.
 
 #ifndef PARLEY_FIBERS_INTERNAL_CONTEXT_H_
 #define PARLEY_FIBERS_INTERNAL_CONTEXT_H_
 
 #include <boost/context/detail/fcontext.hpp>
+#include <boost/intrusive/list.hpp>
+#include <cerrno>
 #include <cstddef>
 
 namespace parley::internal::fibers {
@@ -18,8 +20,9 @@ class Context {
   // The calling thread's own stack.
   Context() noexcept;
 
-  // The first switch to it calls `entry` on the `size` bytes from `stack` up.
-  Context(std::byte* stack, std::size_t size, Entry entry) noexcept;
+  // The first switch to it calls `entry` on the `size` bytes from `stack` up. The object that
+  // owns it has the next `owner_size`.
+  Context(std::byte* stack, std::size_t size, std::size_t owner_size, Entry entry) noexcept;
 
   Context(const Context&) = delete;
   Context& operator=(const Context&) = delete;
@@ -30,21 +33,29 @@ class Context {
   [[noreturn]] void leave_for(Context& next) noexcept;
 
  private:
+  friend struct Living;
   using Transfer = boost::context::detail::transfer_t;
 
   static void start(Transfer from) noexcept;
   void switch_with_state(Context& next) noexcept;
   void arrive(Transfer from) noexcept;
 
+  // context_leaks.cc
+  void join_the_living() noexcept;
+  void leave_the_living() noexcept;
+
   boost::context::detail::fcontext_t registers_ = nullptr;
   Context* target_ = nullptr;  // Of the switch in progress.
+  void* const exceptions_;     // The thread's.
+  int* const errno_ = &errno;
+  void* tsan_fiber_ = nullptr;
   Entry entry_ = nullptr;
-  void* exceptions_;  // The thread's.
 
   const void* stack_ = nullptr;
   std::size_t size_ = 0;
+  std::size_t owner_size_ = 0;
   void* asan_frames_ = nullptr;
-  void* tsan_fiber_ = nullptr;
+  boost::intrusive::list_member_hook<> in_living_;
 };
 
 }  // namespace parley::internal::fibers

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <memory>
 #include <span>
 #include <utility>
 
@@ -13,17 +14,45 @@
 #include "absl/time/time.h"
 
 namespace parley::internal::fibers {
+namespace {
+
+bool is_ready(int fd, std::uint32_t events) {
+  const Discreet discreet;
+  pollfd now = {
+      .fd = fd, .events = events == EPOLLIN ? short{POLLIN} : short{POLLOUT}, .revents = 0};
+  return poll(&now, 1, 0) == 1 && (now.revents & POLLNVAL) == 0;
+}
+
+}  // namespace
+
+Descriptors::Set::~Set() {
+  if (epoll >= 0) close(epoll);
+}
 
 Descriptors::~Descriptors() {
-  if (epoll_ >= 0) close(epoll_);
+  const Discreet discreet;
+  if (!set_.made_in.inherited()) std::destroy_at(&set_);
+}
+
+// Those who cannot be watched any more are woken, and learn why when they wait again.
+void Descriptors::renew_if_forked() noexcept {
+  if (!set_.made_in.inherited()) return;
+  std::construct_at(&set_, inbox_);
+  for (auto& [fd, watches] : watches_) {
+    watches.registered = 0;
+    if (update(fd, watches).ok()) continue;
+    wake(watches.readers);
+    wake(watches.writers);
+  }
 }
 
 absl::Status Descriptors::open() {
-  if (bell_.fd() < 0) {
-    if (absl::Status status = bell_.open(); !status.ok()) return status;
+  if (set_.bell.fd() < 0) {
+    if (absl::Status status = set_.bell.open(); !status.ok()) return status;
   }
-  if (epoll_ < 0) epoll_ = epoll_create1(EPOLL_CLOEXEC);
-  return epoll_ >= 0 ? absl::OkStatus() : absl::ErrnoToStatus(errno, "cannot make an epoll set");
+  if (set_.epoll < 0) set_.epoll = epoll_create1(EPOLL_CLOEXEC);
+  return set_.epoll >= 0 ? absl::OkStatus()
+                         : absl::ErrnoToStatus(errno, "cannot make an epoll set");
 }
 
 // The set has each descriptor once, with all that its watches want.
@@ -31,11 +60,13 @@ absl::Status Descriptors::update(int fd, Watches& watches) {
   const std::uint32_t wanted = (watches.readers.empty() ? 0U : std::uint32_t{EPOLLIN}) |
                                (watches.writers.empty() ? 0U : std::uint32_t{EPOLLOUT});
   if (wanted == watches.registered) return absl::OkStatus();
+  const Discreet discreet;
+  if (absl::Status status = open(); !status.ok()) return status;
   const int operation = watches.registered == 0 ? EPOLL_CTL_ADD
                         : wanted == 0           ? EPOLL_CTL_DEL
                                                 : EPOLL_CTL_MOD;
   epoll_event interest = {.events = wanted, .data = {.fd = fd}};
-  if (epoll_ctl(epoll_, operation, fd, &interest) != 0) {
+  if (epoll_ctl(set_.epoll, operation, fd, &interest) != 0) {
     return absl::ErrnoToStatus(errno, "cannot wait for this descriptor");
   }
   watches.registered = wanted;
@@ -44,16 +75,15 @@ absl::Status Descriptors::update(int fd, Watches& watches) {
 
 absl::Status Descriptors::await(int fd, std::uint32_t events, const Wait& wait) {
   // What is ready beats a limit that has passed. This also answers for files, which epoll refuses.
-  pollfd now = {
-      .fd = fd, .events = events == EPOLLIN ? short{POLLIN} : short{POLLOUT}, .revents = 0};
-  if (::poll(&now, 1, 0) == 1 && (now.revents & POLLNVAL) == 0) return absl::OkStatus();
-  if (absl::Status status = open(); !status.ok()) return status;
+  if (is_ready(fd, events)) return absl::OkStatus();
+  renew_if_forked();
 
   Flag watch;
   std::list<Flag*> own = {&watch};
   Watches& watches = watches_[fd];
   std::list<Flag*>& line = events == EPOLLIN ? watches.readers : watches.writers;
   const absl::Cleanup remove = [&, place = own.begin()] {
+    renew_if_forked();
     if (!watch.is_set()) line.erase(place);
     update(fd, watches).IgnoreError();
     if (--watches.count == 0) watches_.erase(fd);
@@ -65,29 +95,32 @@ absl::Status Descriptors::await(int fd, std::uint32_t events, const Wait& wait) 
   return to_status(block_on(source, wait));
 }
 
+void Descriptors::wake(std::list<Flag*>& line) noexcept {
+  progress_ = progress_ || !line.empty();
+  for (; !line.empty(); line.pop_front()) line.front()->set();
+}
+
 void Descriptors::poll() noexcept {
+  const Discreet discreet;
+  renew_if_forked();
   epoll_event events[256];
-  const int count = epoll_wait(epoll_, events, std::size(events), 0);
+  const int count = epoll_wait(set_.epoll, events, std::size(events), 0);
   for (const epoll_event& event : std::span(events, static_cast<std::size_t>(std::max(count, 0)))) {
     const auto found = watches_.find(int{event.data.fd});
     if (found == watches_.end()) continue;
-    const auto fire = [&](std::list<Flag*>& line, std::uint32_t wanted) {
-      if ((event.events & (wanted | EPOLLERR | EPOLLHUP)) == 0) return;
-      for (; !line.empty(); line.pop_front()) line.front()->set();
-    };
-    fire(found->second.readers, EPOLLIN);
-    fire(found->second.writers, EPOLLOUT);
+    if ((event.events & (EPOLLIN | EPOLLERR | EPOLLHUP)) != 0) wake(found->second.readers);
+    if ((event.events & (EPOLLOUT | EPOLLERR | EPOLLHUP)) != 0) wake(found->second.writers);
   }
 }
 
 // ppoll(), because epoll_wait() counts in milliseconds.
 void Descriptors::sleep(Deadline deadline) {
-  if (doorbell_.attempt()) return;
-  pollfd both[] = {{epoll_, POLLIN, 0}, {bell_.fd(), POLLIN, 0}};
+  if (set_.doorbell.attempt()) return;
+  const absl::Cleanup disarm = [this] { set_.doorbell.disarm(); };
+  pollfd both[] = {{set_.epoll, POLLIN, 0}, {set_.bell.fd(), POLLIN, 0}};
   const timespec limit =
       absl::ToTimespec(absl::FromChrono(std::max(deadline - now(), Deadline::duration::zero())));
   ppoll(both, std::size(both), &limit, nullptr);
-  doorbell_.disarm();
 }
 
 }  // namespace parley::internal::fibers

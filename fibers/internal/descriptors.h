@@ -1,4 +1,7 @@
 // The file descriptors that a scheduler's fibers wait for, in one epoll set that is made on demand.
+//
+// A forked child shares that set and its eventfd with the parent, and may have closed them and used
+// their numbers again. So it leaves both alone, and makes its own.
 
 #ifndef PARLEY_FIBERS_INTERNAL_DESCRIPTORS_H_
 #define PARLEY_FIBERS_INTERNAL_DESCRIPTORS_H_
@@ -6,9 +9,11 @@
 #include <cstdint>
 #include <list>
 #include <map>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "parley/base/internal/flag.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/doorbell.h"
 #include "parley/fibers/internal/inbox.h"
@@ -17,7 +22,7 @@ namespace parley::internal::fibers {
 
 class Descriptors {
  public:
-  explicit Descriptors(Inbox& inbox) noexcept : doorbell_(inbox, bell_) {}
+  explicit Descriptors(Inbox& inbox) noexcept : inbox_(inbox), set_(inbox) {}
   Descriptors(const Descriptors&) = delete;
   Descriptors& operator=(const Descriptors&) = delete;
   ~Descriptors();
@@ -30,7 +35,10 @@ class Descriptors {
   // Wakes those whose descriptors are ready.
   void poll() noexcept;
 
-  // Until one may be ready, the inbox has a wake-up, or the deadline passes.
+  // Whether that has woken any since the last call of this.
+  bool take_progress() noexcept { return std::exchange(progress_, false); }
+
+  // Until one may be ready, the inbox has a wake-up, or the deadline passes. A cancellation point.
   void sleep(Deadline deadline);
 
  private:
@@ -42,12 +50,26 @@ class Descriptors {
     std::uint32_t registered = 0;
   };
 
+  struct Set {
+    explicit Set(Inbox& inbox) noexcept : doorbell(inbox, bell) {}
+    ~Set();
+
+    int epoll = -1;
+    ProcessMark made_in;
+    Bell bell;
+    Doorbell doorbell;
+  };
+
+  void renew_if_forked() noexcept;
   absl::Status open();
   absl::Status update(int fd, Watches& watches);
+  void wake(std::list<Flag*>& line) noexcept;
 
-  int epoll_ = -1;
-  Bell bell_;
-  Doorbell doorbell_;
+  Inbox& inbox_;
+  union {
+    Set set_;  // Not destroyed if it is inherited.
+  };
+  bool progress_ = false;
   std::map<int, Watches> watches_;
 };
 

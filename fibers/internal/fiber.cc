@@ -1,5 +1,8 @@
 #include "parley/fibers/internal/fiber.h"
 
+#include <exception>
+
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/flag.h"
 #include "parley/fibers/internal/scheduler.h"
 
@@ -8,7 +11,8 @@ namespace parley::internal::fibers {
 Fiber::Fiber(Scheduler& owner, std::byte* stack_bottom, absl::FunctionRef<void()> body) noexcept
     : Parker(/*takes_turns=*/true),
       Context(stack_bottom,
-              static_cast<std::size_t>(reinterpret_cast<std::byte*>(this) - stack_bottom), main),
+              static_cast<std::size_t>(reinterpret_cast<std::byte*>(this) - stack_bottom),
+              sizeof(Fiber), main),
       scheduler(owner),
       stack(stack_bottom),
       body_(body) {}
@@ -17,7 +21,10 @@ void Fiber::main(Context& self) noexcept {
   auto& fiber = static_cast<Fiber&>(self);
   install_parker(&fiber);
   fiber.scheduler.bury();
-  fiber.body_();
+  catch_all(fiber.body_, [&] {
+    if (!is_forced_unwinding()) std::terminate();
+    fiber.scheduler.unwind_later(stop_forced_unwinding());
+  });
   fiber.scheduler.finish();
 }
 
@@ -68,7 +75,8 @@ void Fiber::yield() noexcept {
 }
 
 WaitResult Fiber::refusal() const noexcept {
-  return node_->cancelled() ? WaitResult::kAborted : WaitResult::kReady;
+  if (node_->cancelled()) return WaitResult::kAborted;
+  return result_ == WaitResult::kExhausted ? result_ : WaitResult::kReady;
 }
 
 bool Fiber::has_spare_stack() const noexcept {

@@ -36,6 +36,9 @@ class Sleeper : public Inbox::Slip {
   virtual void woken(int count) noexcept = 0;
   virtual void timed_out() noexcept = 0;
 
+  // Whether it will only wait again when its time is up.
+  virtual bool polls() const noexcept { return false; }
+
   Deadline deadline = kNever;
   boost::intrusive::set_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>>
       timer;
@@ -63,6 +66,7 @@ class Fiber final : public Parker, public Sleeper, public Context {
 
   void woken(int count) noexcept override;
   void timed_out() noexcept override { resume(WaitResult::kTimedOut); }
+  bool polls() const noexcept override { return parking_->polls; }
 
   // Ends its wait with `why`, if it is in one that allows that.
   void interrupt(WaitResult why = WaitResult::kAborted) noexcept;

@@ -69,7 +69,8 @@ class Inbox final : public Selectable {
     std::uintptr_t own = word(&waker) + kAsleep;
     return armed_ && !top_.compare_exchange_strong(own, 0, std::memory_order_relaxed) ? 1 : 0;
   }
-  bool polls() const noexcept override { return true; }
+  bool polls() const noexcept override { return polls_; }
+  void set_polls(bool polls) noexcept { polls_ = polls; }
   const char* what() const noexcept override { return "a fiber to be woken"; }
 
  private:
@@ -85,6 +86,7 @@ class Inbox final : public Selectable {
 
   Atomic<std::uintptr_t> top_{0};
   bool armed_ = false;
+  bool polls_ = true;
 };
 
 }  // namespace parley::internal::fibers

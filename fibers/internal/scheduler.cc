@@ -1,8 +1,12 @@
 #include "parley/fibers/internal/scheduler.h"
 
+#include <cxxabi.h>
+
 #include <new>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/fibers/local.h"
 
 namespace parley::internal::fibers {
@@ -17,22 +21,43 @@ constexpr std::size_t kColours = 16;
 }  // namespace
 
 Scheduler::Scheduler(const parley::fibers::Options& options) noexcept
-    : options_(options),
-      outer_parker_(per_thread<StackState>().parker),
-      stacks_(options.stack_size) {
+    : options_(options), stacks_(options.stack_size) {
+  watch_for_exit();
+  at_thread_exit<check_none_is_left>();
   per_thread<Here>().scheduler = this;
 }
 
 Scheduler::~Scheduler() { per_thread<Here>().scheduler = nullptr; }
 
+// Its fibers would stay registered wherever they wait, and be woken through a stack that is gone.
+void Scheduler::check_none_is_left() noexcept {
+  if (here() == nullptr) return;
+  die("a thread ended inside fibers::run() without unwinding it: pthread_exit() and "
+      "pthread_cancel() need Parley to be built with exceptions");
+}
+
 absl::Status Scheduler::run(absl::FunctionRef<void()> root, const std::source_location& origin) {
   if (absl::Status status = spawn(root_, root, origin); !status.ok()) return status;
+  // The thread can be cancelled while it waits for descriptors.
+  absl::Cleanup if_unwound = [this] {
+    cancel_all();
+    serve();
+  };
+  serve();
+  std::move(if_unwound).Cancel();
+  if (unwinding_ != nullptr) {
+    *reinterpret_cast<void**>(abi::__cxa_get_globals()) = unwinding_;  // As its handler had it.
+    unwind_further();
+  }
+  return deadlock_;
+}
+
+void Scheduler::serve() {
   const NoUserCode inside;
   while (!fibers_.empty()) {
     Fiber* next = take_ready();
     next != nullptr ? switch_to(next) : idle();
   }
-  return deadlock_;
 }
 
 absl::Status Scheduler::spawn(CancelNode& node, absl::FunctionRef<void()> body,

@@ -14,6 +14,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/dice.h"
+#include "parley/base/internal/process.h"
 #include "parley/fibers/internal/descriptors.h"
 #include "parley/fibers/internal/fiber.h"
 #include "parley/fibers/internal/inbox.h"
@@ -33,7 +34,7 @@ class Scheduler {
   ~Scheduler();
 
   // Runs `root` as the first fiber, until every fiber has ended. Fails if that cannot start, or if
-  // they had to be cancelled because of a deadlock.
+  // they had to be cancelled because of a deadlock. Forced unwinding passes through.
   absl::Status run(absl::FunctionRef<void()> root, const std::source_location& origin);
 
   // Switches to a new fiber. The caller is the first to run when that suspends or ends.
@@ -51,6 +52,11 @@ class Scheduler {
   bool yield() noexcept;
   void suspend() noexcept;
   [[noreturn]] void finish() noexcept;
+
+  // Forced unwinding, by pthread_exit() or pthread_cancel(), ends the thread. So it cancels every
+  // fiber, and is stopped at the end of its own stack. run() resumes it when they have all ended.
+  void cancel_all() noexcept { cancel_from_inside(root_); }
+  void unwind_later(void* unwinding) noexcept { unwinding_ = unwinding; }
 
   // Follows every switch: frees the fiber that ended with it, if one did.
   void bury() noexcept {
@@ -86,7 +92,8 @@ class Scheduler {
   Descriptors& descriptors() noexcept { return descriptors_; }
 
   std::vector<std::pair<const void*, std::shared_ptr<void>>> locals;
-  Dice dice = {1};  // Always the same, so that a run can be repeated.
+  std::size_t sleepers = 0;  // Fibers in a sleep() that will end.
+  Dice dice = {1};           // Always the same, so that a run can be repeated.
 
  private:
   struct Here {
@@ -97,6 +104,9 @@ class Scheduler {
     Deadline operator()(const Sleeper& sleeper) const noexcept { return sleeper.deadline; }
   };
 
+  static void check_none_is_left() noexcept;
+
+  void serve();
   Fiber* create(CancelNode& node, absl::FunctionRef<void()> body) noexcept;
   void put_first(Fiber& fiber) noexcept;
   void run_first(Fiber& fiber) noexcept;
@@ -124,7 +134,8 @@ class Scheduler {
 
   const parley::fibers::Options options_;
   Context thread_;
-  Parker* const outer_parker_;
+  void* unwinding_ = nullptr;
+  ProcessMark process_;
   Stacks stacks_;
   List<Fiber, &Fiber::in_scheduler> fibers_;
   std::uint64_t forks_ = 0;

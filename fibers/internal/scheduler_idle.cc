@@ -1,10 +1,14 @@
 // What a scheduler does for fibers that are not ready: timers, sleep, and finding deadlocks.
 
+#include <sys/stat.h>
+
 #include <algorithm>
+#include <cerrno>
 #include <chrono>
-#include <fstream>
+#include <optional>
 #include <string>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "parley/fibers/internal/scheduler.h"
 
@@ -18,12 +22,10 @@ constexpr std::chrono::seconds kLongestBetweenChecks(60);
 constexpr std::chrono::milliseconds kDescriptorPoll(1);
 constexpr std::size_t kMostLinesInReport = 100;
 
+// A folder has two links, and one more for each folder in it.
 bool is_only_thread() {
-  std::ifstream status("/proc/self/status");
-  for (std::string line; std::getline(status, line);) {
-    if (line.starts_with("Threads:")) return line == "Threads:\t1";
-  }
-  return false;
+  struct stat tasks = {};
+  return stat("/proc/self/task", &tasks) == 0 && tasks.st_nlink == 3;
 }
 
 }  // namespace
@@ -47,6 +49,7 @@ void Scheduler::deliver() noexcept {
 }
 
 void Scheduler::idle() {
+  const absl::Cleanup keep_errno = [error = errno] { errno = error; };
   std::chrono::nanoseconds patience = kFirstCheck;
   for (bool alone = options_.isolated;;) {
     poll();
@@ -71,11 +74,22 @@ void Scheduler::idle() {
 }
 
 // Inside a pool task it sleeps through the pool's parker, so that another thread takes its place.
+// A pool that has stalled may refuse that, unless a fiber will go on without the pool's help.
 void Scheduler::sleep_until(Deadline time) {
+  // A forked child has only this thread of the pool.
+  Parker* const outer = per_thread<StackState>().parker;
+  const absl::Cleanup restore = [outer] { install_parker(outer); };
+  if (process_.inherited()) install_parker(nullptr);
+
   if (!descriptors_.empty()) {
-    if (outer_parker_ == nullptr) return descriptors_.sleep(time);
+    if (per_thread<StackState>().parker == nullptr) return descriptors_.sleep(time);
     time = std::min(time, now() + kDescriptorPoll);
   }
+  const bool ends_a_wait =
+      !timers_.empty() && timers_.begin()->deadline <= time && !timers_.begin()->polls();
+  inbox_.set_polls(!descriptors_.take_progress() && !ends_a_wait);
+  std::optional<Uninterrupted> uninterrupted;
+  if (sleepers > 0 || !descriptors_.empty()) uninterrupted.emplace();
   if (block_on(inbox_, time) != WaitResult::kExhausted) return;
   for (auto fiber = fibers_.rbegin(); fiber != fibers_.rend() && first_ready_ == nullptr; ++fiber) {
     fiber->interrupt(WaitResult::kExhausted);
@@ -87,7 +101,7 @@ void Scheduler::sleep_until(Deadline time) {
 void Scheduler::break_deadlock() {
   const std::string report = who_waits();
   if (deadlock_.ok()) deadlock_ = absl::FailedPreconditionError(report);
-  cancel_from_inside(root_);
+  cancel_all();
   if (first_ready_ != nullptr) return;
   for (Fiber& fiber : fibers_) fiber.interrupt();
   if (first_ready_ == nullptr) die(report.c_str());

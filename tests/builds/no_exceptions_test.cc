@@ -1,9 +1,13 @@
 // The whole library, and a user of it, compiled with -fno-exceptions.
 
+#include <pthread.h>
+
 #include <algorithm>
+#include <thread>
 #include <vector>
 
 #include "parley/channels/channel.h"
+#include "parley/fibers/fibers.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/droppable.h"
 #include "parley/queues/mpmc_queue.h"
@@ -33,6 +37,11 @@ TEST(NoExceptions, Sessions) {
   ASSERT_OK(a.send(1));
   EXPECT_EQ(b.recv<int>().value(), 1);
   EXPECT_CODE(b.send(2), kFailedPrecondition);
+}
+
+TEST(NoExceptionsDeathTest, AThreadThatExitsInAFiberIsNamed) {
+  const auto schedule = [] { fibers::run([] { pthread_exit(nullptr); }).IgnoreError(); };
+  EXPECT_DEATH(std::thread(schedule).join(), "a thread ended inside fibers::run");
 }
 
 TEST(NoExceptions, Structures) {
