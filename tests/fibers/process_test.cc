@@ -131,6 +131,8 @@ void expect_success_of(pid_t child) {
   EXPECT_EQ(status, 0);
 }
 
+// ThreadSanitizer takes fibers for threads, and sees no order between those in a child.
+#ifndef ABSL_HAVE_THREAD_SANITIZER
 TEST(Fork, InAFiberGivesTheChildWaitsOfItsOwn) {
   Pipe pipe;
   Pipe other;
@@ -173,6 +175,7 @@ TEST(Fork, LeavesAloneTheNumbersThatAChildHasUsedAgain) {
   }
   expect_success_of(child);
 }
+#endif
 
 // Runs `body` in a scheduler on a thread that must not get past that, and gives the thread's
 // result.
