@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include <cerrno>
+#include "parley/base/internal/process.h"
 
 namespace parley {
 
@@ -23,9 +23,8 @@ absl::Status Rcfd::closed_error() {
 void Rcfd::leave() noexcept {
   if (!users_.drop()) return;
   // Not retried on EINTR: Linux has released the descriptor by then.
-  const int saved = errno;
+  const internal::Discreet discreet;
   ::close(fd_);
-  errno = saved;
 }
 
 bool Rcfd::close() noexcept {

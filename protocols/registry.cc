@@ -1,14 +1,15 @@
 #include "parley/protocols/registry.h"
 
 #include <atomic>
+#include <locale>
 #include <map>
-#include <mutex>
 #include <ostream>
 #include <set>
 #include <sstream>
 
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/parking.h"
+#include "parley/base/internal/process.h"
 #include "parley/protocols/internal/deadlocks.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/outline.h"
@@ -18,8 +19,7 @@ namespace parley {
 namespace internal {
 
 struct Registry {
-  std::mutex mutex;
-  RegistryEntries entries;
+  RegistryEntries entries;  // Under the process's lock.
   std::atomic<std::uint64_t> threads = 0;
 };
 
@@ -43,7 +43,7 @@ internal::Registry& registry() { return internal::lasting<internal::Registry>();
 
 template <typename Change>
 void change_entry(std::uint64_t key, Change change) {
-  const std::lock_guard lock(registry().mutex);
+  const auto lock = internal::lock_process();
   change(registry().entries.at(key));
 }
 
@@ -99,7 +99,7 @@ void enable_session_registry(bool enabled) {
 SessionReport session_report() {
   // Printing a step may run the user's code, so it is done on a copy.
   internal::RegistryEntries entries = [] {
-    const std::lock_guard lock(registry().mutex);
+    const auto lock = internal::lock_process();
     return registry().entries;
   }();
   const internal::Deadline now = std::chrono::steady_clock::now();
@@ -134,6 +134,7 @@ std::ostream& operator<<(std::ostream& out, const SessionReport& report) {
 
 std::string to_string(const SessionReport& report) {
   std::ostringstream out;
+  out.imbue(std::locale::classic());
   out << report;
   return out.str();
 }
@@ -144,14 +145,14 @@ bool registry_is_enabled() noexcept { return per_process<RegistrySwitch>().on; }
 
 Registration::Registration(SessionInfo info, std::size_t end, std::size_t capacity)
     : key_(2 * info.id + end) {
-  const std::lock_guard lock(registry().mutex);
+  const auto lock = lock_process();
   registry().entries.emplace(key_, Entry{std::move(info), capacity});
 }
 
 // A step may own the user's functions, so it is never destroyed under the lock.
 Registration::~Registration() {
   RegistryEntries::node_type entry;
-  const std::lock_guard lock(registry().mutex);
+  const auto lock = lock_process();
   entry = registry().entries.extract(key_);
 }
 

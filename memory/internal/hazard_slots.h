@@ -55,6 +55,9 @@ class SlotTree {
   // Visits every slot that stays taken throughout the call, and perhaps others.
   void for_each(absl::FunctionRef<void(const HazardSlot&)> visit);
 
+  // For the child of a fork, which has none of the threads that were walking the tree.
+  void forget_walkers() noexcept { walkers_.store(0); }
+
  private:
   class Walk;
 

@@ -3,12 +3,16 @@
 #include <cstdlib>
 #include <utility>
 
+#include "parley/base/internal/process.h"
+
 namespace parley::internal {
 
 bool BlockCache::open() noexcept {
   if (std::exchange(opened_, true)) return false;
   at_thread_exit<close>();
-  [[maybe_unused]] static const bool watching_process = std::atexit(close) == 0;
+  static constinit bool watching_process = false;
+  const auto lock = lock_process();  // A fork must not find the C library's list locked.
+  if (!std::exchange(watching_process, true)) std::atexit(close);
   room_ = kMostBytes;
   return true;
 }

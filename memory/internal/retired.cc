@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/container/inlined_vector.h"
+#include "parley/base/internal/process.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/memory/internal/retired_values.h"
 
@@ -218,8 +219,11 @@ void sift(RetiredList& retired, RetiredList& unused, Fence fence) noexcept {
 void watch_thread() noexcept {
   per_thread<IdleSlots>().watched = true;
   at_thread_exit<leave_thread>();
-  [[maybe_unused]] static const bool watching_process = kModel || std::atexit(leave_process) == 0;
-  if (std::exchange(per_thread<Garbage>().ends_the_process, false)) std::atexit(leave_process);
+  if (kModel) return;
+  static constinit bool watching_process = false;
+  const bool again = std::exchange(per_thread<Garbage>().ends_the_process, false);
+  const auto lock = lock_process();  // A fork must not find the C library's list locked.
+  if (!std::exchange(watching_process, true) || again) std::atexit(leave_process);
 }
 
 void retire_node(Retirable& node, std::size_t bytes, Retirable::Reclaim reclaim) noexcept {

@@ -1,11 +1,14 @@
 #include "parley/memory/internal/retired_values.h"
 
+#include <pthread.h>
+
 #include <memory>
 #include <mutex>
 #include <utility>
 #include <vector>
 
 #include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/process.h"
 #include "parley/memory/hazard_pointer.h"
 
 namespace parley::internal {
@@ -69,8 +72,20 @@ class Sweep {
     values.sweeps_.wait_until_sole();
     const std::lock_guard lock(closers.lock);
     Closer** link = &closers.first;
-    while (*link != &self) link = &(*link)->next;
-    *link = self.next;
+    while (*link != nullptr && *link != &self) link = &(*link)->next;
+    if (*link != nullptr) *link = self.next;
+  }
+
+  // In the child of a fork, nobody waits for a sweep that began in the parent.
+  static void forget_all() noexcept {
+    std::construct_at(&per_process<Closers>());
+    per_process<HazardSlots>().forget_walkers();
+    per_process<Structures>().forget_walkers();
+    per_process<Structures>().for_each([](const HazardSlot& listing) {
+      // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): slots only hold addresses.
+      auto* values = static_cast<RetiredValues*>(const_cast<Retirable*>(listing.object.load()));
+      if (values != nullptr && !values->sweeps_.is_sole()) std::construct_at(&values->sweeps_);
+    });
   }
 
   RetiredList batch;
@@ -99,13 +114,23 @@ class Sweep {
     if (values_ == nullptr) return;
     unlist([&](Sweep& other) { return &other == this; });
     values_->keep(std::exchange(batch, {}));
-    std::exchange(values_, nullptr)->sweeps_.drop();
+    RefCount& sweeps = std::exchange(values_, nullptr)->sweeps_;
+    if (!made_in_.inherited()) sweeps.drop();
   }
 
   RetiredValues* values_;
   Sweep* next_on_thread_ = nullptr;
   Sweep* outer_ = nullptr;
+  const ProcessMark made_in_;
 };
+
+namespace {
+
+[[gnu::constructor(101)]] void forget_sweeps_at_forks() {
+  if (!kModel) pthread_atfork(nullptr, nullptr, &Sweep::forget_all);
+}
+
+}  // namespace
 
 RetiredValues* RetiredValues::create(std::size_t bytes, Reclaim destroy) {
   std::unique_ptr<RetiredValues> values(new RetiredValues(bytes, destroy));

@@ -38,14 +38,18 @@ struct PARLEY_SHARED GateLines {
   Bucket buckets[ClosedGates::kBuckets];
 };
 
+namespace {
+
+[[gnu::constructor(101)]] void forget_lines_at_forks() {
+  if (!kModel) pthread_atfork(nullptr, nullptr, &GateLines::forget_all);
+}
+
+}  // namespace
+
 // A line is a ring, whose head is in its bucket's list. All but `turn_` is under the bucket's lock.
 class Contender::Place {
  public:
   Place(const void* lock, Service service) noexcept : lock_(lock), service_(service) {
-    if constexpr (!kModel) {
-      [[maybe_unused]] static const int watching =
-          pthread_atfork(nullptr, nullptr, &GateLines::forget_all);
-    }
     const std::lock_guard guard(bucket_.lock);
     Place*& head = bucket_.head_of(lock_);
     first_ = head == nullptr;
