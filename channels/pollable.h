@@ -37,7 +37,7 @@ class Pollable {
  public:
   Pollable() = default;
 
-  // -1 if this is connected to nothing.
+  // -1 if this is connected to nothing. A forked child calls it again before it polls.
   int fd() const noexcept { return state_ != nullptr ? state_->bell.fd() : -1; }
 
   // An absl::StatusOr<T>, as the receiver's own.

@@ -1,33 +1,82 @@
 #include "parley/channels/internal/alarm.h"
 
+#include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <condition_variable>
-#include <forward_list>
+#include <cstdlib>
+#include <list>
+#include <memory>
 #include <mutex>
 #include <set>
 #include <utility>
 
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/internal/thread.h"
 
 namespace parley::internal {
+namespace {
+
+// The shared library, or the program, that this file is in. Relaxed: they guard no data.
+struct ThisLibrary {
+  std::atomic<bool> has_started_ringers = false;
+  std::atomic<bool> finalizing = false;
+  std::atomic<bool> exiting = false;
+};
+
+constinit ThisLibrary this_library;
+
+// exit() runs such a handler before a library's finalizers, and dlclose() after the first of them.
+void tell_exit_from_unloading() {
+  if (this_library.has_started_ringers.exchange(true, std::memory_order_relaxed)) return;
+  std::atexit([] {
+    if (this_library.finalizing.load(std::memory_order_relaxed)) return;
+    this_library.exiting.store(true, std::memory_order_relaxed);
+  });
+}
+
+}  // namespace
 
 // One thread is on duty. A coroutine that it resumes may wait for another alarm, so if that blocks,
-// another thread takes over.
+// another thread takes over. One that has long had nothing to do retires.
+//
+// Everything is under the process's lock.
 class AlarmClock {
  public:
   void set(Deadline time, Waker& waker) {
-    const std::lock_guard hold(mutex_);
-    if (ringers_.empty() && !add_ringer()) throw_no_thread();
+    const Lock lock = enter();
+    if (staff_ == nullptr) staff_ = std::make_unique<Staff>();
+    if (staff_->on_duty == nullptr && !find_relief()) throw_no_thread();
     alarms_.emplace(time, &waker);
-    if (time < asleep_until_) sooner_.notify_one();
+    if (time < staff_->asleep_until) staff_->sooner.notify_one();
   }
 
   bool clear(Deadline time, Waker& waker) {
-    const std::lock_guard hold(mutex_);
-    return alarms_.erase({time, &waker}) > 0;
+    const Lock lock = enter();
+    return alarms_.erase({time, &waker}) > 0 || inherited_.erase({time, &waker}) > 0;
+  }
+
+  // Ends the threads, unless alarms or coroutines keep them busy for long.
+  void dismiss() {
+    Lock lock = enter();
+    if (staff_ == nullptr) return;
+    staff_->dismissed = true;
+    staff_->sooner.notify_all();
+    staff_->changed.notify_all();
+    staff_->changed.wait_for(lock, kLongestDismissal, [this] { return staff_->ringers.empty(); });
+    staff_->dismissed = false;
+    const std::list<Ringer> retired = std::exchange(staff_->retired, {});
+    lock.unlock();
   }
 
  private:
+  using Lock = std::unique_lock<std::mutex>;
+  using Alarms = std::set<std::pair<Deadline, Waker*>>;
+
+  static constexpr std::chrono::seconds kLongestIdle{1};
+  static constexpr std::chrono::seconds kLongestDismissal{5};
+
   struct Ringer final : Parker {
     explicit Ringer(AlarmClock& of) noexcept : clock(of) {}
 
@@ -40,60 +89,128 @@ class AlarmClock {
     void run() { clock.serve(*this); }
 
     AlarmClock& clock;
+    std::list<Ringer>::iterator place;
     ThreadParker sleeper;
     Thread thread;
   };
 
-  bool add_ringer() {
-    Ringer& ringer = ringers_.emplace_front(*this);
-    if (ringer.thread.start<&Ringer::run>(ringer)) return true;
-    ringers_.pop_front();
-    return false;
+  // What a forked child cannot use.
+  struct Staff {
+    ProcessMark made_in;
+    std::condition_variable sooner;   // For the one on duty.
+    std::condition_variable changed;  // For the others.
+    Deadline asleep_until = kNever;
+    std::list<Ringer> ringers;
+    std::list<Ringer> retired;  // The last to retire, which the next one joins.
+    const Ringer* on_duty = nullptr;
+    int off_duty = 0;  // Those that wait for duty, or are starting.
+    bool dismissed = false;
+  };
+
+  Lock enter() noexcept {
+    Lock lock = lock_process();
+    if (staff_ != nullptr && staff_->made_in.inherited()) {
+      abandon(staff_.release());
+      inherited_.merge(alarms_);
+    }
+    return lock;
+  }
+
+  // Sees to it that a thread will look whether the duty is vacant.
+  bool find_relief() {
+    if (staff_->off_duty > 0) {
+      staff_->changed.notify_all();
+      return true;
+    }
+    tell_exit_from_unloading();
+    Ringer& ringer = staff_->ringers.emplace_front(*this);
+    ringer.place = staff_->ringers.begin();
+    if (!ringer.thread.start<&Ringer::run>(ringer)) {
+      staff_->ringers.pop_front();
+      return false;
+    }
+    ++staff_->off_duty;
+    return true;
   }
 
   // If there is no other thread to be had, it stays on duty.
   void relieve(const Ringer& ringer) noexcept {
-    const std::lock_guard hold(mutex_);
-    if (on_duty_ != &ringer) return;
-    bool has_relief = off_duty_ > 0;
-    if (!has_relief) attempt([&] { has_relief = add_ringer(); });
-    if (!has_relief) return;
-    on_duty_ = nullptr;
-    relieved_.notify_one();
+    const Lock lock = enter();
+    if (staff_ == nullptr || staff_->on_duty != &ringer) return;
+    attempt([&] {
+      if (find_relief()) staff_->on_duty = nullptr;
+    });
   }
 
-  [[noreturn]] void serve(Ringer& ringer) {
-    install_parker(&ringer);
-    for (std::unique_lock lock(mutex_);;) {
-      if (on_duty_ != &ringer) {
-        ++off_duty_;
-        relieved_.wait(lock, [this] { return on_duty_ == nullptr; });
-        --off_duty_;
-        on_duty_ = &ringer;
-      }
-      asleep_until_ = alarms_.empty() ? kNever : alarms_.begin()->first;
-      if (asleep_until_ == kNever) {
-        sooner_.wait(lock);
-      } else if (now() < asleep_until_) {
-        sooner_.wait_until(lock, asleep_until_);
+  // Returns false if the ringer, which is counted as off duty, is not needed.
+  static bool await_duty(Staff& staff, Ringer& ringer, Lock& lock) {
+    staff.changed.wait_for(lock, kLongestIdle,
+                           [&] { return staff.on_duty == nullptr || staff.dismissed; });
+    --staff.off_duty;
+    if (staff.on_duty == nullptr) staff.on_duty = &ringer;
+    return staff.on_duty == &ringer;
+  }
+
+  // Returns null if no alarm has been set for long.
+  Waker* await_alarm(Staff& staff, Lock& lock) {
+    for (Deadline idle_until = kNever;;) {
+      const Deadline time = now();
+      if (alarms_.empty()) {
+        idle_until = std::min(idle_until, time + kLongestIdle);
+        if (time >= idle_until || staff.dismissed) return nullptr;
+        staff.asleep_until = idle_until;
+      } else if (time < alarms_.begin()->first) {
+        // An alarm may be cleared long before its time, and that wakes nobody.
+        idle_until = kNever;
+        staff.asleep_until = std::min(alarms_.begin()->first, time + kLongestIdle);
       } else {
-        Waker* waker = alarms_.extract(alarms_.begin()).value().second;
-        lock.unlock();
-        waker->wake();
-        lock.lock();
+        return alarms_.extract(alarms_.begin()).value().second;
       }
+      staff.sooner.wait_until(lock, staff.asleep_until);
     }
   }
 
-  std::mutex mutex_;
-  std::condition_variable sooner_;
-  std::condition_variable relieved_;
-  std::set<std::pair<Deadline, Waker*>> alarms_;
-  Deadline asleep_until_ = kNever;
-  std::forward_list<Ringer> ringers_;
-  const Ringer* on_duty_ = nullptr;
-  int off_duty_ = 0;
+  void serve(Ringer& ringer) {
+    std::list<Ringer> earlier;
+    Lock lock = lock_process();
+    Staff& staff = *staff_;
+    while (staff.on_duty == &ringer || await_duty(staff, ringer, lock)) {
+      Waker* const waker = await_alarm(staff, lock);
+      if (waker == nullptr) break;
+      lock.unlock();
+      install_parker(&ringer);
+      waker->wake();
+      install_parker(nullptr);
+      if (staff.made_in.inherited()) return;  // The coroutine has forked, and this is the child.
+      lock.lock();
+      if (staff.on_duty != &ringer) ++staff.off_duty;
+    }
+    if (staff.on_duty == &ringer) staff.on_duty = nullptr;
+    earlier.swap(staff.retired);
+    staff.retired.splice(staff.retired.end(), staff.ringers, ringer.place);
+    if (staff.dismissed) staff.changed.notify_all();
+  }
+
+  Alarms alarms_;
+  Alarms inherited_;
+  std::unique_ptr<Staff> staff_;
 };
+
+namespace {
+
+[[gnu::destructor]] void note_finalizing() {
+  this_library.finalizing.store(true, std::memory_order_relaxed);
+}
+
+// After the destructors of the library's statics.
+[[gnu::destructor(101)]] void dismiss_ringers_if_unloading() {
+  if (this_library.has_started_ringers.load(std::memory_order_relaxed) &&
+      !this_library.exiting.load(std::memory_order_relaxed)) {
+    lasting<AlarmClock>().dismiss();
+  }
+}
+
+}  // namespace
 
 void set_alarm(Deadline time, Waker& waker) { lasting<AlarmClock>().set(time, waker); }
 

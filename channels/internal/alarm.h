@@ -1,4 +1,5 @@
-// Wakes a waker at a given time, from a thread that the process starts when it is first needed.
+// Wakes a waker at a given time, from a thread that runs only while there is a need.
+// An alarm that was set before a fork never rings in the child.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_ALARM_H_
 #define PARLEY_CHANNELS_INTERNAL_ALARM_H_

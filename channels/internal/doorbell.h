@@ -6,11 +6,13 @@
 #ifndef PARLEY_CHANNELS_INTERNAL_DOORBELL_H_
 #define PARLEY_CHANNELS_INTERNAL_DOORBELL_H_
 
+#include <atomic>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/internal/wait_loop.h"
 #include "parley/channels/internal/selectable.h"
@@ -18,6 +20,8 @@
 namespace parley::internal {
 
 // The descriptor alone. The model checker has another.
+//
+// A forked child shares the eventfd with its parent, so its first call puts a new one in its place.
 class Bell {
  public:
   Bell() = default;
@@ -27,13 +31,18 @@ class Bell {
 
   // It starts readable.
   absl::Status open();
-  int fd() const noexcept { return fd_; }
+  int fd() const noexcept;
 
   void ring() const noexcept;
   void silence() const noexcept;
 
  private:
+  // Returns false if it is the parent's, and there is no other to be had.
+  bool make_own() const noexcept;
+
   int fd_ = -1;
+  mutable std::atomic<ProcessMark> made_in_;
+  mutable std::atomic<bool> rung_ = true;  // Relaxed: the doorbell orders rings and silences.
 };
 
 template <typename Signal>
