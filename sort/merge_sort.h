@@ -59,6 +59,7 @@ concept SortComparator =
 //   kAborted             `options.stop` was requested
 //   kResourceExhausted   there was no memory for the copy
 //   kFailedPrecondition  `options.pool` has been closed
+//   kCancelled           the comparator ended another thread of the sort, as by pthread_exit()
 template <SortableRange Range,
           SortComparator<std::ranges::range_value_t<Range>> Compare = std::less<>>
 absl::Status merge_sort(Range&& range, Compare&& compare = {}, SortOptions options = {}) {

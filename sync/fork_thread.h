@@ -12,14 +12,19 @@
 #ifndef PARLEY_SYNC_FORK_THREAD_H_
 #define PARLEY_SYNC_FORK_THREAD_H_
 
+#include <atomic>
+#include <chrono>
 #include <concepts>
 #include <memory>
 #include <optional>
 #include <thread>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/outcome.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/internal/thread.h"
 #include "parley/base/wait.h"
 
@@ -34,7 +39,7 @@ template <std::invocable Function>
 [[nodiscard]] JoinHandle<internal::ValueOf<Function>> fork_thread(Function function);
 
 // Destroying it, or assigning over it, joins. An exception that nobody has joined then ends the
-// program, as on any thread.
+// program, as on any thread. docs/process.md says what fork() and exit() change.
 template <typename T>
 class JoinHandle {
  public:
@@ -42,14 +47,18 @@ class JoinHandle {
 
   // The function's result as an absl::StatusOr<T>, or an absl::Status if T is void; or its
   // exception. A call that runs out of `wait` may be repeated. After that, kFailedPrecondition.
+  // Gives kCancelled if the thread called pthread_exit() or was cancelled.
   internal::Outcome<T> join(const Wait& wait = internal::forever()) {
     if (state_ == nullptr) return absl::FailedPreconditionError("there is no thread to join");
+    if (state_->made_in.inherited() && !state_->finishes_within({})) {
+      return absl::FailedPreconditionError("the thread belongs to the parent process");
+    }
     const internal::WaitResult result = [&] {
       const internal::Occupancy occupancy(state_->occupant);
       return state_->thread.await(wait);
     }();
     if (result != internal::WaitResult::kReady) return internal::to_status(result);
-    const std::unique_ptr<State> state = std::move(state_);
+    const auto state = std::move(state_);
     return state->returned.take();
   }
 
@@ -63,13 +72,30 @@ class JoinHandle {
     // Comes before the function is destroyed.
     void end() noexcept {
       occupant.check_vacant();
+      const internal::Discreet discreet;
       thread.join();
       if (returned.exception()) internal::terminate_with(returned.exception());
+    }
+
+    bool finishes_within(std::chrono::seconds time) noexcept {
+      const internal::Uninterrupted uninterrupted;
+      return thread.await(time) == internal::WaitResult::kReady;
+    }
+
+    // Once a task or a fiber has called exit(), the thread may be waiting for that one.
+    bool can_be_joined() noexcept {
+      // Relaxed: only the thread that stored it finds its own.
+      if (made_in.inherited() || id.load(std::memory_order_relaxed) == std::this_thread::get_id()) {
+        return false;
+      }
+      return !internal::is_exiting_from_inside() || finishes_within(std::chrono::seconds(1));
     }
 
     internal::Returned<T> returned;
     internal::Occupant occupant;
     internal::Thread thread;
+    std::atomic<std::thread::id> id;
+    const internal::ProcessMark made_in;
   };
 
   template <typename Function>
@@ -78,14 +104,22 @@ class JoinHandle {
     ~StateOf() override { this->end(); }
 
     void run() {
+      this->id.store(std::this_thread::get_id(), std::memory_order_relaxed);
+      // Its captures go before the join returns.
+      const absl::Cleanup drop_captures = [this] { body.reset(); };
       this->returned.run(std::move(*body));
-      body.reset();  // Its captures go before the join returns.
     }
 
     std::optional<Function> body;
   };
 
-  std::unique_ptr<State> state_;
+  struct End {
+    void operator()(State* state) const noexcept {
+      state->can_be_joined() ? delete state : internal::abandon(state);
+    }
+  };
+
+  std::unique_ptr<State, End> state_;
 };
 
 template <std::invocable Function>
@@ -97,7 +131,7 @@ JoinHandle<internal::ValueOf<Function>> fork_thread(Function function) {
     internal::throw_no_thread();
   }
   Handle handle;
-  handle.state_ = std::move(state);
+  handle.state_.reset(state.release());
   return handle;
 }
 

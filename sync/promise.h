@@ -20,6 +20,7 @@
 #define PARLEY_SYNC_PROMISE_H_
 
 #include <concepts>
+#include <exception>
 #include <memory>
 #include <type_traits>
 #include <utility>
@@ -27,6 +28,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/access.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/outcome.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
@@ -99,7 +101,9 @@ class Promise {
   template <std::invocable<const Result&> Function>
   void when_ready(Function callback) const {
     internal::DeferredJob& job = *new Callback<Function>(state_, std::move(callback));
+    const internal::ExitHold exit_hold;
     state_ ? state_->add(job) : job.run(job);
+    exit_hold.release();
   }
 
  private:
@@ -114,12 +118,20 @@ class Promise {
 
     static void call(DeferredJob& job) noexcept {
       const std::unique_ptr<Callback> self(static_cast<Callback*>(&job));
-      absl::Status status = await(self->state, nullptr);
+      internal::catch_all([&] { self->deliver(); },
+                          [] {
+                            if (!internal::is_forced_unwinding()) std::terminate();
+                            internal::ExitHold::take();
+                          });
+    }
+
+    void deliver() {
+      absl::Status status = await(state, nullptr);
       if (status.ok()) {
-        self->function(std::as_const(self->state->value));
+        function(std::as_const(state->value));
       } else {
         const Result failure(std::move(status));
-        self->function(failure);
+        function(failure);
       }
     }
 
@@ -192,7 +204,9 @@ class Resolver {
       return absl::FailedPreconditionError(
           "this resolver has resolved or cancelled already, or was moved from");
     }
+    const internal::ExitHold exit_hold;
     state->resolve();
+    exit_hold.release();
     return absl::OkStatus();
   }
 

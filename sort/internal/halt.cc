@@ -22,7 +22,11 @@ void Halt::keep_first(Cause& slot, Cause cause) {
 
 void Halt::raise(absl::Status cause) { keep_first(status_, std::move(cause)); }
 
-void Halt::raise(std::exception_ptr cause) { keep_first(exception_, std::move(cause)); }
+void Halt::raise_caught() {
+  if (!is_forced_unwinding()) return keep_first(exception_, std::current_exception());
+  ExitHold::take();
+  raise(absl::CancelledError());
+}
 
 void Halt::raise_incomparable() {
   raise(absl::InvalidArgumentError("the comparator could not order two elements"));

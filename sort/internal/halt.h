@@ -22,7 +22,8 @@ class Halt {
   bool raised() const { return raised_.load(std::memory_order_relaxed); }
 
   void raise(absl::Status cause);
-  void raise(std::exception_ptr cause);
+  // For a handler of everything. Forced unwinding waits in the thread's ExitHold.
+  void raise_caught();
   void raise_incomparable();
   void raise_stopped();
 

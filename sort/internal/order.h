@@ -5,7 +5,6 @@
 
 #include <compare>
 #include <concepts>
-#include <exception>
 #include <functional>
 #include <optional>
 #include <type_traits>
@@ -85,15 +84,15 @@ class Order {
  public:
   Order(const Compare& compare, Key key, Halt& halt) : shared_(compare), key_(key), halt_(halt) {}
 
-  // Sets `less` to whether `a` goes before `b`. If the comparator fails or throws, halts the sort
-  // and returns false.
+  // Sets `less` to whether `a` goes before `b`. If the comparator fails, throws or ends its
+  // thread, halts the sort and returns false.
   [[nodiscard, gnu::always_inline]] bool ask(const Item& a, const Item& b, bool& less) {
-    return try_or(
+    return catch_all(
         [&]() __attribute__((always_inline)) {
           return read_answer(std::invoke(comparator(), key_(a), key_(b)), less, halt_);
         },
         [this] {
-          halt_.raise(std::current_exception());
+          halt_.raise_caught();
           return false;
         });
   }

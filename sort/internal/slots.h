@@ -12,6 +12,7 @@ namespace parley::internal::sorting {
 
 // Returns null if there is no memory.
 std::byte* allocate_slots(std::size_t bytes, std::align_val_t alignment);
+void free_slots(std::byte* memory, std::size_t bytes, std::align_val_t alignment) noexcept;
 absl::Status no_memory_error(std::size_t bytes);
 
 // Room for `count` objects. It neither constructs nor destroys them.
@@ -23,7 +24,7 @@ class Slots {
       : bytes_(count * sizeof(T)), memory_(allocate_slots(bytes_, kAlignment)) {}
   Slots(const Slots&) = delete;
   Slots& operator=(const Slots&) = delete;
-  ~Slots() { ::operator delete(memory_, kAlignment); }
+  ~Slots() { free_slots(memory_, bytes_, kAlignment); }
 
   bool allocated() const { return memory_ != nullptr; }
   absl::Status error() const { return no_memory_error(bytes_); }

@@ -67,7 +67,7 @@ absl::Status permute(std::span<T> elements, std::span<Index> source) {
         std::construct_at(slot.data(), std::move(elements[start])), destroy);
     Index hole = start;
     const auto fill_hole = [&] { elements[hole] = std::move(*held); };
-    try_or(
+    catch_all(
         [&] {
           while (source[hole] != start) {
             elements[hole] = std::move(elements[source[hole]]);
@@ -78,7 +78,7 @@ absl::Status permute(std::span<T> elements, std::span<Index> source) {
         },
         [&] {
           fill_hole();
-          std::rethrow_exception(std::current_exception());
+          unwind_further();
         });
   }
   return absl::OkStatus();

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "parley/base/cpu.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/pool/pool.h"
 
 namespace parley::internal::sorting {
@@ -31,18 +32,26 @@ absl::Status SortTree::run(Job& job) {
   } else {
     root_.pool = options_.pool;
     const int threads = options_.threads == 0 ? root_.pool->workers() : options_.threads;
-    absl::Status ran = root_.pool->run([&] { sort(job, threads); }, options_.stop);
-    if (!ran.ok() && !job.halt().raised()) return ran;
+    bool sorted = false;
+    const auto body = [&] {
+      sort(job, threads);
+      sorted = true;
+    };
+    absl::Status ran = root_.pool->run(body, options_.stop);
+    if (!sorted && !ran.ok() && !job.halt().raised()) return ran;
   }
   return job.halt().finish();
 }
 
 void SortTree::sort(Job& job, int threads) {
-  if (job.finish_if_one_run()) return;
-  const Sort everything{.slice = {0, job.size()}, .target = Side::kHome, .settle = true};
-  const Task task{&job, 0, threads_for(job, threads), everything};
-  perform(root_, task);
-  if (task.threads > 1 && job.halt().raised()) log_halt(root_, task);
+  const ExitHold exit_hold;
+  if (!job.finish_if_one_run()) {
+    const Sort everything{.slice = {0, job.size()}, .target = Side::kHome, .settle = true};
+    const Task task{&job, 0, threads_for(job, threads), everything};
+    perform(root_, task);
+    if (task.threads > 1 && job.halt().raised()) log_halt(root_, task);
+  }
+  exit_hold.release();
 }
 
 }  // namespace parley::internal::sorting

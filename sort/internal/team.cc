@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <new>
+#include <optional>
 #include <utility>
 #include <variant>
 
@@ -94,18 +95,24 @@ class Team {
     return {near_layout, reply.layout ? *reply.layout : near_team.run(far)};
   }
 
-  // The same on a pool. A fork that there is no memory for has run neither.
+  // The same on a pool. What that has not run, for whatever reason, is run here.
   std::pair<Layout, Layout> fork(const Work& near, const Work& far) {
     Team near_team(service_, worker_, job_, first_, near_threads());
     Team far_team(service_, worker_, job_, first_ + near_threads(), far_threads());
-    std::pair<Layout, Layout> layouts;
-    const auto do_near = [&] { layouts.first = near_team.run(near); };
-    const auto do_far = [&] { layouts.second = far_team.run(far); };
-    if (!attempt([&] { service_.pool->fork_join(do_near, do_far).IgnoreError(); })) {
-      do_near();
-      do_far();
-    }
-    return layouts;
+    std::optional<Layout> near_layout;
+    std::optional<Layout> far_layout;
+    const auto do_near = [&] { near_layout = near_team.run(near); };
+    const auto do_far = [&] {
+      // A thief may have no hold yet. If it has, there is a sort below this that must finish first.
+      const bool outermost = !ExitHold::exists();
+      const ExitHold exit_hold;
+      far_layout = far_team.run(far);
+      if (outermost) exit_hold.release();
+    };
+    attempt([&] { service_.pool->fork_join(do_near, do_far).IgnoreError(); });
+    if (!near_layout) do_near();
+    if (!far_layout) do_far();
+    return {*near_layout, *far_layout};
   }
 
   Service& service_;

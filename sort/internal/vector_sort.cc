@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "hwy/contrib/sort/vqsort.h"
+#include "parley/base/internal/process.h"
 
 namespace parley::internal::sorting {
 
@@ -13,6 +14,7 @@ void vector_sort(T* keys, std::size_t size, bool descending) {
   using Lane = std::conditional_t<std::is_signed_v<T>, hwy::SignedFromSize<sizeof(T)>,
                                   hwy::UnsignedFromSize<sizeof(T)>>;
   auto* const lanes = reinterpret_cast<Lane*>(keys);
+  const Discreet discreet;  // Highway asks the system for a seed.
   const hwy::Sorter sorter;
   if (descending) {
     sorter(lanes, size, hwy::SortDescending());

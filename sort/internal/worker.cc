@@ -6,6 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/process.h"
 #include "parley/sort/internal/team.h"
 
 namespace parley::internal::sorting {
@@ -24,14 +25,12 @@ bool within_job(const Task& task) {
   return fits(reversal.front) && reversal.mirror - reversal.front.begin < task.job->size();
 }
 
-// Never destroyed, so that a sort may run while the program exits.
-const Protocol& worker_protocol() {
-  static const Protocol* const protocol = new Protocol(proto::rec([](const Protocol& self) {
+struct WorkerProtocol {
+  const Protocol value = proto::rec([](const Protocol& self) {
     const Protocol reply = proto::recv<Layout>("layout").or_cancel().then(self);
     return proto::send<Task>("task").where("within the job", within_job).or_cancel().then(reply);
-  }));
-  return *protocol;
-}
+  });
+};
 
 }  // namespace
 
@@ -69,18 +68,20 @@ Worker::Reply Worker::await() {
 }
 
 bool Worker::start() {
-  std::tie(client_, server_) = make_session(worker_protocol());
+  std::tie(client_, server_) = make_session(lasting<WorkerProtocol>().value);
   return thread_.start<&Worker::run>(*this);
 }
 
 void Worker::end() {
   client_ = Session();
+  const Discreet discreet;
   thread_.join();
   server_ = Session();
 }
 
 void Worker::run() {
   Session session = std::move(server_);
+  const ExitHold exit_hold;  // An exit halts the job, and so this thread ends anyway.
   attempt([&] { serve(session); });
 }
 
