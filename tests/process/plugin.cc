@@ -1,0 +1,20 @@
+// A plug-in that has a hidden copy of Parley.
+
+#include <mutex>
+
+#include "parley/maps/hash_map.h"
+#include "parley/queues/spsc_queue.h"
+#include "parley/sync/clh_lock.h"
+#include "tests/process/time_limits.h"
+
+// Leaves its caller with everything that Parley keeps for a thread, and starts a hidden thread.
+extern "C" bool use_parley() {
+  parley::HashMap<int, int> map;
+  map.insert(1, 1);
+  map.erase(1);
+  parley::ClhLock lock;
+  for (int i = 0; i < 3; ++i) const std::lock_guard guard(lock);
+  parley::test::on_alarm_thread([] {});
+  auto [tx, rx] = parley::make_queue<int>();
+  return tx.send(7).ok() && rx.recv().value_or(0) == 7;
+}
