@@ -1,5 +1,7 @@
 #include "parley/channels/internal/alarm.h"
 
+#include <pthread.h>
+
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -57,17 +59,21 @@ class AlarmClock {
     return alarms_.erase({time, &waker}) > 0 || inherited_.erase({time, &waker}) > 0;
   }
 
-  // Ends the threads, unless alarms or coroutines keep them busy for long.
-  void dismiss() {
+  // Before the code is unloaded it ends the threads, unless they stay busy for long. An exit waits
+  // only for one that has retired, which a checker would report if nobody joined it.
+  void close(bool unloading) {
+    std::list<Ringer> retired;
     Lock lock = enter();
+    exiting_ = !unloading;
     if (staff_ == nullptr) return;
-    staff_->dismissed = true;
-    staff_->sooner.notify_all();
-    staff_->changed.notify_all();
-    staff_->changed.wait_for(lock, kLongestDismissal, [this] { return staff_->ringers.empty(); });
-    staff_->dismissed = false;
-    const std::list<Ringer> retired = std::exchange(staff_->retired, {});
-    lock.unlock();
+    if (unloading) {
+      staff_->dismissed = true;
+      staff_->sooner.notify_all();
+      staff_->changed.notify_all();
+      staff_->changed.wait_for(lock, kLongestDismissal, [this] { return staff_->ringers.empty(); });
+      staff_->dismissed = false;
+    }
+    retired.swap(staff_->retired);
   }
 
  private:
@@ -186,6 +192,7 @@ class AlarmClock {
       if (staff.on_duty != &ringer) ++staff.off_duty;
     }
     if (staff.on_duty == &ringer) staff.on_duty = nullptr;
+    if (exiting_) return static_cast<void>(pthread_detach(pthread_self()));
     earlier.swap(staff.retired);
     staff.retired.splice(staff.retired.end(), staff.ringers, ringer.place);
     if (staff.dismissed) staff.changed.notify_all();
@@ -194,6 +201,7 @@ class AlarmClock {
   Alarms alarms_;
   Alarms inherited_;
   std::unique_ptr<Staff> staff_;
+  bool exiting_ = false;
 };
 
 namespace {
@@ -203,11 +211,9 @@ namespace {
 }
 
 // After the destructors of the library's statics.
-[[gnu::destructor(101)]] void dismiss_ringers_if_unloading() {
-  if (this_library.has_started_ringers.load(std::memory_order_relaxed) &&
-      !this_library.exiting.load(std::memory_order_relaxed)) {
-    lasting<AlarmClock>().dismiss();
-  }
+[[gnu::destructor(101)]] void close_alarm_clock() {
+  if (!this_library.has_started_ringers.load(std::memory_order_relaxed)) return;
+  lasting<AlarmClock>().close(!this_library.exiting.load(std::memory_order_relaxed));
 }
 
 }  // namespace
