@@ -103,7 +103,9 @@ class Arc {
   }
 
   void check_not_awaited() const noexcept {
-    if (awaited_) internal::die("an Arc was ended, changed or copied while unwrap() waited in it");
+    if (awaited_)
+      internal::die_of_ending_while_waiting(
+          "an Arc was ended, changed or copied while unwrap() waited in it");
   }
 
   internal::Ref<Shared> shared_;

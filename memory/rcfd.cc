@@ -13,7 +13,8 @@ Rcfd::Rcfd(int fd) noexcept : users_(fd < 0 ? 0 : 1), fd_(fd) {
 Rcfd::~Rcfd() {
   close();
   if (users_.count() != 0)
-    internal::die("an Rcfd was destroyed while a call was in progress in it");
+    internal::die_of_ending_while_waiting(
+        "an Rcfd was destroyed while a call was in progress in it");
 }
 
 absl::Status Rcfd::closed_error() {

@@ -97,7 +97,8 @@ Cqs::~Cqs() {
         std::min(segment->registered.load(std::memory_order_relaxed), Segment::kCells);
     for (std::uint32_t i = 0; i < used; ++i) {
       if (segment->cells[i].load(std::memory_order_relaxed) > kGone) {
-        internal::die("a lock, a promise or another synchroniser was destroyed while waited for");
+        internal::die_of_ending_while_waiting(
+            "a lock, a promise or another synchroniser was destroyed while waited for");
       }
     }
     Segment* next = Segment::unmarked(segment->next.load(std::memory_order_relaxed));

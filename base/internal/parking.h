@@ -87,9 +87,11 @@ class WaitSource : public Readiness {
   ~WaitSource() = default;
 };
 
-[[noreturn]] inline void die_of_ending_while_waiting() noexcept {
-  die("a handle or a Selector was ended or changed while a call waited in it");
-}
+// After exit() from a task, a fiber or a forked child, nobody could have ended the waits in a
+// static object. Then this leaves the rest of its destructor out, and goes on with the exit.
+[[noreturn]] void die_of_ending_while_waiting(
+    const char* why =
+        "a handle or a Selector was ended or changed while a call waited in it") noexcept;
 
 // The occupy() and vacate() of a source that allows one waiter, in two bytes.
 class Occupant {

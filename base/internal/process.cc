@@ -2,8 +2,11 @@
 
 #include <pthread.h>
 
+#include <cstdlib>
 #include <new>
+#include <optional>
 
+#include "parley/base/internal/parking.h"
 #include "parley/base/internal/stack_state.h"
 
 namespace parley::internal {
@@ -13,14 +16,32 @@ struct Abandoned {
   Abandoned* next;
 };
 
+struct ThreadExit {
+  bool came_from_fork = false;
+  std::optional<int> status;  // Once this thread is running the handlers of exit().
+};
+
 // exit() destroys its caller's thread-locals first, and unwinds nothing. A thread that ends in any
 // other way has left its parkers by then.
 struct ExitWatch {
   ~ExitWatch() {
-    if (per_thread<StackState>().parker == nullptr) return;
-    process_state.exiting_from_inside.store(true, std::memory_order_relaxed);
+    const bool is_inside = per_thread<StackState>().parker != nullptr;
+    if (is_inside) process_state.exiting_from_inside.store(true, std::memory_order_relaxed);
+#ifdef __GLIBC__
+    // As the newest handler, it runs before every static destructor.
+    if (is_inside || per_thread<ThreadExit>().came_from_fork) {
+      on_exit([](int status, void*) { per_thread<ThreadExit>().status = status; }, nullptr);
+    }
+#endif
   }
 };
+
+// The GNU C library lets a handler call exit() again, and goes on with the next.
+void die_of_ending_while_waiting(const char* why) noexcept {
+  const std::optional<int> status = per_thread<ThreadExit>().status;
+  if (status) std::exit(*status);  // NOLINT(concurrency-mt-unsafe)
+  die(why);
+}
 
 namespace {
 
@@ -30,6 +51,9 @@ void watch_forks() {
   const auto in_child = [] {
     process_state.forks.fetch_add(1, std::memory_order_relaxed);
     process_state.mutex.unlock();
+    if (kModel) return;
+    per_thread<ThreadExit>().came_from_fork = true;
+    watch_for_exit();
   };
   if (pthread_atfork(before, in_parent, in_child) != 0) {
     die("there was no memory for a fork handler");

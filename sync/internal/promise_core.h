@@ -148,9 +148,7 @@ class Tenants {
   ~Tenants() { check_vacant(); }
 
   void check_vacant() const noexcept {
-    if (count_.load(std::memory_order_relaxed) != 0) {
-      die("a handle or a Selector was ended or changed while a call waited in it");
-    }
+    if (count_.load(std::memory_order_relaxed) != 0) die_of_ending_while_waiting();
   }
 
  private:

@@ -53,6 +53,24 @@ TEST(Hazards, AReaderAgainstAWriterWithEitherKindOfFence) {
   }
 }
 
+TEST(Hazards, WhatNoSlotHoldsAnyMoreMayBeReused) {
+  verify(bounded(2), [] {
+    Object objects[2];
+    Atomic<Object*> current{&objects[0]};
+    HazardPointer hazard = make_hazard_pointer();
+    parallel(
+        [&] {
+          MODEL_CHECK(hazard.protect(current)->value == 1);
+          hazard.reset_protection();
+        },
+        [&] {
+          current.store(&objects[1], std::memory_order_release);
+          internal::fence_readers();
+          if (!internal::is_protected(objects[0])) objects[0].value = 0;
+        });
+  });
+}
+
 TEST(Hazards, ThreadsComeAndGoAndInheritSlotsAndGarbage) {
   verify(seeded(20'000), [] {
     Shared shared;

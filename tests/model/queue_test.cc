@@ -33,6 +33,15 @@ TEST(Queue, SendAgainstTryReceive) {
   });
 }
 
+TEST(Queue, SendAgainstCount) {
+  verify(bounded(3), [] {
+    Queue q;
+    parallel([&] { MODEL_CHECK(q.send(q.tx) && q.send(q.tx) && q.send(q.tx)); },
+             [&] { MODEL_CHECK(q.rx.size() <= 3); });
+    MODEL_CHECK(q.rx.size() == 3);
+  });
+}
+
 TEST(Queue, SleepAgainstWake) {
   verify(bounded(4), [] {
     Queue q;
