@@ -45,9 +45,10 @@ parley_package(protocols
 
 parley_package(pool
   LINKS parley::channels
-  SOURCES future.cc internal/crew.cc internal/inputs.cc internal/job_deque.cc internal/join.cc
-          internal/loop.cc internal/lost.cc internal/scheduler.cc internal/task.cc
-          internal/worker.cc pool.cc task_graph.cc)
+  SOURCES future.cc internal/blocked.cc internal/crew.cc internal/inputs.cc internal/job_deque.cc
+          internal/join.cc internal/loop.cc internal/lost.cc internal/pace.cc internal/roster.cc
+          internal/scheduler.cc internal/task.cc internal/threads.cc internal/worker.cc pool.cc
+          task_graph.cc)
 
 parley_package(fibers
   LINKS parley::channels Boost::context

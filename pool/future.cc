@@ -11,8 +11,9 @@ absl::Status shared_future_error() {
 }
 
 TaskHandle or_failed(const TaskHandle& task) {
-  if (task.get() != nullptr) return task;
-  return FutureAccess::task(make_ready_future(empty_future_error()));
+  if (task.get() != nullptr && !task->is_orphan()) return task;
+  return FutureAccess::task(
+      make_ready_future(task.get() == nullptr ? empty_future_error() : inherited_pool_error()));
 }
 
 absl::StatusOr<std::size_t> first_ready(const std::vector<Task*>& tasks) {

@@ -38,7 +38,7 @@ struct FutureAccess;
 
 absl::Status shared_future_error();
 
-// `task`, or if that is empty, one that has failed with empty_future_error().
+// `task`, or if that is empty or an orphan, one that has failed and says so.
 TaskHandle or_failed(const TaskHandle& task);
 
 absl::StatusOr<std::size_t> first_ready(const std::vector<Task*>& tasks);
@@ -170,8 +170,10 @@ template <typename T>
 // If the task threw, the select rethrows instead.
 template <typename T, typename Handler>
 auto on_ready(const Future<T>& future, Handler handler) {
-  return internal::make_arm<internal::ArmKind::kOnce>(internal::PromiseWait<T, Future<T>>(future),
-                                                      std::move(handler));
+  using Access = internal::pooling::FutureAccess;
+  return internal::make_arm<internal::ArmKind::kOnce>(
+      internal::PromiseWait<T, Future<T>>(Access::adopt<T>(Access::task(future))),
+      std::move(handler));
 }
 
 }  // namespace parley

@@ -1,71 +1,26 @@
 #include "parley/pool/pool.h"
 
-#include <pthread.h>
-
 #include <algorithm>
 #include <cstddef>
-#include <forward_list>
-#include <mutex>
+#include <memory>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "parley/base/cpu.h"
-#include "parley/base/internal/exceptions.h"
-#include "parley/base/internal/thread.h"
-#include "parley/pool/internal/scheduler.h"
+#include "parley/base/internal/cgroup.h"
+#include "parley/base/internal/process.h"
+#include "parley/pool/internal/threads.h"
 
 namespace parley {
 namespace {
 
-using internal::pooling::Scheduler;
 using internal::pooling::TaskHandle;
+using internal::pooling::ThreadedScheduler;
 using internal::pooling::Worker;
 
 constexpr int kMostWorkers = 4096;
 constexpr int kMostSpareThreads = 65536;
-
-std::size_t default_stack_size() {
-  std::size_t size = 0;
-  pthread_attr_t attributes;
-  if (pthread_attr_init(&attributes) != 0) return size;
-  pthread_attr_getstacksize(&attributes, &size);
-  pthread_attr_destroy(&attributes);
-  return size;
-}
-
-class ThreadedScheduler final : public Scheduler {
- public:
-  explicit ThreadedScheduler(PoolOptions options)
-      : Scheduler(std::move(options), default_stack_size()) {}
-
-  bool has_threads() {
-    const std::lock_guard guard(mutex_);
-    return !threads_.empty();
-  }
-
-  // Once the pool has finished.
-  void join_threads() noexcept {
-    const std::lock_guard guard(mutex_);
-    for (internal::Thread& thread : threads_) thread.reap();
-    threads_.clear();
-  }
-
-  internal::Tenants closers;
-
- private:
-  static void serve_as(Worker& worker) { worker.scheduler().serve(worker); }
-
-  bool launch(Worker& worker) noexcept override {
-    const std::lock_guard guard(mutex_);
-    if (!internal::attempt([&] { threads_.emplace_front(); })) return false;
-    if (threads_.front().start<serve_as>(worker)) return true;
-    threads_.pop_front();
-    return false;
-  }
-
-  std::mutex mutex_;
-  std::forward_list<internal::Thread> threads_;
-};
+constexpr std::size_t kSmallestStack = std::size_t{64} << 10;
+constexpr std::size_t kLargestStack = std::size_t{1} << 30;
 
 absl::Status check_options(const PoolOptions& options) {
   if (options.workers < 0 || options.workers > kMostWorkers) {
@@ -73,10 +28,17 @@ absl::Status check_options(const PoolOptions& options) {
                                                    "; give 1 to ", kMostWorkers,
                                                    ", or 0 for all CPUs"));
   }
-  if (options.max_spare_threads < 0 || options.max_spare_threads > kMostSpareThreads) {
+  if (options.max_spare_threads != PoolOptions().max_spare_threads &&
+      (options.max_spare_threads < 0 || options.max_spare_threads > kMostSpareThreads)) {
     return absl::InvalidArgumentError(absl::StrCat("PoolOptions::max_spare_threads is ",
                                                    options.max_spare_threads, "; give 0 to ",
                                                    kMostSpareThreads));
+  }
+  if (options.stack_size != 0 &&
+      (options.stack_size < kSmallestStack || options.stack_size > kLargestStack)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("PoolOptions::stack_size is ", options.stack_size, "; give ", kSmallestStack,
+                     " to ", kLargestStack, " bytes, or 0 for the default"));
   }
   if (options.strategy < PoolStrategy::kPublicDeques || options.strategy > PoolStrategy::kFifo) {
     return absl::InvalidArgumentError("PoolOptions::strategy is not a PoolStrategy");
@@ -88,7 +50,8 @@ absl::Status check_options(const PoolOptions& options) {
 
 absl::StatusOr<Pool> make_pool(PoolOptions options) {
   if (absl::Status checked = check_options(options); !checked.ok()) return checked;
-  if (options.workers == 0) options.workers = std::min(available_cpus(), kMostWorkers);
+  if (options.workers == 0) options.workers = std::min(internal::process_cpus(), kMostWorkers);
+  internal::count_forks();
   Pool pool(new ThreadedScheduler(std::move(options)));
   if (!pool.scheduler_->crew().open()) {
     return absl::ResourceExhaustedError(
@@ -108,17 +71,29 @@ Pool& Pool::operator=(Pool&& other) noexcept {
 Pool::~Pool() { destroy(); }
 
 void Pool::destroy() noexcept {
+  if (scheduler_ == nullptr) return;
+  if (scheduler_->is_inherited() || internal::is_exiting_from_inside()) {
+    if (!scheduler_->is_inherited()) scheduler_->crew().halt();
+    return internal::abandon(scheduler_);
+  }
   const std::unique_ptr<ThreadedScheduler> scheduler(static_cast<ThreadedScheduler*>(scheduler_));
-  if (scheduler == nullptr) return;
-  if (scheduler->is_inside()) internal::die("a pool was destroyed by one of its own tasks");
+  if (scheduler->is_inside() || scheduler->is_in_hook()) {
+    internal::die("a pool was destroyed by one of its own tasks");
+  }
   scheduler->closers.check_vacant();
-  if (scheduler->has_threads()) scheduler->close_uninterrupted();
+  if (!scheduler->has_threads()) return;
+  scheduler->crew().expect_end();
+  scheduler->close_uninterrupted();
   scheduler->join_threads();
 }
 
 absl::Status Pool::close(const Wait& wait) {
   if (scheduler_ == nullptr) return internal::pooling::moved_pool_error();
   auto& scheduler = static_cast<ThreadedScheduler&>(*scheduler_);
+  if (scheduler.is_in_hook()) {
+    return absl::FailedPreconditionError(
+        "a thread's hook cannot close the pool, which waits for it");
+  }
   const internal::Tenants::Stay stay(scheduler.closers);
   absl::Status status = scheduler.close(wait);
   if (status.ok()) scheduler.join_threads();
@@ -126,6 +101,11 @@ absl::Status Pool::close(const Wait& wait) {
 }
 
 int Pool::workers() const noexcept { return scheduler_ != nullptr ? scheduler_->size() : 0; }
+
+std::optional<int> Pool::worker_index() const noexcept {
+  if (scheduler_ == nullptr || !scheduler_->is_inside()) return std::nullopt;
+  return internal::per_thread<internal::pooling::Seat>().worker->index();
+}
 
 absl::Status Pool::run_erased(absl::FunctionRef<void()> body, const Wait& wait) {
   if (scheduler_ == nullptr) return internal::pooling::moved_pool_error();

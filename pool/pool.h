@@ -4,9 +4,9 @@
 //   parley::Future<int> answer = pool.async([] { return 42; });
 //   absl::Status both = pool.fork_join([&] { sort(left); }, [&] { sort(right); });
 //
-// A task may block in any call of Parley's: another thread then takes its place, up to
-// PoolOptions::max_spare_threads. Other ways to block, such as std::mutex or read(2), keep a worker
-// from working. See future.h, loops.h and task_graph.h for the rest, and docs/pool.md.
+// A task may block in any call of Parley's: another thread then takes its place. Other ways to
+// block, such as std::mutex or read(2), keep a worker from working. See future.h, loops.h and
+// task_graph.h for the rest, and docs/pool.md.
 //
 // Roles: a Pool is move-only. Any thread or task may make any call, but a task cannot close or
 // destroy its own pool, and a pool must not be moved while its tasks refer to it.
@@ -56,7 +56,8 @@ concept VoidFunction = std::invocable<Function> && std::is_void_v<std::invoke_re
 // system has too few threads.
 absl::StatusOr<Pool> make_pool(PoolOptions options = {});
 
-// Once it is closing, calls from outside give kFailedPrecondition, as do all after a move.
+// Once it is closing, calls from outside give kFailedPrecondition, as do all after a move
+// and in a forked child.
 class Pool {
  public:
   Pool(Pool&& other) noexcept : scheduler_(std::exchange(other.scheduler_, nullptr)) {}
@@ -67,6 +68,11 @@ class Pool {
 
   // Zero after a move.
   int workers() const noexcept;
+
+  // Inside a task of this pool, a number that its thread alone has. The pool's own threads have
+  // those below workers(). An outside thread that runs its own call has workers(), and spare
+  // threads have the lowest free ones above that.
+  std::optional<int> worker_index() const noexcept;
 
   // Runs `function` as a task, and gives its result or rethrows. The caller runs it itself if it is
   // a task of this pool, or if a worker's place is free. `wait` limits only the time until it

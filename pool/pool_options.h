@@ -3,8 +3,10 @@
 #ifndef PARLEY_POOL_POOL_OPTIONS_H_
 #define PARLEY_POOL_POOL_OPTIONS_H_
 
+#include <cstddef>
 #include <exception>
 #include <functional>
+#include <string>
 
 namespace parley {
 
@@ -26,12 +28,24 @@ struct PoolOptions {
 
   PoolStrategy strategy = PoolStrategy::kPublicDeques;
 
-  // The most threads that are started, on demand, to stand in for blocked tasks; at most 65,536.
-  int max_spare_threads = 1024;
+  // The most threads that stand in for blocked tasks at one time, from 0 to 65,536. The default is
+  // more than any system will start.
+  int max_spare_threads = 1 << 22;
 
   // Gets each exception that no caller does. It runs on any thread, even after the pool has closed,
   // and must not throw. By default the exception is described on standard error.
   std::function<void(std::exception_ptr)> on_lost_exception = nullptr;
+
+  // A thread is called "NAME-INDEX", with the name cut so that this fits the system's 15 bytes.
+  std::string thread_name = "parley";
+
+  // The bytes of each thread's stack, from 64 KiB to 1 GiB. Zero stands for the system's default.
+  std::size_t stack_size = 0;
+
+  // Each thread of the pool calls these with its Pool::worker_index(), before its first task and
+  // after its last. They must not wait for the pool. An exception goes to `on_lost_exception`.
+  std::function<void(int)> on_thread_start = nullptr;
+  std::function<void(int)> on_thread_exit = nullptr;
 };
 
 }  // namespace parley

@@ -25,18 +25,31 @@ bool Crew::open() noexcept {
   return true;
 }
 
-// Comes after any other change of the counts, since it publishes what follows from them.
-void Crew::add_running(int change) noexcept {
+// Comes after any other change of the counts or the pace, since it publishes what follows from
+// them.
+void Crew::add_running(int change, Member* about_to_block) noexcept {
   const int running = running_ + change;
   running_ = running;
-  Kinds wanted = running > size_ ? kSurplus : 0;
-  if (running < size_) {
-    const bool has_idle = idle_.newest != nullptr;
+  const int places = halted_ ? 0 : std::min(size_, pace_.room());
+  Kinds wanted = running > places ? kSurplus : 0;
+  if (running < places && !finished_) {
+    const bool has_idle = idle_regulars_.newest != nullptr || idle_spares_.newest != nullptr;
     const bool may_start = threads_ < most_threads_;
     if (has_idle || may_start || running == 0) wanted |= kTasks;
     if (has_idle || (may_start && running + joining_ < size_)) wanted |= kForks;
   }
   wants_.store(wanted, std::memory_order_relaxed);  // See wants().
+  appoint_watcher(about_to_block);
+  if (running + joining_ == 0 && std::exchange(has_dismissed_, false)) host_.forget_dismissed();
+}
+
+// Regulars come first, and then the newest, so that the spares that are not needed retire.
+Crew::Member* Crew::take_idle() noexcept {
+  Member* member = idle_regulars_.newest != nullptr ? idle_regulars_.newest : idle_spares_.newest;
+  if (member == nullptr) return nullptr;
+  idle_like(*member).remove(*member);
+  member->is_idle = false;
+  return member;
 }
 
 bool Crew::add_thread() noexcept {
@@ -47,97 +60,85 @@ bool Crew::add_thread() noexcept {
 }
 
 void Crew::recruit(Kinds kinds) noexcept {
-  std::unique_lock guard(lock_);
+  Guard guard(lock_);
   if (!wants(kinds)) return;
-  if (Member* member = idle_.newest) {
-    idle_.remove(*member);
+  if (Member* member = take_idle()) {
     add_running(1);
     guard.unlock();
-    member->parker.wake();
-  } else if (wants(host_.work()) && !add_thread() && running_ == 0) {
-    note_stall();
+    return member->parker.wake();
   }
+  const Kinds wanted = wants(kForks) ? kForks | kTasks : kTasks;
+  if ((host_.work(wanted) & wanted) == 0) return;
+  if (threads_ < most_threads_ && !host_.is_own_thread() && delegate_start()) return;
+  if (!add_thread() && running_ == 0) note_stall();
 }
 
 void Crew::look_again() noexcept {
-  host_.fence_pushers();
-  offer(host_.work());
+  full_fence();  // Pairs with the fence of whoever adds work.
+  if (wants(kTasks)) offer(host_.work(wants(kForks) ? kForks | kTasks : kTasks));
 }
 
-bool Crew::rest(Member& member) noexcept {
-  {
-    const std::lock_guard guard(lock_);
-    idle_.push(member);
-    stalled_since_ = kNever;
-    add_running(-1);
-    finish_if_done();
-  }
-  look_again();
-  member.parker.park({});
-  const std::lock_guard guard(lock_);
-  return !finished_;
-}
-
-void Crew::note_stall() noexcept {
-  Member* member = interruptible_.newest;
-  if (member == nullptr) return;
-  stalled_since_ = std::min(stalled_since_, now());
-  if (!std::exchange(member->nudged, true)) member->parker.wake();
-}
-
-Deadline Crew::time_to_refuse() noexcept {
-  const bool stalled = stalled_since_ != kNever && running_ == 0 && host_.work() != 0;
-  return stalled ? stalled_since_ + kGrace : kNever;
-}
-
-WaitResult Crew::block(Member& member, const Parking& parking) noexcept {
-  std::unique_lock guard(lock_);
-  ++blocked_;
-  if (parking.interruptible) interruptible_.push(member);
+bool Crew::rest(Member& member, bool has_jobs) noexcept {
+  Guard guard(lock_);
+  pace_.rest(member.ticket, /*for_lack_of_work=*/!has_surplus());
+  idle_like(member).push(member);
+  member.is_idle = true;
+  stalled_since_ = kNever;
   add_running(-1);
+  finish_if_done();
   guard.unlock();
   look_again();
 
-  WaitResult result = WaitResult::kReady;
-  for (Parking sleep = parking;; guard.unlock()) {
-    result = member.parker.park(sleep);
+  const bool may_retire = member.role == Role::kSpare;
+  if (member.parker.park({.deadline = may_retire ? now() + kRetireAfter : kNever}) !=
+      WaitResult::kReady) {
     guard.lock();
-    const bool nudged = std::exchange(member.nudged, false);
-    if (result == WaitResult::kReady && !nudged) break;
-    if (result == WaitResult::kTimedOut) {
-      if (nudged) member.parker.await_wake();
-      if (sleep.deadline == parking.deadline) break;
+    if (member.is_idle) {
+      idle_spares_.remove(member);
+      member.is_idle = false;
+      // One that left jobs behind goes back to see whether they are still there.
+      add_running(has_jobs ? 1 : 0);
+      return has_jobs;
     }
-    const Deadline refusal = time_to_refuse();
-    if (refusal <= now()) {
-      result = WaitResult::kExhausted;
-      break;
-    }
-    sleep = {.deadline = std::min(parking.deadline, refusal)};
+    guard.unlock();
+    member.parker.await_wake();
   }
-
-  // The end of a nap is no progress: a spin lock takes them for as long as it waits.
-  const bool napped = result == WaitResult::kTimedOut && parking.polls;
-  if (result != WaitResult::kExhausted && !napped) stalled_since_ = kNever;
-  if (parking.interruptible) interruptible_.remove(member);
-  --blocked_;
-  add_running(1);
-  return result;
+  guard.lock();
+  return !finished_;
 }
 
-void Crew::begin_join() noexcept {
+bool Crew::leave(Member& member) noexcept {
+  Guard guard(lock_);
+  host_.dismiss(member);
+  has_dismissed_ = true;
+  --threads_;
+  add_running(0);
+  const bool was_last = threads_ == 0;
+  guard.unlock();
+  look_again();
+  return was_last;
+}
+
+void Crew::begin_join(Member& member, Atomic<std::uint32_t>& bell) noexcept {
   {
     const std::lock_guard guard(lock_);
     ++joining_;
+    joiners_.push(member);
+    member.bell = &bell;
     add_running(-1);
   }
   look_again();
 }
 
-void Crew::end_join() noexcept {
-  const std::lock_guard guard(lock_);
+void Crew::end_join(Member& member) noexcept {
+  Guard guard(lock_);
   --joining_;
+  joiners_.remove(member);
+  member.bell = nullptr;
   add_running(1);
+  if (!std::exchange(member.nudged, false)) return;
+  guard.unlock();
+  look_again();
 }
 
 bool Crew::seat_guest() noexcept {
@@ -185,18 +186,21 @@ void Crew::close() noexcept {
   finish_if_done();
 }
 
+void Crew::halt() noexcept {
+  const std::lock_guard guard(lock_);
+  halted_ = true;
+  add_running(0);
+}
+
 void Crew::finish_if_done() noexcept {
   // Relaxed: once it is closing, holds come only from those who are counted here.
   if (finished_ || running_ + blocked_ + joining_ != 0 ||
-      holds_.load(std::memory_order_relaxed) != kClosing || host_.work() != 0) {
+      holds_.load(std::memory_order_relaxed) != kClosing || has_work()) {
     return;
   }
   finished_ = true;
-  wants_.store(0, std::memory_order_relaxed);
-  while (Member* member = idle_.newest) {
-    idle_.remove(*member);
-    member->parker.wake();
-  }
+  add_running(0);
+  while (Member* member = take_idle()) member->parker.wake();
 }
 
 }  // namespace parley::internal::pooling

@@ -1,6 +1,8 @@
-// Decides which of a pool's threads run, when another is started, and when the pool has finished.
+// Decides which of a pool's threads run, when one starts or retires, and when the pool has
+// finished.
 //
-// There are `size` places. A thread is in one of four states:
+// There are `size` places, or fewer while the pace allows no more. A thread is in one of four
+// states:
 //
 //   running   it has a place, and runs a job or looks for one
 //   idle      it sleeps, and has no task
@@ -12,13 +14,18 @@
 // thread get no new thread in the place of a joiner, so that fork-join alone never starts any.
 //
 // Sleeping is Vyukov's two-phase protocol, as in Taskflow and Parabs. Whoever adds work publishes
-// it, fences, and reads `wants`. Whoever leaves a place publishes `wants`, fences, and looks for
+// it, fences, and reads `wants`. Whoever frees a place publishes `wants`, fences, and looks for
 // work. One of the two sees the other, and recruits; a thread that recruits itself has cancelled
-// its sleep.
+// its sleep. A look ends at the first work that it finds, so the recruit owes another.
 //
-// The pool has stalled when there is work, nobody runs and no thread can be started. If that lasts
-// for kGrace, the newest interruptible wait is refused, and then more without delay, until some
-// wait ends by itself or the work runs out.
+// The crew has no thread of its own. What takes time is left to a thread that waits anyway, and a
+// nudge asks one to look again:
+//
+//   A thread inherits its maker's priority, and cannot raise it. So outsiders start none.
+//   One blocked thread is the watcher, while the pace or a destructor needs one.
+//   The pool has stalled when there is work, nobody runs and no thread can be started. If that
+//   lasts for kGrace, the newest interruptible wait refuses itself, and then more without delay,
+//   until some wait ends by itself or the work runs out.
 //
 // The pool has finished when it is closing, every thread is idle, there is no work, and nobody
 // outside has a hold on it.
@@ -28,43 +35,55 @@
 
 #include <chrono>
 #include <cstdint>
+#include <mutex>
 
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/parking.h"
+#include "parley/pool/internal/pace.h"
+#include "parley/pool/internal/roster.h"
 
 namespace parley::internal::pooling {
 
-// Kinds of work, as bits. The forks of a blocked thread count as tasks.
-using Kinds = unsigned;
-inline constexpr Kinds kForks = 1;
-inline constexpr Kinds kTasks = 2;
-
 class Crew {
  public:
+  // Only a spare retires. The guest is an outside thread that runs its own call.
+  enum class Role : std::uint8_t { kRegular, kGuest, kSpare };
+
   struct Member {
     ThreadParker parker;
+    Pace::Ticket ticket;
+    Role role = Role::kRegular;
     // The rest is under the lock.
     Member* older = nullptr;
     Member* newer = nullptr;
-    bool nudged = false;  // One of the parker's wake-ups only asks it to look for a stall.
+    Atomic<std::uint32_t>* bell = nullptr;  // What it sleeps on while it is joining.
+    const char* waits_for = "";
+    bool is_idle = false;
+    bool nudged = false;  // One of the parker's wake-ups, or of the bell's rings, is a nudge.
+    bool times_stall = false;
+    bool timed_out = false;  // Its last wait.
   };
 
   class Host {
    public:
-    // What other threads could take now.
-    virtual Kinds work() noexcept = 0;
-    // After this fence, work() sees every job whose pusher will not see `wants`.
-    virtual void fence_pushers() noexcept = 0;
-    // Called under the lock.
+    // What other threads could take now; it may stop at a `wanted` kind. If there is none, it has
+    // seen every job whose pusher will not see what the caller wrote before its last fence.
+    virtual Kinds work(Kinds wanted) noexcept = 0;
+    virtual bool is_own_thread() const noexcept = 0;
+
+    // The rest is called under the lock.
     virtual bool start_thread() noexcept = 0;
+    // Its memory must stay until the next call of forget_dismissed(), when nobody is using it.
+    virtual void dismiss(Member& member) noexcept = 0;
+    virtual void forget_dismissed() noexcept = 0;
 
    protected:
     ~Host() = default;
   };
 
   Crew(Host& host, int size, int most_threads) noexcept
-      : host_(host), size_(size), most_threads_(most_threads) {}
+      : host_(host), size_(size), most_threads_(most_threads), pace_(size) {}
 
   // Starts a thread for each place. Returns false if it cannot.
   bool open() noexcept;
@@ -79,14 +98,19 @@ class Crew {
   void offer(Kinds kinds) noexcept {
     if (wants(kinds)) recruit(kinds);
   }
+  // For a recruit that has found a job.
+  void look_again() noexcept;
 
   // For a running thread, which has published its jobs.
 
-  // Sleeps until there is work. Returns false if the pool has finished instead.
-  bool rest(Member& member) noexcept;
-  WaitResult block(Member& member, const Parking& parking) noexcept;
-  void begin_join() noexcept;
-  void end_join() noexcept;
+  // Sleeps until there is work. Returns false if the pool has finished or the thread retires, and
+  // the thread then calls leave(). That returns whether it was the last.
+  bool rest(Member& member, bool has_jobs) noexcept;
+  bool leave(Member& member) noexcept;
+  WaitResult block(Member& member, const Parking& parking, bool has_forks) noexcept;
+  // A nudge adds 2 to `bell`.
+  void begin_join(Member& member, Atomic<std::uint32_t>& bell) noexcept;
+  void end_join(Member& member) noexcept;
   // Relaxed: a hint for seat_guest().
   void count_searcher(int change) noexcept {
     searchers_.fetch_add(change, std::memory_order_relaxed);
@@ -105,11 +129,21 @@ class Crew {
 
   void close() noexcept;
 
+  // If tasks stay blocked from now on, says once on standard error what they wait for.
+  void expect_end() noexcept;
+
+  // No further job begins, and the pool never finishes.
+  void halt() noexcept;
+
  private:
+  using Guard = std::unique_lock<FutexLock>;
+
   static constexpr Kinds kSurplus = 4;
   static constexpr std::uint64_t kClosing = 1;
   static constexpr std::uint64_t kHold = 2;
   static constexpr std::chrono::milliseconds kGrace{250};
+  static constexpr std::chrono::seconds kRetireAfter{1};
+  static constexpr std::chrono::seconds kReportAfter{3};
 
   struct List {
     void push(Member& member) noexcept;
@@ -119,14 +153,25 @@ class Crew {
   };
 
   void recruit(Kinds kinds) noexcept;
-  void look_again() noexcept;
 
-  // These need the lock.
-  void add_running(int change) noexcept;
+  // The rest needs the lock. In crew.cc:
+  void add_running(int change, Member* about_to_block = nullptr) noexcept;
+  List& idle_like(const Member& member) noexcept {
+    return member.role == Role::kSpare ? idle_spares_ : idle_regulars_;
+  }
+  Member* take_idle() noexcept;
   bool add_thread() noexcept;
-  void note_stall() noexcept;
-  Deadline time_to_refuse() noexcept;
+  bool has_work() noexcept { return host_.work(kForks | kTasks) != 0; }
   void finish_if_done() noexcept;
+
+  // In blocked.cc:
+  void nudge(Member& member) noexcept;
+  bool delegate_start() noexcept;
+  void appoint_watcher(Member* about_to_block) noexcept;
+  void keep_watch(Guard& guard) noexcept;
+  void report(Guard& guard) noexcept;
+  void note_stall() noexcept;
+  Deadline time_to_refuse(const Member& member) noexcept;
 
   Host& host_;
   const int size_;
@@ -140,11 +185,19 @@ class Crew {
   int blocked_ = 0;
   int joining_ = 0;
   int threads_ = 0;
-  List idle_;
-  List interruptible_;
-  Deadline stalled_since_ = kNever;
   bool has_guest_ = false;
+  bool has_dismissed_ = false;
+  bool halted_ = false;
   bool finished_ = false;
+  List idle_regulars_;
+  List idle_spares_;
+  List interruptible_;
+  List uninterruptible_;
+  List joiners_;
+  Member* watcher_ = nullptr;
+  Deadline stalled_since_ = kNever;
+  Deadline report_at_ = kNever;
+  Pace pace_;
 };
 
 }  // namespace parley::internal::pooling

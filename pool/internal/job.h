@@ -15,10 +15,14 @@ namespace parley::internal::pooling {
 
 class Worker;
 
+inline constexpr const char* kThreadEnded =
+    "pthread_exit or pthread_cancel ended the thread of a task";
+
 class Job {
  public:
-  // Both are for whoever has taken the job from a queue.
-  virtual void run(Worker& worker) noexcept = 0;
+  // Both are for whoever has taken the job from a queue. Only the end of the thread unwinds run(),
+  // and the job has then failed.
+  virtual void run(Worker& worker) = 0;
   // Lets go of a task that has been run or cancelled while it was queued. Returns whether it did.
   virtual bool discard_if_spent() noexcept { return false; }
 
@@ -31,7 +35,7 @@ class Job {
 // It lives on its owner's stack. Only a thief calls run(); the owner calls the function itself.
 class Fork : public Job {
  public:
-  void run(Worker& thief) noexcept final;
+  void run(Worker& thief) final;
 
   // Acquire pairs with run(): the function's effects, or that the thief had no forks of its own.
   bool done() const noexcept { return state_.load(std::memory_order_acquire) == kDone; }

@@ -2,7 +2,10 @@
 
 #include <exception>
 #include <memory>
+#include <system_error>
+#include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/spin.h"
 #include "parley/pool/internal/scheduler.h"
@@ -10,14 +13,23 @@
 
 namespace parley::internal::pooling {
 
-void Fork::run(Worker& thief) noexcept {
+void Fork::run(Worker& thief) {
   check_user_code_may_run();
   // Release, twice, pairs with thief() and done().
   state_.store(reinterpret_cast<std::uintptr_t>(&thief), std::memory_order_release);
-  std::construct_at(&exception_, exception_from([this] { call(); }));
-  state_.store(kDone, std::memory_order_release);
-  full_fence();  // Pairs with sleep_beside().
-  thief.ring_bell();
+  const auto end = [&](std::exception_ptr thrown) {
+    std::construct_at(&exception_, std::move(thrown));
+    state_.store(kDone, std::memory_order_release);
+    full_fence();  // Pairs with sleep_beside().
+    thief.ring_bell();
+  };
+  absl::Cleanup unwound = [&] {
+    end(std::make_exception_ptr(
+        std::system_error(std::make_error_code(std::errc::operation_canceled), kThreadEnded)));
+  };
+  std::exception_ptr thrown = exception_from([this] { call(); });
+  std::move(unwound).Cancel();
+  end(std::move(thrown));
 }
 
 // Relaxed: the caller has fenced, and a sleeper reads everything again.
@@ -29,30 +41,33 @@ bool Worker::ring_bell() noexcept {
 }
 
 // Returns false if there is no memory to hand its jobs to others first.
-bool Worker::sleep_beside(Worker& thief, const Fork& fork) noexcept {
+bool Worker::sleep_beside(Worker& thief, const Fork& fork, bool helps) noexcept {
   run_deferred_jobs();
+  if (fork.done()) return true;  // If those jobs blocked, the thief may be gone.
   if (!publish_all()) return false;
-  // Relaxed: begin_join() fences.
   const std::uint32_t rings = thief.bell_.fetch_or(kListening, std::memory_order_relaxed);
-  crew_.begin_join();
-  if (!fork.done() && !thief.forks_.has_public()) {
+  fence_after_update();  // Pairs with Fork::run(), announce() and lower_attention().
+  if (helps) roster_.alert(thief);
+  crew_.begin_join(*this, thief.bell_);
+  if (!fork.done() && !(helps && thief.forks_.has_public())) {
     futex_wait(thief.bell_, rings | kListening, kNever);
   }
-  crew_.end_join();
+  crew_.end_join(*this);
   return true;
 }
 
-void Worker::help_until_done(Fork& fork) noexcept {
+void Worker::await(Fork& fork, bool helps) {
   // The thief is often about to finish, and taking the crumbs of its work would slow both.
   for (int i = 0; i < kHintsBeforeHelping && !fork.done(); ++i) spin_hint();
   int rounds = 0;
   InnerWait stall;
   for (Patience patience; !fork.done();) {
+    if (scheduler_.is_inherited()) die("a forked child waits for a thread of its parent's pool");
     Worker* thief = fork.thief();
     if (private_) poll(0);
     if (thief == nullptr) {
       stall.pause();  // It is about to say who it is.
-    } else if (Job* job = thief->forks_.steal_until_done(fork)) {
+    } else if (Job* job = helps ? thief->forks_.steal_until_done(fork) : nullptr) {
       if (private_) raise_attention();
       job->run(*this);
       patience = {};
@@ -62,8 +77,9 @@ void Worker::help_until_done(Fork& fork) noexcept {
       if (patience.pause()) continue;
       // Waking a joiner delays the whole call, so it holds out longer, unless tasks want its place.
       patience = {};
-      if (++rounds < kRoundsOfJoining && (scheduler_.work() & kTasks) == 0) continue;
-      while (!sleep_beside(*thief, fork) && !fork.done() && !thief->forks_.has_public()) {
+      if (++rounds < kRoundsOfJoining && !scheduler_.seems_to_have_tasks()) continue;
+      while (!sleep_beside(*thief, fork, helps) && !fork.done() &&
+             !(helps && thief->forks_.has_public())) {
         stall.pause();
       }
     }
@@ -73,13 +89,19 @@ void Worker::help_until_done(Fork& fork) noexcept {
 }
 
 void Worker::join(Fork& fork) {
-  help_until_done(fork);
+  absl::Cleanup unwound = [&] { await_unwinding(fork); };
+  await(fork, /*helps=*/has_stack_to_help());
+  std::move(unwound).Cancel();
   if (const std::exception_ptr thrown = fork.take_exception()) std::rethrow_exception(thrown);
 }
 
 void Worker::abandon(Fork& fork) noexcept {
-  if (take_back_fork()) return;
-  help_until_done(fork);
+  if (!take_back_fork()) await_unwinding(fork);
+}
+
+// It runs no job, since one that ended the thread could not unwind it from here.
+void Worker::await_unwinding(Fork& fork) noexcept {
+  await(fork, /*helps=*/false);
   if (std::exception_ptr second = fork.take_exception()) {
     report_lost(scheduler_.lost_handler(), std::move(second));
   }

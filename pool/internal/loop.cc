@@ -38,7 +38,7 @@ absl::Status Loop::run(Body& body, bool reversed, Offset count) {
   return started.ok() ? std::move(status_) : std::move(started);
 }
 
-void Loop::cover(Body& body, Offset begin, Offset end) noexcept {
+void Loop::cover(Body& body, Offset begin, Offset end) {
   std::exception_ptr thrown = exception_from([&] { divide(body, begin, end); });
   if (!thrown) [[likely]] {
     return;

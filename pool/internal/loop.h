@@ -49,7 +49,7 @@ class Loop {
   Offset limit() const noexcept { return limit_.load(std::memory_order_relaxed); }
 
  private:
-  void cover(Body& body, Offset begin, Offset end) noexcept;
+  void cover(Body& body, Offset begin, Offset end);
   void divide(Body& body, Offset begin, Offset end);
   bool is_worth_cutting(Offset size) const noexcept;
   bool should_run(Offset begin) noexcept;

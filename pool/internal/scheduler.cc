@@ -1,6 +1,9 @@
 #include "parley/pool/internal/scheduler.h"
 
+#include <algorithm>
+#include <bit>
 #include <exception>
+#include <functional>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -17,50 +20,75 @@ LostHandler share(std::function<void(std::exception_ptr)> handler) {
 
 }  // namespace
 
-Scheduler::Scheduler(PoolOptions options, std::size_t stack_size)
+// A request to a private deque may as well be seen at the next poll, so it needs no heavy fence.
+Scheduler::Scheduler(const PoolOptions& options)
     : size_(options.workers),
       strategy_(options.strategy),
-      stack_size_(stack_size),
-      lost_handler_(share(std::move(options.on_lost_exception))),
-      workers_(static_cast<std::size_t>(size_ + options.max_spare_threads) + 1),
-      crew_(*this, size_, size_ + options.max_spare_threads) {
-  workers_[kGuest] = std::make_unique<Worker>(*this);
+      stack_size_(options.stack_size),
+      lost_handler_(share(options.on_lost_exception)),
+      crew_(*this, size_, size_ + options.max_spare_threads),
+      roster_(/*skip_fences=*/strategy_ != PoolStrategy::kPrivateDeques),
+      guest_(*this) {
+  guest_.assign(size_);
+}
+
+void Scheduler::make_room_for_worker() {
+  if (free_indices_.empty()) {
+    const std::size_t index = workers_.size() + (std::cmp_equal(workers_.size(), size_) ? 1 : 0);
+    const std::size_t room = std::bit_ceil(index + 2);
+    roster_.reserve(room);
+    free_indices_.reserve(room);
+    dismissed_.reserve(room);
+    workers_.resize(index + 1);
+    free_indices_.push_back(static_cast<int>(index));
+  }
+  if (dismissed_.empty()) dismissed_.push_back(std::make_unique<Worker>(*this));
 }
 
 bool Scheduler::start_thread() noexcept {
-  const std::size_t index = launched_ + 1;
-  std::unique_ptr<Worker>& worker = workers_[index];
-  if (worker == nullptr && !attempt([&] { worker = std::make_unique<Worker>(*this); })) {
-    return false;
-  }
-  worker_count_.store(index + 1, std::memory_order_release);  // Pairs with workers().
-  if (!launch(*worker)) return false;
-  launched_ = index;
+  if (!attempt([&] { make_room_for_worker(); })) return false;
+  const int index = free_indices_.front();
+  dismissed_.back()->assign(index);
+  if (!launch(*dismissed_.back())) return false;
+  workers_[static_cast<std::size_t>(index)] = std::move(dismissed_.back());
+  dismissed_.pop_back();
+  std::ranges::pop_heap(free_indices_, std::greater());
+  free_indices_.pop_back();
   return true;
 }
 
-void Scheduler::serve(Worker& worker) noexcept {
-  worker.occupy(stack_size_ / 2, [&] { worker.serve(); });
-  if (&worker == workers_[kGuest + 1].get()) finished_.resolve();
+void Scheduler::dismiss(Crew::Member& member) noexcept {
+  auto& worker = static_cast<Worker&>(member);
+  roster_.remove(worker);
+  free_indices_.push_back(worker.index());
+  std::ranges::push_heap(free_indices_, std::greater());
+  dismissed_.push_back(std::move(workers_[static_cast<std::size_t>(worker.index())]));
 }
 
-Kinds Scheduler::work() noexcept {
-  Kinds kinds = has_shared() ? kTasks : 0;
-  for (const auto& worker : workers()) kinds |= worker->work();
-  return kinds;
+void Scheduler::serve(Worker& worker) {
+  // A system may not tell, or keep large thread-locals there.
+  worker.occupy(std::max(stack_left(), stack_size_ / 4 * 3), [&] { worker.serve(); });
 }
 
-void Scheduler::fence_pushers() noexcept {
-  full_fence();  // Pairs with submit(), and with the fences of Worker and Fork.
-  bool unfenced = false;
-  for (const auto& worker : workers()) {
-    unfenced |= worker->raise_attention() && worker.get() != per_thread<Seat>().worker;
-  }
-  // Pairs with Worker::poll(). A request to a private deque may as well be seen at the next poll.
-  if (unfenced && strategy_ != PoolStrategy::kPrivateDeques) heavy_fence();
+void Scheduler::leave(Worker& worker) noexcept {
+  if (crew_.leave(worker)) finished_.resolve();
+}
+
+bool Scheduler::is_own_thread() const noexcept {
+  return is_inside() && per_thread<Seat>().worker != &guest_;
+}
+
+Kinds Scheduler::work(Kinds wanted) noexcept {
+  return has_shared() ? kTasks : roster_.survey(wanted, per_thread<Seat>().worker);
+}
+
+bool Scheduler::seems_to_have_tasks() const noexcept {
+  return has_shared() ||
+         roster_.sample([](const Roster::Entry& entry) { return (entry.work() & kTasks) != 0; });
 }
 
 absl::Status Scheduler::admit() noexcept {
+  if (is_inherited()) return inherited_pool_error();
   if (is_inside()) {
     crew_.hold();
   } else if (!crew_.try_hold()) {
@@ -79,7 +107,7 @@ bool Scheduler::submit(Job& task) noexcept {
   Job* entry = &task;
   if (!attempt([&] { shared_.try_push(entry); })) return false;
   unclaimed_.fetch_add(1, std::memory_order_relaxed);  // The queue orders the task itself.
-  fence_after_update();                                // Pairs with fence_pushers().
+  fence_after_update();                                // Pairs with Crew::look_again().
   crew_.offer(kTasks);
   return true;
 }
@@ -107,11 +135,15 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> body, const Wait& wait) {
   if (absl::Status admitted = admit(); !admitted.ok()) return admitted;
   const absl::Cleanup release = [this] { crew_.release(); };
 
-  if (per_thread<StackState>().parker == nullptr && per_thread<Seat>().worker == nullptr &&
-      crew_.seat_guest()) {
-    const absl::Cleanup unseat = [this] { crew_.unseat_guest(); };
-    workers_[kGuest]->occupy(stack_size_ / 16, body);  // How much stack it has left is unknown.
-    return absl::OkStatus();
+  // A task has at least half of a pool thread's stack, wherever it runs.
+  if (per_thread<StackState>().parker == nullptr && per_thread<Seat>().worker == nullptr) {
+    if (const std::size_t left = stack_left(); left >= stack_size_ / 2 && crew_.seat_guest()) {
+      const absl::Cleanup unseat = [this] {
+        if (!is_inherited()) crew_.unseat_guest();
+      };
+      guest_.occupy(left, body);
+      return absl::OkStatus();
+    }
   }
 
   std::exception_ptr thrown;
@@ -123,6 +155,7 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> body, const Wait& wait) {
 }
 
 absl::Status Scheduler::close(const Wait& wait) {
+  if (is_inherited()) return inherited_pool_error();
   if (is_inside()) {
     return absl::FailedPreconditionError("a task cannot close its own pool, which waits for it");
   }

@@ -13,10 +13,15 @@
 namespace parley::internal::pooling {
 namespace {
 
-absl::Status no_memory() noexcept {
-  absl::Status status(absl::StatusCode::kResourceExhausted, "");
-  attempt([&] { status = absl::ResourceExhaustedError("there was no memory for this task"); });
+// The message is left out if there is no memory for it.
+absl::Status make_status(absl::StatusCode code, const char* message) noexcept {
+  absl::Status status(code, "");
+  attempt([&] { status = absl::Status(code, message); });
   return status;
+}
+
+absl::Status no_memory() noexcept {
+  return make_status(absl::StatusCode::kResourceExhausted, "there was no memory for this task");
 }
 
 }  // namespace
@@ -27,6 +32,11 @@ absl::Status empty_future_error() {
 
 absl::Status moved_pool_error() {
   return absl::FailedPreconditionError("this pool was moved from");
+}
+
+absl::Status inherited_pool_error() noexcept {
+  return make_status(absl::StatusCode::kFailedPrecondition,
+                     "this pool was made before fork(), and its threads are the parent's");
 }
 
 TaskHandle::TaskHandle(const TaskHandle& other) noexcept : task_(other.task_) {
@@ -73,6 +83,10 @@ void Task::follow(std::span<TaskHandle> inputs, Needs needs) {
 
 absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
                          bool admitted) noexcept {
+  if (scheduler != nullptr && scheduler->is_inherited()) {
+    cancel(inherited_pool_error());
+    return inherited_pool_error();
+  }
   const bool stoppable = scheduler != nullptr && stop.stop_possible();
   if (scheduler != nullptr && (stoppable || inputs_ != nullptr || !scheduler->is_inside())) {
     if (admitted) {
@@ -142,7 +156,7 @@ bool Task::cancel(const absl::Status& why) noexcept {
   return true;
 }
 
-void Task::compute() noexcept {
+void Task::compute() {
   check_user_code_may_run();
   // A stop request calls its callbacks one by one, and may not have come to this task's yet.
   if (stop_ != nullptr && stop_->token.stop_requested()) {
@@ -161,6 +175,16 @@ void Task::compute() noexcept {
       status_ = no_memory();
     }
   }
+}
+
+template <typename Then>
+void Task::compute_and(Then then) {
+  const absl::Cleanup end = then;
+  absl::Cleanup unwound = [this] {
+    status_ = make_status(absl::StatusCode::kCancelled, kThreadEnded);
+  };
+  compute();
+  std::move(unwound).Cancel();
 }
 
 void Task::let_go() noexcept {
@@ -220,12 +244,9 @@ bool Task::remove_dependent(InputLink& dependent) noexcept {
   return true;
 }
 
-void Task::run(Worker& /*worker*/) noexcept {
-  if (claim(State::kQueued)) {
-    compute();
-    finish();
-  }
-  drop_reference();
+void Task::run(Worker& /*worker*/) {
+  const absl::Cleanup unqueue = [this] { drop_reference(); };
+  if (claim(State::kQueued)) compute_and([this] { finish(); });
 }
 
 bool Task::discard_if_spent() noexcept {
@@ -242,28 +263,24 @@ bool Task::claim_for(Worker& worker) noexcept {
 }
 
 // Runs the inputs that this task cannot do without and that nobody has begun, and then this task.
-void Task::help_inputs(Worker& worker) noexcept {
-  attempt([&] {
-    std::vector<Ref<Task>> path;
-    while (!ready()) {
-      Task& last = path.empty() ? *this : *path.back();
-      if (Ref<Task> input =
-              last.inputs_ != nullptr ? last.inputs_->next_to_help(last) : Ref<Task>()) {
-        path.push_back(std::move(input));
-        continue;
-      }
-      if (last.claim_for(worker)) {
-        last.compute();
-        last.finish();
-      }
-      if (path.empty()) return;
-      path.pop_back();
+void Task::help_inputs(Worker& worker) {
+  std::vector<Ref<Task>> path;
+  while (!ready()) {
+    Task& last = path.empty() ? *this : *path.back();
+    if (Ref<Task> input =
+            last.inputs_ != nullptr ? last.inputs_->next_to_help(last) : Ref<Task>()) {
+      if (!attempt([&] { path.push_back(std::move(input)); })) return;
+      continue;
     }
-  });
+    if (last.claim_for(worker)) last.compute_and([&] { last.finish(); });
+    if (path.empty()) return;
+    path.pop_back();
+  }
 }
 
 absl::Status Task::wait(const Wait& wait, TaskHandle& kept) {
   if (!ready()) {
+    if (is_orphan()) return inherited_pool_error();
     // A wait that may have to end early cannot start something that it could not interrupt.
     Worker* worker = Worker::in(per_thread<Seat>().scheduler);
     const bool helps = worker != nullptr && worker->has_stack_to_help() &&
@@ -271,9 +288,10 @@ absl::Status Task::wait(const Wait& wait, TaskHandle& kept) {
     kept.task_ = this;
     if (helps && claim_for(*worker)) {
       // `kept` takes over the count of the unwritten result, which spares two updates.
-      compute();
-      let_go();
-      publish();
+      compute_and([this] {
+        let_go();
+        publish();
+      });
     } else {
       users_.add();
       if (helps && inputs_ != nullptr) help_inputs(*worker);

@@ -30,6 +30,7 @@
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/outcome.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/wait.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/memory/internal/ref.h"
@@ -92,6 +93,8 @@ class Task : public Job {
   // For holders of a handle.
 
   bool ready() const noexcept { return core_.ready(); }
+  // Whether it is left over from before a fork(), so that nobody will finish it.
+  bool is_orphan() const noexcept { return mark_.inherited() && !ready(); }
   PromiseCore& core() noexcept { return core_; }
   bool has_one_user() const noexcept { return users_.is_sole(); }
   // The task's status or exception, or why the wait ended first.
@@ -105,7 +108,7 @@ class Task : public Job {
   // If `wait` runs out, cancels the task or else waits on. The caller has a hold on the pool.
   absl::Status wait_unless_unstarted(const Wait& wait);
 
-  void run(Worker& worker) noexcept final;
+  void run(Worker& worker) final;
   bool discard_if_spent() noexcept final;
 
   Count references;
@@ -133,12 +136,15 @@ class Task : public Job {
   bool inputs_are_ready() noexcept;
   bool enqueue() noexcept;
   bool claim(State from) noexcept;
-  void compute() noexcept;
+  void compute();
+  // Calls `then` afterwards, even if the function ends its thread.
+  template <typename Then>
+  void compute_and(Then then);
   void let_go() noexcept;
   void publish() noexcept;
   void finish() noexcept;
   bool claim_for(Worker& worker) noexcept;
-  void help_inputs(Worker& worker) noexcept;
+  void help_inputs(Worker& worker);
 
   // Each returns false, and does nothing, if this task is ready.
   bool add_dependent(InputLink& dependent, Task& owner) noexcept;
@@ -148,7 +154,8 @@ class Task : public Job {
   Atomic<State> state_{State::kWaiting};
   bool stoppable_ = false;           // Then it has a hold on the pool until it finishes.
   bool held_while_waiting_ = false;  // Whoever ends kWaiting releases that hold.
-  FutexLock lock_;                   // Of its inputs and dependents. Taken before that of an input.
+  ProcessMark mark_;
+  FutexLock lock_;  // Of its inputs and dependents. Taken before that of an input.
   Plain<Scheduler*> scheduler_ = nullptr;
   PromiseCore core_;
   Atomic<InputLink*> newest_dependent_{nullptr};
@@ -239,6 +246,7 @@ Outcome<T>& value_of(Task* task) noexcept {
 // kFailedPrecondition.
 absl::Status empty_future_error();
 absl::Status moved_pool_error();
+absl::Status inherited_pool_error() noexcept;
 
 // Follows `inputs`, if there are any, and starts.
 absl::Status start_after(std::vector<TaskHandle> inputs, Needs needs, const TaskHandle& task,

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/dice.h"
+#include "parley/base/internal/process.h"
 #include "parley/base/internal/spin.h"
 #include "parley/pool/internal/scheduler.h"
 
@@ -12,6 +12,11 @@ namespace {
 
 // So that tasks which keep spawning cannot shut out those from outside.
 constexpr unsigned kJobsPerLookOutside = 61;
+
+// A worker with nothing to do looks for as long as it has worked, and a little more. So looking at
+// most doubles the CPU that a pool uses, and yet spans the gap between two loops.
+constexpr std::chrono::nanoseconds kShortestLook(1500);
+constexpr std::chrono::nanoseconds kLongestLook = std::chrono::microseconds(100);
 
 std::uintptr_t stack_position() noexcept {
   return reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
@@ -22,17 +27,27 @@ std::uintptr_t stack_position() noexcept {
 Worker::Worker(Scheduler& scheduler)
     : scheduler_(scheduler),
       crew_(scheduler.crew()),
+      roster_(scheduler.roster()),
       private_(scheduler.strategy() == PoolStrategy::kPrivateDeques),
       fifo_(scheduler.strategy() == PoolStrategy::kFifo) {}
 
-void Worker::occupy(std::size_t stack_budget, absl::FunctionRef<void()> body) {
-  stack_floor_ = stack_position() - std::min<std::uintptr_t>(stack_budget, stack_position());
+void Worker::assign(int index) noexcept {
+  index_ = index;
+  role = index < scheduler_.size()    ? Crew::Role::kRegular
+         : index == scheduler_.size() ? Crew::Role::kGuest
+                                      : Crew::Role::kSpare;
+}
+
+void Worker::occupy(std::size_t stack_left, absl::FunctionRef<void()> body) {
+  watch_for_exit();
+  stack_floor_ = stack_position() - stack_left + scheduler_.stack_size() / 2;
   per_thread<Seat>() = {&scheduler_, this};
   refused_ = false;
   install_parker(this);
   const absl::Cleanup leave = [this] {
     // Nobody would answer a request for what is left, so this must outlast a lack of memory.
     for (InnerWait stall; !publish_all();) stall.pause();
+    ticket.end_job();
     install_parker(nullptr);
     per_thread<Seat>() = {};
   };
@@ -41,59 +56,72 @@ void Worker::occupy(std::size_t stack_budget, absl::FunctionRef<void()> body) {
 
 bool Worker::has_stack_to_help() const noexcept { return stack_position() > stack_floor_; }
 
-void Worker::serve() noexcept {
-  for (;;) {
-    Job* job = crew_.has_surplus() && publish_all() ? nullptr : search();
-    if (job != nullptr) {
+void Worker::serve() {
+  do {
+    busy_since_ = now();
+    for (bool first = true; !crew_.has_surplus() || !publish_all(); first = false) {
+      Job* const job = search(/*was_recruited=*/first);
+      if (job == nullptr) break;
       refused_ = false;
       job->run(*this);
-    } else if (!crew_.rest(member_)) {
-      return;
+      ticket.end_job();
+      if (scheduler_.is_inherited()) die("a forked child returned from the task that made it");
     }
-  }
+  } while (crew_.rest(*this, /*has_jobs=*/work() != 0));
 }
 
-Job* Worker::search() noexcept {
+Job* Worker::search(bool was_recruited) noexcept {
   Job* job = nullptr;
   // A task that respawns itself must shut out neither the queue nor the jobs of a blocked thread.
   if (++jobs_found_ % kJobsPerLookOutside == 0) {
-    const bool steals = jobs_found_ / kJobsPerLookOutside % 2 == 0;
-    if (steals)
-      job = scheduler_.workers()[per_thread<Dice>().below(scheduler_.workers().size())]->steal();
+    if (jobs_found_ / kJobsPerLookOutside % 2 == 0) job = steal_from_any();
     if (job == nullptr && !fifo_) job = scheduler_.take_shared();
   }
   if (job == nullptr) job = fifo_ ? tasks_.pop_private() : tasks_.pop();
   if (job != nullptr) {
     poll(0);
-    return job;
+    if (!was_recruited) return job;
   }
-
-  job = find_job();
-  if (job == nullptr) {
-    crew_.count_searcher(1);
-    for (Patience patience; job == nullptr && patience.pause() && !crew_.has_surplus();) {
-      job = find_job();
-    }
-    crew_.count_searcher(-1);
-  }
+  if (job == nullptr) job = find_job();
+  if (job == nullptr) job = look_a_while();
   if (job == nullptr) return nullptr;
   // Several jobs may have been announced as one, so each finder recruits the next.
-  if (crew_.wants(kForks | kTasks)) crew_.offer(scheduler_.work());
+  if (crew_.wants(kTasks)) crew_.look_again();
   if (private_) raise_attention();
+  return job;
+}
+
+Job* Worker::look_a_while() noexcept {
+  Deadline time = now();
+  const Deadline end =
+      time + std::min(time_to_look_ + (time - busy_since_) + kShortestLook, kLongestLook);
+  Job* job = nullptr;
+  crew_.count_searcher(1);
+  for (Patience patience; job == nullptr && time < end && patience.pause() && !crew_.has_surplus();
+       time = now()) {
+    job = find_job();
+  }
+  crew_.count_searcher(-1);
+  time_to_look_ = std::max(end, time) - time;
+  busy_since_ = time;
   return job;
 }
 
 // Under kFifo the deques hold the parts of tasks that have begun, and tasks that a sweep took from
 // the front of the queue, so they come first.
 Job* Worker::find_job() noexcept {
-  if (Job* job = fifo_ ? nullptr : scheduler_.take_shared()) return job;
-  const auto workers = scheduler_.workers();
-  std::size_t index = per_thread<Dice>().below(workers.size());
-  for (std::size_t left = workers.size(); left > 0; --left) {
-    if (Job* job = workers[index]->steal()) return job;
-    if (++index == workers.size()) index = 0;
-  }
-  return fifo_ ? scheduler_.take_shared() : nullptr;
+  Job* job = fifo_ ? nullptr : scheduler_.take_shared();
+  if (job == nullptr) job = steal_from_any();
+  return job == nullptr && fifo_ ? scheduler_.take_shared() : job;
+}
+
+Job* Worker::steal_from_any() noexcept {
+  Job* job = nullptr;
+  roster_.sample([&](Entry& victim) {
+    job = static_cast<Worker&>(victim).steal();
+    return job != nullptr;
+  });
+  return job;
 }
 
 Job* Worker::steal() noexcept {
@@ -110,16 +138,9 @@ Kinds Worker::work() const noexcept {
   return tasks | (blocked_.load(std::memory_order_relaxed) ? kTasks : kForks);
 }
 
-// Relaxed: a sleeper has fenced before this, which pairs with lower_attention().
-bool Worker::raise_attention() noexcept {
-  if (attention_.load(std::memory_order_relaxed)) return false;
-  attention_.store(true, std::memory_order_relaxed);
-  return true;
-}
-
 void Worker::lower_attention() noexcept {
-  attention_.store(false, std::memory_order_relaxed);
-  full_fence();  // A sleeper sees it lowered, or is seen here.
+  try_to_lower_attention();
+  // A sleeper sees it lowered, or is seen here. Relaxed: the fence orders it.
   if (crew_.wants(kForks | kTasks) || (bell_.load(std::memory_order_relaxed) & kListening) != 0) {
     raise_attention();
   }
@@ -127,7 +148,8 @@ void Worker::lower_attention() noexcept {
 
 // Returns whether anybody was asleep.
 bool Worker::announce(Kinds kinds) noexcept {
-  full_fence();  // Pairs with Scheduler::fence_pushers().
+  if (scheduler_.is_inherited()) return true;
+  roster_.list(*this);  // Its fence also pairs with Crew::look_again().
   const bool rang = (kinds & kForks) != 0 && ring_bell();
   const bool wanted = crew_.wants(kinds);
   crew_.offer(kinds);
@@ -198,7 +220,7 @@ void Worker::sweep() noexcept {
 // What a task waits for is likely to be among its own jobs, if it has any.
 bool Worker::linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept {
   return !forks_.has_private() && !tasks_.has_private() && work() == 0 &&
-         !scheduler_.has_shared() && member_.parker.linger(event, deadline, stop);
+         !scheduler_.has_shared() && parker.linger(event, deadline, stop);
 }
 
 bool Worker::only_cancelled_tasks_were_queued() noexcept {
@@ -208,11 +230,12 @@ bool Worker::only_cancelled_tasks_were_queued() noexcept {
     break;
   }
   tasks_.discard_spent();
-  return publish_all() && scheduler_.work() == 0;
+  return publish_all() && scheduler_.work(kForks | kTasks) == 0;
 }
 
 WaitResult Worker::park(const Parking& parking) noexcept {
   const NoUserCode parked;  // A spent task has no function left, and its last user took the rest.
+  if (scheduler_.is_inherited()) return parker.park(parking);
   // Spent tasks look like work, and would get a thread started. A short sweep is cheaper.
   if (spent_ > 0 && sweep_at_ == kFewestToSweep) sweep();
   for (InnerWait stall; !publish_all(); stall.pause()) {
@@ -222,10 +245,11 @@ WaitResult Worker::park(const Parking& parking) noexcept {
   WaitResult result = WaitResult::kReady;
   do {
     blocked_.store(true, std::memory_order_relaxed);  // See work().
-    result = crew_.block(member_, parking);
+    result = crew_.block(*this, parking, forks_.has_public());
     blocked_.store(false, std::memory_order_relaxed);
   } while (result == WaitResult::kExhausted && only_cancelled_tasks_were_queued());
   refused_ = result == WaitResult::kExhausted;
+  busy_since_ = now();
   return result;
 }
 

@@ -4,7 +4,7 @@
 // buried under a job that waits for it. For a stolen fork, those are the thief's forks for as long
 // as it is not done, since a thief starts with none (Wagner and Calder's leapfrogging).
 //
-// After each push the owner reads `attention`, which other threads raise:
+// After each push the owner reads its attention, which other threads raise; see roster.h.
 //
 //   Public deques   It means "fence, and see whether anybody sleeps". The owner lowers it after a
 //                   long quiet run, and whoever raises it again pays for a heavy fence.
@@ -15,6 +15,7 @@
 #ifndef PARLEY_POOL_INTERNAL_WORKER_H_
 #define PARLEY_POOL_INTERNAL_WORKER_H_
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -26,6 +27,7 @@
 #include "parley/pool/internal/crew.h"
 #include "parley/pool/internal/job.h"
 #include "parley/pool/internal/job_deque.h"
+#include "parley/pool/internal/roster.h"
 
 namespace parley::internal::pooling {
 
@@ -51,7 +53,7 @@ class InnerWait {
   SpinWait spin_;
 };
 
-class Worker final : public Parker {
+class Worker final : public Parker, public Roster::Entry, public Crew::Member {
  public:
   explicit Worker(Scheduler& scheduler);
 
@@ -66,14 +68,17 @@ class Worker final : public Parker {
 
   Scheduler& scheduler() const noexcept { return scheduler_; }
 
-  // Makes the calling thread this worker while it runs `body`. Waits help only while less than
-  // `stack_budget` bytes of stack have been used since.
-  void occupy(std::size_t stack_budget, absl::FunctionRef<void()> body);
+  // Regulars come first, then the guest, and then the spares.
+  int index() const noexcept { return index_; }
+  void assign(int index) noexcept;
+
+  // Makes the calling thread, which has so much stack, this worker while it runs `body`.
+  void occupy(std::size_t stack_left, absl::FunctionRef<void()> body);
 
   // For the owner.
 
-  // Runs jobs until the pool has finished.
-  void serve() noexcept;
+  // Runs jobs until the pool has finished, or this thread retires.
+  void serve();
 
   template <typename Left, typename Right>
   [[gnu::always_inline]] void fork_join(Left& left, Right& right) {
@@ -104,22 +109,21 @@ class Worker final : public Parker {
   // The task has been claimed without being taken from its queue. This keeps such from piling up.
   void note_spent(Job& task) noexcept;
 
+  // Whether a job that it ran now would have half of a pool thread's stack.
   bool has_stack_to_help() const noexcept;
 
   // For anyone.
 
   Job* steal() noexcept;
-  Kinds work() const noexcept;
-  // Returns whether it was lowered.
-  bool raise_attention() noexcept;
+  Kinds work() const noexcept override;
 
-  void wake() noexcept override { member_.parker.wake(); }
+  void wake() noexcept override { parker.wake(); }
   bool linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept override;
   WaitResult park(const Parking& parking) noexcept override;
   WaitResult refusal() const noexcept override {
     return refused_ ? WaitResult::kExhausted : WaitResult::kReady;
   }
-  void await_wake() noexcept override { member_.parker.await_wake(); }
+  void await_wake() noexcept override { parker.await_wake(); }
 
  private:
   friend class Fork;
@@ -132,9 +136,7 @@ class Worker final : public Parker {
   static constexpr std::uint32_t kListening = 1;
 
   [[gnu::always_inline]] void poll(Kinds pushed) noexcept {
-    // Pairs with Scheduler::fence_pushers(). Relaxed: attend() has a fence of its own.
-    light_fence();
-    if (attention_.load(std::memory_order_relaxed)) [[unlikely]] {
+    if (must_attend()) [[unlikely]] {
       attend(pushed);
     }
   }
@@ -157,19 +159,23 @@ class Worker final : public Parker {
   void lower_attention() noexcept;
   bool publish_all() noexcept;
   Job* find_job() noexcept;
-  Job* search() noexcept;
+  Job* steal_from_any() noexcept;
+  Job* look_a_while() noexcept;
+  Job* search(bool was_recruited) noexcept;
   void sweep() noexcept;
   bool only_cancelled_tasks_were_queued() noexcept;
 
   // In join.cc.
   void join(Fork& fork);
   void abandon(Fork& fork) noexcept;
-  void help_until_done(Fork& fork) noexcept;
-  bool sleep_beside(Worker& thief, const Fork& fork) noexcept;
+  void await_unwinding(Fork& fork) noexcept;
+  void await(Fork& fork, bool helps);
+  bool sleep_beside(Worker& thief, const Fork& fork, bool helps) noexcept;
   bool ring_bell() noexcept;
 
   Scheduler& scheduler_;
   Crew& crew_;
+  Roster& roster_;
   const bool private_;
   const bool fifo_;
   bool refused_ = false;  // The last park().
@@ -178,16 +184,16 @@ class Worker final : public Parker {
   std::size_t spent_ = 0;
   std::size_t sweep_at_ = kFewestToSweep;
   std::uintptr_t stack_floor_ = 0;
+  int index_ = 0;
+  Deadline busy_since_;
+  std::chrono::nanoseconds time_to_look_{0};
 
   JobDeque forks_;
   JobDeque tasks_;
 
-  alignas(kCacheLine) Atomic<bool> attention_{true};
-  Atomic<bool> blocked_{false};
+  alignas(kCacheLine) Atomic<bool> blocked_{false};
   // Those whose forks it has stolen sleep on this. They set kListening, and the owner adds one.
   Atomic<std::uint32_t> bell_{0};
-
-  alignas(kCacheLine) Crew::Member member_;
 };
 
 }  // namespace parley::internal::pooling

@@ -96,7 +96,7 @@ class PoolTest : public testing::TestWithParam<PoolStrategy> {
  protected:
   ~PoolTest() override { EXPECT_TRUE(take_lost().empty()); }
 
-  Pool make(int workers, int spares = 1024) {
+  Pool make(int workers, int spares = PoolOptions().max_spare_threads) {
     const auto note = [this](const std::exception_ptr& exception) {
       const std::lock_guard guard(mutex_);
       lost_.push_back(thrown_by([&] { std::rethrow_exception(exception); }));

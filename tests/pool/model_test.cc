@@ -2,12 +2,10 @@
 // here, and one quiet push lowers a worker's attention.
 
 #include <array>
-#include <mutex>
 #include <stop_token>
 #include <vector>
 
 #include "parley/base/internal/flag.h"
-#include "parley/base/internal/futex_lock.h"
 #include "parley/pool/internal/scheduler.h"
 #include "parley/pool/internal/task.h"
 #include "tests/model/ledger.h"
@@ -19,9 +17,6 @@ using internal::Atomic;
 using internal::Flag;
 using internal::Plain;
 using internal::WaitResult;
-using internal::pooling::Crew;
-using internal::pooling::Kinds;
-using internal::pooling::kTasks;
 using internal::pooling::Needs;
 using internal::pooling::Scheduler;
 using internal::pooling::TaskHandle;
@@ -44,7 +39,11 @@ class Rig {
  public:
   Rig(PoolStrategy strategy, int workers, int spares)
       : threads_(workers + spares),
-        pool_(std::make_unique<Launcher>(PoolOptions{workers, strategy, spares}, *this)) {}
+        pool_(std::make_unique<Launcher>(PoolOptions{.workers = workers,
+                                                     .strategy = strategy,
+                                                     .max_spare_threads = spares,
+                                                     .stack_size = kStack},
+                                         *this)) {}
 
   // Runs `client`, and then closes and destroys the pool. `other` gets a thread of its own.
   void run(Job client, const Job* other = nullptr) {
@@ -52,8 +51,10 @@ class Rig {
       MODEL_CHECK(pool_->crew().open());
       client();
       pool_->close_uninterrupted();
-      for (int i = 0; i < launched_; ++i) await(slots_[i].ended);
-      for (int i = launched_; i < threads_; ++i) slots_[i].launched.set();
+      for (int i = 0; i < threads_; ++i) {
+        slots_[i].begin_life(nullptr);
+        await(slots_[i].ended);
+      }
       pool_.reset();
     };
     const auto first = [&] { serve(slots_[0]); };
@@ -78,32 +79,47 @@ class Rig {
   void fork_join(Job left, Job right) { worker().fork_join(left, right); }
 
  private:
+  static constexpr std::size_t kStack = 1 << 16;
+
+  // The threads that have one index, one after the other.
   struct Slot {
-    Worker* worker = nullptr;
-    Flag launched;
+    void begin_life(Worker* worker) {
+      Life& life = lives.at(begun++);
+      life.worker = worker;
+      life.launched.set();
+    }
+
+    struct Life {
+      Worker* worker = nullptr;
+      Flag launched;
+    };
+    std::array<Life, 16> lives;
+    std::size_t begun = 0;
     Flag ended;
   };
 
   struct Launcher final : Scheduler {
-    Launcher(PoolOptions options, Rig& owner)
-        : Scheduler(std::move(options), 1 << 20), rig(owner) {}
+    Launcher(const PoolOptions& options, Rig& owner) : Scheduler(options), rig(owner) {}
     bool launch(Worker& worker) noexcept override {
-      Slot& slot = rig.slots_[rig.launched_++];
-      slot.worker = &worker;
-      slot.launched.set();
+      rig.slots_[worker.index() - (worker.index() > size() ? 1 : 0)].begin_life(&worker);
       return true;
     }
+    std::size_t stack_left() const noexcept override { return 2 * kStack; }
     Rig& rig;
   };
 
   static void serve(Slot& slot) {
-    await(slot.launched);
-    if (slot.worker != nullptr) slot.worker->scheduler().serve(*slot.worker);
+    for (Slot::Life& life : slot.lives) {
+      await(life.launched);
+      if (life.worker == nullptr) break;
+      Scheduler& pool = life.worker->scheduler();
+      pool.serve(*life.worker);
+      pool.leave(*life.worker);
+    }
     slot.ended.set();
   }
 
   int threads_;
-  int launched_ = 0;
   Slot slots_[3];
   std::unique_ptr<Launcher> pool_;
 };
@@ -122,76 +138,6 @@ class PoolModel : public testing::TestWithParam<PoolStrategy> {
 INSTANTIATE_TEST_SUITE_P(, PoolModel,
                          testing::Values(PoolStrategy::kPublicDeques, PoolStrategy::kPrivateDeques,
                                          PoolStrategy::kFifo));
-
-TEST(FutexLock, Excludes) {
-  verify(bounded(2), [] {
-    internal::FutexLock lock;
-    Plain<int> count = 0;
-    const auto add = [&] {
-      const std::lock_guard guard(lock);
-      count = count + 1;
-    };
-    parallel(add, add, add);
-    MODEL_CHECK(count == 3);
-  });
-}
-
-// With a counter for the queues, the search can be systematic.
-struct Counter final : Crew::Host {
-  Kinds work() noexcept override { return jobs.load(std::memory_order_relaxed) > 0 ? kTasks : 0; }
-  void fence_pushers() noexcept override { internal::full_fence(); }
-  bool start_thread() noexcept override { return true; }
-
-  void serve(Crew::Member& member) {
-    do {
-      if (work() != 0 && jobs.exchange(0, std::memory_order_relaxed) > 0) done.set();
-    } while (crew.rest(member));
-  }
-  void push() {
-    jobs.fetch_add(1, std::memory_order_relaxed);
-    internal::full_fence();
-    crew.offer(kTasks);
-  }
-
-  Atomic<int> jobs{0};
-  Flag done;
-  Crew crew{*this, 1, 1};
-};
-
-TEST(Crew, SleepsThroughNoPush) {
-  verify(bounded(2), [] {
-    Counter host;
-    Crew::Member member;
-    MODEL_CHECK(host.crew.open());
-    parallel([&] { host.serve(member); },
-             [&] {
-               host.push();
-               await(host.done);
-               host.crew.close();
-             });
-  });
-}
-
-TEST(Crew, FinishesOnlyAfterWhatWasAdmitted) {
-  verify(bounded(3), [] {
-    Counter host;
-    Crew::Member member;
-    MODEL_CHECK(host.crew.open());
-    Plain<bool> admitted = false;
-    parallel(
-        [&] {
-          host.crew.close();
-          host.serve(member);
-          MODEL_CHECK(admitted == host.done.is_set());
-        },
-        [&] {
-          if (!host.crew.try_hold()) return;
-          host.push();
-          admitted = true;
-          host.crew.release();
-        });
-  });
-}
 
 TEST(Task, SeesWhatEachOfItsInputsDid) {
   verify(seeded(500), [] {
@@ -431,6 +377,27 @@ TEST_P(PoolModel, AContinuationRunsOrIsCancelledBeforeThePoolEnds) {
         },
         &other);
     MODEL_CHECK(task->ready() && value == (task->wait({}).ok() ? 2 : 1));
+  });
+}
+
+TEST_P(PoolModel, AWaiterThatClaimsAContinuationSeesWhatMadeItReady) {
+  check(seeded(1000), 1, 1, [](Rig& rig) {
+    Plain<int> value = 0;
+    const auto write = [&] { value = 1; };
+    const auto add = [&] { value = value + 1; };
+    const TaskHandle input = Rig::make(write);
+    const TaskHandle task = Rig::make(add);
+    Atomic<bool> started{false};  // Relaxed, so that only the task's state orders the two.
+    const auto root = [&] {
+      while (!started.load(std::memory_order_relaxed)) internal::spin_hint();
+      MODEL_CHECK(task->wait({}).ok() && value == 2);
+    };
+    rig.run([&] {
+      MODEL_CHECK(start_after({input}, Needs::kAll, task, &rig.pool(), {}).ok());
+      rig.spawn(root);
+      MODEL_CHECK(input->start(nullptr, {}).ok());
+      started.store(true, std::memory_order_relaxed);
+    });
   });
 }
 

@@ -1,0 +1,138 @@
+#include "parley/pool/internal/threads.h"
+
+#include <pthread.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+#include <new>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/process.h"
+
+namespace parley::internal::pooling {
+
+struct InHookOf {
+  const Scheduler* pool = nullptr;
+};
+
+namespace {
+
+PoolOptions with_stack_size(PoolOptions options) {
+  if (options.stack_size == 0) options.stack_size = default_stack_size();
+  return options;
+}
+
+void name_this_thread([[maybe_unused]] const std::string& name, [[maybe_unused]] int index) {
+#ifdef __linux__
+  if (name.empty()) return;
+  std::array<char, 16> suffix = {};
+  std::array<char, 16> whole = {};
+  const auto digits =
+      static_cast<std::size_t>(std::snprintf(suffix.data(), suffix.size(), "-%d", index));
+  const std::size_t kept = name.copy(whole.data(), whole.size() - 1 - digits);
+  std::copy_n(suffix.data(), digits, whole.data() + kept);
+  pthread_setname_np(pthread_self(), whole.data());
+#endif
+}
+
+}  // namespace
+
+// On Linux, these calls are about the calling thread and not its process.
+Placement::Placement() noexcept {
+  const Discreet discreet;
+  pthread_sigmask(SIG_SETMASK, nullptr, &signals_);
+#ifdef __linux__
+  sched_getaffinity(0, sizeof cpus_, cpus_);
+  policy_ = sched_getscheduler(0);
+  sched_getparam(0, &parameters_);
+  niceness_ = getpriority(PRIO_PROCESS, 0);
+#endif
+}
+
+void Placement::apply() const noexcept {
+#ifdef __linux__
+  const Placement now;
+  if (!CPU_EQUAL_S(sizeof cpus_, cpus_, now.cpus_)) sched_setaffinity(0, sizeof cpus_, cpus_);
+  if (policy_ != now.policy_ || parameters_.sched_priority != now.parameters_.sched_priority) {
+    sched_setscheduler(0, policy_, &parameters_);
+  }
+  if (niceness_ != now.niceness_) setpriority(PRIO_PROCESS, 0, niceness_);
+#endif
+  pthread_sigmask(SIG_SETMASK, &signals_, nullptr);
+}
+
+ThreadedScheduler::ThreadedScheduler(PoolOptions options)
+    : Scheduler(with_stack_size(options)), options_(std::move(options)) {}
+
+bool ThreadedScheduler::has_threads() {
+  const std::lock_guard guard(mutex_);
+  return has_threads_;
+}
+
+bool ThreadedScheduler::is_in_hook() const noexcept { return per_thread<InHookOf>().pool == this; }
+
+void ThreadedScheduler::join_threads() noexcept {
+  const std::lock_guard guard(mutex_);
+  if (last_to_end_ != nullptr) last_to_end_->thread.reap();
+}
+
+// The thread takes no signal until it has the pool's mask.
+bool ThreadedScheduler::launch(Worker& worker) noexcept {
+  std::unique_ptr<Hand> hand(new (std::nothrow) Hand{*this, worker, {}});
+  const std::lock_guard guard(mutex_);
+  if (hand == nullptr ||
+      !hand->thread.start<&Hand::live>(*hand, {.stack_size = options_.stack_size})) {
+    return false;
+  }
+  has_threads_ = true;
+  return hand.release() != nullptr;
+}
+
+void ThreadedScheduler::Hand::live() {
+  pool.begin(worker.index());
+  bool was_unwound = true;
+  const absl::Cleanup end = [&] { pool.end(*this, was_unwound); };
+  pool.serve(worker);
+  was_unwound = false;
+}
+
+void ThreadedScheduler::begin(int index) noexcept {
+  placement_.apply();
+  name_this_thread(options_.thread_name, index);
+  call(options_.on_thread_start, index);
+}
+
+void ThreadedScheduler::call(const std::function<void(int)>& hook, int index) noexcept {
+  if (!hook) return;
+  per_thread<InHookOf>().pool = this;
+  if (std::exception_ptr thrown = exception_from([&] { hook(index); })) {
+    report_lost(lost_handler(), std::move(thrown));
+  }
+  per_thread<InHookOf>().pool = nullptr;
+}
+
+void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
+  Worker& worker = hand.worker;
+  const int index = worker.index();
+  call(options_.on_thread_exit, index);
+  std::unique_ptr<Hand> earlier;
+  {
+    const std::lock_guard guard(mutex_);
+    earlier = std::exchange(last_to_end_, std::unique_ptr<Hand>(&hand));
+  }
+  // If a task has ended this thread and there is no other to take over, it serves on.
+  const auto serve_again = [&] { return serve(worker), false; };
+  while (was_unwound && !launch(worker)) {
+    begin(index);
+    was_unwound = catch_all(serve_again, [] { return stop_forced_unwinding(), true; });
+    call(options_.on_thread_exit, index);
+  }
+  if (!was_unwound) leave(worker);
+  if (earlier != nullptr) earlier->thread.reap();
+}
+
+}  // namespace parley::internal::pooling

@@ -1,0 +1,80 @@
+// A scheduler with real threads. Each one that ends waits for the one that ended before it, so only
+// the last is left to whoever closes the pool.
+
+#ifndef PARLEY_POOL_INTERNAL_THREADS_H_
+#define PARLEY_POOL_INTERNAL_THREADS_H_
+
+#include <sched.h>
+
+#include <csignal>
+#include <cstddef>
+#include <memory>
+#include <mutex>
+
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/thread.h"
+#include "parley/pool/internal/scheduler.h"
+#include "parley/pool/pool_options.h"
+
+namespace parley::internal::pooling {
+
+// What a thread inherits from its maker, as it was for the caller of the constructor.
+class Placement {
+ public:
+  Placement() noexcept;
+
+  // Gives it to the calling thread, as far as the system allows.
+  void apply() const noexcept;
+
+ private:
+  sigset_t signals_{};
+#ifdef __linux__
+  cpu_set_t cpus_[8] = {};  // 8,192 CPUs, the most that Linux can be built for.
+  int policy_ = 0;
+  sched_param parameters_{};
+  int niceness_ = 0;
+#endif
+};
+
+class ThreadedScheduler final : public Scheduler {
+ public:
+  // `options` are valid, and give a number of workers.
+  explicit ThreadedScheduler(PoolOptions options);
+
+  bool has_threads();
+
+  // Whether the caller is one of its threads, outside any task.
+  bool is_in_hook() const noexcept;
+
+  // Once the pool has finished.
+  void join_threads() noexcept;
+
+  Tenants closers;
+
+ private:
+  struct Hand {
+    void live();
+
+    ThreadedScheduler& pool;
+    Worker& worker;
+    Thread thread;
+  };
+
+  bool launch(Worker& worker) noexcept override;
+  std::size_t stack_left() const noexcept override { return thread_stack_left(); }
+
+  void begin(int index) noexcept;
+  void call(const std::function<void(int)>& hook, int index) noexcept;
+  void end(Hand& hand, bool was_unwound) noexcept;
+
+  const PoolOptions options_;
+  const Placement placement_;
+
+  std::mutex mutex_;
+  bool has_threads_ = false;
+  std::unique_ptr<Hand> last_to_end_;  // Until then, a hand owns itself.
+};
+
+}  // namespace parley::internal::pooling
+
+#endif  // PARLEY_POOL_INTERNAL_THREADS_H_
