@@ -177,6 +177,42 @@ TEST(Fork, LeavesAloneTheNumbersThatAChildHasUsedAgain) {
 }
 #endif
 
+// Whether an eventfd of the process is readable.
+bool a_bell_rings() {
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd")) {
+    std::error_code gone;
+    if (std::filesystem::read_symlink(entry, gone) != "anon_inode:[eventfd]") continue;
+    pollfd bell = {.fd = std::stoi(entry.path().filename()), .events = POLLIN, .revents = 0};
+    if (poll(&bell, 1, 0) == 1) return true;
+  }
+  return false;
+}
+
+TEST(Fork, AChildThatWakesAnotherThreadsFiberDoesNotWakeItsParent) {
+  Pipe pipe;
+  auto ends = make_queue<int>();
+  std::atomic<bool> waiting = false;
+  const std::jthread server([&] {
+    EXPECT_OK(run([&](Scope& scope) {
+      EXPECT_OK(scope.fork_daemon([&] { return wait_readable(pipe.reading); }));
+      EXPECT_OK(sleep(1ms));
+      waiting = true;
+      EXPECT_EQ(ends.second.recv().value_or(0), 2);
+    }));
+  });
+  while (!waiting) std::this_thread::yield();
+  std::this_thread::sleep_for(20ms);
+  const pid_t child = ::fork();
+  if (child == 0) {
+    EXPECT_OK(ends.first.send(1));
+    EXPECT_OK(run([] { return sleep(1ms); }));
+    end_child();
+  }
+  expect_success_of(child);
+  EXPECT_FALSE(a_bell_rings());
+  EXPECT_OK(ends.first.send(2));
+}
+
 // Runs `body` in a scheduler on a thread that must not get past that, and gives the thread's
 // result.
 void* unwound(const Block& body, const std::function<void(pthread_t)>& meanwhile = nullptr) {
@@ -237,6 +273,14 @@ TEST(ForcedUnwinding, ByPthreadCancelPassesThroughFromTheUsersOwnCancellationPoi
     pthread_testcancel();
   };
   expect_orderly_end(leave, PTHREAD_CANCELED);
+}
+
+TEST(ForcedUnwinding, EndsASchedulerThatWaitsForADescriptor) {
+  Pipe pipe;
+  absl::Status waited;
+  const Block body = [&](Scope&) { return waited = wait_readable(pipe.reading); };
+  EXPECT_EQ(unwound(body, pthread_cancel), PTHREAD_CANCELED);
+  EXPECT_CODE(waited, kAborted);
 }
 
 }  // namespace
