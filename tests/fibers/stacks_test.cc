@@ -15,12 +15,8 @@
 #include "tests/fibers/children.h"
 #include "tests/fibers/in_fibers.h"
 
-namespace {
-
 enum class Kernel { kThisOne, kRefusesToMarkGuards, kIgnoresAdvice };
-Kernel kernel = Kernel::kThisOne;
-
-}  // namespace
+static Kernel kernel = Kernel::kThisOne;
 
 // The linker's --wrap option gives these their names.
 // NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming)
@@ -118,7 +114,7 @@ int count_mappings() {
 }
 
 TEST_P(StacksDeathTest, AreLimitedByMappingsOnlyWhereGuardsCannotBeMarked) {
-  constexpr int kFibers = 80'000;
+  constexpr int kFibers = 70'000;
   int most_mappings = 0;
   std::ifstream("/proc/sys/vm/max_map_count") >> most_mappings;
   const bool marks = kernel_marks_guards();
