@@ -2,6 +2,7 @@
 
 #include <cxxabi.h>
 
+#include <cerrno>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -118,14 +119,16 @@ bool has_asan() { return __sanitizer_start_switch_fiber != nullptr; }
 
 }  // namespace
 
-Context::Context() noexcept : exceptions_(abi::__cxa_get_globals()) {
+Context::Context() noexcept : exceptions_(abi::__cxa_get_globals()), errno_(&errno) {
   if (__tsan_get_current_fiber != nullptr) tsan_fiber_ = __tsan_get_current_fiber();
   join_the_living();
 }
 
-Context::Context(std::byte* stack, std::size_t size, std::size_t owner_size, Entry entry) noexcept
+Context::Context(const Context& thread, std::byte* stack, std::size_t size, std::size_t owner_size,
+                 Entry entry) noexcept
     : registers_(boost::context::detail::make_fcontext(stack + size, size, start)),
-      exceptions_(abi::__cxa_get_globals()),
+      exceptions_(thread.exceptions_),
+      errno_(thread.errno_),
       entry_(entry),
       stack_(stack),
       size_(size),

@@ -7,7 +7,6 @@
 
 #include <boost/context/detail/fcontext.hpp>
 #include <boost/intrusive/list.hpp>
-#include <cerrno>
 #include <cstddef>
 
 namespace parley::internal::fibers {
@@ -22,7 +21,8 @@ class Context {
 
   // The first switch to it calls `entry` on the `size` bytes from `stack` up. The object that
   // owns it has the next `owner_size`.
-  Context(std::byte* stack, std::size_t size, std::size_t owner_size, Entry entry) noexcept;
+  Context(const Context& thread, std::byte* stack, std::size_t size, std::size_t owner_size,
+          Entry entry) noexcept;
 
   Context(const Context&) = delete;
   Context& operator=(const Context&) = delete;
@@ -47,7 +47,7 @@ class Context {
   boost::context::detail::fcontext_t registers_ = nullptr;
   Context* target_ = nullptr;  // Of the switch in progress.
   void* const exceptions_;     // The thread's.
-  int* const errno_ = &errno;
+  int* const errno_;
   void* tsan_fiber_ = nullptr;
   Entry entry_ = nullptr;
 

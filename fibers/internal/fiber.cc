@@ -10,7 +10,7 @@ namespace parley::internal::fibers {
 
 Fiber::Fiber(Scheduler& owner, std::byte* stack_bottom, absl::FunctionRef<void()> body) noexcept
     : Parker(/*takes_turns=*/true),
-      Context(stack_bottom,
+      Context(owner.thread(), stack_bottom,
               static_cast<std::size_t>(reinterpret_cast<std::byte*>(this) - stack_bottom),
               sizeof(Fiber), main),
       scheduler(owner),

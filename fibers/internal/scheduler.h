@@ -89,6 +89,7 @@ class Scheduler {
   Deadline time() const noexcept { return options_.virtual_clock ? virtual_time_ : now(); }
   void set_timer(Sleeper& sleeper, Deadline deadline) noexcept;
 
+  const Context& thread() const noexcept { return thread_; }
   Descriptors& descriptors() noexcept { return descriptors_; }
 
   std::vector<std::pair<const void*, std::shared_ptr<void>>> locals;
