@@ -177,6 +177,19 @@ TEST(QueueBag, KeepsTheValuesOfProducersThatHaveGone) {
   });
 }
 
+TEST(MpmcQueue, IsNotFoundEmptyWhileOneValueReplacesAnother) {
+  model::verify(model::bounded(2), [] {
+    MpmcQueue<Item> queue;
+    queue.push(Item(1));
+    model::parallel(
+        [&] {
+          queue.push(Item(2));
+          MODEL_CHECK(id_of(queue.try_pop()) == 1);
+        },
+        [&] { MODEL_CHECK(!queue.empty()); });
+  });
+}
+
 // Here a new table has room for one more lane than twice those that it keeps.
 TEST(QueueBag, LosesNothingWhileItsTableIsReplaced) {
   model::verify(model::seeded(5000), [] {
