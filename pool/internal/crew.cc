@@ -80,7 +80,7 @@ void Crew::look_again() noexcept {
 
 bool Crew::rest(Member& member, bool has_jobs) noexcept {
   Guard guard(lock_);
-  pace_.rest(member.ticket, /*for_lack_of_work=*/!has_surplus());
+  pace_.collect(member.ticket);
   idle_like(member).push(member);
   member.is_idle = true;
   stalled_since_ = kNever;

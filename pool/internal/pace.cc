@@ -18,14 +18,20 @@ constexpr std::chrono::seconds kLongestSteadyStretch(1);
 constexpr std::chrono::seconds kTimeBetweenReviews(1);
 constexpr std::chrono::milliseconds kLongestPause(2048);
 
+constexpr std::uint64_t kCountsPerTask = 3;
+
 // Twice the tasks must bring this much more, and half of them may bring this much less.
 constexpr double kGainWanted = 1.4;
 constexpr double kLossAllowed = 0.8;
+// They cannot bring this much more: the earlier count was disturbed, and is taken again.
+constexpr double kGainDoubted = 2.5;
 
 }  // namespace
 
 Pace::Pace(int workers) noexcept
-    : least_(kModel ? workers : workers + std::max(workers, 2)), limit_(least_) {}
+    : workers_(workers),
+      usual_(kModel ? workers : workers + std::max(workers, 2)),
+      limit_(usual_) {}
 
 std::chrono::nanoseconds Pace::tick() const noexcept {
   return std::chrono::duration_cast<std::chrono::nanoseconds>(kUnitTick * std::sqrt(limit_));
@@ -33,16 +39,22 @@ std::chrono::nanoseconds Pace::tick() const noexcept {
 
 void Pace::collect(Ticket& ticket) noexcept {
   task_has_ended_ |= std::exchange(ticket.has_ended_one_, false);
+  const std::uint64_t jobs = std::exchange(ticket.jobs_, 0);
+  count_ +=
+      std::exchange(ticket.watch_, watch_) == watch_ ? jobs : std::min<std::uint64_t>(jobs, 1);
 }
 
 void Pace::block(Ticket& ticket, Deadline time) noexcept {
   collect(ticket);
   if (ticket.round_ == 0) ticket.round_ = round_;
   if (ticket.round_ == round_) ++fresh_;
-  const bool was_silent = time >= next_review_ + kTimeBetweenReviews;
-  most_fresh_ = was_silent ? fresh_ : std::max(most_fresh_, fresh_);
-  if (was_silent) extra_ = 0;
-  if (time >= next_review_) resize(std::min(limit_, 2 * most_fresh_), time);
+  if (time >= next_review_ + kTimeBetweenReviews) {
+    extra_ = 0;
+    trial_ = Trial::kNone;
+    resize(std::max(usual_, std::min(limit_, 2 * fresh_)), time);
+  }
+  most_fresh_ = std::max(most_fresh_, fresh_);
+  if (time >= next_review_) resize(std::min(limit_, std::max(usual_, 2 * most_fresh_)), time);
 }
 
 void Pace::unblock(Ticket& ticket, Waited waited) noexcept {
@@ -51,16 +63,11 @@ void Pace::unblock(Ticket& ticket, Waited waited) noexcept {
   if (waited == Waited::kNap) return;
   wait_has_ended_ = true;
   if (waited == Waited::kSteady && std::exchange(ticket.stretch_, stretch_) != stretch_) ++steady_;
-  if (count_ < 2 * kHighestLimit) ++count_;
-}
-
-void Pace::rest(Ticket& ticket, bool for_lack_of_work) noexcept {
-  collect(ticket);
-  work_ran_out_ |= for_lack_of_work;
+  if (std::exchange(ticket.has_waited_, true)) ++count_;
 }
 
 void Pace::resize(int limit, Deadline time) noexcept {
-  limit_ = std::clamp(limit, least_, kHighestLimit);
+  limit_ = std::clamp(limit, workers_, kHighestLimit);
   most_fresh_ = fresh_;
   next_review_ = time + kTimeBetweenReviews;
 }
@@ -68,6 +75,7 @@ void Pace::resize(int limit, Deadline time) noexcept {
 void Pace::watch(Deadline time) noexcept {
   if (next_look_ != kNever && time < next_look_ + kTicksWhileRunning * tick()) return;
   // Nobody has had to watch for a while, so what is known is out of date.
+  ++watch_;
   wait_has_ended_ = task_has_ended_ = false;
   last_sign_ = time;
   begin_stretch(time);
@@ -89,15 +97,23 @@ void Pace::look(Deadline time, bool somebody_runs, bool has_work) noexcept {
     fresh_ = extra_ = 0;
     trial_ = Trial::kNone;
     next_look_ = kNever;
-    if (has_work) resize(2 * limit_, time);
+    resize(std::max(usual_, has_work ? 2 * limit_ : limit_), time);
     return;
   }
   if (time - stretch_from_ >= kLongestSteadyStretch && 2 * steady_ >= fresh_) {
-    extra_ = std::max(fresh_ - limit_, 0) + least_;
+    extra_ = std::max(fresh_ - limit_, 0) + usual_;
     begin_stretch(time);
   }
-  measure(time, has_work);
-  next_look_ = time + tick();
+  // While tasks that an earlier limit let in are still there, a count says nothing about this one.
+  if (room() < 0) {
+    begin_count(time);
+  } else if (count_ >= kCountsPerTask * static_cast<std::uint64_t>(limit_)) {
+    const std::chrono::duration<double> length = time - counted_from_;
+    judge(static_cast<double>(count_) / length.count(), time, has_work);
+    begin_count(time);
+  }
+  // With more room, the next watch begins when that has been filled.
+  next_look_ = room() < workers_ ? time + tick() : kNever;
 }
 
 void Pace::begin_stretch(Deadline time) noexcept {
@@ -109,34 +125,27 @@ void Pace::begin_stretch(Deadline time) noexcept {
 void Pace::begin_count(Deadline time) noexcept {
   counted_from_ = time;
   count_ = 0;
-  work_ran_out_ = false;
 }
 
-// A count says something about the limit only if that was what held the tasks back.
-void Pace::measure(Deadline time, bool has_work) noexcept {
-  if (!has_work || work_ran_out_) {
-    trial_ = Trial::kNone;
-  } else if (room() >= 0) {
-    if (count_ < 2 * limit_) return;
-    judge(count_ / std::chrono::duration<double>(time - counted_from_).count(), time);
-  }
-  begin_count(time);
-}
-
-void Pace::judge(double rate, Deadline time) noexcept {
+void Pace::judge(double rate, Deadline time, bool has_work) noexcept {
   if (trial_ == Trial::kNone && time < next_trial_) return;
+  if (trial_ == Trial::kUp && rate >= kGainDoubted * rate_to_beat_) {
+    trial_ = Trial::kNone;
+    return resize(limit_ / 2, time);
+  }
   if (trial_ == Trial::kNone || (trial_ == Trial::kUp && rate >= kGainWanted * rate_to_beat_)) {
-    trial_ = Trial::kUp;
+    trial_ = has_work ? Trial::kUp : Trial::kNone;
     rate_to_beat_ = rate;
-    return resize(2 * limit_, time);
+    if (has_work) resize(2 * limit_, time);
+    return;
   }
   if (trial_ == Trial::kDown && rate < kLossAllowed * rate_to_beat_) {
     resize(2 * limit_, time);
-  } else if (const int from = trial_ == Trial::kUp ? limit_ / 2 : limit_; from > least_) {
-    trial_ = Trial::kDown;
-    return resize(from / 2, time);
   } else {
-    resize(least_, time);
+    const int tried = trial_ == Trial::kUp ? limit_ / 2 : limit_;
+    resize(tried / 2, time);
+    trial_ = Trial::kDown;
+    if (tried > workers_) return;
   }
   trial_ = Trial::kNone;
   // Trials that keep failing get rarer.

@@ -6,13 +6,17 @@
 // lengthen a queue for a lock, and it doubles for either of two reasons:
 //
 //   The blocked tasks are not ending. They may need one that is queued, so they are written off.
-//   A trial showed that more waits end each second with more tasks, as when they wait for I/O.
+//   A trial showed that more gets done each second with more tasks, as when they wait for I/O.
+//
+// If a trial shows the opposite, the limit halves, as far down as the number of workers. There a
+// blocked task keeps its place, so a line of sleepers at a fair lock drains and does not form
+// again.
 //
 // Loops, and tasks that keep taking a lock, can make progress for a long time without ending. While
 // most of the fresh ones do, there is only a little more room each second, so that nothing starves.
 //
 // The time between two looks grows as the square root of the limit. So a lock that is held for h
-// stops the growth at about (h / 2 ms)^2 threads, and 10,000 are reached within a second.
+// stops the growth at about (h / 2 ms)^2 threads, and 10,000 are held up for less than a second.
 //
 // It has no lock, and reads no clock.
 
@@ -32,7 +36,9 @@ class Pace {
   class Ticket {
    public:
     void end_job() noexcept {
+      ++jobs_;
       if (round_ == 0) return;
+      has_waited_ = false;
       round_ = 0;
       has_ended_one_ = true;
     }
@@ -42,7 +48,11 @@ class Pace {
 
     std::uint64_t round_ = 0;    // Of its job's first wait.
     std::uint64_t stretch_ = 0;  // Of its last steady wait.
-    bool has_ended_one_ = false;
+    bool has_waited_ = false;
+    // Since the pace last collected these, which was in that watch.
+    std::uint64_t watch_ = 0;
+    std::uint64_t jobs_ = 0;
+    bool has_ended_one_ = false;  // Of those that had waited.
   };
 
   // A nap shows no progress. A steady wait is one for a lock, or of a task with forks on offer.
@@ -55,7 +65,8 @@ class Pace {
 
   void block(Ticket& ticket, Deadline time) noexcept;
   void unblock(Ticket& ticket, Waited waited) noexcept;
-  void rest(Ticket& ticket, bool for_lack_of_work) noexcept;
+  // For a thread that goes idle.
+  void collect(Ticket& ticket) noexcept;
 
   // While there is room for fewer than the workers, somebody must call look() at next_look().
   // watch() is for whoever takes that on.
@@ -68,18 +79,18 @@ class Pace {
   static constexpr std::chrono::milliseconds kFirstPause{16};
 
   std::chrono::nanoseconds tick() const noexcept;
-  void collect(Ticket& ticket) noexcept;
   void resize(int limit, Deadline time) noexcept;
   void begin_stretch(Deadline time) noexcept;
   void begin_count(Deadline time) noexcept;
-  void measure(Deadline time, bool has_work) noexcept;
-  void judge(double rate, Deadline time) noexcept;
+  void judge(double rate, Deadline time, bool has_work) noexcept;
 
-  const int least_;
+  const int workers_;
+  const int usual_;
   int limit_;
   int extra_ = 0;  // For steady tasks.
   int fresh_ = 0;
   std::uint64_t round_ = 1;
+  std::uint64_t watch_ = 1;
   Deadline next_look_ = kNever;
 
   // Since the last look.
@@ -93,10 +104,9 @@ class Pace {
   Deadline stretch_from_;
   int steady_ = 0;
 
-  // The count of the waits of fresh tasks that end.
+  // What gets done: the jobs that end, and the waits of fresh tasks after their first.
   Deadline counted_from_;
-  int count_ = 0;
-  bool work_ran_out_ = false;
+  std::uint64_t count_ = 0;
 
   Trial trial_ = Trial::kNone;
   double rate_to_beat_ = 0;

@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
-#include <new>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -70,26 +69,25 @@ ThreadedScheduler::ThreadedScheduler(PoolOptions options)
 
 bool ThreadedScheduler::has_threads() {
   const std::lock_guard guard(mutex_);
-  return has_threads_;
+  return !working_.empty() || !ending_.empty();
 }
 
 bool ThreadedScheduler::is_in_hook() const noexcept { return per_thread<InHookOf>().pool == this; }
 
 void ThreadedScheduler::join_threads() noexcept {
   const std::lock_guard guard(mutex_);
-  if (last_to_end_ != nullptr) last_to_end_->thread.reap();
+  for (Hand& hand : ending_) hand.thread.reap();
 }
 
 // The thread takes no signal until it has the pool's mask.
 bool ThreadedScheduler::launch(Worker& worker) noexcept {
-  std::unique_ptr<Hand> hand(new (std::nothrow) Hand{*this, worker, {}});
   const std::lock_guard guard(mutex_);
-  if (hand == nullptr ||
-      !hand->thread.start<&Hand::live>(*hand, {.stack_size = options_.stack_size})) {
-    return false;
-  }
-  has_threads_ = true;
-  return hand.release() != nullptr;
+  if (!attempt([&] { working_.emplace_front(*this, worker); })) return false;
+  Hand& hand = working_.front();
+  hand.position = working_.begin();
+  if (hand.thread.start<&Hand::live>(hand, {.stack_size = options_.stack_size})) return true;
+  working_.pop_front();
+  return false;
 }
 
 void ThreadedScheduler::Hand::live() {
@@ -119,11 +117,19 @@ void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
   Worker& worker = hand.worker;
   const int index = worker.index();
   call(options_.on_thread_exit, index);
-  std::unique_ptr<Hand> earlier;
+  std::list<Hand> ended;
   {
     const std::lock_guard guard(mutex_);
-    earlier = std::exchange(last_to_end_, std::unique_ptr<Hand>(&hand));
+    // Two for each that comes keep the list short.
+    for (int i = 0; i < 2 && !ending_.empty(); ++i) {
+      std::list<Hand>& to =
+          ending_.front().has_ended.load(std::memory_order_relaxed) ? ended : ending_;
+      to.splice(to.end(), ending_, ending_.begin());
+    }
+    ending_.splice(ending_.end(), working_, hand.position);
   }
+  for (Hand& earlier : ended) earlier.thread.reap();
+
   // If a task has ended this thread and there is no other to take over, it serves on.
   const auto serve_again = [&] { return serve(worker), false; };
   while (was_unwound && !launch(worker)) {
@@ -132,7 +138,7 @@ void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
     call(options_.on_thread_exit, index);
   }
   if (!was_unwound) leave(worker);
-  if (earlier != nullptr) earlier->thread.reap();
+  hand.has_ended.store(true, std::memory_order_relaxed);
 }
 
 }  // namespace parley::internal::pooling

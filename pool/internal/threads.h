@@ -1,14 +1,16 @@
-// A scheduler with real threads. Each one that ends waits for the one that ended before it, so only
-// the last is left to whoever closes the pool.
+// A scheduler with real threads. Each one that ends joins those that have ended before it, so few
+// are left to whoever closes the pool.
 
 #ifndef PARLEY_POOL_INTERNAL_THREADS_H_
 #define PARLEY_POOL_INTERNAL_THREADS_H_
 
 #include <sched.h>
 
+#include <atomic>
 #include <csignal>
 #include <cstddef>
-#include <memory>
+#include <functional>
+#include <list>
 #include <mutex>
 
 #include "parley/base/internal/ending.h"
@@ -53,11 +55,14 @@ class ThreadedScheduler final : public Scheduler {
 
  private:
   struct Hand {
+    Hand(ThreadedScheduler& owner, Worker& as) noexcept : pool(owner), worker(as) {}
     void live();
 
     ThreadedScheduler& pool;
     Worker& worker;
+    std::list<Hand>::iterator position;
     Thread thread;
+    std::atomic<bool> has_ended = false;  // Relaxed: joining it orders the rest.
   };
 
   bool launch(Worker& worker) noexcept override;
@@ -71,8 +76,8 @@ class ThreadedScheduler final : public Scheduler {
   const Placement placement_;
 
   std::mutex mutex_;
-  bool has_threads_ = false;
-  std::unique_ptr<Hand> last_to_end_;  // Until then, a hand owns itself.
+  std::list<Hand> working_;
+  std::list<Hand> ending_;
 };
 
 }  // namespace parley::internal::pooling

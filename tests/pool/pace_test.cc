@@ -44,7 +44,7 @@ class Simulation {
       pace_.unblock(*ticket, load.waited);
       if (load.tasks_end) {
         ticket->end_job();
-        pace_.rest(*ticket, /*for_lack_of_work=*/false);
+        pace_.collect(*ticket);
         idle_.push_back(ticket);
       } else {
         block(load, ticket);
@@ -58,7 +58,7 @@ class Simulation {
     for (const auto& [wakes_at, ticket] : std::exchange(blocked_, {})) {
       pace_.unblock(*ticket, Pace::Waited::kOrdinary);
       ticket->end_job();
-      pace_.rest(*ticket, /*for_lack_of_work=*/true);
+      pace_.collect(*ticket);
       idle_.push_back(ticket);
     }
     time_ += pause;
@@ -99,6 +99,12 @@ Deadline never(Deadline /*time*/) { return kNever; }
 TEST(Pace, AQueueForALockStaysShort) {
   EXPECT_LE(Simulation().run({served_for(200us)}, 10s), 8);
   EXPECT_LE(Simulation().run({served_for(10ms)}, 60s), 128);
+}
+
+TEST(Pace, ALineAtALockIsLeftToDrain) {
+  Simulation pool;
+  pool.run({served_for(20us)}, 200ms);
+  EXPECT_EQ(pool.run({served_for(20us)}, 10ms), 2);
 }
 
 TEST(Pace, TasksThatWaitForQueuedOnesAllBeginWithinASecond) {
