@@ -72,7 +72,6 @@ class JoinHandle {
     // Comes before the function is destroyed.
     void end() noexcept {
       occupant.check_vacant();
-      const internal::Discreet discreet;
       thread.join();
       if (returned.exception()) internal::terminate_with(returned.exception());
     }

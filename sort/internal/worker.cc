@@ -6,7 +6,6 @@
 
 #include "absl/status/statusor.h"
 #include "parley/base/internal/exceptions.h"
-#include "parley/base/internal/process.h"
 #include "parley/sort/internal/team.h"
 
 namespace parley::internal::sorting {
@@ -74,7 +73,6 @@ bool Worker::start() {
 
 void Worker::end() {
   client_ = Session();
-  const Discreet discreet;
   thread_.join();
   server_ = Session();
 }

@@ -187,21 +187,43 @@ TEST(ForcedUnwinding, LeavesAComparatorAndLosesNoElement) {
   }
 }
 
+TEST(ForcedUnwinding, LeavesAComparatorOnAPoolWhichGoesOn) {
+  Pool pool = make_pool({.workers = 3}).value();
+  const SortOptions options = {.threads = 4, .pool = &pool};
+  for (int after = 1; after < 400'000; after += 40'000) {
+    std::vector<int> values = shuffled(kForFourThreads);
+    absl::Status status;
+    std::atomic<int> calls = 0;
+    const auto less = [&](int a, int b) {
+      if (++calls == after) pthread_exit(nullptr);
+      return a < b;
+    };
+    const bool ended = ends_thread([&] { status = merge_sort(values, less, options); });
+    EXPECT_TRUE(ended || absl::IsCancelled(status)) << status;
+    EXPECT_TRUE(is_complete(values));
+    EXPECT_TRUE(merge_sort(values, less, options).ok());
+    EXPECT_TRUE(values == ascending(values.size()));
+  }
+}
+
 TEST(ForcedUnwinding, NeverBeginsInACallOfParleys) {
+  // AddressSanitizer does not see a cancellation unwind a frame, so these are in one that returns.
+  const auto make_calls = []() __attribute__((noinline)) {
+    auto queue = make_queue<int>();
+    auto events = make_pollable(std::move(queue.second)).value();
+    events.try_recv().IgnoreError();
+    queue.first.send(1).IgnoreError();
+    const Rcfd descriptor(dup(events.fd()));
+    make_session(proto::send<int>().then(proto::end())).first.send('?').IgnoreError();
+    fork_thread([] {}).join().IgnoreError();
+    make_pool({.workers = 2}).value().async([] {}).wait().IgnoreError();
+    std::vector<int> values = shuffled(4 * kForFourThreads);
+    merge_sort(values, {.threads = 4}).IgnoreError();
+  };
   bool got_through = false;
   EXPECT_TRUE(ends_thread([&] {
     pthread_cancel(pthread_self());
-    {
-      auto queue = make_queue<int>();
-      auto events = make_pollable(std::move(queue.second)).value();
-      events.try_recv().IgnoreError();
-      queue.first.send(1).IgnoreError();
-      const Rcfd descriptor(dup(events.fd()));
-      make_session(proto::send<int>().then(proto::end())).first.send('?').IgnoreError();
-      fork_thread([] {}).join().IgnoreError();
-      std::vector<int> values = shuffled(4 * kForFourThreads);
-      merge_sort(values, {.threads = 4}).IgnoreError();
-    }
+    make_calls();
     got_through = true;
     pthread_testcancel();
   }));
