@@ -74,7 +74,7 @@ void Scheduler::idle() {
 }
 
 // Inside a pool task it sleeps through the pool's parker, so that another thread takes its place.
-// A pool that has stalled may refuse that, unless a fiber will go on without the pool's help.
+// A pool that has stalled may refuse that, unless a fiber is sure to go on without its help.
 void Scheduler::sleep_until(Deadline time) {
   // A forked child has only this thread of the pool.
   Parker* const outer = per_thread<StackState>().parker;
@@ -89,7 +89,7 @@ void Scheduler::sleep_until(Deadline time) {
       !timers_.empty() && timers_.begin()->deadline <= time && !timers_.begin()->polls();
   inbox_.set_polls(!descriptors_.take_progress() && !ends_a_wait);
   std::optional<Uninterrupted> uninterrupted;
-  if (sleepers > 0 || !descriptors_.empty()) uninterrupted.emplace();
+  if (sleepers > 0) uninterrupted.emplace();
   if (block_on(inbox_, time) != WaitResult::kExhausted) return;
   for (auto fiber = fibers_.rbegin(); fiber != fibers_.rend() && first_ready_ == nullptr; ++fiber) {
     fiber->interrupt(WaitResult::kExhausted);

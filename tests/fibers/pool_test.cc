@@ -33,15 +33,37 @@ TEST(InAFullPool, FibersAreNotRefusedWhileOneSleeps) {
   EXPECT_OK(with_work_queued([&] { return run(Job([&] { return both(sender, receiver); })); }));
 }
 
-TEST(InAFullPool, AFiberThatWaitsForADescriptorIsNotRefused) {
+// The task that would write may be the one that is queued.
+TEST(InAFullPool, AFiberThatWaitsForASilentDescriptorIsRefused) {
   int ends[2];
   ASSERT_EQ(pipe(ends), 0);
   Rcfd reading(ends[0]);
+  const Rcfd writing(ends[1]);
+  EXPECT_CODE(with_work_queued([&] { return run(Job([&] { return wait_readable(reading); })); }),
+              kResourceExhausted);
+}
+
+TEST(InAFullPool, AFiberThatKeepsReadingIsNotRefused) {
+  constexpr int kBytes = 60;
+  int ends[2];
+  ASSERT_EQ(pipe(ends), 0);
+  Rcfd reading(ends[0]);
+  const Rcfd writing(ends[1]);
   const std::jthread writer([&] {
-    std::this_thread::sleep_for(kLong);
-    close(ends[1]);
+    for (int i = 0; i < kBytes; ++i) {
+      std::this_thread::sleep_for(kLong / kBytes);
+      EXPECT_EQ(write(ends[1], "x", 1), 1);
+    }
   });
-  EXPECT_OK(with_work_queued([&] { return run(Job([&] { return wait_readable(reading); })); }));
+  const Job reader = [&] {
+    absl::Status status;
+    char byte = 0;
+    for (int i = 0; i < kBytes && (status = wait_readable(reading)).ok(); ++i) {
+      EXPECT_EQ(read(ends[0], &byte, 1), 1);
+    }
+    return status;
+  };
+  EXPECT_OK(with_work_queued([&] { return run(reader); }));
 }
 
 TEST(InAFullPool, AWaitThatRunsOutIsProgress) {
