@@ -52,8 +52,9 @@ absl::StatusOr<Pool> make_pool(PoolOptions options) {
   if (absl::Status checked = check_options(options); !checked.ok()) return checked;
   if (options.workers == 0) options.workers = std::min(internal::process_cpus(), kMostWorkers);
   internal::count_forks();
-  Pool pool(new ThreadedScheduler(std::move(options)));
-  if (!pool.scheduler_->crew().open()) {
+  auto* const scheduler = new ThreadedScheduler(std::move(options));
+  Pool pool(scheduler);
+  if (!scheduler->open()) {
     return absl::ResourceExhaustedError(
         absl::StrCat("the system could not start ", pool.workers(), " threads for a pool"));
   }

@@ -7,6 +7,7 @@
 
 #include <array>
 #include <condition_variable>
+#include <memory>
 #include <mutex>
 #include <thread>
 
@@ -19,10 +20,17 @@ struct alignas(kCacheLine) SleepBucket {
 
 namespace {
 
+// Prime, because thread stacks lie a power of two apart.
+using SleepBuckets = std::array<SleepBucket, 251>;
+
 SleepBucket& bucket_of(const Atomic<std::uint32_t>* word) {
-  constexpr std::size_t kBuckets = 251;  // Prime, because thread stacks lie a power of two apart.
-  return lasting<std::array<SleepBucket, kBuckets>>()[reinterpret_cast<std::uintptr_t>(word) %
-                                                      kBuckets];
+  auto& buckets = lasting<SleepBuckets>();
+  return buckets[reinterpret_cast<std::uintptr_t>(word) % buckets.size()];
+}
+
+// The parent's other threads may have held a mutex, or waited on a condition.
+[[gnu::constructor(101)]] void renew_buckets_after_fork() {
+  pthread_atfork(nullptr, nullptr, [] { std::construct_at(&lasting<SleepBuckets>()); });
 }
 
 }  // namespace

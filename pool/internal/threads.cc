@@ -1,16 +1,21 @@
 #include "parley/pool/internal/threads.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <sys/resource.h>
+#include <unwind.h>
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <cstdio>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/process.h"
+
+#pragma weak dlopen
 
 namespace parley::internal::pooling {
 
@@ -23,6 +28,20 @@ namespace {
 PoolOptions with_stack_size(PoolOptions options) {
   if (options.stack_size == 0) options.stack_size = default_stack_size();
   return options;
+}
+
+// watch_for_exit() takes the loader's lock, which a plug-in's static constructors hold. So a thread
+// must not call it while one of those may wait for that thread.
+bool is_inside_dlopen() noexcept {
+  bool found = false;
+  const auto look = [](_Unwind_Context* frame, void* result) {
+    const auto function = reinterpret_cast<std::uintptr_t>(&dlopen);
+    if (function == 0 || _Unwind_GetRegionStart(frame) != function) return _URC_NO_REASON;
+    *static_cast<bool*>(result) = true;
+    return _URC_END_OF_STACK;
+  };
+  _Unwind_Backtrace(look, &found);
+  return found;
 }
 
 void name_this_thread([[maybe_unused]] const std::string& name, [[maybe_unused]] int index) {
@@ -65,7 +84,19 @@ void Placement::apply() const noexcept {
 }
 
 ThreadedScheduler::ThreadedScheduler(PoolOptions options)
-    : Scheduler(with_stack_size(options)), options_(std::move(options)) {}
+    : Scheduler(with_stack_size(options)),
+      options_(std::move(options)),
+      watches_for_exit_(!is_inside_dlopen()),
+      yet_to_begin_(size()) {}
+
+bool ThreadedScheduler::open() noexcept {
+  if (!crew().open()) return false;
+  // The caller may load a plug-in next. It does not let its thread's other fibers run meanwhile.
+  Parker* const parker = install_parker(nullptr);
+  have_begun_.await("a pool's threads to start");
+  install_parker(parker);
+  return true;
+}
 
 bool ThreadedScheduler::has_threads() {
   const std::lock_guard guard(mutex_);
@@ -99,6 +130,11 @@ void ThreadedScheduler::Hand::live() {
 }
 
 void ThreadedScheduler::begin(int index) noexcept {
+  if (watches_for_exit_) watch_for_exit();
+  // Relaxed: it hands nothing over.
+  if (index < size() && !have_begun_.is_set() &&
+      yet_to_begin_.fetch_sub(1, std::memory_order_relaxed) == 1)
+    have_begun_.set();
   placement_.apply();
   name_this_thread(options_.thread_name, index);
   call(options_.on_thread_start, index);

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/process.h"
 #include "parley/base/internal/spin.h"
 #include "parley/pool/internal/scheduler.h"
 
@@ -39,7 +38,6 @@ void Worker::assign(int index) noexcept {
 }
 
 void Worker::occupy(std::size_t stack_left, absl::FunctionRef<void()> body) {
-  watch_for_exit();
   stack_floor_ = stack_position() - stack_left + scheduler_.stack_size() / 2;
   per_thread<Seat>() = {&scheduler_, this};
   refused_ = false;

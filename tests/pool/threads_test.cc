@@ -39,7 +39,7 @@ void burst(Pool& pool, int count, const std::function<void()>& each = [] {}) {
     task = pool.async(Check([&] { return each(), begun.count_down(), gate.acquire(); }));
   }
   begun.wait();
-  gate.release(count);
+  gate.release(tasks.size());
   EXPECT_OK(when_all(tasks).wait());
 }
 

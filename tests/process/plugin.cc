@@ -3,9 +3,14 @@
 #include <mutex>
 
 #include "parley/maps/hash_map.h"
+#include "parley/pool/pool.h"
 #include "parley/queues/spsc_queue.h"
 #include "parley/sync/clh_lock.h"
 #include "tests/process/time_limits.h"
+
+// The loader holds its lock while this waits for another thread.
+static const int kSeven =
+    parley::make_pool({.workers = 1}).value().async([] { return 7; }).get().value();
 
 // Leaves its caller with everything that Parley keeps for a thread, and starts a hidden thread.
 extern "C" bool use_parley() {
@@ -16,5 +21,5 @@ extern "C" bool use_parley() {
   for (int i = 0; i < 3; ++i) const std::lock_guard guard(lock);
   parley::test::on_alarm_thread([] {});
   auto [tx, rx] = parley::make_queue<int>();
-  return tx.send(7).ok() && rx.recv().value_or(0) == 7;
+  return tx.send(kSeven).ok() && rx.recv().value_or(0) == 7;
 }
