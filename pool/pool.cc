@@ -1,6 +1,7 @@
 #include "parley/pool/pool.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstddef>
 #include <memory>
 
@@ -46,6 +47,16 @@ absl::Status check_options(const PoolOptions& options) {
   return absl::OkStatus();
 }
 
+// Its tasks may be waiting for the one that has called exit(), so it gets time only while they run.
+bool finishes_despite_exit(ThreadedScheduler& scheduler) {
+  if (scheduler.is_inside() || scheduler.is_in_hook()) return false;
+  const internal::Uninterrupted uninterrupted;
+  while (!scheduler.close(std::chrono::seconds(1)).ok()) {
+    if (!scheduler.crew().is_running()) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 absl::StatusOr<Pool> make_pool(PoolOptions options) {
@@ -73,8 +84,10 @@ Pool::~Pool() { destroy(); }
 
 void Pool::destroy() noexcept {
   if (scheduler_ == nullptr) return;
-  if (scheduler_->is_inherited() || internal::is_exiting_from_inside()) {
-    if (!scheduler_->is_inherited()) scheduler_->crew().halt();
+  if (scheduler_->is_inherited()) return internal::abandon(scheduler_);
+  if (internal::is_exiting_from_inside() &&
+      !finishes_despite_exit(static_cast<ThreadedScheduler&>(*scheduler_))) {
+    scheduler_->crew().halt();
     return internal::abandon(scheduler_);
   }
   const std::unique_ptr<ThreadedScheduler> scheduler(static_cast<ThreadedScheduler*>(scheduler_));

@@ -81,7 +81,7 @@ class JoinHandle {
       return thread.await(time) == internal::WaitResult::kReady;
     }
 
-    // Once a task or a fiber has called exit(), the thread may be waiting for that one.
+    // If a task, a fiber or another such thread calls exit(), this one may be waiting for it.
     bool can_be_joined() noexcept {
       // Relaxed: only the thread that stored it finds its own.
       if (made_in.inherited() || id.load(std::memory_order_relaxed) == std::this_thread::get_id()) {

@@ -1,6 +1,8 @@
 #include "parley/base/internal/process.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
+#include <unwind.h>
 
 #include <cstdlib>
 #include <new>
@@ -8,6 +10,8 @@
 
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/stack_state.h"
+
+#pragma weak dlopen
 
 namespace parley::internal {
 
@@ -18,6 +22,8 @@ struct Abandoned {
 
 struct ThreadExit {
   bool came_from_fork = false;
+  bool is_own_thread = false;
+  bool from_under_parker = false;
   std::optional<int> status;  // Once this thread is running the handlers of exit().
 };
 
@@ -26,7 +32,7 @@ struct ThreadExit {
 struct ExitWatch {
   ~ExitWatch() {
     const bool is_inside = per_thread<StackState>().parker != nullptr;
-    if (is_inside) process_state.exiting_from_inside.store(true, std::memory_order_relaxed);
+    per_thread<ThreadExit>().from_under_parker = is_inside;
 #ifdef __GLIBC__
     // As the newest handler, it runs before every static destructor.
     if (is_inside || per_thread<ThreadExit>().came_from_fork) {
@@ -44,6 +50,23 @@ void die_of_ending_while_waiting(const char* why) noexcept {
 }
 
 namespace {
+
+// Whether one of the innermost frames of this stack is of `function`, which may be null.
+template <typename Function>
+bool is_called_from(Function* function) noexcept {
+  struct Search {
+    std::uintptr_t start;
+    int frames_left = 256;
+    bool found = false;
+  } search = {reinterpret_cast<std::uintptr_t>(function)};
+  const auto look = [](_Unwind_Context* frame, void* erased) {
+    Search& so_far = *static_cast<Search*>(erased);
+    so_far.found = _Unwind_GetRegionStart(frame) == so_far.start;
+    return so_far.found || --so_far.frames_left == 0 ? _URC_END_OF_STACK : _URC_NO_REASON;
+  };
+  if (search.start != 0) _Unwind_Backtrace(look, &search);
+  return search.found;
+}
 
 void watch_forks() {
   const auto before = [] { process_state.mutex.lock(); };
@@ -91,6 +114,16 @@ void ThreadExitKey::remove() noexcept {
 void watch_for_exit() noexcept {
   if (kModel) return;
   [[maybe_unused]] thread_local const ExitWatch watch;
+}
+
+bool is_inside_dlopen() noexcept { return is_called_from(&dlopen); }
+
+void note_own_thread() noexcept { per_thread<ThreadExit>().is_own_thread = true; }
+
+bool is_exiting_from_inside() noexcept {
+  const ThreadExit& thread = per_thread<ThreadExit>();
+  return thread.from_under_parker ||
+         (thread.is_own_thread && !caller_takes_turns() && is_called_from(&std::exit));
 }
 
 void abandon(const void* object) noexcept {

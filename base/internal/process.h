@@ -14,10 +14,9 @@
 
 namespace parley::internal {
 
-// The atomics guard no data, so every access is relaxed.
+// The atomic guards no data, so every access is relaxed.
 struct PARLEY_SHARED ProcessState {
   std::atomic<std::uint8_t> forks = 0;  // Between the first process and this one. It wraps around.
-  std::atomic<bool> exiting_from_inside = false;
   pthread_once_t watching_forks = PTHREAD_ONCE_INIT;
   std::mutex mutex;
 };
@@ -63,14 +62,17 @@ class Discreet {
   int cancel_state_ = PTHREAD_CANCEL_DISABLE;
 };
 
-// For a thread that is about to run user code under a parker of Parley's.
+// For a thread that is about to run user code under a parker of Parley's. The first call takes the
+// loader's lock, so a plug-in's static constructor must not be waiting for the caller.
 void watch_for_exit() noexcept;
+bool is_inside_dlopen() noexcept;
 
-// Whether such code has called exit(). What it was part of can then never finish, so a destructor
-// must not wait for that.
-inline bool is_exiting_from_inside() noexcept {
-  return process_state.exiting_from_inside.load(std::memory_order_relaxed);
-}
+// For a thread that Parley has started.
+void note_own_thread() noexcept;
+
+// Whether the caller is inside an exit() that a task, a fiber or such a thread has called. That can
+// then never finish, so a destructor must not wait for what may be waiting for it.
+bool is_exiting_from_inside() noexcept;
 
 // Keeps an object that can be neither used nor destroyed from looking like a leak.
 void abandon(const void* object) noexcept;

@@ -68,6 +68,7 @@ bool Thread::launch(void (*body)(void*), void* argument, ThreadSettings settings
   const auto entry = [](void* erased) -> void* {
     Thread& self = *static_cast<Thread*>(erased);
     const absl::Cleanup finish = [&] { self.finished_->set(); };  // Also after pthread_exit().
+    note_own_thread();
     self.body_(self.argument_);
     return nullptr;
   };

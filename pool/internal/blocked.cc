@@ -115,7 +115,7 @@ void Crew::report(Guard& guard) noexcept {
 
 void Crew::note_stall() noexcept {
   Member* member = interruptible_.newest;
-  if (member == nullptr) return;
+  if (member == nullptr || retiring_ > 0) return;
   stalled_since_ = std::min(stalled_since_, now());
   if (!member->times_stall) nudge(*member);
 }
@@ -133,6 +133,7 @@ WaitResult Crew::block(Member& member, const Parking& parking, bool has_forks) n
   list.push(member);
   member.waits_for = parking.what;
   ++blocked_;
+  if (!parking.polls) start_failed_at_ = kNever;
   // Tasks that go on to new waits are not stuck, unless they only repeat one that timed out.
   if (report_at_ != kNever && !member.timed_out) report_at_ = start + kReportAfter;
   const bool was_slowed = pace_.room() < size_;
@@ -174,7 +175,8 @@ WaitResult Crew::block(Member& member, const Parking& parking, bool has_forks) n
   member.timed_out = result == WaitResult::kTimedOut;
   const bool progress = result != WaitResult::kExhausted && !(member.timed_out && parking.polls);
   if (progress) stalled_since_ = kNever;
-  const bool steady = has_forks || !parking.interruptible;
+  const bool is_for_lock = !parking.interruptible && parking.deadline == kNever;
+  const bool steady = has_forks || is_for_lock;
   pace_.unblock(member.ticket, !progress ? Pace::Waited::kNap
                                : steady  ? Pace::Waited::kSteady
                                          : Pace::Waited::kOrdinary);

@@ -36,7 +36,8 @@ void Crew::add_running(int change, Member* about_to_block) noexcept {
     const bool has_idle = idle_regulars_.newest != nullptr || idle_spares_.newest != nullptr;
     const bool may_start = threads_ < most_threads_;
     if (has_idle || may_start || running == 0) wanted |= kTasks;
-    if (has_idle || (may_start && running + joining_ < size_)) wanted |= kForks;
+    const bool forks_may_start = may_start && start_failed_at_ == kNever;
+    if (has_idle || (forks_may_start && running + joining_ < size_)) wanted |= kForks;
   }
   wants_.store(wanted, std::memory_order_relaxed);  // See wants().
   appoint_watcher(about_to_block);
@@ -53,10 +54,12 @@ Crew::Member* Crew::take_idle() noexcept {
 }
 
 bool Crew::add_thread() noexcept {
-  if (threads_ == most_threads_ || !host_.start_thread()) return false;
-  ++threads_;
-  add_running(1);
-  return true;
+  if (threads_ == most_threads_) return false;
+  const int started = host_.start_thread() ? 1 : 0;
+  start_failed_at_ = started == 1 ? kNever : now();
+  threads_ += started;
+  add_running(started);
+  return started == 1;
 }
 
 void Crew::recruit(Kinds kinds) noexcept {
@@ -67,6 +70,7 @@ void Crew::recruit(Kinds kinds) noexcept {
     guard.unlock();
     return member->parker.wake();
   }
+  if (running_ > 0 && start_failed_at_ != kNever && now() < start_failed_at_ + kRetryAfter) return;
   const Kinds wanted = wants(kForks) ? kForks | kTasks : kTasks;
   if ((host_.work(wanted) & wanted) == 0) return;
   if (threads_ < most_threads_ && !host_.is_own_thread() && delegate_start()) return;
@@ -97,6 +101,8 @@ bool Crew::rest(Member& member, bool has_jobs) noexcept {
       idle_spares_.remove(member);
       member.is_idle = false;
       // One that left jobs behind goes back to see whether they are still there.
+      member.is_retiring = !has_jobs;
+      retiring_ += has_jobs ? 0 : 1;
       add_running(has_jobs ? 1 : 0);
       return has_jobs;
     }
@@ -109,6 +115,7 @@ bool Crew::rest(Member& member, bool has_jobs) noexcept {
 
 bool Crew::leave(Member& member) noexcept {
   Guard guard(lock_);
+  if (std::exchange(member.is_retiring, false)) --retiring_;
   host_.dismiss(member);
   has_dismissed_ = true;
   --threads_;
@@ -184,6 +191,11 @@ void Crew::close() noexcept {
   const std::lock_guard guard(lock_);
   holds_.fetch_or(kClosing, std::memory_order_acquire);
   finish_if_done();
+}
+
+bool Crew::is_running() noexcept {
+  const std::lock_guard guard(lock_);
+  return running_ > 0;
 }
 
 void Crew::halt() noexcept {

@@ -60,6 +60,7 @@ class Crew {
     Atomic<std::uint32_t>* bell = nullptr;  // What it sleeps on while it is joining.
     const char* waits_for = "";
     bool is_idle = false;
+    bool is_retiring = false;
     bool nudged = false;  // One of the parker's wake-ups, or of the bell's rings, is a nudge.
     bool times_stall = false;
     bool timed_out = false;  // Its last wait.
@@ -132,6 +133,8 @@ class Crew {
   // If tasks stay blocked from now on, says once on standard error what they wait for.
   void expect_end() noexcept;
 
+  bool is_running() noexcept;
+
   // No further job begins, and the pool never finishes.
   void halt() noexcept;
 
@@ -142,6 +145,7 @@ class Crew {
   static constexpr std::uint64_t kClosing = 1;
   static constexpr std::uint64_t kHold = 2;
   static constexpr std::chrono::milliseconds kGrace{250};
+  static constexpr std::chrono::milliseconds kRetryAfter{10};
   static constexpr std::chrono::seconds kRetireAfter{1};
   static constexpr std::chrono::seconds kReportAfter{3};
 
@@ -185,6 +189,7 @@ class Crew {
   int blocked_ = 0;
   int joining_ = 0;
   int threads_ = 0;
+  int retiring_ = 0;  // They still count as threads.
   bool has_guest_ = false;
   bool has_dismissed_ = false;
   bool halted_ = false;
@@ -196,6 +201,8 @@ class Crew {
   List joiners_;
   Member* watcher_ = nullptr;
   Deadline stalled_since_ = kNever;
+  // After the system had no thread to give, and until a task blocks. Forks ask for none meanwhile.
+  Deadline start_failed_at_ = kNever;
   Deadline report_at_ = kNever;
   Pace pace_;
 };

@@ -7,6 +7,7 @@
 namespace parley::internal::pooling {
 namespace {
 
+constexpr std::uint64_t kWrittenOff = UINT64_MAX;  // A round that never comes.
 constexpr int kHighestLimit = 1 << 24;
 constexpr std::chrono::duration<double> kUnitTick = std::chrono::milliseconds(2);
 
@@ -14,6 +15,9 @@ constexpr std::chrono::duration<double> kUnitTick = std::chrono::milliseconds(2)
 constexpr int kTicksWhileRunning = 4;
 constexpr int kTicksWhileTalking = 8;
 constexpr std::chrono::seconds kLongestSteadyStretch(1);
+
+// More than a lock lets past one of its waiters.
+constexpr int kMostOvertakers = 4;
 
 constexpr std::chrono::seconds kTimeBetweenReviews(1);
 constexpr std::chrono::milliseconds kLongestPause(2048);
@@ -23,7 +27,7 @@ constexpr std::uint64_t kCountsPerTask = 3;
 // Twice the tasks must bring this much more, and half of them may bring this much less.
 constexpr double kGainWanted = 1.4;
 constexpr double kLossAllowed = 0.8;
-// They cannot bring this much more: the earlier count was disturbed, and is taken again.
+// If they bring this much more, the earlier count may have been disturbed. It is taken once more.
 constexpr double kGainDoubted = 2.5;
 
 }  // namespace
@@ -48,6 +52,7 @@ void Pace::block(Ticket& ticket, Deadline time) noexcept {
   collect(ticket);
   if (ticket.round_ == 0) ticket.round_ = round_;
   if (ticket.round_ == round_) ++fresh_;
+  ticket.batch_ = batch_;
   if (time >= next_review_ + kTimeBetweenReviews) {
     extra_ = 0;
     trial_ = Trial::kNone;
@@ -59,10 +64,17 @@ void Pace::block(Ticket& ticket, Deadline time) noexcept {
 
 void Pace::unblock(Ticket& ticket, Waited waited) noexcept {
   if (ticket.round_ != round_) return;
+  if (ticket.batch_ < first_batch_) {
+    ticket.round_ = kWrittenOff;
+    return;
+  }
   --fresh_;
+  if (ticket.batch_ != batch_) --older_;
   if (waited == Waited::kNap) return;
+  if (ticket.batch_ == batch_ && overtakers_ < kMostOvertakers) ++overtakers_;
   wait_has_ended_ = true;
-  if (waited == Waited::kSteady && std::exchange(ticket.stretch_, stretch_) != stretch_) ++steady_;
+  ticket.talks_ |= waited == Waited::kOrdinary;
+  if (!ticket.talks_ && std::exchange(ticket.stretch_, stretch_) != stretch_) ++steady_;
   if (std::exchange(ticket.has_waited_, true)) ++count_;
 }
 
@@ -94,12 +106,13 @@ void Pace::look(Deadline time, bool somebody_runs, bool has_work) noexcept {
   const bool endless = time - stretch_from_ >= kTicksWhileTalking * tick() && 2 * steady_ < fresh_;
   if (silent || endless) {
     ++round_;
-    fresh_ = extra_ = 0;
+    fresh_ = older_ = extra_ = 0;
     trial_ = Trial::kNone;
     next_look_ = kNever;
     resize(std::max(usual_, has_work ? 2 * limit_ : limit_), time);
     return;
   }
+  write_off_overtaken(time);
   if (time - stretch_from_ >= kLongestSteadyStretch && 2 * steady_ >= fresh_) {
     extra_ = std::max(fresh_ - limit_, 0) + usual_;
     begin_stretch(time);
@@ -116,6 +129,20 @@ void Pace::look(Deadline time, bool somebody_runs, bool has_work) noexcept {
   next_look_ = room() < workers_ ? time + tick() : kNever;
 }
 
+void Pace::write_off_overtaken(Deadline time) noexcept {
+  if (older_ > 0) {
+    if (overtakers_ < kMostOvertakers || time - batch_from_ < kTicksWhileRunning * tick()) return;
+    if (stretch_from_ <= batch_from_)
+      return;  // No task has ended, so the limit is about to double.
+    fresh_ -= older_;
+    first_batch_ = batch_;
+  }
+  ++batch_;
+  batch_from_ = time;
+  older_ = fresh_;
+  overtakers_ = 0;
+}
+
 void Pace::begin_stretch(Deadline time) noexcept {
   ++stretch_;
   stretch_from_ = time;
@@ -129,7 +156,8 @@ void Pace::begin_count(Deadline time) noexcept {
 
 void Pace::judge(double rate, Deadline time, bool has_work) noexcept {
   if (trial_ == Trial::kNone && time < next_trial_) return;
-  if (trial_ == Trial::kUp && rate >= kGainDoubted * rate_to_beat_) {
+  if (trial_ == Trial::kUp) has_doubted_ = !has_doubted_ && rate >= kGainDoubted * rate_to_beat_;
+  if (trial_ == Trial::kUp && has_doubted_) {
     trial_ = Trial::kNone;
     return resize(limit_ / 2, time);
   }

@@ -12,6 +12,8 @@
 // blocked task keeps its place, so a line of sleepers at a fair lock drains and does not form
 // again.
 //
+// A task is also written off, without any doubling, if it stays blocked while later tasks end.
+//
 // Loops, and tasks that keep taking a lock, can make progress for a long time without ending. While
 // most of the fresh ones do, there is only a little more room each second, so that nothing starves.
 //
@@ -38,7 +40,7 @@ class Pace {
     void end_job() noexcept {
       ++jobs_;
       if (round_ == 0) return;
-      has_waited_ = false;
+      has_waited_ = talks_ = false;
       round_ = 0;
       has_ended_one_ = true;
     }
@@ -48,7 +50,9 @@ class Pace {
 
     std::uint64_t round_ = 0;    // Of its job's first wait.
     std::uint64_t stretch_ = 0;  // Of its last steady wait.
+    std::uint64_t batch_ = 0;    // Of its wait.
     bool has_waited_ = false;
+    bool talks_ = false;  // Its job has ended an ordinary wait.
     // Since the pace last collected these, which was in that watch.
     std::uint64_t watch_ = 0;
     std::uint64_t jobs_ = 0;
@@ -80,6 +84,7 @@ class Pace {
 
   std::chrono::nanoseconds tick() const noexcept;
   void resize(int limit, Deadline time) noexcept;
+  void write_off_overtaken(Deadline time) noexcept;
   void begin_stretch(Deadline time) noexcept;
   void begin_count(Deadline time) noexcept;
   void judge(double rate, Deadline time, bool has_work) noexcept;
@@ -104,12 +109,20 @@ class Pace {
   Deadline stretch_from_;
   int steady_ = 0;
 
+  // Waits are in batches, by when they began. Those before the first that counts are written off.
+  std::uint64_t batch_ = 1;
+  std::uint64_t first_batch_ = 1;
+  Deadline batch_from_;
+  int older_ = 0;       // Fresh ones of earlier batches, still blocked.
+  int overtakers_ = 0;  // Of this batch, that have ended.
+
   // What gets done: the jobs that end, and the waits of fresh tasks after their first.
   Deadline counted_from_;
   std::uint64_t count_ = 0;
 
   Trial trial_ = Trial::kNone;
   double rate_to_beat_ = 0;
+  bool has_doubted_ = false;
   Deadline next_trial_;
   std::chrono::milliseconds pause_ = kFirstPause;
 

@@ -1,21 +1,16 @@
 #include "parley/pool/internal/threads.h"
 
-#include <dlfcn.h>
 #include <pthread.h>
 #include <sys/resource.h>
-#include <unwind.h>
 
 #include <algorithm>
 #include <array>
-#include <cstdint>
 #include <cstdio>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/process.h"
-
-#pragma weak dlopen
 
 namespace parley::internal::pooling {
 
@@ -28,20 +23,6 @@ namespace {
 PoolOptions with_stack_size(PoolOptions options) {
   if (options.stack_size == 0) options.stack_size = default_stack_size();
   return options;
-}
-
-// watch_for_exit() takes the loader's lock, which a plug-in's static constructors hold. So a thread
-// must not call it while one of those may wait for that thread.
-bool is_inside_dlopen() noexcept {
-  bool found = false;
-  const auto look = [](_Unwind_Context* frame, void* result) {
-    const auto function = reinterpret_cast<std::uintptr_t>(&dlopen);
-    if (function == 0 || _Unwind_GetRegionStart(frame) != function) return _URC_NO_REASON;
-    *static_cast<bool*>(result) = true;
-    return _URC_END_OF_STACK;
-  };
-  _Unwind_Backtrace(look, &found);
-  return found;
 }
 
 void name_this_thread([[maybe_unused]] const std::string& name, [[maybe_unused]] int index) {

@@ -72,7 +72,7 @@ Job* Worker::search(bool was_recruited) noexcept {
   Job* job = nullptr;
   // A task that respawns itself must shut out neither the queue nor the jobs of a blocked thread.
   if (++jobs_found_ % kJobsPerLookOutside == 0) {
-    if (jobs_found_ / kJobsPerLookOutside % 2 == 0) job = steal_from_any();
+    if (jobs_found_ / kJobsPerLookOutside % 2 == 0) job = steal_from_any(/*only_blocked=*/false);
     if (job == nullptr && !fifo_) job = scheduler_.take_shared();
   }
   if (job == nullptr) job = fifo_ ? tasks_.pop_private() : tasks_.pop();
@@ -105,18 +105,21 @@ Job* Worker::look_a_while() noexcept {
   return job;
 }
 
-// Under kFifo the deques hold the parts of tasks that have begun, and tasks that a sweep took from
-// the front of the queue, so they come first.
+// What has begun comes before what has not. A blocked task is likely to wait for one of its own
+// jobs. Under kFifo the deques hold only parts of tasks, and tasks that a sweep took from the
+// front.
 Job* Worker::find_job() noexcept {
-  Job* job = fifo_ ? nullptr : scheduler_.take_shared();
-  if (job == nullptr) job = steal_from_any();
-  return job == nullptr && fifo_ ? scheduler_.take_shared() : job;
+  Job* job = steal_from_any(/*only_blocked=*/!fifo_);
+  if (job == nullptr) job = scheduler_.take_shared();
+  return job == nullptr && !fifo_ ? steal_from_any(/*only_blocked=*/false) : job;
 }
 
-Job* Worker::steal_from_any() noexcept {
+Job* Worker::steal_from_any(bool only_blocked) noexcept {
   Job* job = nullptr;
-  roster_.sample([&](Entry& victim) {
-    job = static_cast<Worker&>(victim).steal();
+  roster_.sample([&](Entry& entry) {
+    auto& victim = static_cast<Worker&>(entry);
+    // Relaxed: only a hint.
+    if (!only_blocked || victim.blocked_.load(std::memory_order_relaxed)) job = victim.steal();
     return job != nullptr;
   });
   return job;

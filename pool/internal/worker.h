@@ -159,7 +159,7 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   void lower_attention() noexcept;
   bool publish_all() noexcept;
   Job* find_job() noexcept;
-  Job* steal_from_any() noexcept;
+  Job* steal_from_any(bool only_blocked) noexcept;
   Job* look_a_while() noexcept;
   Job* search(bool was_recruited) noexcept;
   void sweep() noexcept;

@@ -6,6 +6,7 @@
 
 #include "parley/base/internal/futex_lock.h"
 #include "parley/pool/internal/roster.h"
+#include "parley/pool/internal/scheduler.h"
 #include "parley/sync/semaphore.h"
 #include "tests/pool/fixture.h"
 #include "tests/support/system_calls.h"
@@ -118,6 +119,26 @@ TEST(Counts, ABurstOfSpareThreadsLeavesCallsCheap) {
   EXPECT_OK(when_all(tasks).wait());
   EXPECT_LE(system_calls().threads_woken - before.threads_woken, 8 * kMany);
   expect_cheap_calls(pool);
+}
+
+TEST(Counts, ForksDoNotKeepAskingASystemThatHasNoThread) {
+  Pool pool = make_pool({.workers = 2}).value();
+  Semaphore gate(0);
+  std::latch begun(1);
+  const Future<void> blocked =
+      pool.async(Check([&] { return begun.count_down(), gate.acquire(); }));
+  begun.wait();
+  const NoThreads no_threads;
+  const Check fork_until_unwanted([&] {
+    auto& crew = internal::pooling::PoolAccess::scheduler(pool)->crew();
+    while (!crew.wants(kTasks)) std::this_thread::yield();
+    EXPECT_EQ(fibonacci(pool, 5), 5);
+    EXPECT_FALSE(crew.wants(internal::pooling::kForks));
+    return absl::OkStatus();
+  });
+  EXPECT_OK(pool.async(fork_until_unwanted).wait());
+  gate.release();
+  EXPECT_OK(blocked.wait());
 }
 
 TEST(CountsDeathTest, AHeavyFenceThatIsSlowIsGivenUp) {

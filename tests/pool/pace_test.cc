@@ -145,6 +145,43 @@ TEST(Pace, OneSteadyTaskDoesNotHoldUpTheRest) {
   EXPECT_GE(tickets.size(), 1000U);
 }
 
+TEST(Pace, IdleTasksDoNotTakeTheRoomOfThoseThatEnd) {
+  Pace pace(8);
+  Deadline time = Deadline() + 1h;
+  std::deque<Pace::Ticket> idle(15);
+  for (Pace::Ticket& ticket : idle) pace.block(ticket, time);
+  Pace::Ticket busy;
+  for (const Deadline end = time + 100ms; time < end && pace.room() < 8; time += 1ms) {
+    pace.block(busy, time);
+    pace.watch(time);
+    if (time >= pace.next_look()) pace.look(time, /*somebody_runs=*/true, /*has_work=*/false);
+    pace.unblock(busy, Pace::Waited::kOrdinary);
+    busy.end_job();
+  }
+  EXPECT_EQ(pace.room(), 16);
+  for (Pace::Ticket& ticket : idle) pace.unblock(ticket, Pace::Waited::kOrdinary);
+  EXPECT_EQ(pace.room(), 16);
+}
+
+TEST(Pace, TasksThatLockAndAlsoTalkShutNobodyOut) {
+  Pace pace(2);
+  Deadline time = Deadline() + 1h;
+  std::deque<Pace::Ticket> tickets;
+  for (const Deadline end = time + 2s; time < end && tickets.size() < 500;) {
+    while (pace.room() > 0) pace.block(tickets.emplace_back(), time);
+    pace.watch(time);
+    time = pace.next_look();
+    for (Pace::Ticket& ticket : tickets) {
+      for (const auto waited : {Pace::Waited::kOrdinary, Pace::Waited::kSteady}) {
+        pace.unblock(ticket, waited);
+        pace.block(ticket, time);
+      }
+    }
+    pace.look(time, /*somebody_runs=*/false, /*has_work=*/true);
+  }
+  EXPECT_GE(tickets.size(), 500U);
+}
+
 TEST(Pace, ABurstIsForgotten) {
   for (const auto pause : {0s, 3s}) {
     Simulation pool;

@@ -12,6 +12,7 @@
 #include "parley/pool/loops.h"
 #include "parley/pool/task_graph.h"
 #include "parley/queues/spsc_queue.h"
+#include "parley/sync/fork_thread.h"
 #include "parley/sync/mutex.h"
 #include "parley/sync/semaphore.h"
 #include "tests/pool/fixture.h"
@@ -73,12 +74,14 @@ TEST_P(PoolTest, AForkedChildIsRefusedByAnInheritedPoolAndCanDestroyIt) {
   EXPECT_OK(pending.wait());
 }
 
+void exit_with_7() { std::exit(7); }  // NOLINT(concurrency-mt-unsafe)
+
 TEST(PoolDeathTest, ExitFromATaskGivesItsStatus) {
   const auto exit_inside = [](bool by_future) {
     static Pool pool = make_pool({.workers = 2}).value();
     static Semaphore never(0);
     static auto ends = make_queue<int>();
-    const Action leave([] { std::exit(7); });  // NOLINT(concurrency-mt-unsafe)
+    const Action leave(exit_with_7);
     pool.spawn(Action([] { never.acquire().IgnoreError(); })).IgnoreError();
     pool.spawn(Action([] { ends.second.recv().IgnoreError(); })).IgnoreError();
     std::this_thread::sleep_for(50ms);
@@ -86,6 +89,34 @@ TEST(PoolDeathTest, ExitFromATaskGivesItsStatus) {
   };
   EXPECT_EXIT(exit_inside(true), testing::ExitedWithCode(7), "");
   EXPECT_EXIT(exit_inside(false), testing::ExitedWithCode(7), "");
+}
+
+TEST(PoolDeathTest, ExitFromAHookOrAThreadThatATaskJoinsGivesItsStatus) {
+  const auto from_hook = [] {
+    static Semaphore made(0);
+    const auto hook = [](int) { made.acquire().IgnoreError(), exit_with_7(); };
+    static const Pool pool = make_pool({.workers = 1, .on_thread_start = hook}).value();
+    made.release();
+    pause();
+  };
+  const auto from_thread = [] {
+    static Pool pool = make_pool({.workers = 1}).value();
+    pool.async(Check([] { return fork_thread(exit_with_7).join(); })).wait().IgnoreError();
+  };
+  EXPECT_EXIT(from_hook(), testing::ExitedWithCode(7), "");
+  EXPECT_EXIT(from_thread(), testing::ExitedWithCode(7), "");
+}
+
+TEST(PoolDeathTest, ExitFromATaskLetsOtherPoolsFinish) {
+  static std::atomic<int> done = 0;
+  const auto slow = [] { std::this_thread::sleep_for(50ms), ++done; };
+  const auto leave = [&] {
+    std::atexit([] { _exit(done == 3 ? 7 : 1); });
+    static Pool other = make_pool({.workers = 1}).value();
+    for (int i = 0; i < 3; ++i) other.spawn(Action(slow)).IgnoreError();
+    make_pool().value().async(Action(exit_with_7)).wait().IgnoreError();
+  };
+  EXPECT_EXIT(leave(), testing::ExitedWithCode(7), "");
 }
 
 TEST(PoolDeathTest, AForkedChildExitsPastStaticsThatItsParentWaitsIn) {

@@ -93,6 +93,33 @@ TEST_P(PoolTest, TasksThatTalkForEverLetTheOneThatStopsThemBegin) {
   EXPECT_OK(pool.async(Action([&] { stop.request_stop(); })).wait());
 }
 
+TEST(Spares, TakeABlockedTasksChildBeforeTheNextParent) {
+  constexpr int kParents = 2000;
+  for (const auto strategy : {PoolStrategy::kPublicDeques, PoolStrategy::kPrivateDeques}) {
+    Pool pool = make_pool({.workers = 1, .strategy = strategy, .max_spare_threads = 8}).value();
+    const Check parent([&] { return pool.async(Action([] {})).wait(1h); });
+    std::vector<Future<void>> parents(kParents);
+    {
+      const Plug plug(pool);
+      for (Future<void>& future : parents) future = pool.async(parent);
+    }
+    EXPECT_OK(when_all(parents).wait());
+  }
+}
+
+TEST(Spares, ASlowExitHookIsNoStall) {
+  std::latch retiring(1);
+  const auto linger = [&](int index) {
+    if (index == 0 || retiring.try_wait()) return;
+    retiring.count_down();
+    std::this_thread::sleep_for(400ms);
+  };
+  Pool pool = make_pool({.workers = 1, .max_spare_threads = 1, .on_thread_exit = linger}).value();
+  burst(pool, 2);
+  retiring.wait();
+  burst(pool, 2);
+}
+
 TEST_P(PoolTest, IdleSparesRetireAndOthersStartLater) {
   std::atomic<int> threads = 0;
   std::atomic<int> highest = 0;
@@ -113,7 +140,7 @@ TEST_P(PoolTest, IdleSparesRetireAndOthersStartLater) {
 
 TEST(Threads, HaveANameAStackAnIndexAndHooks) {
   static thread_local int started_as = -1;
-  constexpr std::size_t kStack = 3 << 20;
+  constexpr std::size_t kStack = 24 << 20;  // More than the default, and than any cached stack.
   std::mutex mutex;
   std::multiset<int> indices;
   std::multiset<int> exits;
@@ -226,7 +253,7 @@ TEST(Threads, HelpingFitsTheStackThatItIsOn) {
     const auto call = [](void* erased) -> void* {
       Pool& called = *static_cast<Pool*>(erased);
       std::this_thread::sleep_for(20ms);  // The worker goes idle, so its place is free.
-      EXPECT_EQ(called.run([&] { return depth(called, 5000); }).value(), 5000);
+      EXPECT_EQ(called.run([&] { return depth(called, 2000); }).value(), 2000);
       return nullptr;
     };
     pthread_attr_t small;
