@@ -117,14 +117,7 @@ void Pace::look(Deadline time, bool somebody_runs, bool has_work) noexcept {
     extra_ = std::max(fresh_ - limit_, 0) + usual_;
     begin_stretch(time);
   }
-  // While tasks that an earlier limit let in are still there, a count says nothing about this one.
-  if (room() < 0) {
-    begin_count(time);
-  } else if (count_ >= kCountsPerTask * static_cast<std::uint64_t>(limit_)) {
-    const std::chrono::duration<double> length = time - counted_from_;
-    judge(static_cast<double>(count_) / length.count(), time, has_work);
-    begin_count(time);
-  }
+  measure(time, has_work);
   // With more room, the next watch begins when that has been filled.
   next_look_ = room() < workers_ ? time + tick() : kNever;
 }
@@ -152,6 +145,33 @@ void Pace::begin_stretch(Deadline time) noexcept {
 void Pace::begin_count(Deadline time) noexcept {
   counted_from_ = time;
   count_ = 0;
+}
+
+// While tasks that an earlier limit let in are still there, a count says nothing about this one.
+// But if they stay, as the parts of a loop do, it is a second and longer try of their number.
+void Pace::measure(Deadline time, bool has_work) noexcept {
+  const bool is_over = room() < 0;
+  if (may_appeal_ && !is_over) {
+    may_appeal_ = false;
+    return begin_count(time);
+  }
+  if (is_over && !may_appeal_) return begin_count(time);
+  const int tasks = is_over ? 2 * fresh_ : limit_;
+  if (count_ < kCountsPerTask * static_cast<std::uint64_t>(tasks)) return;
+  const double rate =
+      static_cast<double>(count_) / std::chrono::duration<double>(time - counted_from_).count();
+  begin_count(time);
+  if (!is_over) {
+    const bool was_raised = trial_ == Trial::kUp;
+    judge(rate, time, has_work);
+    may_appeal_ = was_raised && room() < 0;
+    return;
+  }
+  may_appeal_ = false;
+  if (kLossAllowed * rate < rate_to_beat_) return;
+  trial_ = Trial::kNone;
+  next_trial_ = time;
+  resize(fresh_ - extra_, time);
 }
 
 void Pace::judge(double rate, Deadline time, bool has_work) noexcept {

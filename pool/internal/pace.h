@@ -87,6 +87,7 @@ class Pace {
   void write_off_overtaken(Deadline time) noexcept;
   void begin_stretch(Deadline time) noexcept;
   void begin_count(Deadline time) noexcept;
+  void measure(Deadline time, bool has_work) noexcept;
   void judge(double rate, Deadline time, bool has_work) noexcept;
 
   const int workers_;
@@ -123,6 +124,7 @@ class Pace {
   Trial trial_ = Trial::kNone;
   double rate_to_beat_ = 0;
   bool has_doubted_ = false;
+  bool may_appeal_ = false;
   Deadline next_trial_;
   std::chrono::milliseconds pause_ = kFirstPause;
 

@@ -129,6 +129,13 @@ TEST(Pace, ALoopThatLocksGetsAFewThreadsEachSecond) {
   EXPECT_LE(most, 48);
 }
 
+TEST(Pace, ALoopThatSleepsRecoversFromOneBadCount) {
+  Simulation pool;
+  int waits = 0;
+  const auto sleep = [&](Deadline time) { return time + (++waits > 30 && waits < 40 ? 5ms : 1ms); };
+  EXPECT_GE(pool.run({sleep, false, Pace::Waited::kSteady}, 500ms, 200), 200);
+}
+
 TEST(Pace, OneSteadyTaskDoesNotHoldUpTheRest) {
   Pace pace(2);
   Deadline time = Deadline() + 1h;
