@@ -179,7 +179,7 @@ void Context::switch_to(Context& next) noexcept {
     __tsan_switch_to_fiber(next.tsan_fiber_, 0);
   }
   arrive(jump(registers, this));
-  *errno_ = error;
+  if (*errno_ != error) *errno_ = error;
   state.parker = parker;
 }
 
