@@ -46,7 +46,7 @@ bool Worker::sleep_beside(Worker& thief, const Fork& fork, bool helps) noexcept 
   if (fork.done()) return true;  // If those jobs blocked, the thief may be gone.
   if (!publish_all()) return false;
   const std::uint32_t rings = thief.bell_.fetch_or(kListening, std::memory_order_relaxed);
-  fence_after_update();  // Pairs with Fork::run(), announce() and lower_attention().
+  fence_after_update();  // Pairs with lower_attention(). The rest pairs with begin_join().
   if (helps) roster_.alert(thief);
   crew_.begin_join(*this, thief.bell_);
   if (!fork.done() && !(helps && thief.forks_.has_public())) {

@@ -175,14 +175,16 @@ TEST(Roster, AJoinersAlertHidesNoJobFromASurvey) {
   });
 }
 
+struct Made final : Roster::Entry {
+  Kinds work() const noexcept override { return kinds; }
+  Plain<Kinds> kinds = kTasks;
+};
+
 TEST(Roster, ASampleSeesWholeEntriesWhileTheListGrowsAndShrinks) {
-  struct Made final : Roster::Entry {
-    Kinds work() const noexcept override { return kinds; }
-    Plain<Kinds> kinds = kTasks;
-  };
   verify(seeded(3000), [] {
     Roster roster(/*skip_fences=*/true);
     std::optional<Made> entries[3];
+    Atomic<bool> done{false};  // Relaxed, so that only the roster orders the two.
     parallel(
         [&] {
           for (std::size_t i = 0; i < 3; ++i) {
@@ -190,11 +192,41 @@ TEST(Roster, ASampleSeesWholeEntriesWhileTheListGrowsAndShrinks) {
             roster.list(entries[i].emplace());
           }
           roster.remove(*entries[0]);
+          done.store(true, std::memory_order_relaxed);
         },
         [&] {
-          for (int i = 0; i < 2; ++i) {
-            MODEL_CHECK(
-                !roster.sample([](const Roster::Entry& entry) { return entry.work() == 0; }));
+          const auto is_empty = [](const Roster::Entry& entry) { return entry.work() == 0; };
+          for (; !done.load(std::memory_order_relaxed); internal::spin_hint()) {
+            MODEL_CHECK(!roster.sample(is_empty));
+          }
+        });
+  });
+}
+
+// Each has listed itself, so only the one that moves it shows it to the sample.
+TEST(Roster, ASampleSeesAWholeEntryThatAnotherThreadHasMoved) {
+  verify(seeded(5000), [] {
+    Roster roster(/*skip_fences=*/true);
+    Made first;
+    std::optional<Made> second;
+    Atomic<bool> listed{false};
+    Atomic<bool> done{false};
+    roster.reserve(2);
+    roster.list(first);
+    parallel(
+        [&] {
+          roster.list(second.emplace());
+          listed.store(true, std::memory_order_relaxed);
+        },
+        [&] {
+          while (!listed.load(std::memory_order_relaxed)) internal::spin_hint();
+          choose(2) == 0 ? roster.remove(first) : roster.reserve(4);
+          done.store(true, std::memory_order_relaxed);
+        },
+        [&] {
+          const auto is_empty = [](const Roster::Entry& entry) { return entry.work() == 0; };
+          for (; !done.load(std::memory_order_relaxed); internal::spin_hint()) {
+            MODEL_CHECK(!roster.sample(is_empty));
           }
         });
   });
