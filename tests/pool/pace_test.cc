@@ -132,7 +132,10 @@ TEST(Pace, ALoopThatLocksGetsAFewThreadsEachSecond) {
 TEST(Pace, ALoopThatSleepsRecoversFromOneBadCount) {
   Simulation pool;
   int waits = 0;
-  const auto sleep = [&](Deadline time) { return time + (++waits > 30 && waits < 40 ? 5ms : 1ms); };
+  const auto sleep = [&](Deadline time) {
+    ++waits;
+    return time + (waits > 30 && waits < 40 ? 5ms : 1ms);
+  };
   EXPECT_GE(pool.run({sleep, false, Pace::Waited::kSteady}, 500ms, 200), 200);
 }
 

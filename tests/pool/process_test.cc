@@ -193,7 +193,7 @@ TEST(PoolDeathTest, ADestructorThatIsHeldUpSaysWhy) {
     Pool pool = make_pool({.workers = 1}).value();
     for (int i = 0; i < 2; ++i)
       pool.spawn(Action([&] { gate.acquire().IgnoreError(); })).IgnoreError();
-    pool.spawn(Action([&] { mutex.lock(); })).IgnoreError();
+    pool.spawn(Action([&] { const std::lock_guard guard(mutex); })).IgnoreError();
   };
   EXPECT_EXIT(hang(), testing::ExitedWithCode(0),
               "held up by tasks that wait: 2 for a .*, 1 for a ");
