@@ -13,6 +13,11 @@
 
 #pragma weak dlopen
 
+// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming)
+extern "C" [[gnu::weak]] void __lsan_disable();
+extern "C" [[gnu::weak]] void __lsan_enable();
+// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+
 namespace parley::internal {
 
 struct Abandoned {
@@ -113,7 +118,11 @@ void ThreadExitKey::remove() noexcept {
 
 void watch_for_exit() noexcept {
   if (kModel) return;
+  // The C library's record of it would look leaked in a forked child, which lacks this thread.
+  const bool checks_leaks = &__lsan_disable != nullptr && &__lsan_enable != nullptr;
+  if (checks_leaks) __lsan_disable();
   [[maybe_unused]] thread_local const ExitWatch watch;
+  if (checks_leaks) __lsan_enable();
 }
 
 bool is_inside_dlopen() noexcept { return is_called_from(&dlopen); }

@@ -62,7 +62,7 @@ void exit_under_static_handle() {
     std::exit(7);
   });
   stored.count_down();
-  handle.join().IgnoreError();
+  std::this_thread::sleep_for(std::chrono::hours(1));  // A join would race with its destructor.
 }
 
 TEST(ExitDeathTest, AThreadWithAStaticHandleGivesItsStatus) {
