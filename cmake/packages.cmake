@@ -3,9 +3,9 @@
 parley_package(base
   LINKS absl::cleanup absl::cord absl::function_ref absl::status absl::statusor absl::strings
         absl::time Threads::Threads
-  SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/parking.cc internal/process.cc
-          internal/spinner.cc internal/system_linux.cc internal/system_portable.cc
-          internal/thread.cc status.cc wait.cc)
+  SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/exit.cc internal/parking.cc
+          internal/process.cc internal/spinner.cc internal/system_linux.cc
+          internal/system_portable.cc internal/thread.cc status.cc wait.cc)
 
 parley_package(memory
   LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector

@@ -1,5 +1,8 @@
 #include "parley/fibers/local.h"
 
+#include <cstddef>
+#include <new>
+
 #include "parley/fibers/internal/scheduler.h"
 
 namespace parley::internal::fibers {
@@ -30,17 +33,19 @@ constexpr std::size_t kHiddenKept = 32;
 
 }  // namespace
 
-// It is null again by the time the thread exits, so it need not be destroyed.
-union ThreadBindings {
-  constexpr ThreadBindings() : bindings() {}
-  ~ThreadBindings() {}
-  std::shared_ptr<const Bindings> bindings;
+// The pointer is null again by the time the thread exits, so it need not be destroyed.
+struct PARLEY_SHARED ThreadBindings {
+  using Pointer = std::shared_ptr<const Bindings>;
+
+  Pointer* pointer = nullptr;
+  alignas(Pointer) std::byte room[sizeof(Pointer)] = {};
 };
-inline thread_local ThreadBindings thread_bindings;
 
 std::shared_ptr<const Bindings>& current_bindings() noexcept {
-  Fiber* fiber = Scheduler::running();
-  return fiber != nullptr ? fiber->bindings : thread_bindings.bindings;
+  if (Fiber* fiber = Scheduler::running()) return fiber->bindings;
+  ThreadBindings& own = per_thread<ThreadBindings>();
+  if (own.pointer == nullptr) own.pointer = new (own.room) ThreadBindings::Pointer();
+  return *own.pointer;
 }
 
 std::shared_ptr<const Bindings> bind(const void* key, std::shared_ptr<const void> value) {

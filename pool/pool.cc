@@ -65,7 +65,7 @@ absl::StatusOr<Pool> make_pool(PoolOptions options) {
   internal::count_forks();
   auto* const scheduler = new ThreadedScheduler(std::move(options));
   Pool pool(scheduler);
-  if (!scheduler->open()) {
+  if (!scheduler->crew().open()) {
     return absl::ResourceExhaustedError(
         absl::StrCat("the system could not start ", pool.workers(), " threads for a pool"));
   }

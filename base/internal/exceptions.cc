@@ -20,6 +20,11 @@ void* stop_forced_unwinding() noexcept { return std::exchange(caught_exception()
 
 void unwind_further() { abi::__cxa_rethrow(); }
 
+void resume_forced_unwinding(void* stopped) {
+  caught_exception() = stopped;
+  unwind_further();
+}
+
 void ExitHold::take() {
   if (!exists()) unwind_further();
   per_thread<Holds>().unwinding = stop_forced_unwinding();
@@ -28,8 +33,7 @@ void ExitHold::take() {
 void ExitHold::resume() {
   void* const unwinding = std::exchange(per_thread<Holds>().unwinding, nullptr);
   if (unwinding == nullptr) return;
-  caught_exception() = unwinding;
-  unwind_further();
+  resume_forced_unwinding(unwinding);
 }
 
 }  // namespace parley::internal

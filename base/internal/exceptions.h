@@ -27,11 +27,13 @@ template <typename Action, typename Handle>
 #endif
 }
 
-// These are for such a handler. Once stopped, forced unwinding is over unless an ExitHold resumes
-// it.
+// These are for such a handler.
 bool is_forced_unwinding() noexcept;
 void* stop_forced_unwinding() noexcept;
 [[noreturn]] void unwind_further();
+
+// For later, on any stack of the same thread.
+[[noreturn]] void resume_forced_unwinding(void* stopped);
 
 // The same for exceptions alone. Forced unwinding passes through.
 template <typename Action, typename Recover>

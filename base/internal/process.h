@@ -62,11 +62,6 @@ class Discreet {
   int cancel_state_ = PTHREAD_CANCEL_DISABLE;
 };
 
-// For a thread that is about to run user code under a parker of Parley's. The first call takes the
-// loader's lock, so a plug-in's static constructor must not be waiting for the caller.
-void watch_for_exit() noexcept;
-bool is_inside_dlopen() noexcept;
-
 // For a thread that Parley has started.
 void note_own_thread() noexcept;
 

@@ -1,7 +1,5 @@
 #include "parley/fibers/internal/scheduler.h"
 
-#include <cxxabi.h>
-
 #include <new>
 
 #include "absl/cleanup/cleanup.h"
@@ -22,7 +20,6 @@ constexpr std::size_t kColours = 16;
 
 Scheduler::Scheduler(const parley::fibers::Options& options) noexcept
     : options_(options), stacks_(options.stack_size) {
-  watch_for_exit();
   at_thread_exit<check_none_is_left>();
   per_thread<Here>().scheduler = this;
 }
@@ -45,10 +42,7 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> root, const std::source_lo
   };
   serve();
   std::move(if_unwound).Cancel();
-  if (unwinding_ != nullptr) {
-    *reinterpret_cast<void**>(abi::__cxa_get_globals()) = unwinding_;  // As its handler had it.
-    unwind_further();
-  }
+  if (unwinding_ != nullptr) resume_forced_unwinding(unwinding_);
   return deadlock_;
 }
 

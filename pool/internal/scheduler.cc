@@ -141,7 +141,6 @@ absl::Status Scheduler::run(absl::FunctionRef<void()> body, const Wait& wait) {
       const absl::Cleanup unseat = [this] {
         if (!is_inherited()) crew_.unseat_guest();
       };
-      watch_for_exit();
       guest_.occupy(left, body);
       return absl::OkStatus();
     }

@@ -65,19 +65,7 @@ void Placement::apply() const noexcept {
 }
 
 ThreadedScheduler::ThreadedScheduler(PoolOptions options)
-    : Scheduler(with_stack_size(options)),
-      options_(std::move(options)),
-      watches_for_exit_(!is_inside_dlopen()),
-      yet_to_begin_(size()) {}
-
-bool ThreadedScheduler::open() noexcept {
-  if (!crew().open()) return false;
-  // The caller may load a plug-in next. It does not let its thread's other fibers run meanwhile.
-  Parker* const parker = install_parker(nullptr);
-  have_begun_.await("a pool's threads to start");
-  install_parker(parker);
-  return true;
-}
+    : Scheduler(with_stack_size(options)), options_(std::move(options)) {}
 
 bool ThreadedScheduler::has_threads() {
   const std::lock_guard guard(mutex_);
@@ -111,11 +99,6 @@ void ThreadedScheduler::Hand::live() {
 }
 
 void ThreadedScheduler::begin(int index) noexcept {
-  if (watches_for_exit_) watch_for_exit();
-  // Relaxed: it hands nothing over.
-  if (index < size() && !have_begun_.is_set() &&
-      yet_to_begin_.fetch_sub(1, std::memory_order_relaxed) == 1)
-    have_begun_.set();
   placement_.apply();
   name_this_thread(options_.thread_name, index);
   call(options_.on_thread_start, index);

@@ -6,7 +6,6 @@
 
 #include <sched.h>
 
-#include <atomic>
 #include <csignal>
 #include <cstddef>
 #include <functional>
@@ -14,7 +13,6 @@
 #include <mutex>
 
 #include "parley/base/internal/ending.h"
-#include "parley/base/internal/flag.h"
 #include "parley/base/internal/thread.h"
 #include "parley/pool/internal/scheduler.h"
 #include "parley/pool/pool_options.h"
@@ -43,9 +41,6 @@ class ThreadedScheduler final : public Scheduler {
  public:
   // `options` are valid, and give a number of workers.
   explicit ThreadedScheduler(PoolOptions options);
-
-  // Returns false if the system has too few threads.
-  bool open() noexcept;
 
   bool has_threads();
 
@@ -78,9 +73,6 @@ class ThreadedScheduler final : public Scheduler {
 
   const PoolOptions options_;
   const Placement placement_;
-  const bool watches_for_exit_;
-  std::atomic<int> yet_to_begin_;  // Of the first threads.
-  Flag have_begun_;
 
   std::mutex mutex_;
   std::list<Hand> working_;

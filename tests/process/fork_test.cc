@@ -20,12 +20,15 @@
 #include <vector>
 
 #include "parley/channels/pollable.h"
+#include "parley/fibers/fibers.h"
 #include "parley/maps/hash_map.h"
 #include "parley/memory/hazard_pointer.h"
+#include "parley/pool/pool.h"
 #include "parley/protocols/logging.h"
 #include "parley/protocols/registry.h"
 #include "parley/protocols/session.h"
 #include "parley/sync/fork_thread.h"
+#include "parley/sync/semaphore.h"
 #include "parley/sync/spin_lock.h"
 #include "tests/process/time_limits.h"
 #include "tests/support/threads.h"
@@ -213,5 +216,30 @@ TEST(Unloading, LeavesNothingForALaterExitOrForkToCall) {
   }));
 }
 
+std::function<bool()> under_the_loaders_lock = [] { return true; };
+
+TEST(Loading, AConstructorMayWaitForThreadsThatAreNewToParley) {
+  EXPECT_TRUE(succeeds_in_child([] {
+    Pool older = make_pool({.workers = 1}).value();
+    int calls = 0;
+    under_the_loaders_lock = [&] {
+      Semaphore from_a_spare(0);
+      const auto waiting = older.async([&] { return from_a_spare.acquire(); });
+      EXPECT_TRUE(older.spawn([&] { from_a_spare.release(); }).ok());
+      std::thread([&] { EXPECT_TRUE(fibers::run([&] { ++calls; }).ok()); }).join();
+      std::thread([&] { EXPECT_TRUE(make_pool().value().run([&] { ++calls; }).ok()); }).join();
+      return waiting.wait().ok();
+    };
+    void* const plugin = dlopen("tests/process/plugin.so", RTLD_NOW);
+    ASSERT_NE(plugin, nullptr) << dlerror();
+    EXPECT_EQ(calls, 2);
+    EXPECT_TRUE(reinterpret_cast<bool (*)()>(dlsym(plugin, "use_parley"))());
+  }));
+}
+
 }  // namespace
+
+// The plug-in's static constructor calls it.
+extern "C" bool in_constructor() { return under_the_loaders_lock(); }
+
 }  // namespace parley::test
