@@ -90,7 +90,8 @@ using Atomic = std::atomic<T>;
 template <typename T>
 using Plain = T;
 
-// The calling thread's own T. It is never destroyed, so thread-local destructors may use it.
+// The calling thread's own T. It is never destroyed, so thread-local destructors may use it, and
+// no thread takes the loader's lock to register one.
 template <typename T>
 PARLEY_SHARED T& per_thread() noexcept {
   static_assert(std::is_trivially_destructible_v<T>);
@@ -143,6 +144,9 @@ inline void fence_after_update() noexcept {
   full_fence();
 #endif
 }
+
+// A full_fence() that only has to order two loads, as x86 does anyway.
+inline void fence_between_loads() noexcept { fence_after_update(); }
 
 // Its constructor happens before the callback, and the callback before its destructor.
 template <typename Callback>

@@ -21,6 +21,7 @@
 #ifndef PARLEY_QUEUES_INTERNAL_CHASE_LEV_H_
 #define PARLEY_QUEUES_INTERNAL_CHASE_LEV_H_
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
@@ -31,7 +32,6 @@
 #include <type_traits>
 #include <utility>
 
-#include <algorithm>
 #include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/spin.h"
 #include "parley/memory/internal/pooled.h"
@@ -140,7 +140,7 @@ class ChaseLev {
       // Acquire pairs with revoke(). The fence orders the other loads, and pairs with win().
       const std::uint64_t mode = mode_.load(std::memory_order_acquire);
       Index top = top_.load(std::memory_order_relaxed);
-      full_fence();
+      fence_between_loads();
       if (top >= bottom_.load(std::memory_order_acquire) || !allowed()) return std::nullopt;
       if (mode % kModes != kFenced) {
         revoke(mode);
@@ -256,14 +256,16 @@ class ChaseLev {
   // The rest of a pop, once `bottom` has been lowered to `last`.
   [[gnu::noinline]] std::optional<std::uint64_t> finish_pop(Index last) noexcept {
     std::optional<std::uint64_t> word;
-    if (win(last)) word = own_cell(last).load(std::memory_order_relaxed);
-    if constexpr (!Bounded) tidy(bottom_.load(std::memory_order_relaxed));
+    // Relaxed: `top` only rises, so it may say early that there is nothing.
+    const Index top = top_.load(std::memory_order_relaxed);
+    if (win(top, last)) word = own_cell(last).load(std::memory_order_relaxed);
+    if (!Bounded && (last - top <= sparse_ || own_ring_->earlier != nullptr)) {
+      tidy(bottom_.load(std::memory_order_relaxed));
+    }
     return word;
   }
 
-  bool win(Index last) noexcept {
-    // Relaxed: `top` only rises, so it may say early that there is nothing.
-    Index top = top_.load(std::memory_order_relaxed);
+  bool win(Index top, Index last) noexcept {
     if (top <= last) {
       full_fence();  // Pairs with try_steal().
       top = top_.load(std::memory_order_relaxed);
@@ -313,9 +315,9 @@ class ChaseLev {
   Index top_without_thieves_ = 0;
   unsigned quiet_pops_ = 0;
 
-  // In one line, since a pop and a steal each need both.
+  // Apart, so that a push does not take the line that a thief is about to update.
   alignas(kCacheLine) Atomic<Index> bottom_{0};
-  Atomic<Index> top_{0};
+  alignas(kCacheLine) Atomic<Index> top_{0};
   Atomic<std::uint64_t> mode_{kFenced};
 
   // The thieves' line.

@@ -273,6 +273,9 @@ void full_fence(model::Site site = model::Site::current()) noexcept;
 inline void fence_after_update(model::Site site = model::Site::current()) noexcept {
   full_fence(site);
 }
+inline void fence_between_loads(model::Site site = model::Site::current()) noexcept {
+  full_fence(site);
+}
 bool has_heavy_fence() noexcept;
 inline bool needs_heavy_fence() noexcept { return has_heavy_fence(); }
 
