@@ -1,11 +1,5 @@
 #include "parley/base/cpu.h"
 
-#ifdef __linux__
-#include <dirent.h>
-#include <sched.h>
-#include <unistd.h>
-#endif
-
 #include <algorithm>
 #include <atomic>
 #include <climits>
@@ -68,12 +62,8 @@ int cgroup_cpu_limit(const std::string& membership, const std::string& root) {
 namespace {
 
 // Counts the CPUs of the calling thread, or of every thread.
-int count_cpus([[maybe_unused]] bool of_every_thread) {
+int count_cpus(bool of_every_thread) {
   const Discreet discreet;
-  const auto online = [] {
-    return std::max(static_cast<int>(std::thread::hardware_concurrency()), 1);
-  };
-#ifdef __linux__
   // A guarded static could be half made at a fork. Relaxed: it guards no data.
   static constinit std::atomic<int> known_quota = 0;
   int quota = known_quota.load(std::memory_order_relaxed);
@@ -81,27 +71,11 @@ int count_cpus([[maybe_unused]] bool of_every_thread) {
     quota = cgroup_cpu_limit("/proc/self/cgroup", "/sys/fs/cgroup");
     known_quota.store(quota, std::memory_order_relaxed);
   }
-  cpu_set_t all[8] = {};  // 8,192 CPUs, the most that Linux can be built for.
-  const auto add = [&](pid_t thread) {
-    cpu_set_t mask[8];
-    if (sched_getaffinity(thread, sizeof mask, mask) == 0) CPU_OR_S(sizeof all, all, all, mask);
-    return CPU_COUNT_S(sizeof all, all);
+  const auto most = [&] {
+    return std::clamp(static_cast<int>(std::thread::hardware_concurrency()), 1, quota);
   };
-  int cpus = add(0);
-  const int most = of_every_thread ? std::min(online(), quota) : 0;
-  if (cpus < most) {
-    cpus = add(getpid());
-    if (DIR* const threads = opendir("/proc/self/task")) {
-      // NOLINTNEXTLINE(concurrency-mt-unsafe): the stream is this call's own.
-      for (const dirent* entry = nullptr; cpus < most && (entry = readdir(threads)) != nullptr;) {
-        if (pid_t thread = 0; absl::SimpleAtoi(entry->d_name, &thread)) cpus = add(thread);
-      }
-      closedir(threads);
-    }
-  }
-  if (cpus > 0) return std::min(cpus, quota);
-#endif
-  return online();
+  const int cpus = count_allowed_cpus(of_every_thread ? most() : 0);
+  return cpus > 0 ? std::min(cpus, quota) : most();
 }
 
 }  // namespace

@@ -18,6 +18,10 @@
 #ifndef PARLEY_CHANNELS_POLLABLE_H_
 #define PARLEY_CHANNELS_POLLABLE_H_
 
+#ifdef _WIN32
+#error "parley::Pollable needs POSIX descriptors, which Windows does not have"
+#endif
+
 #include <memory>
 #include <optional>
 #include <type_traits>

@@ -96,7 +96,7 @@ class SharedReceiver {
     return take_slowly(wait);
   }
 
-  [[gnu::noinline]] absl::StatusOr<T> take_slowly(const Wait* wait) const {
+  PARLEY_NOINLINE absl::StatusOr<T> take_slowly(const Wait* wait) const {
     internal::MailboxReceive<T> call(side_);
     if (absl::Status status = call.complete(wait); !status.ok()) return status;
     return call.finish();

@@ -103,7 +103,7 @@ class SharedSender {
   }
 
   template <typename U>
-  [[gnu::noinline]] absl::Status put_slowly(U&& message, const Wait* wait) const {
+  PARLEY_NOINLINE absl::Status put_slowly(U&& message, const Wait* wait) const {
     internal::MailboxSend<T, U> call(side_, std::forward<U>(message));
     absl::Status status = call.complete(wait);
     return status.ok() ? call.finish() : status;

@@ -4,12 +4,13 @@ parley_package(base
   LINKS absl::cleanup absl::cord absl::function_ref absl::status absl::statusor absl::strings
         absl::time Threads::Threads
   SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/exit.cc internal/parking.cc
+          internal/platform_abi.cc internal/platform_posix.cc internal/platform_windows.cc
           internal/process.cc internal/spinner.cc internal/system_linux.cc
-          internal/system_portable.cc internal/thread.cc status.cc wait.cc)
+          internal/system_portable.cc internal/system_windows.cc internal/thread.cc status.cc wait.cc)
 
 parley_package(memory
   LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector
-  SOURCES internal/hazard_slots.cc internal/pages.cc internal/pooled.cc internal/retired.cc
+  SOURCES internal/hazard_slots.cc internal/pooled.cc internal/retired.cc
           internal/retired_values.cc rcfd.cc)
 
 parley_package(queues

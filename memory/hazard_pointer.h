@@ -54,7 +54,7 @@ class HazardObject : public internal::RetirableObject {
   }
 
  private:
-  [[no_unique_address]] Deleter deleter_ = {};
+  PARLEY_NO_UNIQUE_ADDRESS Deleter deleter_ = {};
 };
 
 template <typename T>
@@ -72,7 +72,7 @@ class HazardPointer {
     return *this;
   }
 
-  [[gnu::always_inline]] ~HazardPointer() {
+  PARLEY_ALWAYS_INLINE ~HazardPointer() {
     if (slot_ != nullptr) internal::release_slot(slot_);
   }
 
@@ -80,7 +80,7 @@ class HazardPointer {
 
   // The current value of `source`, which stays valid until the protection is reset.
   template <HazardProtectable T>
-  [[gnu::always_inline]] T* protect(const internal::Atomic<T*>& source) noexcept {
+  PARLEY_ALWAYS_INLINE T* protect(const internal::Atomic<T*>& source) noexcept {
     // Relaxed: a guess, which try_protect() confirms.
     T* object = source.load(std::memory_order_relaxed);
     while (!try_protect(object, source)) continue;
@@ -90,7 +90,7 @@ class HazardPointer {
   // Protects `object` if `source` still holds it. Otherwise protects nothing, sets `object` to the
   // new value and returns false.
   template <HazardProtectable T>
-  [[gnu::always_inline]] bool try_protect(T*& object, const internal::Atomic<T*>& source) noexcept {
+  PARLEY_ALWAYS_INLINE bool try_protect(T*& object, const internal::Atomic<T*>& source) noexcept {
     T* const guess = object;
     reset_protection(guess);
     // Acquire pairs with the store that published the object.
@@ -104,7 +104,7 @@ class HazardPointer {
 
   // Protects `object`, provided that the caller then sees that it has not been retired yet.
   template <HazardProtectable T>
-  [[gnu::always_inline]] void reset_protection(const T* object) noexcept {
+  PARLEY_ALWAYS_INLINE void reset_protection(const T* object) noexcept {
     internal::publish(slot(), object);
   }
 
@@ -116,7 +116,7 @@ class HazardPointer {
  private:
   friend HazardPointer make_hazard_pointer();
 
-  [[gnu::always_inline]] internal::HazardSlot& slot() noexcept {
+  PARLEY_ALWAYS_INLINE internal::HazardSlot& slot() noexcept {
     if (slot_ == nullptr) [[unlikely]] {
       internal::die("this HazardPointer is empty; get one from make_hazard_pointer()");
     }

@@ -1,3 +1,5 @@
+#ifndef _WIN32
+
 #include "parley/memory/rcfd.h"
 
 #include <unistd.h>
@@ -46,3 +48,5 @@ absl::StatusOr<int> Rcfd::remove(const Wait& wait) {
 }
 
 }  // namespace parley
+
+#endif

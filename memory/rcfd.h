@@ -10,6 +10,10 @@
 #ifndef PARLEY_MEMORY_RCFD_H_
 #define PARLEY_MEMORY_RCFD_H_
 
+#ifdef _WIN32
+#error "parley::Rcfd needs POSIX descriptors, which Windows does not have"
+#endif
+
 #include <concepts>
 #include <functional>
 #include <optional>

@@ -92,7 +92,7 @@ class Pool {
   // does.
   template <typename Left, typename Right>
     requires VoidFunction<Left&> && VoidFunction<Right&>
-  [[gnu::always_inline]] absl::Status fork_join(Left&& left, Right&& right) {
+  PARLEY_ALWAYS_INLINE absl::Status fork_join(Left&& left, Right&& right) {
     auto* const worker = internal::pooling::Worker::in(scheduler_);
     if (worker == nullptr) [[unlikely]] {
       return fork_join_outside(left, right);
@@ -175,7 +175,7 @@ class Pool {
                       internal::pooling::TaskHandle input, const std::stop_token& stop);
 
   template <typename Left, typename Right>
-  [[gnu::noinline]] absl::Status fork_join_outside(Left& left, Right& right) {
+  PARLEY_NOINLINE absl::Status fork_join_outside(Left& left, Right& right) {
     return fork_join_erased([&] { left(); }, [&] { right(); });
   }
 

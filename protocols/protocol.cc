@@ -125,7 +125,7 @@ Draft::Draft(bool sends, const std::type_info& type, bool delegates, std::string
 
 Draft::Draft(const Draft& other) : node_(other.node_ ? copy_node(*other.node_) : Hold<Node>()) {}
 
-[[gnu::flatten]] void Draft::require(Hold<const Rule>&& test) {
+PARLEY_FLATTEN void Draft::require(Hold<const Rule>&& test) {
   if (node_) node_->conditions.emplace_back(std::move(test));
 }
 
@@ -165,14 +165,14 @@ Protocol Draft::finish() {
   return finish_node(std::move(node_), sends);
 }
 
-[[gnu::flatten]] Protocol Draft::then(Protocol&& next) && {
+PARLEY_FLATTEN Protocol Draft::then(Protocol&& next) && {
   if (!node_) return {};
   node_->next = std::move(next);
   ProtocolAccess::settle_in(node_->next, !node_->written_by_sender);
   return finish();
 }
 
-[[gnu::flatten]] Protocol Draft::then(Hold<const Continuation>&& continuation) && {
+PARLEY_FLATTEN Protocol Draft::then(Hold<const Continuation>&& continuation) && {
   if (!node_) return {};
   node_->continuation = std::move(continuation);
   return finish();

@@ -103,7 +103,7 @@ class Session {
   // converted if the step is a std::string. An lvalue is copied. The message is consumed if the
   // result is OK or kCancelled. Only a bounded session waits; giving up leaves it at the same step.
   template <typename U>
-  [[gnu::always_inline]] absl::Status send(
+  PARLEY_ALWAYS_INLINE absl::Status send(
       U&& message, const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::send(core_.get(), main_, std::forward<U>(message), /*ahead=*/false, &wait,
@@ -142,7 +142,7 @@ class Session {
   // The next message, which the protocol must say is a T. A call that runs out of `wait` leaves the
   // session at the same step.
   template <Sendable T>
-  [[gnu::always_inline]] absl::StatusOr<T> recv(
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> recv(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::receive<T>(core_.get(), main_, &wait, caller);
@@ -178,7 +178,7 @@ class Session {
   }
 
   // Takes a branch of a proto::choose().
-  [[gnu::always_inline]] absl::Status choose(
+  PARLEY_ALWAYS_INLINE absl::Status choose(
       std::string_view label, const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::choose(core_.get(), main_, label, /*ahead=*/false, &wait, caller);
@@ -203,7 +203,7 @@ class Session {
   }
 
   // The branch of a proto::offer() that the peer took.
-  [[gnu::always_inline]] absl::StatusOr<std::string> offer(
+  PARLEY_ALWAYS_INLINE absl::StatusOr<std::string> offer(
       const Wait& wait = internal::forever(),
       std::source_location caller = std::source_location::current()) {
     return internal::offer(core_.get(), main_, &wait, caller);

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/platform.h"
 
 namespace parley {
 
@@ -71,7 +72,7 @@ struct NoCommit {
 // Consumes the argument of a send that has nowhere to go. An lvalue stays as it is. `commit` runs
 // once nothing can throw, and before the message is destroyed.
 template <typename T, typename U, typename Commit = NoCommit>
-[[gnu::noinline]] void drop_argument(U&& argument, Commit commit = {}) {
+PARLEY_NOINLINE void drop_argument(U&& argument, Commit commit = {}) {
   if constexpr (std::is_lvalue_reference_v<U>) {
     commit();
   } else if constexpr (sizeof(T) > 1024) {

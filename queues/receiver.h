@@ -40,12 +40,12 @@ class Receiver {
 
   // The next message. After the last one, kOutOfRange if the sender closed and kCancelled if it did
   // not, for ever. A call that runs out of `wait` loses nothing.
-  [[gnu::always_inline]] absl::StatusOr<T> recv(const Wait& wait = internal::forever()) {
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> recv(const Wait& wait = internal::forever()) {
     return take(&wait);
   }
 
   // As recv(), but kUnavailable instead of waiting.
-  [[gnu::always_inline]] absl::StatusOr<T> try_recv() { return take(nullptr); }
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> try_recv() { return take(nullptr); }
 
   // The next message, left in the queue. The pointer is valid until it is received or dropped.
   absl::StatusOr<T*> peek(const Wait& wait = internal::forever()) { return look(&wait); }
@@ -112,7 +112,7 @@ class Receiver {
 
   static absl::Status ended() { return internal::ended_handle_error("receiver"); }
 
-  [[gnu::always_inline]] absl::StatusOr<T> take(const Wait* wait) {
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> take(const Wait* wait) {
     internal::SpscCore* core = side_.unbounded;
     if (core == nullptr) [[unlikely]] {
       return take_bounded(side_.bounded, wait);
@@ -123,8 +123,8 @@ class Receiver {
     return internal::SpscSlots<T>::pop(*core);
   }
 
-  [[gnu::noinline]] static absl::StatusOr<T> take_bounded(internal::Credit* credit,
-                                                          const Wait* wait) {
+  PARLEY_NOINLINE static absl::StatusOr<T> take_bounded(internal::Credit* credit,
+                                                        const Wait* wait) {
     if (credit == nullptr) return ended();
     if (!credit->queue->has_message()) {
       if (absl::Status status = credit->queue->await_message(wait); !status.ok()) return status;

@@ -45,10 +45,10 @@ class Sender {
   // Waits while a bounded queue is full. Returns kCancelled, and destroys the message, if the
   // receiver has gone. OK means that it had not gone yet. Any other result leaves the argument
   // alone.
-  [[gnu::always_inline]] absl::Status send(T&& message, const Wait& wait = internal::forever()) {
+  PARLEY_ALWAYS_INLINE absl::Status send(T&& message, const Wait& wait = internal::forever()) {
     return put(std::move(message), &wait);
   }
-  [[gnu::always_inline]] absl::Status send(const T& message, const Wait& wait = internal::forever())
+  PARLEY_ALWAYS_INLINE absl::Status send(const T& message, const Wait& wait = internal::forever())
     requires std::copy_constructible<T>
   {
     return put(message, &wait);
@@ -129,7 +129,7 @@ class Sender {
   static absl::Status ended() { return internal::ended_handle_error("sender"); }
 
   template <typename U>
-  [[gnu::always_inline]] absl::Status put(U&& message, const Wait* wait) {
+  PARLEY_ALWAYS_INLINE absl::Status put(U&& message, const Wait* wait) {
     if (side_.unbounded != nullptr) [[likely]] {
       if (internal::SpscSlots<T>::push(*side_.unbounded, std::forward<U>(message))) [[likely]] {
         return absl::OkStatus();
@@ -143,7 +143,7 @@ class Sender {
   }
 
   template <typename U>
-  [[gnu::noinline]] static bool put_bounded(internal::Credit& credit, U&& message) {
+  PARLEY_NOINLINE static bool put_bounded(internal::Credit& credit, U&& message) {
     credit.spend();
     absl::Cleanup if_it_throws = [&] { credit.refund(); };
     const bool delivered = internal::SpscSlots<T>::push(*credit.queue, std::forward<U>(message));
@@ -153,8 +153,8 @@ class Sender {
 
   // Static, since another fiber may move the sender during the wait.
   template <typename U>
-  [[gnu::noinline]] static absl::Status put_later(internal::Credit& credit, U&& message,
-                                                  const Wait* wait) {
+  PARLEY_NOINLINE static absl::Status put_later(internal::Credit& credit, U&& message,
+                                                const Wait* wait) {
     if (absl::Status status = credit.await_room(wait); !status.ok()) return status;
     internal::SpscCore& core = *credit.queue;
     const internal::SpscCore::Keep keep(core);
@@ -181,7 +181,7 @@ class Sender {
   }
 
   // The destructor of a dropped message may have ended this sender.
-  [[gnu::noinline]] static absl::Status failure(internal::QueueSide side) {
+  PARLEY_NOINLINE static absl::Status failure(internal::QueueSide side) {
     const internal::SpscCore* core = side.core();
     const internal::Ending* ending = core != nullptr ? core->receiver_ending() : nullptr;
     return ending != nullptr ? ending->status() : ended();

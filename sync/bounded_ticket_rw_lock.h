@@ -134,7 +134,7 @@ class ABSL_LOCKABLE BoundedTicketRwLock {
     line_.leave();
   }
 
-  [[gnu::noinline]] void await_fewer_than(std::uint32_t limit) const noexcept {
+  PARLEY_NOINLINE void await_fewer_than(std::uint32_t limit) const noexcept {
     for (internal::SpinWait spin("a reader-writer lock"); readers() >= limit;) spin.pause();
   }
 

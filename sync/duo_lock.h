@@ -111,7 +111,7 @@ class ABSL_LOCKABLE DuoLock {
   };
 
   template <typename Role>
-  [[gnu::noinline]] void await() noexcept {
+  PARLEY_NOINLINE void await() noexcept {
     Role(*this).acquire();
   }
 
@@ -127,7 +127,7 @@ class ABSL_LOCKABLE DuoLock {
   }
 
   // For a reader that holds it already, and so must not go to the line when the door is busy.
-  [[gnu::noinline]] bool join_readers() noexcept {
+  PARLEY_NOINLINE bool join_readers() noexcept {
     door_.lock();
     const bool joined = readers() != 0;
     if (joined) set_readers(readers() + 1);

@@ -117,7 +117,7 @@ class ABSL_LOCKABLE FaaRwLock {
     return false;
   }
 
-  [[gnu::noinline]] void await_readers() const noexcept {
+  PARLEY_NOINLINE void await_readers() const noexcept {
     internal::SpinWait spin("a reader-writer lock");
     // Acquire pairs with unlock_shared(). Readers that lock() did not see have seen the flag.
     while (readers_.load(std::memory_order_acquire) != 0) spin.pause();

@@ -101,7 +101,7 @@ class ABSL_LOCKABLE PetersonLock {
       return false;
     }
 
-    [[gnu::noinline]] void await() const noexcept {
+    PARLEY_NOINLINE void await() const noexcept {
       for (internal::SpinWait spin("a Peterson lock"); !has_turn();) spin.pause();
     }
 

@@ -132,7 +132,7 @@ class ABSL_LOCKABLE TicketRwLock {
     }
   }
 
-  [[gnu::noinline]] void await_slowly(std::uint64_t ticket, std::uint64_t rivals) const noexcept {
+  PARLEY_NOINLINE void await_slowly(std::uint64_t ticket, std::uint64_t rivals) const noexcept {
     internal::SpinWait spin("a reader-writer lock");
     do {
       spin.pause_in_line(left_);

@@ -5,18 +5,13 @@
 #ifndef PARLEY_BASE_INTERNAL_ATOMICS_H_
 #define PARLEY_BASE_INTERNAL_ATOMICS_H_
 
-#include <pthread.h>
-
 #include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <stop_token>
 
-// Marks process-wide or per-thread state that is named in a header. Two shared libraries then get
-// one copy of it, even under -fvisibility=hidden. In a .cc file it is enough that such state is not
-// in an unnamed namespace.
-#define PARLEY_SHARED [[gnu::visibility("default")]]
+#include "parley/base/internal/platform.h"
 
 namespace parley::internal {
 
@@ -57,21 +52,6 @@ class ThreadExitKey {
   std::atomic<std::int64_t> key_ = kNone;
 };
 
-// Starts taking the cache line at `Offset` bytes from `address` away from other cores. It need not
-// be mapped.
-template <std::size_t Offset>
-[[gnu::always_inline]] inline void prefetch_for_write(const std::byte* address) noexcept {
-#ifdef __x86_64__
-  // The built-in would prefetch for reading, unless the user compiles with -mprfchw. The
-  // second form is for -masm=intel.
-  asm volatile("prefetchw {%c1(%0)|[%0+%c1]}" : : "r"(address), "i"(Offset));
-#else
-  // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(address) + Offset),
-                     1);
-#endif
-}
-
 }  // namespace parley::internal
 
 #ifdef PARLEY_MODEL
@@ -95,8 +75,14 @@ using Plain = T;
 template <typename T>
 PARLEY_SHARED T& per_thread() noexcept {
   static_assert(std::is_trivially_destructible_v<T>);
+#ifdef __MINGW32__
+  static_assert(alignof(T) <= kCacheLine);
+  static constinit std::atomic<std::uint32_t> slot = 0;
+  return *static_cast<T*>(thread_storage(slot, sizeof(T), [](void* room) { new (room) T(); }));
+#else
   static thread_local constinit T value;
   return value;
+#endif
 }
 
 // The process's one T, which is never destroyed.
@@ -110,13 +96,13 @@ PARLEY_SHARED T& per_process() noexcept {
 // Each shared library has its own keys. It removes them when it is unloaded, after the destructors
 // of its other statics.
 template <void (*Hook)()>
-struct [[gnu::visibility("hidden")]] ThreadExitHook {
+struct PARLEY_HIDDEN ThreadExitHook {
   struct Remover {
     ~Remover() { key.remove(); }
   };
 
   static inline constinit ThreadExitKey key;
-  [[gnu::init_priority(101)]] static inline Remover remover;
+  PARLEY_MADE_FIRST static inline Remover remover;
 };
 
 // Calls Hook when the calling thread exits, after the destructors of its thread-locals. It may be
@@ -138,7 +124,7 @@ inline void full_fence() noexcept {
 
 // A full_fence() for right after a read-modify-write, which on x86 is one already.
 inline void fence_after_update() noexcept {
-#if defined(__x86_64__) || defined(__i386__)
+#ifdef PARLEY_X86
   std::atomic_signal_fence(std::memory_order_seq_cst);
 #else
   full_fence();
@@ -188,13 +174,7 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept;
 void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group) noexcept;
 
-inline void spin_hint() noexcept {
-#if defined(__x86_64__) || defined(__i386__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  asm volatile("isb");
-#endif
-}
+inline void spin_hint() noexcept { pause_processor(); }
 
 void yield_thread() noexcept;
 

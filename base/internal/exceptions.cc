@@ -1,7 +1,5 @@
 #include "parley/base/internal/exceptions.h"
 
-#include <cxxabi.h>
-
 #include <exception>
 #include <utility>
 
@@ -10,15 +8,17 @@ namespace {
 
 // The Itanium ABI puts it first in a thread's exception state. Leaving a handler destroys what is
 // there, and rethrowing takes it from there.
-void*& caught_exception() noexcept { return *reinterpret_cast<void**>(abi::__cxa_get_globals()); }
+void*& caught_exception() noexcept { return *static_cast<void**>(exception_state()); }
 
 }  // namespace
 
-bool is_forced_unwinding() noexcept { return !std::current_exception(); }
+bool is_forced_unwinding() noexcept {
+  return exception_state() != nullptr && !std::current_exception();
+}
 
 void* stop_forced_unwinding() noexcept { return std::exchange(caught_exception(), nullptr); }
 
-void unwind_further() { abi::__cxa_rethrow(); }
+void unwind_further() { rethrow_caught(); }
 
 void resume_forced_unwinding(void* stopped) {
   caught_exception() = stopped;

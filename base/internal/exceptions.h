@@ -15,7 +15,7 @@ namespace parley::internal {
 // Returns what `action` returns or, if it is unwound, what `handle` returns from inside the
 // handler.
 template <typename Action, typename Handle>
-[[gnu::always_inline]] inline auto catch_all(Action&& action, [[maybe_unused]] Handle&& handle) {
+PARLEY_ALWAYS_INLINE inline auto catch_all(Action&& action, [[maybe_unused]] Handle&& handle) {
 #ifdef __cpp_exceptions
   try {
     return action();
@@ -37,7 +37,7 @@ void* stop_forced_unwinding() noexcept;
 
 // The same for exceptions alone. Forced unwinding passes through.
 template <typename Action, typename Recover>
-[[gnu::always_inline]] inline auto try_or(Action&& action, Recover&& recover) {
+PARLEY_ALWAYS_INLINE inline auto try_or(Action&& action, Recover&& recover) {
   return catch_all(action, [&] {
     if (is_forced_unwinding()) unwind_further();
     return recover();

@@ -2,9 +2,6 @@
 // thread-local would tell too, but the GNU C library registers that under the loader's lock, which
 // a plug-in's constructor holds while it waits for a new thread.
 
-#include <dlfcn.h>
-#include <unwind.h>
-
 #include <array>
 #include <cstdint>
 #include <cstdlib>
@@ -13,12 +10,19 @@
 #include "parley/base/internal/process.h"
 #include "parley/base/internal/stack_state.h"
 
-#if defined(__GLIBC__) && (defined(__x86_64__) || defined(__aarch64__))
+#if __has_include(<unwind.h>)
+#include <unwind.h>
+#define PARLEY_CAN_WALK_THE_STACK
+#endif
+
+#ifdef __GLIBC__
+#include <dlfcn.h>
+#pragma weak dlsym
+#if defined(__x86_64__) || defined(__aarch64__)
 #include <ucontext.h>
 #define PARLEY_CAN_LEAVE_A_HANDLER
 #endif
-
-#pragma weak dlsym
+#endif
 
 namespace parley::internal {
 
@@ -28,12 +32,15 @@ struct OwnThread {
 
 namespace {
 
+#ifdef PARLEY_CAN_WALK_THE_STACK
 // In a program that is not position-independent, &std::exit may be a stub.
 std::uintptr_t exit_in_libc = 0;
 
-[[gnu::constructor(101)]] void find_exit() {
+#ifdef __GLIBC__
+PARLEY_BEFORE_STATICS void find_exit() {
   if (&dlsym != nullptr) exit_in_libc = reinterpret_cast<std::uintptr_t>(dlsym(RTLD_NEXT, "exit"));
 }
+#endif
 
 // Shows `visit` the frames of this stack, innermost first, up to that of exit(). Returns false if
 // that is not among the first few hundred.
@@ -60,6 +67,9 @@ bool walk_to_exit(Visit visit) noexcept {
 bool is_called_from_exit() noexcept {
   return walk_to_exit([](_Unwind_Context*) {});
 }
+#else
+bool is_called_from_exit() noexcept { return false; }
+#endif
 
 bool runs_for_parley() noexcept {
   return per_thread<StackState>().parker != nullptr || per_thread<OwnThread>().is_one;

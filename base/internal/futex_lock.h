@@ -50,11 +50,11 @@ class BasicFutexLock {
     return (state & kReserved) != 0 ? FutexGroup::kSecond : FutexGroup::kFirst;
   }
 
-  [[gnu::always_inline]] static void seal(bool held) noexcept {
+  PARLEY_ALWAYS_INLINE static void seal(bool held) noexcept {
     if (kChecksUserCode && !HolderRunsUserCode) per_thread<StackState>().locks += held ? 1 : -1;
   }
 
-  [[gnu::noinline]] void lock_slowly() noexcept {
+  PARLEY_NOINLINE void lock_slowly() noexcept {
     const bool may_sleep = !HolderRunsUserCode || per_thread<StackState>().parker == nullptr;
     std::uint32_t reserved = 0;  // By this caller.
     int losses = 0;

@@ -19,7 +19,7 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
   BlockingWait(WaitSource& source, const Wait& wait, Deadline due) noexcept
       : WaitLoop(source, &wait == &forever() ? kNever : wait.deadline(), due, wait.stop_token()) {}
 
-  [[gnu::always_inline]] WaitResult run(bool in_turn) {
+  PARLEY_ALWAYS_INLINE WaitResult run(bool in_turn) {
     in_turn_ = in_turn;
     if (has_deferred_jobs()) [[unlikely]] {
       return run_after_jobs();
@@ -35,7 +35,7 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
   static constexpr int kMostLingers = 16;
 
   // What the caller has put off may bring the event, even if there is no time to wait for it.
-  [[gnu::noinline]] WaitResult run_after_jobs() {
+  PARLEY_NOINLINE WaitResult run_after_jobs() {
     occupy();
     run_deferred_jobs();
     advance();
@@ -47,7 +47,7 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
   Waker& waker() noexcept { return *parker_; }
   Deadline time() noexcept { return parker_->time(); }
 
-  [[gnu::always_inline]] bool linger(Deadline until) noexcept {
+  PARLEY_ALWAYS_INLINE bool linger(Deadline until) noexcept {
     if (parker_->takes_turns() || has_deferred_jobs()) occupy();
     run_deferred_jobs();
     const NoUserCode inside;

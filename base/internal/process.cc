@@ -1,7 +1,5 @@
 #include "parley/base/internal/process.h"
 
-#include <pthread.h>
-
 #include <new>
 
 namespace parley::internal {
@@ -19,38 +17,18 @@ void watch_forks() {
     process_state.forks.fetch_add(1, std::memory_order_relaxed);
     process_state.mutex.unlock();
   };
-  if (pthread_atfork(before, in_parent, in_child) != 0) {
+  if (!on_fork(in_child, before, in_parent)) {
     die("there was no memory for a fork handler");
   }
 }
 
 // A handler that is added while another thread forks may miss that fork. And those that the program
 // adds later may use Parley, since they run outside these.
-[[gnu::constructor(101)]] void count_forks_from_the_start() { count_forks(); }
+PARLEY_BEFORE_STATICS void count_forks_from_the_start() { count_forks(); }
 
 }  // namespace
 
-void count_forks() noexcept { pthread_once(&process_state.watching_forks, watch_forks); }
-
-// Acquire and release: the key has been made before another thread uses it.
-void ThreadExitKey::set(void (*hook)(void*)) noexcept {
-  std::int64_t key = key_.load(std::memory_order_acquire);
-  if (key == kNone) {
-    pthread_key_t made{};
-    if (pthread_key_create(&made, hook) != 0) die("out of thread-specific keys");
-    if (key_.compare_exchange_strong(key, made, std::memory_order_acq_rel)) {
-      key = made;
-    } else {
-      pthread_key_delete(made);
-    }
-  }
-  if (key != kRemoved) pthread_setspecific(static_cast<pthread_key_t>(key), this);
-}
-
-void ThreadExitKey::remove() noexcept {
-  const std::int64_t key = key_.exchange(kRemoved, std::memory_order_acquire);
-  if (key >= 0) pthread_key_delete(static_cast<pthread_key_t>(key));
-}
+void count_forks() noexcept { std::call_once(process_state.watching_forks, watch_forks); }
 
 void abandon(const void* object) noexcept {
   static constinit std::atomic<Abandoned*> newest = nullptr;

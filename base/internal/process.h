@@ -3,8 +3,6 @@
 #ifndef PARLEY_BASE_INTERNAL_PROCESS_H_
 #define PARLEY_BASE_INTERNAL_PROCESS_H_
 
-#include <pthread.h>
-
 #include <atomic>
 #include <cerrno>
 #include <cstdint>
@@ -17,7 +15,7 @@ namespace parley::internal {
 // The atomic guards no data, so every access is relaxed.
 struct PARLEY_SHARED ProcessState {
   std::atomic<std::uint8_t> forks = 0;  // Between the first process and this one. It wraps around.
-  pthread_once_t watching_forks = PTHREAD_ONCE_INIT;
+  std::once_flag watching_forks;
   std::mutex mutex;
 };
 
@@ -48,18 +46,18 @@ void count_forks() noexcept;
 // Spans calls of the C library. They then leave errno alone, and are no cancellation points.
 class Discreet {
  public:
-  Discreet() noexcept { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state_); }
+  Discreet() noexcept = default;
   Discreet(const Discreet&) = delete;
   Discreet& operator=(const Discreet&) = delete;
   ~Discreet() {
     // Those of a thread's fibers may end in any order.
-    if (cancel_state_ == PTHREAD_CANCEL_ENABLE) pthread_setcancelstate(cancel_state_, nullptr);
+    if (was_cancellable_) set_cancellable(true);
     errno = error_;
   }
 
  private:
   const int error_ = errno;
-  int cancel_state_ = PTHREAD_CANCEL_DISABLE;
+  const bool was_cancellable_ = set_cancellable(false);
 };
 
 // For a thread that Parley has started.

@@ -50,7 +50,7 @@ inline constexpr std::chrono::microseconds kFirstNap{32};
 inline constexpr std::chrono::microseconds kLongestNap{1024};
 
 // Not in line, so that the loops of lock-free calls stay small.
-[[gnu::noinline]] inline void spin_hints(unsigned count) noexcept {
+PARLEY_NOINLINE inline void spin_hints(unsigned count) noexcept {
   for (; count > 0; --count) spin_hint();
 }
 

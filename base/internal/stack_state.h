@@ -62,18 +62,18 @@ inline constexpr bool kChecksUserCode = true;
 // files which are compiled with and without NDEBUG can be linked together.
 class NoUserCode {
  public:
-  [[gnu::always_inline]] NoUserCode() noexcept {
+  PARLEY_ALWAYS_INLINE NoUserCode() noexcept {
     if (kChecksUserCode) ++per_thread<StackState>().locks;
   }
   NoUserCode(const NoUserCode&) = delete;
   NoUserCode& operator=(const NoUserCode&) = delete;
-  [[gnu::always_inline]] ~NoUserCode() {
+  PARLEY_ALWAYS_INLINE ~NoUserCode() {
     if (kChecksUserCode) --per_thread<StackState>().locks;
   }
 };
 
 // Comes before a user's destructor, callback or coroutine.
-[[gnu::always_inline]] inline void check_user_code_may_run() noexcept {
+PARLEY_ALWAYS_INLINE inline void check_user_code_may_run() noexcept {
   if (kChecksUserCode && per_thread<StackState>().locks > 0) {
     die("a bug in Parley: user code is about to run in a parker, or under an internal lock");
   }

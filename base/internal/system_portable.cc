@@ -1,9 +1,9 @@
-// The seam's system calls from the standard library alone, for systems other than Linux and for
-// builds with -DPARLEY_PORTABLE. There is no heavy fence.
+// The seam's system calls from the standard library alone, for systems other than Linux and
+// Windows, and for builds with -DPARLEY_PORTABLE. There is no heavy fence.
 
 #include "parley/base/internal/atomics.h"
 
-#if (!defined(__linux__) || defined(PARLEY_PORTABLE)) && !defined(PARLEY_MODEL)
+#if (!(defined(__linux__) || defined(_WIN32)) || defined(PARLEY_PORTABLE)) && !defined(PARLEY_MODEL)
 
 #include <array>
 #include <condition_variable>
@@ -29,8 +29,8 @@ SleepBucket& bucket_of(const Atomic<std::uint32_t>* word) {
 }
 
 // The parent's other threads may have held a mutex, or waited on a condition.
-[[gnu::constructor(101)]] void renew_buckets_after_fork() {
-  pthread_atfork(nullptr, nullptr, [] { std::construct_at(&lasting<SleepBuckets>()); });
+PARLEY_BEFORE_STATICS void renew_buckets_after_fork() {
+  on_fork([] { std::construct_at(&lasting<SleepBuckets>()); });
 }
 
 }  // namespace

@@ -3,8 +3,6 @@
 #ifndef PARLEY_BASE_INTERNAL_THREAD_H_
 #define PARLEY_BASE_INTERNAL_THREAD_H_
 
-#include <pthread.h>
-
 #include <cstddef>
 #include <functional>
 #include <optional>
@@ -13,15 +11,8 @@
 
 namespace parley::internal {
 
-struct ThreadSettings {
-  // A thread that the user has not asked for blocks every signal but those of its own faults. The
-  // other kind starts with its maker's mask.
-  bool hidden = true;
-  std::size_t stack_size = 0;  // Or the system's default.
-};
-
 // Unlike std::thread, it allocates nothing and reports failure without an exception.
-class Thread {
+class Thread final : private ThreadBody {
  public:
   Thread() = default;
   Thread(const Thread&) = delete;
@@ -47,10 +38,15 @@ class Thread {
   // For a function that is about to return. It blocks the whole calling thread.
   void reap() noexcept;
 
+  // Nobody will wait for it. This object must outlive it.
+  void detach() noexcept;
+
  private:
   bool launch(void (*body)(void*), void* argument, ThreadSettings settings) noexcept;
+  void run() override;
+  void end() noexcept override;
 
-  std::optional<pthread_t> handle_;
+  std::optional<NativeThread> handle_;
   void (*body_)(void*) = nullptr;
   void* argument_ = nullptr;
   std::optional<Flag> finished_;
@@ -64,8 +60,6 @@ bool thread_has_spare_stack() noexcept;
 
 // The bytes of its thread's own stack that the caller has left, or 0 if it is on another.
 std::size_t thread_stack_left() noexcept;
-
-std::size_t default_stack_size() noexcept;
 
 }  // namespace parley::internal
 

@@ -34,11 +34,11 @@ class WaitLoop : protected Waiting {
  protected:
   // Each returns true if the wait has ended, and throws what an attempt throws, which also ends it.
   // The first is for a caller whose own attempt has just failed.
-  [[gnu::always_inline]] bool begin() {
+  PARLEY_ALWAYS_INLINE bool begin() {
     return (has_limits() && conclude(/*attempted=*/true)) || (wait_once() && advance());
   }
 
-  [[gnu::always_inline]] bool advance() {
+  PARLEY_ALWAYS_INLINE bool advance() {
     do {
       if (armed_) withdraw();
       if (!driver().collect()) return false;
@@ -49,7 +49,7 @@ class WaitLoop : protected Waiting {
   }
 
   // Afterwards `owed_` is final.
-  [[gnu::noinline]] void withdraw() noexcept {
+  PARLEY_NOINLINE void withdraw() noexcept {
     on_stop_.reset();  // This waits for a callback that has started on another thread.
     if (!std::exchange(armed_, false)) return;
     // Relaxed: the callback is over, and a parker cancels on this thread.
@@ -118,10 +118,10 @@ class WaitLoop : protected Waiting {
   }
 
   // Returns false if the driver has left it to a wake-up to go on.
-  [[gnu::always_inline]] bool wait_once() { return driver().linger(until_) || arm_and_sleep(); }
-  [[gnu::noinline]] bool wait_again() { return wait_once(); }
+  PARLEY_ALWAYS_INLINE bool wait_once() { return driver().linger(until_) || arm_and_sleep(); }
+  PARLEY_NOINLINE bool wait_again() { return wait_once(); }
 
-  [[gnu::noinline]] bool arm_and_sleep() {
+  PARLEY_NOINLINE bool arm_and_sleep() {
     occupy();
     armed_ = true;
     source_.arm(driver().waker());
@@ -136,7 +136,7 @@ class WaitLoop : protected Waiting {
 
   // The reasons to give up are read first, so that whatever came before them is seen by the
   // attempt.
-  [[gnu::noinline]] bool conclude(bool attempted) {
+  PARLEY_NOINLINE bool conclude(bool attempted) {
     const Deadline time = until_ != kNever ? driver().time() : Deadline::min();
     if (stop_.stop_requested()) {
       result_ = WaitResult::kAborted;

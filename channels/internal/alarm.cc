@@ -1,7 +1,5 @@
 #include "parley/channels/internal/alarm.h"
 
-#include <pthread.h>
-
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -192,7 +190,7 @@ class AlarmClock {
       if (staff.on_duty != &ringer) ++staff.off_duty;
     }
     if (staff.on_duty == &ringer) staff.on_duty = nullptr;
-    if (exiting_) return static_cast<void>(pthread_detach(pthread_self()));
+    if (exiting_) return ringer.thread.detach();
     earlier.swap(staff.retired);
     staff.retired.splice(staff.retired.end(), staff.ringers, ringer.place);
     if (staff.dismissed) staff.changed.notify_all();
@@ -206,12 +204,12 @@ class AlarmClock {
 
 namespace {
 
-[[gnu::destructor]] void note_finalizing() {
+PARLEY_AT_FINALIZING void note_finalizing() {
   this_library.finalizing.store(true, std::memory_order_relaxed);
 }
 
 // After the destructors of the library's statics.
-[[gnu::destructor(101)]] void close_alarm_clock() {
+PARLEY_AFTER_STATICS void close_alarm_clock() {
   if (!this_library.has_started_ringers.load(std::memory_order_relaxed)) return;
   lasting<AlarmClock>().close(!this_library.exiting.load(std::memory_order_relaxed));
 }

@@ -1,3 +1,5 @@
+#ifndef _WIN32
+
 #include "parley/channels/internal/doorbell.h"
 
 #include <fcntl.h>
@@ -69,3 +71,5 @@ void Bell::silence() const noexcept {
 }
 
 }  // namespace parley::internal
+
+#endif

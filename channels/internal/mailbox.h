@@ -110,7 +110,7 @@ class Mailbox final : public Hub {
   };
 
   template <typename U>
-  [[gnu::always_inline]] void push(U&& message, Ticket& ticket) {
+  PARLEY_ALWAYS_INLINE void push(U&& message, Ticket& ticket) {
     if constexpr (std::same_as<U, T> && !Post::kBoxed) {
       queue_.try_push(message);
     } else {
@@ -124,7 +124,7 @@ class Mailbox final : public Hub {
   // If the oldest receiver is owed, it gets the oldest message, which may be this one. If not, it
   // has been woken early, and the push signals as usual.
   template <typename U>
-  [[gnu::noinline]] void push_or_hand_over(U&& message) {
+  PARLEY_NOINLINE void push_or_hand_over(U&& message) {
     const HoldJobs hold;
     Ticket ticket = {this};
     bool handed = false;
@@ -152,7 +152,7 @@ class Mailbox final : public Hub {
     return count;
   }
 
-  [[gnu::noinline]] void announce_and_trim() noexcept {
+  PARLEY_NOINLINE void announce_and_trim() noexcept {
     std::uint64_t oldest_kept = 0;
     attempt([&] {
       const std::uint64_t back = queue_.back_position();

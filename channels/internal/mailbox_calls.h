@@ -27,7 +27,7 @@ void return_letter(const HubLink& handle,
 // Calls `use` with the message, and a flag to set once it has moved from it. If it throws before
 // that, the letter goes back.
 template <typename T, typename Use>
-[[gnu::always_inline]] inline decltype(auto) open_letter(
+PARLEY_ALWAYS_INLINE inline decltype(auto) open_letter(
     const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter, Use use) {
   bool used = false;
   const absl::Cleanup finish = [&] { used ? letter.reset() : return_letter<T>(handle, letter); };
@@ -37,7 +37,7 @@ template <typename T, typename Use>
 }
 
 template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> open_letter(
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> open_letter(
     const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter) {
   return open_letter<T>(handle, letter, [](T& message, bool& used) {
     absl::StatusOr<T> result(absl::in_place, std::move(message));

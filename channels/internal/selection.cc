@@ -13,8 +13,8 @@ namespace parley::internal {
 
 // A `time` of kNever has not been read. With `takes_turns`, it stops at an arm that must wait its
 // turn.
-[[gnu::always_inline]] inline Selection::Round Selection::attempt_each(Deadline time,
-                                                                       bool takes_turns) {
+PARLEY_ALWAYS_INLINE inline Selection::Round Selection::attempt_each(Deadline time,
+                                                                     bool takes_turns) {
   check_vacant();
   if (has_dormant_timers_) wake_timers(time != kNever ? time : parker_time());
   const std::span<Candidate> arms = candidates();
@@ -111,7 +111,7 @@ bool Selection::attempt_until_sure() {
   return false;
 }
 
-[[gnu::always_inline]] inline Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
+PARLEY_ALWAYS_INLINE inline Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
   const Candidate winner = winner_;
   if (winner.arm == nullptr) return absl::FailedPreconditionError("this select has no enabled arm");
   fire(winner, hold);

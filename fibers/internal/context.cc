@@ -1,7 +1,5 @@
 #include "parley/fibers/internal/context.h"
 
-#include <cxxabi.h>
-
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
@@ -83,22 +81,22 @@ parley_enter_by_jump:
                : "i"(kProtectsControlFlow));
 }
 
-[[gnu::always_inline]] inline transfer_t jump(fcontext_t to, void* data) {
+PARLEY_ALWAYS_INLINE inline transfer_t jump(fcontext_t to, void* data) {
   return parley_enter_by_jump(to, data, jump_fcontext);
 }
 #else
-[[gnu::always_inline]] inline transfer_t jump(fcontext_t to, void* data) {
+PARLEY_ALWAYS_INLINE inline transfer_t jump(fcontext_t to, void* data) {
   return jump_fcontext(to, data);
 }
 #endif
 
 // Whether it has nothing but a parker, as most stacks do when they suspend. Padding can only make
 // the answer no.
-[[gnu::always_inline]] inline bool is_blank(const StackState& state) noexcept {
+PARLEY_ALWAYS_INLINE inline bool is_blank(const StackState& state) noexcept {
   static_assert(offsetof(StackState, parker) == 0);
   const auto* bytes = reinterpret_cast<const std::byte*>(&state);
   std::uintptr_t any = 0;
-#pragma GCC unroll 16
+  PARLEY_UNROLL(16)
   for (std::size_t offset = sizeof any; offset < sizeof state; offset += sizeof any) {
     std::uintptr_t word = 0;
     std::memcpy(&word, bytes + offset, sizeof word);
@@ -119,7 +117,7 @@ bool has_asan() { return __sanitizer_start_switch_fiber != nullptr; }
 
 }  // namespace
 
-Context::Context() noexcept : exceptions_(abi::__cxa_get_globals()), errno_(&errno) {
+Context::Context() noexcept : exceptions_(exception_state()), errno_(&errno) {
   if (__tsan_get_current_fiber != nullptr) tsan_fiber_ = __tsan_get_current_fiber();
   join_the_living();
 }
@@ -147,7 +145,7 @@ Context::~Context() {
   if (has_asan()) __asan_unpoison_memory_region(stack_, size_);
 }
 
-[[gnu::always_inline]] inline void Context::arrive(Transfer from) noexcept {
+PARLEY_ALWAYS_INLINE inline void Context::arrive(Transfer from) noexcept {
   auto* previous = static_cast<Context*>(from.data);
   previous->registers_ = from.fctx;
   if (has_asan()) [[unlikely]] {
@@ -183,7 +181,7 @@ void Context::switch_to(Context& next) noexcept {
   state.parker = parker;
 }
 
-[[gnu::noinline]] void Context::switch_with_state(Context& next) noexcept {
+PARLEY_NOINLINE void Context::switch_with_state(Context& next) noexcept {
   StackState& state = per_thread<StackState>();
   const StackState saved = state;
   const Exceptions exceptions = std::exchange(*static_cast<Exceptions*>(exceptions_), {});

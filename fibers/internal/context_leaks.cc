@@ -1,9 +1,6 @@
 // LeakSanitizer looks for pointers only on the stack that each thread is running on. So at exit,
 // before it does, it is told of everything that the other contexts point to.
 
-#include <cxxabi.h>
-#include <pthread.h>
-
 #include <cstddef>
 #include <cstdlib>
 
@@ -41,13 +38,13 @@ namespace {
 
 // Those of all threads, under lock_process(). It is made only in a program that has LeakSanitizer.
 struct Living {
-  [[gnu::cold]] static void add(Context& context) {
+  PARLEY_COLD static void add(Context& context) {
     auto& all = lasting<Living>().all;
     const auto lock = lock_process();
     all.push_back(context);
   }
 
-  [[gnu::cold]] static void remove(Context& context) {
+  PARLEY_COLD static void remove(Context& context) {
     auto& all = lasting<Living>().all;
     const auto lock = lock_process();
     all.erase(all.iterator_to(context));
@@ -71,7 +68,7 @@ struct Living {
 
   // A child may use their stacks again.
   void forget_other_threads() {
-    const void* own = abi::__cxa_get_globals();
+    const void* own = exception_state();
     all.remove_if([&](const Context& context) { return context.exceptions_ != own; });
   }
 
@@ -86,7 +83,7 @@ namespace {
   if (__lsan_ignore_object == nullptr) return;
   lasting<Living>();
   std::atexit([] { lasting<Living>().keep_all_reachable(); });
-  pthread_atfork(nullptr, nullptr, [] { lasting<Living>().forget_other_threads(); });
+  on_fork([] { lasting<Living>().forget_other_threads(); });
 }
 
 }  // namespace

@@ -41,7 +41,7 @@ bool Fiber::linger(Waiting& event, Deadline /*limit*/, const std::stop_token& st
 }
 
 // A request from another thread is as good as one that comes a moment later.
-[[gnu::noinline]] void Fiber::yield_watching(Waiting& event, const std::stop_token& stop) noexcept {
+PARLEY_NOINLINE void Fiber::yield_watching(Waiting& event, const std::stop_token& stop) noexcept {
   const std::stop_callback on_stop(stop, [&] {
     if (Scheduler::here() == &scheduler) event.cancel();
   });

@@ -30,7 +30,7 @@ Scheduler::~Scheduler() { per_thread<Here>().scheduler = nullptr; }
 void Scheduler::check_none_is_left() noexcept {
   if (here() == nullptr) return;
   die("a thread ended inside fibers::run() without unwinding it: pthread_exit() and "
-      "pthread_cancel() need Parley to be built with exceptions");
+      "pthread_cancel() need exceptions and the GNU C library");
 }
 
 absl::Status Scheduler::run(absl::FunctionRef<void()> root, const std::source_location& origin) {
@@ -141,7 +141,7 @@ void Scheduler::let_stopper_run() noexcept {
   }
 }
 
-[[gnu::always_inline]] inline Fiber* Scheduler::take_ready() noexcept {
+PARLEY_ALWAYS_INLINE inline Fiber* Scheduler::take_ready() noexcept {
   if (inbox_.ready()) [[unlikely]] {
     collect_wake_ups();
   }
@@ -154,12 +154,12 @@ void Scheduler::let_stopper_run() noexcept {
 }
 
 // Null is the thread's own stack.
-[[gnu::always_inline]] inline Context& Scheduler::enter(Fiber* fiber) noexcept {
+PARLEY_ALWAYS_INLINE inline Context& Scheduler::enter(Fiber* fiber) noexcept {
   running_ = fiber;
   return fiber != nullptr ? *fiber : thread_;
 }
 
-[[gnu::always_inline]] inline void Scheduler::switch_to(Fiber* fiber) noexcept {
+PARLEY_ALWAYS_INLINE inline void Scheduler::switch_to(Fiber* fiber) noexcept {
   Context& own = running_ != nullptr ? *running_ : thread_;
   own.switch_to(enter(fiber));
   bury();

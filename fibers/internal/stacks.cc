@@ -59,7 +59,7 @@ void Stacks::give_back(std::byte* stack) noexcept {
   ++spare_count_;
 }
 
-[[gnu::noinline]] std::byte* Stacks::take_vacant() noexcept {
+PARLEY_NOINLINE std::byte* Stacks::take_vacant() noexcept {
   const Discreet discreet;
   const bool has_room = !slabs_.empty() && slabs_.front().taken < slabs_.front().slots;
   if (!has_room && !add_slab()) return nullptr;

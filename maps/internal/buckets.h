@@ -35,7 +35,6 @@
 
 #include "parley/maps/internal/link.h"
 #include "parley/memory/hazard_pointer.h"
-#include "parley/memory/internal/pages.h"
 
 namespace parley::internal {
 
@@ -76,7 +75,7 @@ class Buckets {
 
   // Until `hazard` changes, no bucket that the caller finds from now on is zeroed, and none that it
   // has from home_of() is closed.
-  [[gnu::always_inline]] void enter(HazardPointer& hazard) const noexcept { hazard.protect(era_); }
+  PARLEY_ALWAYS_INLINE void enter(HazardPointer& hazard) const noexcept { hazard.protect(era_); }
 
   static bool is_open(LinkWord word) noexcept { return word != 0 && !is_marked(word); }
 
@@ -109,7 +108,7 @@ class Buckets {
 
   // Doubles until there are kPerEntry buckets for each entry. Without memory, or in the middle of
   // shrinking, chains just get longer.
-  [[gnu::noinline]] void grow_for(std::size_t entries) noexcept {
+  PARLEY_NOINLINE void grow_for(std::size_t entries) noexcept {
     // Relaxed: only a level that this thread adds is used here.
     LinkWord mask = mask_.load(std::memory_order_relaxed);
     while ((mask & kShrinking) == 0 && is_too_small(mask, entries)) {

@@ -62,7 +62,7 @@ class HashCore {
     }
 
     Link next{0};
-    [[no_unique_address]] std::conditional_t<kRehashes, NoOrder, LinkWord> saved_order = {};
+    PARLEY_NO_UNIQUE_ADDRESS std::conditional_t<kRehashes, NoOrder, LinkWord> saved_order = {};
     K key;
     V value;
   };
@@ -75,19 +75,19 @@ class HashCore {
 
   class Cursor {
    public:
-    [[gnu::always_inline]] explicit Cursor(const HashCore& core) : core_(core) {}
+    PARLEY_ALWAYS_INLINE explicit Cursor(const HashCore& core) : core_(core) {}
 
     // A cursor that waits for user code leaves the table, so that it can shrink. It keeps the entry
     // that it has found, and nothing else of its place.
     void leave_table() noexcept { behind_.reset_protection(); }
 
     template <typename Q>
-    [[gnu::always_inline]] const Entry* seek(const Q& key) {
+    PARLEY_ALWAYS_INLINE const Entry* seek(const Q& key) {
       return seek(key, Buckets::order_of(core_.hash_(key)));
     }
 
     template <typename Q>
-    [[gnu::always_inline]] const Entry* seek(const Q& key, LinkWord order) {
+    PARLEY_ALWAYS_INLINE const Entry* seek(const Q& key, LinkWord order) {
       order_ = order;
       const auto matches = [&](const Entry& entry) { return core_.holds(entry, key, order_); };
       while (!walk(start_for(order_), order_, matches)) continue;
@@ -120,7 +120,7 @@ class HashCore {
     static constexpr auto kNone = [](const Entry& /*entry*/) { return false; };
     static constexpr auto kAny = [](const Entry& /*entry*/) { return true; };
 
-    [[gnu::always_inline]] Link& start_for(LinkWord order) {
+    PARLEY_ALWAYS_INLINE Link& start_for(LinkWord order) {
       core_.buckets_.enter(behind_);
       return core_.start_for(order);
     }
@@ -128,7 +128,7 @@ class HashCore {
     // Goes to the first entry that it accepts, or else to the first link that leads past `limit`.
     // Returns false if the entry or bucket that it stands on has been removed.
     template <typename Accept>
-    [[gnu::always_inline]] bool walk(Link& start, LinkWord limit, const Accept& accept) {
+    PARLEY_ALWAYS_INLINE bool walk(Link& start, LinkWord limit, const Accept& accept) {
       found_ = nullptr;
       for (link_ = &start;;) {
         word_ = follow(*link_);
@@ -160,7 +160,7 @@ class HashCore {
       }
     }
 
-    [[gnu::always_inline]] void pass_bucket() noexcept {
+    PARLEY_ALWAYS_INLINE void pass_bucket() noexcept {
       core_.buckets_.enter(here_);
       if (follow(*link_) != word_) return;
       Link& bucket = core_.buckets_.link_of(word_ & ~Buckets::kToBucket);
@@ -219,7 +219,7 @@ class HashCore {
 
   // Most searches end at the bucket or at its first entry, and need no Cursor.
   template <typename Q, typename Use>
-  [[gnu::always_inline]] auto look_up(const Q& key, const Use& use) const {
+  PARLEY_ALWAYS_INLINE auto look_up(const Q& key, const Use& use) const {
     const LinkWord order = Buckets::order_of(hash_(key));
     const Link& link = buckets_.link_of(buckets_.home_of(order));
     const LinkWord word = follow(link);
@@ -244,7 +244,7 @@ class HashCore {
     buckets_.grow_for(entries);
   }
 
-  [[gnu::noinline]] void shrink_for(std::size_t entries) const noexcept {
+  PARLEY_NOINLINE void shrink_for(std::size_t entries) const noexcept {
     buckets_.shrink_for(entries, [&] { return attempt([&] { walk_all(); }); });
   }
 
@@ -306,19 +306,19 @@ class HashCore {
   }
 
   template <typename Q>
-  [[gnu::always_inline]] bool holds(const Entry& entry, const Q& key, LinkWord order) const {
+  PARLEY_ALWAYS_INLINE bool holds(const Entry& entry, const Q& key, LinkWord order) const {
     return (kRehashes || entry.order() == order) && equal_(entry.key, key);
   }
 
   template <typename Q, typename Use>
-  [[gnu::noinline]] auto look_further(const Q& key, LinkWord order, const Use& use) const {
+  PARLEY_NOINLINE auto look_further(const Q& key, LinkWord order, const Use& use) const {
     Cursor cursor(*this);
     const Entry* entry = cursor.seek(key, order);
     cursor.leave_table();
     return use(entry);
   }
 
-  [[gnu::always_inline]] Link& start_for(LinkWord order) const {
+  PARLEY_ALWAYS_INLINE Link& start_for(LinkWord order) const {
     const LinkWord bucket = buckets_.home_of(order);
     Link& link = buckets_.link_of(bucket);
     if (!Buckets::is_open(follow(link))) [[unlikely]] {
@@ -335,7 +335,7 @@ class HashCore {
 
   // Returns the bucket's link, or an ancestor's if another thread is still linking it. The caller
   // stays in its era throughout.
-  [[gnu::noinline]] Link& link_bucket(LinkWord bucket) const {
+  PARLEY_NOINLINE Link& link_bucket(LinkWord bucket) const {
     Link& link = buckets_.link_of(bucket);
     if (Buckets::is_open(follow(link))) return link;
     Link& parent = link_bucket(Buckets::parent_of(bucket));
@@ -350,8 +350,8 @@ class HashCore {
   }
 
   mutable Buckets buckets_;
-  [[no_unique_address]] Hash hash_;
-  [[no_unique_address]] Equal equal_;
+  PARLEY_NO_UNIQUE_ADDRESS Hash hash_;
+  PARLEY_NO_UNIQUE_ADDRESS Equal equal_;
 };
 
 }  // namespace parley::internal

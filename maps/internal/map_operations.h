@@ -171,10 +171,10 @@ class MapOperations {
   // The first local of a call, so that retired entries are destroyed after all else has ended.
   class Call {
    public:
-    [[gnu::always_inline]] explicit Call(const Core& core) noexcept : core_(core) {}
+    PARLEY_ALWAYS_INLINE explicit Call(const Core& core) noexcept : core_(core) {}
     Call(const Call&) = delete;
     Call& operator=(const Call&) = delete;
-    [[gnu::always_inline]] ~Call() {
+    PARLEY_ALWAYS_INLINE ~Call() {
       if constexpr (kRetires) core_.retired.sweep_if_due();
     }
 
@@ -223,12 +223,12 @@ class MapOperations {
   static constexpr std::size_t kResizePeriod = kModel ? 1 : 128;
 
   template <typename Key, typename Value>
-  [[gnu::always_inline]] Owned make_entry(Key&& key, Value&& value) {
+  PARLEY_ALWAYS_INLINE Owned make_entry(Key&& key, Value&& value) {
     if constexpr (kRetires) core_.retired.prepare();
     return Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
   }
 
-  [[gnu::always_inline]] bool try_insert(Cursor& cursor, Owned& fresh) noexcept {
+  PARLEY_ALWAYS_INLINE bool try_insert(Cursor& cursor, Owned& fresh) noexcept {
     if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
     [[maybe_unused]] const std::size_t added = count_.add();
     if constexpr (kHasTable) {

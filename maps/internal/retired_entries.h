@@ -29,7 +29,7 @@ class RetiredEntries {
   }
 
   // The map may be gone when this returns.
-  [[gnu::always_inline]] void sweep_if_due() const noexcept {
+  PARLEY_ALWAYS_INLINE void sweep_if_due() const noexcept {
     if (RetiredValues* retired = values()) retired->sweep_if_due();
   }
 
@@ -54,11 +54,11 @@ class RetiredEntries {
   static void destroy(Retirable* entry) noexcept { Destroy()(static_cast<Entry*>(entry)); }
 
   // Acquire pairs with create().
-  [[gnu::always_inline]] RetiredValues* values() const noexcept {
+  PARLEY_ALWAYS_INLINE RetiredValues* values() const noexcept {
     return kAsNodes ? nullptr : values_.load(std::memory_order_acquire);
   }
 
-  [[gnu::noinline]] void create() {
+  PARLEY_NOINLINE void create() {
     RetiredValues* fresh = RetiredValues::create(sizeof(Entry), destroy);
     RetiredValues* none = nullptr;
     // Release pairs with values().

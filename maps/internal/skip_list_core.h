@@ -37,10 +37,10 @@ class SkipListCore {
 
   class Cursor {
    public:
-    [[gnu::always_inline]] explicit Cursor(const SkipListCore& core) : core_(core) {}
+    PARLEY_ALWAYS_INLINE explicit Cursor(const SkipListCore& core) : core_(core) {}
 
     template <typename Q>
-    [[gnu::always_inline]] const Entry* seek(const Q& key) {
+    PARLEY_ALWAYS_INLINE const Entry* seek(const Q& key) {
       descend(0, core_.before(key));
       return here_ != nullptr && !core_.less_(key, here_->key) ? here_ : nullptr;
     }
@@ -69,7 +69,7 @@ class SkipListCore {
     // Goes along one level to the first entry that is not `before`. Returns false if the entry that
     // it stands on has been removed.
     template <typename Before>
-    [[gnu::always_inline]] bool walk(unsigned level, const Before& before) {
+    PARLEY_ALWAYS_INLINE bool walk(unsigned level, const Before& before) {
       for (;;) {
         const LinkWord word = follow(links_[level]);
         if (is_marked(word)) [[unlikely]] {
@@ -96,7 +96,7 @@ class SkipListCore {
     }
 
     template <typename Before>
-    [[gnu::always_inline]] void descend(unsigned bottom, const Before& before) {
+    PARLEY_ALWAYS_INLINE void descend(unsigned bottom, const Before& before) {
       for (;;) {
         links_ = core_.head_;
         // Relaxed: any height gives the right answer, and that of a tower in hand is visible.
@@ -206,7 +206,7 @@ class SkipListCore {
 
   // This and unlink() come after the operation has taken effect, so they must not throw. If the
   // comparator does, the tower stays lower, or waits for another search to unlink it.
-  [[gnu::noinline]] void link_upper_levels(Entry& tower) const noexcept {
+  PARLEY_NOINLINE void link_upper_levels(Entry& tower) const noexcept {
     unsigned level = 1;
     attempt([&] {
       Cursor cursor(*this);
@@ -224,7 +224,7 @@ class SkipListCore {
     if (is_marked(tower.links()[0].fetch_or(0, std::memory_order_release))) unlink(tower);
   }
 
-  [[gnu::noinline]] void unlink(Entry& tower) const noexcept {
+  PARLEY_NOINLINE void unlink(Entry& tower) const noexcept {
     follow(tower.links()[0]);  // Brings the marks of the remover and the links of the inserter.
     attempt([&] { Cursor(*this).descend(0, before(tower.key)); });
   }
@@ -232,7 +232,7 @@ class SkipListCore {
   // Searches change these too, when they unlink what has been removed.
   mutable Link head_[kTallestTower];
   mutable Atomic<unsigned> height_{1};
-  [[no_unique_address]] Less less_;
+  PARLEY_NO_UNIQUE_ADDRESS Less less_;
 };
 
 }  // namespace parley::internal

@@ -139,7 +139,7 @@ class SortedListCore {
   }
 
   mutable LockedLink head_;
-  [[no_unique_address]] Less less_;
+  PARLEY_NO_UNIQUE_ADDRESS Less less_;
 };
 
 }  // namespace parley::internal

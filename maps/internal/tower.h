@@ -61,8 +61,8 @@ class Tower : public Retirable {
   Link* links() noexcept { return reinterpret_cast<Link*>(this + 1); }
 
   // The word need not lead to a live tower.
-  [[gnu::always_inline]] static void prefetch(LinkWord word) noexcept {
-    __builtin_prefetch(entry_at<Link>(word + sizeof(Tower)));
+  PARLEY_ALWAYS_INLINE static void prefetch(LinkWord word) noexcept {
+    prefetch(entry_at<Link>(word + sizeof(Tower)));
   }
 
   // Says that so many levels have been unlinked, or will never be linked. Returns true for the

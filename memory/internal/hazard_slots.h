@@ -87,7 +87,7 @@ struct PARLEY_SHARED IdleSlots {
 // Arranges that the thread's exit gives back its idle slots and passes on its garbage.
 void watch_thread() noexcept;
 
-[[gnu::always_inline]] inline void publish(HazardSlot& slot, const Retirable* object) noexcept {
+PARLEY_ALWAYS_INLINE inline void publish(HazardSlot& slot, const Retirable* object) noexcept {
   // Release pairs with the reclaimer's load: the reader has finished with the previous object.
   slot.object.store(object, std::memory_order_release);
   // Either fence pairs with those of the reclaimer.
@@ -97,12 +97,12 @@ void watch_thread() noexcept;
   }
 }
 
-[[gnu::always_inline]] inline void clear(HazardSlot& slot) noexcept {
+PARLEY_ALWAYS_INLINE inline void clear(HazardSlot& slot) noexcept {
   // As in publish().
   slot.object.store(nullptr, std::memory_order_release);
 }
 
-[[gnu::always_inline]] inline HazardSlot* acquire_slot() {
+PARLEY_ALWAYS_INLINE inline HazardSlot* acquire_slot() {
   IdleSlots& idle = per_thread<IdleSlots>();
   HazardSlot* slot = idle.first;
   if (slot == nullptr) [[unlikely]] {
@@ -113,7 +113,7 @@ void watch_thread() noexcept;
   return slot;
 }
 
-[[gnu::always_inline]] inline void release_slot(HazardSlot* slot) noexcept {
+PARLEY_ALWAYS_INLINE inline void release_slot(HazardSlot* slot) noexcept {
   clear(*slot);
   IdleSlots& idle = per_thread<IdleSlots>();
   if (idle.count == IdleSlots::kMost) [[unlikely]] {

@@ -13,7 +13,7 @@ namespace parley::internal {
 
 class PARLEY_SHARED BlockCache {
  public:
-  [[gnu::always_inline]] static void* allocate(std::size_t size) {
+  PARLEY_ALWAYS_INLINE static void* allocate(std::size_t size) {
     if (size > kLargest) return ::operator new(size);
     BlockCache& cache = per_thread<BlockCache>();
     Block*& first = cache.lists_[class_of(size)];
@@ -25,7 +25,7 @@ class PARLEY_SHARED BlockCache {
   }
 
   // `size` is what was asked of allocate().
-  [[gnu::always_inline]] static void free(void* memory, std::size_t size) noexcept {
+  PARLEY_ALWAYS_INLINE static void free(void* memory, std::size_t size) noexcept {
     if (size > kLargest) return ::operator delete(memory);
     BlockCache& cache = per_thread<BlockCache>();
     if (cache.room_ < size_of(class_of(size)) && !cache.open()) return ::operator delete(memory);

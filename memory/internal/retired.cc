@@ -28,7 +28,7 @@ struct Domain {
 struct Garbage {
   struct Batch {
     // Returns whether it is full.
-    [[gnu::always_inline]] bool add(Retirable& object, std::size_t size) noexcept {
+    PARLEY_ALWAYS_INLINE bool add(Retirable& object, std::size_t size) noexcept {
       if (!per_thread<IdleSlots>().watched) watch_thread();
       retired.add(object);
       return is_full_batch(++count, bytes += size);
@@ -95,7 +95,7 @@ std::uint64_t fence_and_count() noexcept {
   return number;
 }
 
-[[gnu::noinline]] void reclaim_nodes() noexcept {
+PARLEY_NOINLINE void reclaim_nodes() noexcept {
   Garbage::Batch& nodes = per_thread<Garbage>().nodes;
   if (!nodes.restart(per_process<Domain>().orphaned_nodes)) return;
   fence_readers();

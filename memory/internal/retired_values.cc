@@ -1,7 +1,5 @@
 #include "parley/memory/internal/retired_values.h"
 
-#include <pthread.h>
-
 #include <memory>
 #include <mutex>
 #include <utility>
@@ -126,8 +124,8 @@ class Sweep {
 
 namespace {
 
-[[gnu::constructor(101)]] void forget_sweeps_at_forks() {
-  if (!kModel) pthread_atfork(nullptr, nullptr, &Sweep::forget_all);
+PARLEY_BEFORE_STATICS void forget_sweeps_at_forks() {
+  if (!kModel) on_fork(&Sweep::forget_all);
 }
 
 }  // namespace

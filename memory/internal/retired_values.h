@@ -35,7 +35,7 @@ class RetiredValues : public Retirable {
   void add(Retirable& value) noexcept;
 
   // The last thing that a call on the structure does.
-  [[gnu::always_inline]] void sweep_if_due() noexcept {
+  PARLEY_ALWAYS_INLINE void sweep_if_due() noexcept {
     // Relaxed: a later call will see it.
     if (waiting_.load(std::memory_order_relaxed) && --per_thread<ClockPace>().calls < 0) {
       consider_sweeping();

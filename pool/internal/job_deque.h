@@ -21,8 +21,8 @@ class JobDeque {
   // For the owner. A pop gives the newest job, or null.
 
   // Only while the private part is empty. Throws if it cannot grow.
-  [[gnu::always_inline]] void push_public(Job* job) { public_.try_push(job); }
-  [[gnu::always_inline]] bool drop_public() noexcept { return public_.try_pop().has_value(); }
+  PARLEY_ALWAYS_INLINE void push_public(Job* job) { public_.try_push(job); }
+  PARLEY_ALWAYS_INLINE bool drop_public() noexcept { return public_.try_pop().has_value(); }
 
   bool has_private() const noexcept { return newest_ != nullptr; }
   void push_private(Job* job) noexcept { job->link = std::exchange(newest_, job); }

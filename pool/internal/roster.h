@@ -46,7 +46,7 @@ class Roster {
 
     // For the owner.
 
-    [[gnu::always_inline]] bool must_attend() const noexcept {
+    PARLEY_ALWAYS_INLINE bool must_attend() const noexcept {
       light_fence();  // Pairs with the roster's heavy ones.
       return attention_.load(std::memory_order_relaxed);
     }

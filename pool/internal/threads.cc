@@ -1,8 +1,5 @@
 #include "parley/pool/internal/threads.h"
 
-#include <pthread.h>
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <array>
 #include <cstdio>
@@ -25,8 +22,7 @@ PoolOptions with_stack_size(PoolOptions options) {
   return options;
 }
 
-void name_this_thread([[maybe_unused]] const std::string& name, [[maybe_unused]] int index) {
-#ifdef __linux__
+void take_name(const std::string& name, int index) {
   if (name.empty()) return;
   std::array<char, 16> suffix = {};
   std::array<char, 16> whole = {};
@@ -34,35 +30,10 @@ void name_this_thread([[maybe_unused]] const std::string& name, [[maybe_unused]]
       static_cast<std::size_t>(std::snprintf(suffix.data(), suffix.size(), "-%d", index));
   const std::size_t kept = name.copy(whole.data(), whole.size() - 1 - digits);
   std::copy_n(suffix.data(), digits, whole.data() + kept);
-  pthread_setname_np(pthread_self(), whole.data());
-#endif
+  name_this_thread(whole.data());
 }
 
 }  // namespace
-
-// On Linux, these calls are about the calling thread and not its process.
-Placement::Placement() noexcept {
-  const Discreet discreet;
-  pthread_sigmask(SIG_SETMASK, nullptr, &signals_);
-#ifdef __linux__
-  sched_getaffinity(0, sizeof cpus_, cpus_);
-  policy_ = sched_getscheduler(0);
-  sched_getparam(0, &parameters_);
-  niceness_ = getpriority(PRIO_PROCESS, 0);
-#endif
-}
-
-void Placement::apply() const noexcept {
-#ifdef __linux__
-  const Placement now;
-  if (!CPU_EQUAL_S(sizeof cpus_, cpus_, now.cpus_)) sched_setaffinity(0, sizeof cpus_, cpus_);
-  if (policy_ != now.policy_ || parameters_.sched_priority != now.parameters_.sched_priority) {
-    sched_setscheduler(0, policy_, &parameters_);
-  }
-  if (niceness_ != now.niceness_) setpriority(PRIO_PROCESS, 0, niceness_);
-#endif
-  pthread_sigmask(SIG_SETMASK, &signals_, nullptr);
-}
 
 ThreadedScheduler::ThreadedScheduler(PoolOptions options)
     : Scheduler(with_stack_size(options)), options_(std::move(options)) {}
@@ -99,8 +70,8 @@ void ThreadedScheduler::Hand::live() {
 }
 
 void ThreadedScheduler::begin(int index) noexcept {
-  placement_.apply();
-  name_this_thread(options_.thread_name, index);
+  place_this_thread(*placement_);
+  take_name(options_.thread_name, index);
   call(options_.on_thread_start, index);
 }
 

@@ -4,12 +4,10 @@
 #ifndef PARLEY_POOL_INTERNAL_THREADS_H_
 #define PARLEY_POOL_INTERNAL_THREADS_H_
 
-#include <sched.h>
-
-#include <csignal>
 #include <cstddef>
 #include <functional>
 #include <list>
+#include <memory>
 #include <mutex>
 
 #include "parley/base/internal/ending.h"
@@ -18,24 +16,6 @@
 #include "parley/pool/pool_options.h"
 
 namespace parley::internal::pooling {
-
-// What a thread inherits from its maker, as it was for the caller of the constructor.
-class Placement {
- public:
-  Placement() noexcept;
-
-  // Gives it to the calling thread, as far as the system allows.
-  void apply() const noexcept;
-
- private:
-  sigset_t signals_{};
-#ifdef __linux__
-  cpu_set_t cpus_[8] = {};  // 8,192 CPUs, the most that Linux can be built for.
-  int policy_ = 0;
-  sched_param parameters_{};
-  int niceness_ = 0;
-#endif
-};
 
 class ThreadedScheduler final : public Scheduler {
  public:
@@ -72,7 +52,7 @@ class ThreadedScheduler final : public Scheduler {
   void end(Hand& hand, bool was_unwound) noexcept;
 
   const PoolOptions options_;
-  const Placement placement_;
+  const std::shared_ptr<const Placement> placement_ = placement_of_this_thread();
 
   std::mutex mutex_;
   std::list<Hand> working_;

@@ -17,10 +17,6 @@ constexpr unsigned kJobsPerLookOutside = 61;
 constexpr std::chrono::nanoseconds kShortestLook(1500);
 constexpr std::chrono::nanoseconds kLongestLook = std::chrono::microseconds(100);
 
-std::uintptr_t stack_position() noexcept {
-  return reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-}
-
 }  // namespace
 
 Worker::Worker(Scheduler& scheduler)

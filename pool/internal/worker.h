@@ -59,7 +59,7 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
 
   // The caller's worker in that pool. Null outside it, and in a fiber, which must suspend its own
   // way.
-  [[gnu::always_inline]] static Worker* in(const Scheduler* scheduler) noexcept {
+  PARLEY_ALWAYS_INLINE static Worker* in(const Scheduler* scheduler) noexcept {
     const Seat& seat = per_thread<Seat>();
     const bool own = seat.scheduler == scheduler &&
                      per_thread<StackState>().parker == static_cast<Parker*>(seat.worker);
@@ -81,7 +81,7 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   void serve();
 
   template <typename Left, typename Right>
-  [[gnu::always_inline]] void fork_join(Left& left, Right& right) {
+  PARLEY_ALWAYS_INLINE void fork_join(Left& left, Right& right) {
     ForkOf<Right> fork(right);
     push_fork(fork);
 #ifdef __cpp_exceptions
@@ -135,19 +135,19 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   static constexpr int kRoundsOfJoining = kModel ? 1 : 10;
   static constexpr std::uint32_t kListening = 1;
 
-  [[gnu::always_inline]] void poll(Kinds pushed) noexcept {
+  PARLEY_ALWAYS_INLINE void poll(Kinds pushed) noexcept {
     if (must_attend()) [[unlikely]] {
       attend(pushed);
     }
   }
 
-  [[gnu::always_inline]] void push_fork(Fork& fork) {
+  PARLEY_ALWAYS_INLINE void push_fork(Fork& fork) {
     private_ ? forks_.push_private(&fork) : forks_.push_public(&fork);
     poll(kForks);
   }
 
   // Forks nest, so the newest is the caller's, unless all have been stolen.
-  [[gnu::always_inline]] bool take_back_fork() noexcept {
+  PARLEY_ALWAYS_INLINE bool take_back_fork() noexcept {
     if (forks_.pop_private() == nullptr) return forks_.drop_public();
     poll(0);
     return true;

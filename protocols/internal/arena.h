@@ -44,7 +44,7 @@ class Arena {
   static Arena* current() noexcept { return static_cast<Arena*>(per_thread<StackState>().arena); }
 
   // A block may be freed under any arena, or under none.
-  [[gnu::always_inline]] static void* allocate(std::size_t bytes) {
+  PARLEY_ALWAYS_INLINE static void* allocate(std::size_t bytes) {
     const std::size_t size = size_class(bytes);
     Arena* arena = current();
     if (size >= kSizes || arena == nullptr || arena->free_[size] == nullptr) {
@@ -53,7 +53,7 @@ class Arena {
     ++arena->room_;
     return std::exchange(arena->free_[size], arena->free_[size]->next);
   }
-  [[gnu::always_inline]] static void free(void* block, std::size_t bytes) noexcept {
+  PARLEY_ALWAYS_INLINE static void free(void* block, std::size_t bytes) noexcept {
     const std::size_t size = size_class(bytes);
     Arena* arena = current();
     if (size >= kSizes || arena == nullptr || arena->room_ == 0) return ::operator delete(block);

@@ -1,7 +1,5 @@
 #include "parley/protocols/internal/describe.h"
 
-#include <cxxabi.h>
-
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -81,10 +79,8 @@ std::string_view start_of(std::string_view text, std::size_t most) {
 
 std::string type_name(const std::type_info& type) {
   if (type == typeid(Nothing)) return "void";
-  const std::unique_ptr<char, decltype(&std::free)> demangled(
-      abi::__cxa_demangle(type.name(), nullptr, nullptr, nullptr), &std::free);
   std::string name = absl::StrReplaceAll(
-      demangled != nullptr ? demangled.get() : type.name(),
+      demangled_name(type),
       {{"__cxx11::", ""}, {"std::__1::", "std::"}, {"(anonymous namespace)::", ""}, {" >", ">"}});
   for (const char* start : {", std::allocator<", ", std::char_traits<", ", std::default_delete<",
                             ", std::less<", ", std::hash<", ", std::equal_to<"}) {

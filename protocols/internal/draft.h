@@ -22,8 +22,8 @@ template <typename Result, typename Function, typename T, typename... V>
 concept Yields = std::move_constructible<Function> && takes<Result, Function, T, V...>();
 
 template <Rule::Use Purpose, typename T, typename Function, typename... V>
-[[gnu::always_inline]] inline Hold<const Rule> rule_on(std::string_view text, Function function,
-                                                       const proto::Var<V>&... variables) {
+PARLEY_ALWAYS_INLINE inline Hold<const Rule> rule_on(std::string_view text, Function function,
+                                                     const proto::Var<V>&... variables) {
   return make_rule<Purpose, T>(text, std::move(function), VarAccess::declared(variables)...);
 }
 
@@ -67,7 +67,7 @@ struct ContinuationOf final : Continuation {
 };
 
 template <typename T, typename Function>
-[[gnu::always_inline]] inline Hold<const Continuation> make_continuation(Function function) {
+PARLEY_ALWAYS_INLINE inline Hold<const Continuation> make_continuation(Function function) {
   return make_part<ContinuationOf<T, Function>>(std::move(function));
 }
 

@@ -51,7 +51,7 @@ class Index {
 // Remembers the rounds of loops with state, so that the same state leads to the same nodes.
 class Rounds {
  public:
-  [[gnu::noinline]] Protocol make(const Continuation& round) {
+  PARLEY_NOINLINE Protocol make(const Continuation& round) {
     const auto is_it = [&](std::size_t number) { return made_[number].first->same_as(round); };
     if (const auto known = index_.find(round.hash, is_it)) return made_[*known].second;
     Protocol made = round(nullptr);

@@ -12,6 +12,7 @@
 #include <string_view>
 #include <vector>
 
+#include "parley/base/internal/platform.h"
 #include "parley/protocols/internal/manifest.h"
 
 namespace parley::internal {
@@ -32,8 +33,8 @@ class History {
 
   // Notes a step that may yet not be taken, while its value is still there. `offset` is 1 for the
   // second of two that are taken together.
-  [[gnu::always_inline]] void draft(const Act& act, bool sent, const Caller& caller,
-                                    std::size_t offset = 0) {
+  PARLEY_ALWAYS_INLINE void draft(const Act& act, bool sent, const Caller& caller,
+                                  std::size_t offset = 0) {
     if (count_ + offset >= room_) [[unlikely]] {
       grow();
     }
@@ -49,7 +50,7 @@ class History {
       std::memcpy(record.bytes, act.value, act.manifest->number_size);
     }
   }
-  [[gnu::always_inline]] void commit() noexcept { ++count_; }
+  PARLEY_ALWAYS_INLINE void commit() noexcept { ++count_; }
 
   // The lines to add to a violation.
   std::string text() const;

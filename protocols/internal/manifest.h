@@ -19,6 +19,8 @@
 #include <utility>
 #include <vector>
 
+#include "parley/base/internal/platform.h"
+
 namespace parley::internal {
 
 using Word = std::uint64_t;
@@ -29,14 +31,14 @@ concept FitsWord = sizeof(T) <= sizeof(Word) && std::is_trivially_copyable_v<T> 
                    std::is_trivially_copy_constructible_v<T>;
 
 template <FitsWord T>
-[[gnu::always_inline]] inline Word to_word(const T& value) noexcept {
+PARLEY_ALWAYS_INLINE inline Word to_word(const T& value) noexcept {
   Word word = 0;
   if constexpr (!std::is_empty_v<T>) std::memcpy(&word, std::addressof(value), sizeof(T));
   return word;
 }
 
 template <FitsWord T>
-[[gnu::always_inline]] inline T from_word(Word word) noexcept {
+PARLEY_ALWAYS_INLINE inline T from_word(Word word) noexcept {
   std::array<std::byte, sizeof(T)> bytes;
   std::memcpy(bytes.data(), &word, sizeof(T));
   return std::bit_cast<T>(bytes);

@@ -63,7 +63,7 @@ struct Combined final : Part {
   All updates;
 };
 
-[[gnu::noinline]] void combine_rules(Node& node) {
+PARLEY_NOINLINE void combine_rules(Node& node) {
   Hold<Combined> combined = make_part<Combined>(node);
   if (node.conditions.size() > 1) node.sender.condition = &combined->conditions;
   if (node.updates.size() > 1) node.sender.update = &combined->updates;
@@ -71,24 +71,24 @@ struct Combined final : Part {
 }
 
 // Returns whether the edge is sound.
-[[gnu::always_inline]] inline bool inherit(Node& node, const Protocol& edge) {
+PARLEY_ALWAYS_INLINE inline bool inherit(Node& node, const Protocol& edge) {
   const Face& face = *ProtocolAccess::face(edge);
   node.traits |= traits_of(face);
   return face.kind <= Kind::kVariable;
 }
 
-[[gnu::noinline]] Protocol spoilt_by(const Protocol& edge) {
+PARLEY_NOINLINE Protocol spoilt_by(const Protocol& edge) {
   // A guard that leads on from here would be taken for the guard of this node's own branch.
   return ProtocolAccess::face(edge)->kind == Kind::kGuard ? malformed(kMisplacedGuard) : edge;
 }
 
-[[gnu::always_inline]] inline Protocol publish(Hold<Node>&& hold, bool sends) {
+PARLEY_ALWAYS_INLINE inline Protocol publish(Hold<Node>&& hold, bool sends) {
   Node& node = *hold;
   node.enter_open_scope();
   return ProtocolAccess::make(sends ? node.sender : node.receiver, std::move(hold));
 }
 
-[[gnu::noinline]] Protocol finish_choice(Hold<Node>&& hold, bool sends) {
+PARLEY_NOINLINE Protocol finish_choice(Hold<Node>&& hold, bool sends) {
   auto& node = static_cast<Choice&>(*hold);
   for (const Turnoff& turnoff : node.turnoffs) {
     if (!inherit(node, turnoff.edge)) return spoilt_by(turnoff.edge);
@@ -176,7 +176,7 @@ Protocol finish_node(Hold<Node>&& hold, bool sends) {
   return publish(std::move(hold), sends);
 }
 
-[[gnu::noinline]] Protocol malformed(std::string_view why) {
+PARLEY_NOINLINE Protocol malformed(std::string_view why) {
   Hold<Node> hold = make_part<Node>(Kind::kMalformed);
   Node& node = *hold;
   node.name = why;

@@ -113,7 +113,7 @@ struct Node : Part {
   }
 
   // The first of the conditions that `value` does not satisfy, or null.
-  [[gnu::always_inline]] const Rule* failed_condition(const void* value, Variables& values) const {
+  PARLEY_ALWAYS_INLINE const Rule* failed_condition(const void* value, Variables& values) const {
     for (const Hold<const Rule>& condition : conditions) {
       if ((*condition)(value, values) == 0) return condition.get();
     }
@@ -155,7 +155,7 @@ inline std::span<const Turnoff> Face::branches() const noexcept {
 
 const Turnoff* search_branches(const Node& node, Word key) noexcept;
 
-[[gnu::always_inline]] inline const Turnoff* Face::find_branch(Word key) const noexcept {
+PARLEY_ALWAYS_INLINE inline const Turnoff* Face::find_branch(Word key) const noexcept {
   if (turnoff_count >= Turnoff::kFewest) [[unlikely]] {
     return search_branches(*node, key);
   }
@@ -196,13 +196,13 @@ inline const Face* canonical(const Face* face) noexcept {
 }
 
 // What `edge`, which is written for the sender of `from`, is for the side that `from` faces.
-[[gnu::always_inline]] inline const Face* follow(const Face& from, const Protocol& edge) noexcept {
+PARLEY_ALWAYS_INLINE inline const Face* follow(const Face& from, const Protocol& edge) noexcept {
   const Face* face = ProtocolAccess::face(edge);
   return from.sends ? face : face->dual;
 }
 
 // Of the node, and of the finished loops that it can get back to.
-[[gnu::always_inline]] inline std::uint8_t traits_of(const Face& face) noexcept {
+PARLEY_ALWAYS_INLINE inline std::uint8_t traits_of(const Face& face) noexcept {
   if (face.node == nullptr) return 0;
   std::uint8_t traits = face.node->traits;
   // Acquire pairs with recursion().

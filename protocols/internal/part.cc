@@ -27,7 +27,7 @@ void add_pin(Part& pins) noexcept {
   if (arena != nullptr) arena->stock(pins);
 }
 
-[[gnu::noinline]] void drop_pins(Scope* scope, std::size_t count) noexcept {
+PARLEY_NOINLINE void drop_pins(Scope* scope, std::size_t count) noexcept {
   for (; count > 0; --count, scope = scope->scope) {
     Part& pins = scope->pins;
     if (Arena* arena = arena_for(pins); arena != nullptr && arena->put(pins)) continue;
@@ -43,7 +43,7 @@ void drop_references(Part& part, std::uint64_t count) noexcept {
   if (part.references.fetch_sub(count, std::memory_order_acq_rel) == count) run_cleanup(part);
 }
 
-[[gnu::noinline]] void Part::enter_scope() noexcept {
+PARLEY_NOINLINE void Part::enter_scope() noexcept {
   scope = static_cast<Scope*>(per_thread<StackState>().recursion);
   add_references(*scope, 1);
 }
@@ -54,7 +54,7 @@ void release(Part& part) noexcept {
     drop_references(part, 1);
 }
 
-[[gnu::noinline]] void Grip::take() noexcept {
+PARLEY_NOINLINE void Grip::take() noexcept {
   Arena* arena = arena_for(*part_);
   if (arena == nullptr || !arena->take(*part_)) {
     add_references(*part_, 1);
@@ -63,7 +63,7 @@ void release(Part& part) noexcept {
   renew();
 }
 
-[[gnu::noinline]] void Grip::pin() noexcept {
+PARLEY_NOINLINE void Grip::pin() noexcept {
   Scope* scope = part_->scope;
   for (std::size_t i = 0; i < pins_; ++i) scope = scope->scope;
   // Acquire pairs with recursion(), which has bound the variables by then.
@@ -74,7 +74,7 @@ void release(Part& part) noexcept {
   }
 }
 
-[[gnu::flatten, gnu::noinline]] void Grip::let_go(Part& part, std::size_t pins) noexcept {
+PARLEY_FLATTEN PARLEY_NOINLINE void Grip::let_go(Part& part, std::size_t pins) noexcept {
   if (pins > 0) drop_pins(part.scope, pins);
   release(part);
 }

@@ -83,13 +83,13 @@ class Grip {
   }
   Grip(Grip&& other) noexcept : part_(std::exchange(other.part_, nullptr)), pins_(other.pins_) {}
   Grip& operator=(const Grip& other) noexcept { return *this = Grip(other); }
-  [[gnu::always_inline]] Grip& operator=(Grip&& other) noexcept {
+  PARLEY_ALWAYS_INLINE Grip& operator=(Grip&& other) noexcept {
     Part* const part = std::exchange(other.part_, nullptr);
     const std::size_t old_pins = std::exchange(pins_, other.pins_);
     if (Part* old = std::exchange(part_, part)) let_go(*old, old_pins);
     return *this;
   }
-  [[gnu::always_inline]] ~Grip() {
+  PARLEY_ALWAYS_INLINE ~Grip() {
     if (part_ != nullptr) let_go(*part_, pins_);
   }
 
@@ -164,7 +164,7 @@ struct PartMemory {
 };
 
 template <typename T, typename... Arguments>
-[[gnu::always_inline]] inline Hold<T> make_part(Arguments&&... arguments) {
+PARLEY_ALWAYS_INLINE inline Hold<T> make_part(Arguments&&... arguments) {
   void* block = PartMemory<T>::allocate();
   absl::Cleanup if_it_throws = [block] { PartMemory<T>::free(block); };
   T* part = new (block) T(std::forward<Arguments>(arguments)...);

@@ -49,7 +49,7 @@ void Position::remember_spoken() noexcept {
   spoke_ = nullptr;
 }
 
-[[gnu::noinline]] void Position::push() {
+PARLEY_NOINLINE void Position::push() {
   Hold<Frame> frame = make_part<Frame>();
   frame->later = {left_ > 0 ? canonical(body_) : nullptr, left_, cancellable_};
   frame->hash = later_hash();
@@ -58,7 +58,7 @@ void Position::remember_spoken() noexcept {
   left_ = 0;
 }
 
-[[gnu::noinline]] void Position::pop() noexcept {
+PARLEY_NOINLINE void Position::pop() noexcept {
   const Hold<Frame> frame = std::move(frames_);
   const bool has_root = ProtocolAccess::is_assigned(frame->root);
   if (has_root || frame->later.cancellable != cancellable_) remember_permit();

@@ -64,7 +64,7 @@ class Position {
 
   // The part of settle() that a loop of sequences or a repeat needs in each round. Returns whether
   // it has moved.
-  [[gnu::always_inline]] bool rewind() noexcept {
+  PARLEY_ALWAYS_INLINE bool rewind() noexcept {
     if (face_->kind == Kind::kEnd && left_ > 0) {
       --left_;
       face_ = body_;
@@ -78,22 +78,22 @@ class Position {
   }
 
   // A message or a choice that needs no preparing.
-  [[gnu::always_inline]] void take(const Face* to) noexcept { face_ = to; }
-  [[gnu::always_inline]] void speak(const Face& step, const Face* to) noexcept {
+  PARLEY_ALWAYS_INLINE void take(const Face* to) noexcept { face_ = to; }
+  PARLEY_ALWAYS_INLINE void speak(const Face& step, const Face* to) noexcept {
     spoke_ = &step;
     face_ = to;
   }
 
   // The step's predicates; and its updates, whose result goes to Variables::commit().
-  [[gnu::always_inline]] bool satisfies(const Face& step, const void* value) {
+  PARLEY_ALWAYS_INLINE bool satisfies(const Face& step, const void* value) {
     return step.condition == nullptr || (*step.condition)(value, variables_) != 0;
   }
-  [[gnu::always_inline]] Variables::Slot* stage(const Face& step, const void* value) {
+  PARLEY_ALWAYS_INLINE Variables::Slot* stage(const Face& step, const void* value) {
     if (step.update == nullptr) return nullptr;
     return from_word<Variables::Slot*>((*step.update)(value, variables_));
   }
   template <typename T>
-  [[gnu::always_inline]] Variables::Slot* stage_value(const Face& step, const T& value) {
+  PARLEY_ALWAYS_INLINE Variables::Slot* stage_value(const Face& step, const T& value) {
     if constexpr (FitsWord<T>) {
       if (step.update == nullptr) return nullptr;
       if (const Declaration* variable = step.update->binds) {

@@ -32,7 +32,7 @@ struct Rule : Part {
     kCount,   // Returns how often to repeat.
   };
 
-  [[gnu::always_inline]] explicit Rule(std::string_view words) : text(words) {}
+  PARLEY_ALWAYS_INLINE explicit Rule(std::string_view words) : text(words) {}
 
   Word operator()(const void* value, Variables& values) const { return call(*this, value, values); }
 
@@ -73,8 +73,8 @@ constexpr bool takes() {
 
 template <Rule::Use Purpose, typename Function, typename T, typename... V>
 struct RuleOf final : Rule {
-  [[gnu::always_inline]] RuleOf(std::string_view words, Function&& from,
-                                const Hold<const Declared<V>>&... each)
+  PARLEY_ALWAYS_INLINE RuleOf(std::string_view words, Function&& from,
+                              const Hold<const Declared<V>>&... each)
       : Rule(words), function(std::move(from)), held{each...} {
     call = [](const Rule& self, const void* value, Variables& values) {
       return static_cast<const RuleOf&>(self).apply(value, values, std::index_sequence_for<V...>());
@@ -89,9 +89,9 @@ struct RuleOf final : Rule {
   }
 
   template <std::size_t... I>
-  [[gnu::always_inline]] Word apply([[maybe_unused]] const void* value,
-                                    [[maybe_unused]] Variables& values,
-                                    std::index_sequence<I...> /*indices*/) const {
+  PARLEY_ALWAYS_INLINE Word apply([[maybe_unused]] const void* value,
+                                  [[maybe_unused]] Variables& values,
+                                  std::index_sequence<I...> /*indices*/) const {
     const auto invoke = [&](const V&... read) {
       if constexpr (std::is_void_v<T>) {
         return std::invoke(function, read...);
@@ -118,7 +118,7 @@ struct RuleOf final : Rule {
 };
 
 template <Rule::Use Purpose, typename T, typename Function, typename... V>
-[[gnu::always_inline]] inline Hold<const Rule> make_rule(
+PARLEY_ALWAYS_INLINE inline Hold<const Rule> make_rule(
     std::string_view text, Function function, const Hold<const Declared<V>>&... variables) {
   return make_part<RuleOf<Purpose, Function, T, V...>>(text, std::move(function), variables...);
 }

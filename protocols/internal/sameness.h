@@ -15,6 +15,8 @@
 #include <utility>
 #include <vector>
 
+#include "parley/base/internal/platform.h"
+
 namespace parley::internal {
 
 // True only if the two hold the same plain data, and so are sure to behave alike.
@@ -26,9 +28,7 @@ bool same_bytes([[maybe_unused]] const T& a, [[maybe_unused]] const T& b) noexce
     struct alignas(T) Bytes {
       explicit Bytes(const T& from) {
         std::memcpy(all, std::addressof(from), sizeof(T));
-#if __has_builtin(__builtin_clear_padding)
-        __builtin_clear_padding(reinterpret_cast<T*>(all));
-#endif
+        clear_padding(reinterpret_cast<T*>(all));
       }
       std::byte all[sizeof(T)];
     };

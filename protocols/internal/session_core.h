@@ -149,7 +149,7 @@ class alignas(kCacheLine) SessionCore {
   absl::StatusOr<std::string> offer(const Wait* wait, const Caller& caller);
 
   // This may wake the peer, so it comes last.
-  [[gnu::always_inline]] void make_room() noexcept {
+  PARLEY_ALWAYS_INLINE void make_room() noexcept {
     if (wire_.credit_in() == nullptr) return;
     if (room_lent_ > 0 || observer_ != nullptr) [[unlikely]] {
       return make_room_slowly();

@@ -33,7 +33,7 @@ absl::Status block(Registration* entry, bool for_room, const Wait* wait, const C
 
 }  // namespace
 
-[[gnu::noinline]] void SessionCore::make_arena() noexcept {
+PARLEY_NOINLINE void SessionCore::make_arena() noexcept {
   builds_ = 0;
   attempt([&] { arena_ = std::make_unique<Arena>(); });
 }
@@ -55,19 +55,19 @@ absl::Status SessionCore::admit() {
   return absl::OkStatus();
 }
 
-[[gnu::flatten]] void SessionCore::settle_directly() {
+PARLEY_FLATTEN void SessionCore::settle_directly() {
   warm_up();
   const Arena::Use use(arena_.get());
   position().settle();
 }
 
-[[gnu::flatten]] bool SessionCore::prepare_directly(const void* value) {
+PARLEY_FLATTEN bool SessionCore::prepare_directly(const void* value) {
   warm_up();
   const Arena::Use use(arena_.get());
   return !position().prepare(value).is_malformed();
 }
 
-[[gnu::flatten]] void SessionCore::commit_directly() noexcept {
+PARLEY_FLATTEN void SessionCore::commit_directly() noexcept {
   const Arena::Use use(arena_.get());
   position().commit();
 }

@@ -21,7 +21,7 @@ namespace parley::internal {
 class Text {
  public:
   Text() noexcept : size_(0) {}
-  [[gnu::always_inline]] explicit Text(std::string_view text) : size_(text.size()) {
+  PARLEY_ALWAYS_INLINE explicit Text(std::string_view text) : size_(text.size()) {
     if (size_ > kInline) bytes_.far = static_cast<char*>(Arena::allocate(size_));
     if (size_ > 0) std::memcpy(size_ > kInline ? bytes_.far : bytes_.near, text.data(), size_);
   }
@@ -85,16 +85,16 @@ constexpr std::uint64_t mix(std::uint64_t hash, std::uint64_t word) noexcept {
 
 // What travels in place of a label: up to seven bytes as they are, and otherwise a 63-bit hash. For
 // a literal it is a constant.
-[[gnu::always_inline]] inline std::uint64_t label_key(std::string_view label) noexcept {
+PARLEY_ALWAYS_INLINE inline std::uint64_t label_key(std::string_view label) noexcept {
   const std::size_t size = label.size();
   std::uint64_t key = size;
   if (size < 8) {
-#pragma GCC unroll 8
+    PARLEY_UNROLL(8)
     for (std::size_t i = 0; i < size; ++i) key = key << 8 | static_cast<unsigned char>(label[i]);
     return key;
   }
   std::uint64_t word = 0;
-#pragma GCC unroll 4
+  PARLEY_UNROLL(4)
   for (std::size_t at = 0; at + 8 < size; at += 8) {
     std::memcpy(&word, label.data() + at, 8);
     key = mix(mix(key, 0), word);

@@ -27,19 +27,19 @@
 namespace parley::internal {
 
 template <typename T>
-[[gnu::always_inline]] inline Act act_of(const T& message) noexcept {
+PARLEY_ALWAYS_INLINE inline Act act_of(const T& message) noexcept {
   return {.manifest = &kManifest<T>, .value = std::addressof(message)};
 }
 
 template <typename T>
-[[gnu::always_inline]] inline bool is_continued_message(const Face& face, bool sends) noexcept {
+PARLEY_ALWAYS_INLINE inline bool is_continued_message(const Face& face, bool sends) noexcept {
   return face.kind == Kind::kMessage && face.sends == sends && face.next == nullptr &&
          face.node->type == &typeid(T) && !std::same_as<T, Session>;
 }
 
 // Whether a plain session is at a step that `is_it`, once it has gone round its loop.
 template <typename IsIt>
-[[gnu::always_inline]] inline bool is_plainly_at(SessionCore& core, IsIt is_it) noexcept {
+PARLEY_ALWAYS_INLINE inline bool is_plainly_at(SessionCore& core, IsIt is_it) noexcept {
   if (!core.plain()) return false;
   while (!is_it(core.position().face())) [[unlikely]] {
     if (!core.position().rewind()) return false;
@@ -48,7 +48,7 @@ template <typename IsIt>
 }
 
 // The step that a direct session is at. For any other, a face that no call fits.
-[[gnu::always_inline]] inline const Face& direct_step(SessionCore& core) {
+PARLEY_ALWAYS_INLINE inline const Face& direct_step(SessionCore& core) {
   if (!core.direct()) return kEndFace;
   Position& position = core.position();
   while (!position.face().is_step()) [[unlikely]] {
@@ -59,7 +59,7 @@ template <typename IsIt>
   return position.face();
 }
 
-[[gnu::always_inline]] inline absl::Status sent(SessionCore& core, bool delivered, Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::Status sent(SessionCore& core, bool delivered, Caller caller) {
   if (!delivered) [[unlikely]] {
     return core.note_peer_gone(caller);
   }
@@ -69,16 +69,16 @@ template <typename IsIt>
 // What a direct session does for each message or label that it sends, besides taking the step.
 class Outgoing {
  public:
-  [[gnu::always_inline]] explicit Outgoing(SessionCore& core) noexcept
+  PARLEY_ALWAYS_INLINE explicit Outgoing(SessionCore& core) noexcept
       : credit_(core.wire().credit_out()), history_(core.history()) {}
 
-  [[gnu::always_inline]] bool has_room() const noexcept {
+  PARLEY_ALWAYS_INLINE bool has_room() const noexcept {
     return credit_ == nullptr || credit_->has_room();
   }
-  [[gnu::always_inline]] void draft(const Act& act, Caller caller, std::size_t offset = 0) const {
+  PARLEY_ALWAYS_INLINE void draft(const Act& act, Caller caller, std::size_t offset = 0) const {
     if (history_ != nullptr) history_->draft(act, /*sent=*/true, caller, offset);
   }
-  [[gnu::always_inline]] void commit() const noexcept {
+  PARLEY_ALWAYS_INLINE void commit() const noexcept {
     if (credit_ != nullptr) credit_->spend();
     if (history_ != nullptr) history_->commit();
   }
@@ -91,8 +91,8 @@ class Outgoing {
 // Sending.
 
 template <typename T, typename U>
-[[gnu::noinline]] absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
-                                           const Wait* wait, Caller caller) {
+PARLEY_NOINLINE absl::Status send_slowly(SessionCore& core, U&& message, bool ahead,
+                                         const Wait* wait, Caller caller) {
   const HoldJobs hold;
   Plan plan;
   absl::Status status = core.plan_send(act_of<T>(message), ahead, plan, wait, caller);
@@ -106,11 +106,11 @@ template <typename T, typename U>
 
 // `take` moves the position on.
 template <typename T, typename U, typename Take>
-[[gnu::always_inline]] inline absl::Status put_directly(SessionCore& core, U&& message,
-                                                        Caller caller, Take take) {
+PARLEY_ALWAYS_INLINE inline absl::Status put_directly(SessionCore& core, U&& message, Caller caller,
+                                                      Take take) {
   const Outgoing outgoing(core);
   outgoing.draft(act_of<T>(message), caller);
-  const auto commit = [&]() __attribute__((always_inline)) {
+  const auto commit = [&]() PARLEY_INLINE_LAMBDA {
     take();
     outgoing.commit();
   };
@@ -118,8 +118,8 @@ template <typename T, typename U, typename Take>
 }
 
 template <typename T, typename U>
-[[gnu::noinline]] absl::Status send_directly(SessionCore& core, U&& message, bool ahead,
-                                             const Wait* wait, Caller caller) {
+PARLEY_NOINLINE absl::Status send_directly(SessionCore& core, U&& message, bool ahead,
+                                           const Wait* wait, Caller caller) {
   Position& position = core.position();
   const Face& face = direct_step(core);
   const void* value = std::addressof(message);
@@ -136,9 +136,9 @@ template <typename T, typename U>
 }
 
 template <typename T, typename U>
-[[gnu::always_inline]] inline absl::Status send_exactly(SessionCore& core, const MainLanes& main,
-                                                        U&& message, bool ahead, const Wait* wait,
-                                                        Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::Status send_exactly(SessionCore& core, const MainLanes& main,
+                                                      U&& message, bool ahead, const Wait* wait,
+                                                      Caller caller) {
   Position& position = core.position();
   SpscCore* lane = FitsWord<T> ? main.out : core.wire().latest_out<T>();
   if (is_plainly_at(core, [](const Face& face) { return face.sent_type == &typeid(T); }) &&
@@ -162,7 +162,7 @@ template <typename T, typename U>
 // Calls `use` with the message as the step wants it. An array or a function decays, except that a
 // string literal becomes a std::string if `wants_string`.
 template <typename U, typename WantsString, typename Use>
-[[gnu::always_inline]] inline auto as_message(U&& message, WantsString wants_string, Use use) {
+PARLEY_ALWAYS_INLINE inline auto as_message(U&& message, WantsString wants_string, Use use) {
   using T = std::decay_t<U>;
   explain_message<T>();
   static_assert(std::constructible_from<T, U>,
@@ -178,13 +178,12 @@ template <typename U, typename WantsString, typename Use>
 }
 
 template <typename U>
-[[gnu::always_inline]] inline absl::Status send(SessionCore* core, const MainLanes& main,
-                                                U&& message, bool ahead, const Wait* wait,
-                                                Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::Status send(SessionCore* core, const MainLanes& main, U&& message,
+                                              bool ahead, const Wait* wait, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   return as_message(
       std::forward<U>(message), [&] { return core->expects(typeid(std::string), ahead); },
-      [&]<typename V>(V&& value) __attribute__((always_inline)) {
+      [&]<typename V>(V&& value) PARLEY_INLINE_LAMBDA {
         return send_exactly<std::decay_t<V>>(*core, main, std::forward<V>(value), ahead, wait,
                                              caller);
       });
@@ -193,8 +192,8 @@ template <typename U>
 // Choosing.
 
 // The branch that a direct session may take now without a doubt, or null.
-[[gnu::always_inline]] inline const Turnoff* open_branch(Position& position, const Face& face,
-                                                         Word key) {
+PARLEY_ALWAYS_INLINE inline const Turnoff* open_branch(Position& position, const Face& face,
+                                                       Word key) {
   const Turnoff* branch = face.sends ? face.find_branch(key) : nullptr;
   if (branch == nullptr || !branch->guard) return branch;
   return (*branch->guard)(nullptr, position.variables()) != 0 ? branch : nullptr;
@@ -203,9 +202,9 @@ template <typename U>
 absl::Status choose_directly(SessionCore& core, std::string_view label, bool ahead,
                              const Wait* wait, Caller caller);
 
-[[gnu::always_inline]] inline absl::Status choose(SessionCore* core, const MainLanes& main,
-                                                  std::string_view label, bool ahead,
-                                                  const Wait* wait, Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::Status choose(SessionCore* core, const MainLanes& main,
+                                                std::string_view label, bool ahead,
+                                                const Wait* wait, Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   if (core->plain()) [[likely]] {
     Position& position = core->position();
@@ -220,8 +219,8 @@ absl::Status choose_directly(SessionCore& core, std::string_view label, bool ahe
 }
 
 template <typename U>
-[[gnu::noinline]] absl::Status choose_with_slowly(SessionCore& core, std::string_view label,
-                                                  U&& payload, const Wait* wait, Caller caller) {
+PARLEY_NOINLINE absl::Status choose_with_slowly(SessionCore& core, std::string_view label,
+                                                U&& payload, const Wait* wait, Caller caller) {
   const HoldJobs hold;
   SessionCore::Tentative choice(core);
   absl::Status status = choice.plan_choice(label, wait, caller);
@@ -284,7 +283,7 @@ absl::Status choose_with(SessionCore* core, std::string_view label, U&& payload,
 
 // A function of its own, so that the result is built in place however large it is.
 template <typename T, typename Commit>
-[[gnu::always_inline]] inline absl::StatusOr<T> unpack(T& message, Commit commit) {
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> unpack(T& message, Commit commit) {
   Fate<T>::received(message);
   absl::Cleanup if_it_throws = [&] { Fate<T>::returned(message); };
   absl::StatusOr<T> result(absl::in_place, std::move(message));
@@ -295,19 +294,19 @@ template <typename T, typename Commit>
 
 // OK once the wire holds a T.
 template <typename T>
-[[gnu::noinline]] absl::Status await_a(SessionCore& core, const Wait* wait, Caller caller) {
+PARLEY_NOINLINE absl::Status await_a(SessionCore& core, const Wait* wait, Caller caller) {
   absl::Status status = core.await_message(core.wire().inbox<T>(), wait, caller);
   return !status.ok() || core.wire().holds<T>() ? status : core.disagree(caller);
 }
 
 template <typename T>
-[[gnu::always_inline]] inline bool has_a(Wire& wire) {
+PARLEY_ALWAYS_INLINE inline bool has_a(Wire& wire) {
   return wire.inbox<T>().has_message() && wire.holds<T>();
 }
 
 template <typename T>
-[[gnu::noinline]] absl::StatusOr<T> receive_slowly(SessionCore& core, const Wait* wait,
-                                                   Caller caller) {
+PARLEY_NOINLINE absl::StatusOr<T> receive_slowly(SessionCore& core, const Wait* wait,
+                                                 Caller caller) {
   absl::Status status = core.admit_receive(&kManifest<T>, wait, caller);
   Wire& wire = core.wire();
   if (status.ok() && !has_a<T>(wire)) status = await_a<T>(core, wait, caller);
@@ -324,8 +323,8 @@ template <typename T>
 }
 
 template <typename T>
-[[gnu::noinline]] absl::StatusOr<T> receive_directly(SessionCore* core, const Wait* wait,
-                                                     Caller caller) {
+PARLEY_NOINLINE absl::StatusOr<T> receive_directly(SessionCore* core, const Wait* wait,
+                                                   Caller caller) {
   if (core == nullptr) return ended_handle_error("session");
   Position& position = core->position();
   const Face& face = direct_step(*core);
@@ -343,7 +342,7 @@ template <typename T>
   Variables::Slot* staged = fixed ? position.stage_value<T>(face, message) : nullptr;
   History* history = core->history();
   if (history != nullptr) history->draft(act_of<T>(message), /*sent=*/false, caller);
-  return unpack<T>(message, [&]() __attribute__((always_inline)) {
+  return unpack<T>(message, [&]() PARLEY_INLINE_LAMBDA {
     Variables::commit(staged);
     fixed ? position.take(face.next) : core->commit_directly();
     if (history != nullptr) history->commit();
@@ -353,8 +352,8 @@ template <typename T>
 }
 
 template <typename T>
-[[gnu::always_inline]] inline absl::StatusOr<T> receive(SessionCore* core, const MainLanes& main,
-                                                        const Wait* wait, Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> receive(SessionCore* core, const MainLanes& main,
+                                                      const Wait* wait, Caller caller) {
   const auto is_it = [](const Face& face) { return face.received_type == &typeid(T); };
   if (core != nullptr && is_plainly_at(*core, is_it)) [[likely]] {
     Position& position = core->position();
@@ -381,7 +380,7 @@ template <typename T>
 
 // Offering.
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> label_of(const Turnoff& branch) {
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<std::string> label_of(const Turnoff& branch) {
   // A copy of a fixed length is two moves, where one of the label's length is a call.
   absl::StatusOr<std::string> label(absl::in_place, branch.text, Turnoff::kShort);
   if (branch.size <= Turnoff::kShort) [[likely]] {
@@ -394,18 +393,18 @@ template <typename T>
 
 absl::StatusOr<std::string> offer_directly(SessionCore* core, const Wait* wait, Caller caller);
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> take_label(Position& position,
-                                                                     SpscCore& lane,
-                                                                     const Turnoff& branch) {
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<std::string> take_label(Position& position,
+                                                                   SpscCore& lane,
+                                                                   const Turnoff& branch) {
   absl::StatusOr<std::string> label = label_of(branch);
   SpscSlots<Word>::discard(lane);
   position.take(branch.next[0]);
   return label;
 }
 
-[[gnu::always_inline]] inline absl::StatusOr<std::string> offer(SessionCore* core,
-                                                                const MainLanes& main,
-                                                                const Wait* wait, Caller caller) {
+PARLEY_ALWAYS_INLINE inline absl::StatusOr<std::string> offer(SessionCore* core,
+                                                              const MainLanes& main,
+                                                              const Wait* wait, Caller caller) {
   if (core != nullptr && core->plain() && main.in->has_message()) [[likely]] {
     const Face& face = core->position().face();
     const Turnoff* branch =

@@ -56,7 +56,7 @@ struct Declared final : Declaration {
     if constexpr (!FitsWord<T>) release(*from_word<Part*>(initial));
   }
 
-  [[gnu::always_inline]] static decltype(auto) open(Word value) noexcept {
+  PARLEY_ALWAYS_INLINE static decltype(auto) open(Word value) noexcept {
     if constexpr (FitsWord<T>) {
       return from_word<T>(value);
     } else {
@@ -65,7 +65,7 @@ struct Declared final : Declaration {
   }
 
   // A place without a box is zero.
-  [[gnu::always_inline]] static void fill(Word& place, T&& value) {
+  PARLEY_ALWAYS_INLINE static void fill(Word& place, T&& value) {
     if constexpr (FitsWord<T>) {
       place = to_word<T>(value);
     } else if (Part* old = from_word<Part*>(place); old != nullptr && old->unique()) {
@@ -114,17 +114,17 @@ class Variables {
   Variables& operator=(Variables&&) noexcept = default;
   ~Variables() = default;
 
-  [[gnu::always_inline]] Word read(const Declaration& variable) const noexcept {
+  PARLEY_ALWAYS_INLINE Word read(const Declaration& variable) const noexcept {
     const Slot* slot = find(variable);
     return slot != nullptr ? slot->now : variable.initial;
   }
 
-  [[gnu::always_inline]] Slot& slot(const Declaration& variable) {
+  PARLEY_ALWAYS_INLINE Slot& slot(const Declaration& variable) {
     const Slot* slot = find(variable);
     return slot != nullptr ? const_cast<Slot&>(*slot) : add(variable);
   }
 
-  [[gnu::always_inline]] static void commit(Slot* first) noexcept {
+  PARLEY_ALWAYS_INLINE static void commit(Slot* first) noexcept {
     for (Slot* slot = first; slot != nullptr; slot = slot->also) std::swap(slot->now, slot->staged);
   }
 
@@ -138,7 +138,7 @@ class Variables {
   void take_from(const Variables& other);
 
  private:
-  [[gnu::always_inline]] const Slot* find(const Declaration& variable) const noexcept {
+  PARLEY_ALWAYS_INLINE const Slot* find(const Declaration& variable) const noexcept {
     for (const Slot& slot : near_) {
       if (slot.variable.get() == &variable) [[likely]] {
         return &slot;

@@ -102,7 +102,7 @@ class Wire {
   // that this object is not touched, since a peer that is woken may destroy it. Returns false, and
   // consumes the argument, if the peer has gone.
   template <typename T, typename U, typename Commit>
-  [[gnu::always_inline]] bool put(U&& message, Commit commit) {
+  PARLEY_ALWAYS_INLINE bool put(U&& message, Commit commit) {
     SpscCore& main = *main_.out;
     if constexpr (FitsWord<T>) {
       const Word word = to_word<T>(message);
@@ -123,7 +123,7 @@ class Wire {
 
   // A label and then a message, both or neither. The caller holds deferred jobs.
   template <typename T, typename U, typename Commit>
-  [[gnu::always_inline]] bool put(Label label, U&& message, Commit commit) {
+  PARLEY_ALWAYS_INLINE bool put(Label label, U&& message, Commit commit) {
     main_.out->reserve_two();
     bool labelled = false;
     const auto put_label = [&] { labelled = put<Label>(label, commit); };
@@ -137,7 +137,7 @@ class Wire {
 
   // Receiving. What to wait on for a T.
   template <typename T>
-  [[gnu::always_inline]] SpscCore& inbox() {
+  PARLEY_ALWAYS_INLINE SpscCore& inbox() {
     if constexpr (!FitsWord<T>) {
       SpscCore* lane = stamped_ ? nullptr : lane_for<T>(latest_in_, 1 - side_);
       if (lane != nullptr) return *lane;
@@ -147,7 +147,7 @@ class Wire {
 
   // Once inbox<T>() has a message: whether that is a T. The calls below need it to be.
   template <typename T>
-  [[gnu::always_inline]] bool holds() {
+  PARLEY_ALWAYS_INLINE bool holds() {
     if (stamped_) {
       const std::type_info* type = SpscSlots<Stamp>::peek(*main_.in).type;
       if (type != &typeid(T) && *type != typeid(T)) return false;
@@ -161,7 +161,7 @@ class Wire {
 
   // A copy of a word, or a reference to anything else.
   template <typename T>
-  [[gnu::always_inline]] decltype(auto) front() noexcept {
+  PARLEY_ALWAYS_INLINE decltype(auto) front() noexcept {
     if constexpr (FitsWord<T>) {
       return from_word<T>(stamped_ ? SpscSlots<Stamp>::peek(*main_.in).word
                                    : SpscSlots<Word>::peek(*main_.in));
@@ -171,7 +171,7 @@ class Wire {
   }
 
   template <typename T>
-  [[gnu::always_inline]] void skip() noexcept {
+  PARLEY_ALWAYS_INLINE void skip() noexcept {
     if (stamped_) {
       SpscSlots<Stamp>::discard(*main_.in);
     } else if (FitsWord<T>) {
@@ -182,11 +182,11 @@ class Wire {
 
   // The lane that was last used, if that was for a T.
   template <typename T>
-  [[gnu::always_inline]] SpscCore* latest_out() const noexcept {
+  PARLEY_ALWAYS_INLINE SpscCore* latest_out() const noexcept {
     return latest_out_.type == &typeid(T) ? latest_out_.queue : nullptr;
   }
   template <typename T>
-  [[gnu::always_inline]] SpscCore* latest_in() const noexcept {
+  PARLEY_ALWAYS_INLINE SpscCore* latest_in() const noexcept {
     return latest_in_.type == &typeid(T) ? latest_in_.queue : nullptr;
   }
 
@@ -204,7 +204,7 @@ class Wire {
   };
 
   template <typename T>
-  [[gnu::always_inline]] SpscCore* lane_for(Latest& latest, int sender) {
+  PARLEY_ALWAYS_INLINE SpscCore* lane_for(Latest& latest, int sender) {
     if (latest.type != &typeid(T)) {
       latest = {&typeid(T), lanes_->find_or_add(typeid(T), kLayout<T>, sender)};
     }

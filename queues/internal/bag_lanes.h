@@ -124,7 +124,7 @@ class BagLanes {
 
   // A lane that had a value. The table is null only if there was a moment when every queue was
   // empty: two passes over the current table found the same number of values pushed and popped.
-  [[gnu::always_inline]] std::pair<Table*, std::size_t> find_value(HazardPointer& hazard) {
+  PARLEY_ALWAYS_INLINE std::pair<Table*, std::size_t> find_value(HazardPointer& hazard) {
     for (;;) {
       Table* table = hazard.protect(table_);
       // Relaxed, here and below: these only say where to start, and when to replace the table.
@@ -148,7 +148,7 @@ class BagLanes {
     std::uint64_t total = 0;
   };
 
-  [[gnu::always_inline]] static Pass search(Table& table, std::size_t from) {
+  PARLEY_ALWAYS_INLINE static Pass search(Table& table, std::size_t from) {
     Pass pass;
     std::size_t spent = 0;
     for (std::size_t i = from; const Lane* lane = table.at(i); ++i) {
@@ -166,7 +166,7 @@ class BagLanes {
   }
 
   // Any number of threads may try at once.
-  [[gnu::noinline]] void replace(Table* table) {
+  PARLEY_NOINLINE void replace(Table* table) {
     table->append(seal());
     // Relaxed: the start is a hint, and the new table is not shared yet.
     const std::size_t old_start = table->start.load(std::memory_order_relaxed);

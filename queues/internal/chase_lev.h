@@ -102,7 +102,7 @@ class ChaseLev {
   // For the owner, who reads `bottom` and the cells relaxed, having written them. Every store of
   // `bottom` is a release, which pairs with try_steal() and publishes the values below it.
 
-  [[gnu::always_inline]] bool try_push(T& value) {
+  PARLEY_ALWAYS_INLINE bool try_push(T& value) {
     const Index bottom = bottom_.load(std::memory_order_relaxed);
     if (bottom - known_top_ == capacity_ && !make_room(bottom)) [[unlikely]] {
       return false;
@@ -112,7 +112,7 @@ class ChaseLev {
     return true;
   }
 
-  [[gnu::always_inline]] std::optional<T> try_pop() noexcept {
+  PARLEY_ALWAYS_INLINE std::optional<T> try_pop() noexcept {
     const Index last = bottom_.load(std::memory_order_relaxed) - 1;
     bottom_.store(last, std::memory_order_release);
     // Pairs with the heavy fence in revoke(). Relaxed: in this mode no thief hands anything over.
@@ -192,7 +192,7 @@ class ChaseLev {
   DequeCell& own_cell(Index index) noexcept {
     return own_cells_[static_cast<std::size_t>(index) & own_mask_];
   }
-  [[gnu::always_inline]] std::optional<T> take(Index index) noexcept {
+  PARLEY_ALWAYS_INLINE std::optional<T> take(Index index) noexcept {
     return Packed<T>::unpack(own_cell(index).load(std::memory_order_relaxed));
   }
 
@@ -214,7 +214,7 @@ class ChaseLev {
     return word;
   }
 
-  [[gnu::noinline]] bool make_room(Index bottom) {
+  PARLEY_NOINLINE bool make_room(Index bottom) {
     if constexpr (Bounded) {
       if (sees_room(bottom)) return true;
       full_fence();  // Pairs with try_steal(), so that it is not found full and empty at once.
@@ -254,7 +254,7 @@ class ChaseLev {
   }
 
   // The rest of a pop, once `bottom` has been lowered to `last`.
-  [[gnu::noinline]] std::optional<std::uint64_t> finish_pop(Index last) noexcept {
+  PARLEY_NOINLINE std::optional<std::uint64_t> finish_pop(Index last) noexcept {
     std::optional<std::uint64_t> word;
     // Relaxed: `top` only rises, so it may say early that there is nothing.
     const Index top = top_.load(std::memory_order_relaxed);
@@ -293,7 +293,7 @@ class ChaseLev {
   }
 
   // Any number of thieves may do this at once, so none waits for another.
-  [[gnu::noinline]] void revoke(std::uint64_t mode) noexcept {
+  PARLEY_NOINLINE void revoke(std::uint64_t mode) noexcept {
     const std::uint64_t fenced = mode - mode % kModes;
     std::uint64_t seen = fenced + kLight;
     mode_.compare_exchange_strong(seen, fenced + kRevoking, std::memory_order_relaxed);

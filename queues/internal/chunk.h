@@ -57,7 +57,7 @@ constexpr Layout make_layout() {
           [](std::byte* group, std::byte* end) noexcept {
             for (; group != end; group += kStride) {
               auto* tags = reinterpret_cast<Atomic<Tag>*>(group);
-#pragma GCC unroll 32
+              PARLEY_UNROLL(32)
               for (std::size_t i = 0; i < kSlots; ++i) std::construct_at(tags + i, Tag::kNil);
             }
           },
@@ -94,23 +94,21 @@ struct Chunk {
 struct Cursor {
   explicit Cursor(Chunk* start) noexcept : group(start->begin), end(start->end), chunk(start) {}
 
-  [[gnu::always_inline]] bool at_link() const noexcept { return group == end; }
+  PARLEY_ALWAYS_INLINE bool at_link() const noexcept { return group == end; }
 
-  [[gnu::always_inline]] Atomic<Tag>& slot_tag() const noexcept {
+  PARLEY_ALWAYS_INLINE Atomic<Tag>& slot_tag() const noexcept {
     return reinterpret_cast<Atomic<Tag>*>(group)[index];
   }
   Atomic<Tag>& tag() const noexcept { return at_link() ? chunk->link : slot_tag(); }
 
-  [[gnu::always_inline]] std::byte* value(const Layout& layout) const noexcept {
+  PARLEY_ALWAYS_INLINE std::byte* value(const Layout& layout) const noexcept {
     return group + layout.first_value + slot(layout) * layout.value_size;
   }
 
-  [[gnu::always_inline]] void advance(const Layout& layout) noexcept {
-    advance_from(*this, layout);
-  }
+  PARLEY_ALWAYS_INLINE void advance(const Layout& layout) noexcept { advance_from(*this, layout); }
 
   // `here` is a copy of this cursor, which spares reading it again after a store to a slot.
-  [[gnu::always_inline]] void advance_from(const Cursor& here, const Layout& layout) noexcept {
+  PARLEY_ALWAYS_INLINE void advance_from(const Cursor& here, const Layout& layout) noexcept {
     if (here.slot(layout) + 1 < layout.slots) [[likely]] {
       index = here.index + 1;
     } else {
@@ -120,7 +118,7 @@ struct Cursor {
   }
 
   // `index`, in a form that folds to 0 where a group has one slot.
-  [[gnu::always_inline]] std::size_t slot(const Layout& layout) const noexcept {
+  PARLEY_ALWAYS_INLINE std::size_t slot(const Layout& layout) const noexcept {
     return layout.slots > 1 ? index : 0;
   }
 

@@ -149,7 +149,7 @@ class Segments {
   explicit Segments(Segment* first) : head_(first), tail_(first) {}
 
   // Moves the tail past a segment that has no cell left. Returns true if that pushed the value.
-  [[gnu::noinline]] bool extend(Segment* last, T& value) {
+  PARLEY_NOINLINE bool extend(Segment* last, T& value) {
     // Release publishes a segment, and acquire gets the one that move_tail() passes on.
     Segment* next = last->next.load(std::memory_order_acquire);
     bool linked = false;
@@ -171,7 +171,7 @@ class Segments {
   }
 
   // Moves the head past a spent segment. Returns false if it is the last.
-  [[gnu::noinline]] bool leave(Segment* spent) const noexcept {
+  PARLEY_NOINLINE bool leave(Segment* spent) const noexcept {
     // Acquire pairs with extend(), and release with whoever protects the head.
     Segment* next = spent->next.load(std::memory_order_acquire);
     if (next == nullptr) return false;

@@ -83,7 +83,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
 
   // Follows the stores of `count` CONS tags, which end at back() and lie in one chunk. Returns
   // false if the receiver has gone without receiving them all; the rest are then destroyed.
-  [[gnu::always_inline]] bool announce(std::size_t count) noexcept {
+  PARLEY_ALWAYS_INLINE bool announce(std::size_t count) noexcept {
     light_fence();
     // Relaxed: kStreaming comes with no data, and any other value is read again by the CmpXchg.
     if (signal_.load(std::memory_order_relaxed) == kStreaming) [[likely]] {
@@ -105,7 +105,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   Cursor& front() noexcept { return front_; }
 
   // Whether front() is a message. False may only mean that it is at a link: see poll().
-  [[gnu::always_inline]] bool has_message() const noexcept {
+  PARLEY_ALWAYS_INLINE bool has_message() const noexcept {
     // Acquire pairs with the sender's store of CONS, which publishes the value.
     return !front_.at_link() && front_.slot_tag().load(std::memory_order_acquire) == Tag::kCons;
   }

@@ -26,7 +26,7 @@ struct SpscSlots {
   // Returns false if the receiver has gone, and has then consumed the argument all the same.
   // `commit` runs once nothing can throw, and before the receiver can see the message.
   template <typename U, typename Commit = NoCommit>
-  [[gnu::always_inline]] static bool push(SpscCore& core, U&& argument, Commit commit = {}) {
+  PARLEY_ALWAYS_INLINE static bool push(SpscCore& core, U&& argument, Commit commit = {}) {
     if (core.back().at_link() && !core.grow()) [[unlikely]] {
       if constexpr (std::is_trivially_copyable_v<T>) {
         commit();  // In line, so that what it captures can stay in registers.
@@ -70,24 +70,24 @@ struct SpscSlots {
   }
 
   // The message at front(), which must be one.
-  [[gnu::always_inline]] static T& peek(SpscCore& core) noexcept { return at(core.front()); }
+  PARLEY_ALWAYS_INLINE static T& peek(SpscCore& core) noexcept { return at(core.front()); }
 
   // Receives the message at front(), which must be one. If the move throws, it stays.
-  [[gnu::always_inline]] static absl::StatusOr<T> pop(SpscCore& core) {
+  PARLEY_ALWAYS_INLINE static absl::StatusOr<T> pop(SpscCore& core) {
     T& message = peek(core);
     Fate<T>::received(message);
     absl::StatusOr<T> result(absl::in_place, std::move(message));
     discard(core);
     return result;
   }
-  [[gnu::always_inline]] static void pop_into(SpscCore& core, std::optional<T>& result) {
+  PARLEY_ALWAYS_INLINE static void pop_into(SpscCore& core, std::optional<T>& result) {
     Fate<T>::received(peek(core));
     result.emplace(std::move(peek(core)));
     discard(core);
   }
 
   // Steps over the message at front(), whose value has been taken.
-  [[gnu::always_inline]] static void discard(SpscCore& core) noexcept {
+  PARLEY_ALWAYS_INLINE static void discard(SpscCore& core) noexcept {
     T* message = std::addressof(peek(core));
     core.front().advance(kShape);
     std::destroy_at(message);
@@ -106,7 +106,7 @@ struct SpscSlots {
         // last one speaks for all.
         if (kShape.slots > 1 && front.index == 0 && left >= kShape.slots &&
             (&front.slot_tag())[kShape.slots - 1].load(std::memory_order_acquire) == Tag::kCons) {
-#pragma GCC unroll 32
+          PARLEY_UNROLL(32)
           for (std::size_t i = 0; i < kShape.slots; ++i) read(front, out, left);
         } else if (front.slot_tag().load(std::memory_order_acquire) == Tag::kCons) {
           read(front, out, left);
@@ -118,15 +118,15 @@ struct SpscSlots {
   }
 
  private:
-  [[gnu::always_inline]] static T* address(const Cursor& slot) noexcept {
+  PARLEY_ALWAYS_INLINE static T* address(const Cursor& slot) noexcept {
     return reinterpret_cast<T*>(slot.value(kShape));
   }
-  [[gnu::always_inline]] static T& at(const Cursor& slot) noexcept {
+  PARLEY_ALWAYS_INLINE static T& at(const Cursor& slot) noexcept {
     return *std::launder(address(slot));
   }
 
   template <typename U, typename Commit = NoCommit>
-  [[gnu::always_inline]] static void write(Cursor& back, U&& argument, Commit commit = {}) {
+  PARLEY_ALWAYS_INLINE static void write(Cursor& back, U&& argument, Commit commit = {}) {
     const Cursor slot = back;
     std::construct_at(address(slot), std::forward<U>(argument));
     back.advance_from(slot, kShape);
@@ -138,21 +138,21 @@ struct SpscSlots {
 
   // The receiver's hardware prefetcher runs ahead of the sender and takes lines that are still
   // empty. Getting them back one at a time would hold a stream to a tenth of its speed.
-  [[gnu::always_inline]] static void prefetch_ahead(const Cursor& back) noexcept {
+  PARLEY_ALWAYS_INLINE static void prefetch_ahead(const Cursor& back) noexcept {
     constexpr std::ptrdiff_t kDistance = 8 * kCacheLine;
     if (back.end - back.group > kDistance) prefetch_for_write<kDistance>(back.group);
   }
 
   // All the values and then all the tags, so that the copies can be merged.
   template <typename Element, typename Iterator>
-  [[gnu::always_inline]] static void write_group(Cursor& back, Iterator& source) {
+  PARLEY_ALWAYS_INLINE static void write_group(Cursor& back, Iterator& source) {
     T* values = address(back);
     Atomic<Tag>* tags = &back.slot_tag();
-#pragma GCC unroll 32
+    PARLEY_UNROLL(32)
     for (std::size_t i = 0; i < kShape.slots; ++i, ++source) {
       std::construct_at(values + i, static_cast<Element>(*source));
     }
-#pragma GCC unroll 32
+    PARLEY_UNROLL(32)
     for (std::size_t i = 0; i < kShape.slots; ++i) {
       // Release pairs with the receiver's load of the tag.
       tags[i].store(Tag::kCons, std::memory_order_release);
@@ -162,7 +162,7 @@ struct SpscSlots {
   }
 
   template <typename Output>
-  [[gnu::always_inline]] static void read(Cursor& front, Output& out, std::size_t& left) {
+  PARLEY_ALWAYS_INLINE static void read(Cursor& front, Output& out, std::size_t& left) {
     T& message = at(front);
     Fate<T>::received(message);
     *out = std::move(message);

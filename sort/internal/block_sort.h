@@ -13,6 +13,7 @@
 #include <numeric>
 #include <utility>
 
+#include "parley/base/internal/platform.h"
 #include "parley/sort/internal/merge.h"
 #include "parley/sort/internal/relocate.h"
 
@@ -24,7 +25,7 @@ inline constexpr std::size_t kMaxBlock = 256;
 
 // Writes a permutation of the four items for any five answers.
 template <CheapToCopy T, typename Order>
-[[gnu::always_inline]] inline bool sort_four(T* in, T* out, Order& order) {
+PARLEY_ALWAYS_INLINE inline bool sort_four(T* in, T* out, Order& order) {
   std::ptrdiff_t swap_left = 0;
   std::ptrdiff_t swap_right = 0;
   if (!ask_bit(order, in[1], in[0], swap_left) || !ask_bit(order, in[3], in[2], swap_right))
@@ -102,7 +103,7 @@ T* sort_block(T* items, T* spare, std::size_t size, Order& order) {
 // Orders the positions in a block by the items that they hold.
 template <typename T, typename Order>
 struct ByPosition {
-  [[gnu::always_inline]] bool ask(std::uint16_t a, std::uint16_t b, bool& less) {
+  PARLEY_ALWAYS_INLINE bool ask(std::uint16_t a, std::uint16_t b, bool& less) {
     return order.ask(items[a], items[b], less);
   }
   bool halted() const { return order.halted(); }

@@ -82,7 +82,7 @@ class LeafSort {
     for (const Item* const last = next + length; next != last; next += kGroup) {
       if (halted()) return false;
       for (std::ptrdiff_t stretch = 0; stretch < kStretches; ++stretch) {
-#pragma GCC unroll 8
+        PARLEY_UNROLL(8)
         for (std::ptrdiff_t i = 0; i < kGroup; ++i) {
           if (!holds(next + stretch * length + i)) return false;
         }
@@ -155,8 +155,8 @@ class LeafSort {
     const Item* const limit = home_ + limit_;
     while (limit - next > kReadAhead + kGroup) {
       if (halted()) return next;
-      __builtin_prefetch(next + kReadAhead);
-#pragma GCC unroll 8
+      prefetch(next + kReadAhead);
+      PARLEY_UNROLL(8)
       for (std::ptrdiff_t i = 0; i < kGroup; ++i, ++next) {
         if (!goes_on(next)) return next;
       }

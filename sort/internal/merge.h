@@ -11,6 +11,7 @@
 #include <concepts>
 #include <cstddef>
 
+#include "parley/base/internal/platform.h"
 #include "parley/sort/internal/relocate.h"
 
 namespace parley::internal::sorting {
@@ -19,12 +20,12 @@ namespace parley::internal::sorting {
 // optimiser. Otherwise g++ folds it into the comparator's own checks as a branch, which random data
 // mispredicts half of the time.
 template <typename T, typename Order>
-[[gnu::always_inline]] inline bool ask_bit(Order& order, const T& a, const T& b,
-                                           std::ptrdiff_t& bit) {
+PARLEY_ALWAYS_INLINE inline bool ask_bit(Order& order, const T& a, const T& b,
+                                         std::ptrdiff_t& bit) {
   bool less = false;
   if (!order.ask(a, b, less)) return false;
   bit = less ? 1 : 0;
-  asm("" : "+r"(bit));
+  make_opaque(bit);
   return true;
 }
 
@@ -43,7 +44,7 @@ struct Merging {
   std::ptrdiff_t shorter() const { return std::min(a_end - a, b_end - b); }
 
   template <typename Order>
-  [[gnu::always_inline]] bool take_least(Order& order) {
+  PARLEY_ALWAYS_INLINE bool take_least(Order& order) {
     std::ptrdiff_t from_b = 0;
     if (!ask_bit(order, *b, *a, from_b)) return false;
     relocate_either(from_b, b, a, out++);
@@ -53,7 +54,7 @@ struct Merging {
   }
 
   template <typename Order>
-  [[gnu::always_inline]] bool take_greatest(Order& order) {
+  PARLEY_ALWAYS_INLINE bool take_greatest(Order& order) {
     std::ptrdiff_t from_a = 0;
     if (!ask_bit(order, b_end[-1], a_end[-1], from_a)) return false;
     relocate_either(from_a, a_end - 1, b_end - 1, --out_end);
@@ -72,7 +73,7 @@ struct Merging {
 
 // A step at each end of two merges.
 template <Relocatable T, typename Order>
-[[gnu::always_inline]] inline bool take_four(Merging<T>& m, Merging<T>& n, Order& order) {
+PARLEY_ALWAYS_INLINE inline bool take_four(Merging<T>& m, Merging<T>& n, Order& order) {
   return m.take_least(order) && n.take_least(order) && m.take_greatest(order) &&
          n.take_greatest(order);
 }
@@ -88,12 +89,12 @@ concept HoldsContents = requires(const T& item) {
 
 // Without branches to speculate past, each step would wait out its own cache miss.
 template <HoldsContents T>
-[[gnu::always_inline]] inline void prefetch_ahead(const Merging<T>& m) {
+PARLEY_ALWAYS_INLINE inline void prefetch_ahead(const Merging<T>& m) {
   for (std::ptrdiff_t i = kMergeStride / 4; i < kMergeStride; ++i) {
-    __builtin_prefetch(m.a[i].data());
-    __builtin_prefetch(m.b[i].data());
-    __builtin_prefetch(m.a_end[-1 - i].data());
-    __builtin_prefetch(m.b_end[-1 - i].data());
+    prefetch(m.a[i].data());
+    prefetch(m.b[i].data());
+    prefetch(m.a_end[-1 - i].data());
+    prefetch(m.b_end[-1 - i].data());
   }
 }
 

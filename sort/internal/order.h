@@ -51,7 +51,7 @@ void explain_comparator() {
 
 // Sets `less` from a comparator's answer, or raises `halt` and returns false.
 template <typename Answer>
-[[gnu::always_inline]] inline bool read_answer(Answer answer, bool& less, Halt& halt) {
+PARLEY_ALWAYS_INLINE inline bool read_answer(Answer answer, bool& less, Halt& halt) {
   if constexpr (std::same_as<Answer, bool>) {
     less = answer;
   } else if constexpr (std::convertible_to<Answer, std::partial_ordering>) {
@@ -88,7 +88,7 @@ class Order {
   // thread, halts the sort and returns false.
   [[nodiscard, gnu::always_inline]] bool ask(const Item& a, const Item& b, bool& less) {
     return catch_all(
-        [&]() __attribute__((always_inline)) {
+        [&]() PARLEY_INLINE_LAMBDA {
           return read_answer(std::invoke(comparator(), key_(a), key_(b)), less, halt_);
         },
         [this] {
@@ -117,8 +117,8 @@ class Order {
   }
 
   const Compare& shared_;
-  [[no_unique_address]] std::conditional_t<kShared, NoCopy, std::optional<Compare>> copy_;
-  [[no_unique_address]] Key key_;
+  PARLEY_NO_UNIQUE_ADDRESS std::conditional_t<kShared, NoCopy, std::optional<Compare>> copy_;
+  PARLEY_NO_UNIQUE_ADDRESS Key key_;
   Halt& halt_;
 };
 

@@ -10,6 +10,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "parley/base/internal/platform.h"
+
 namespace parley::internal::sorting {
 
 // What the kernels move directly. Anything else is sorted by index.
@@ -21,7 +23,7 @@ template <typename T>
 concept CheapToCopy = std::is_trivially_copyable_v<T> && sizeof(T) <= 32;
 
 template <Relocatable T>
-[[gnu::always_inline]] inline void relocate_to(T* from, T* to) {
+PARLEY_ALWAYS_INLINE inline void relocate_to(T* from, T* to) {
   std::construct_at(to, std::move(*from));
   // Even a trivial destructor would tell the optimiser that the original is dead.
   if constexpr (!CheapToCopy<T>) std::destroy_at(from);
@@ -43,14 +45,14 @@ T* relocate_to(T* first, T* last, T* to) {
 
 // Returns `one` or `zero`, which point into the same array, without a branch.
 template <typename T>
-[[gnu::always_inline]] inline T* pick_slot(std::ptrdiff_t bit, T* one, T* zero) {
+PARLEY_ALWAYS_INLINE inline T* pick_slot(std::ptrdiff_t bit, T* one, T* zero) {
   const std::ptrdiff_t bytes = reinterpret_cast<char*>(one) - reinterpret_cast<char*>(zero);
   return reinterpret_cast<T*>(reinterpret_cast<char*>(zero) + (bytes & -bit));
 }
 
 // Relocates `*one` or `*zero`, without a branch.
 template <Relocatable T>
-[[gnu::always_inline]] inline void relocate_either(std::ptrdiff_t bit, T* one, T* zero, T* to) {
+PARLEY_ALWAYS_INLINE inline void relocate_either(std::ptrdiff_t bit, T* one, T* zero, T* to) {
   if constexpr (std::is_integral_v<T>) {
     const T if_one = *one;
     const T if_zero = *zero;

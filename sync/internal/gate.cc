@@ -1,7 +1,5 @@
 #include "parley/sync/internal/gate.h"
 
-#include <pthread.h>
-
 #include <chrono>
 #include <memory>
 #include <mutex>
@@ -40,8 +38,8 @@ struct PARLEY_SHARED GateLines {
 
 namespace {
 
-[[gnu::constructor(101)]] void forget_lines_at_forks() {
-  if (!kModel) pthread_atfork(nullptr, nullptr, &GateLines::forget_all);
+PARLEY_BEFORE_STATICS void forget_lines_at_forks() {
+  if (!kModel) on_fork(&GateLines::forget_all);
 }
 
 }  // namespace

@@ -36,10 +36,10 @@ struct PARLEY_SHARED ClosedGates {
                  : kCacheLine) Atomic<std::uint32_t> counts[kBuckets];
 };
 
-[[gnu::cold]] bool line_has_closed_gate(const void* lock) noexcept;
+PARLEY_COLD bool line_has_closed_gate(const void* lock) noexcept;
 
 // Relaxed: it is advice.
-[[gnu::always_inline]] inline bool gate_is_open(const void* lock) noexcept {
+PARLEY_ALWAYS_INLINE inline bool gate_is_open(const void* lock) noexcept {
   const auto& closed = per_process<ClosedGates>().counts[ClosedGates::bucket_of(lock)];
   return closed.load(std::memory_order_relaxed) == 0 || !line_has_closed_gate(lock);
 }
@@ -99,7 +99,7 @@ class ContenderFor final : public Contender {
 
 // The slow paths of lock() and lock(wait). Take is the lock's try_lock() without the gate.
 template <auto Take, typename Lock>
-[[gnu::noinline]] void contend(Lock& lock, Service service) noexcept {
+PARLEY_NOINLINE void contend(Lock& lock, Service service) noexcept {
   ContenderFor<Take, Lock>(lock, service).acquire();
 }
 template <auto Take, typename Lock>

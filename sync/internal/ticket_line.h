@@ -59,7 +59,7 @@ class TicketLine {
     }
   }
 
-  [[gnu::noinline]] void await_slowly(Ticket ticket) const noexcept {
+  PARLEY_NOINLINE void await_slowly(Ticket ticket) const noexcept {
     SpinWait spin("a ticket lock");
     do {
       spin.pause_in_line(serving_);
