@@ -11,6 +11,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/mailbox_calls.h"
 #include "parley/queues/internal/access.h"
@@ -89,7 +90,7 @@ class SharedReceiver {
       if (hub() != nullptr && !hub()->must_wait_its_turn(internal::Role::kReceiving)) [[likely]] {
         if (std::optional<T> letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
           internal::Fate<T>::received(*letter);
-          return absl::StatusOr<T>(absl::in_place, *std::move(letter));
+          return absl::StatusOr<T>(internal::kInPlace, *std::move(letter));
         }
       }
     }

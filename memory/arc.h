@@ -19,6 +19,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/base/wait.h"
 #include "parley/memory/internal/ref.h"
 
@@ -86,7 +87,7 @@ class Arc {
     awaited_ = false;
     references.unclaim();
     if (result != internal::WaitResult::kReady) return internal::to_status(result);
-    return take<absl::StatusOr<T>>(absl::in_place);
+    return take<absl::StatusOr<T>>(internal::kInPlace);
   }
 
  private:

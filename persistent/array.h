@@ -20,6 +20,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/persistent/internal/errors.h"
 #include "parley/persistent/internal/shared.h"
 #include "parley/persistent/internal/version.h"
@@ -46,7 +47,7 @@ class PersistentArray {
   absl::StatusOr<T> get(std::size_t index) const {
     if (index >= size()) return internal::bad_index(kName, index, size());
     const auto former_root = internal::reroot(version_);
-    return absl::StatusOr<T>(absl::in_place, std::as_const((*cells_)[index].value));
+    return absl::StatusOr<T>(internal::kInPlace, std::as_const((*cells_)[index].value));
   }
 
   // The version that differs from this one at `index`.

@@ -24,6 +24,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/persistent/internal/shared.h"
 #include "parley/persistent/internal/version.h"
 #include "parley/persistent/restorable.h"
@@ -85,7 +86,7 @@ class PersistentStore {
   template <Restorable T>
   absl::StatusOr<T> get(const Ref<T>& ref) const {
     if (!owns(ref)) return refuse("Ref", !ref.cell_);
-    return absl::StatusOr<T>(absl::in_place, std::as_const(ref.cell_->value));
+    return absl::StatusOr<T>(internal::kInPlace, std::as_const(ref.cell_->value));
   }
 
   // If an allocation throws, the store has not changed.

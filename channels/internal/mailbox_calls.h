@@ -10,6 +10,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/channels/internal/hub_waiter.h"
 #include "parley/channels/internal/mailbox.h"
 
@@ -40,7 +41,7 @@ template <typename T>
 PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> open_letter(
     const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter) {
   return open_letter<T>(handle, letter, [](T& message, bool& used) {
-    absl::StatusOr<T> result(absl::in_place, std::move(message));
+    absl::StatusOr<T> result(kInPlace, std::move(message));
     used = true;
     return result;
   });

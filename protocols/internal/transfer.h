@@ -22,6 +22,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/protocols/internal/session_core.h"
 
 namespace parley::internal {
@@ -286,7 +287,7 @@ template <typename T, typename Commit>
 PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> unpack(T& message, Commit commit) {
   Fate<T>::received(message);
   absl::Cleanup if_it_throws = [&] { Fate<T>::returned(message); };
-  absl::StatusOr<T> result(absl::in_place, std::move(message));
+  absl::StatusOr<T> result(kInPlace, std::move(message));
   std::move(if_it_throws).Cancel();
   commit();
   return result;
@@ -364,7 +365,7 @@ PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> receive(SessionCore* core, const M
         Variables::commit(position.stage_value<T>(face, message));
         SpscSlots<Word>::discard(lane);
         position.take(face.next);
-        return absl::StatusOr<T>(absl::in_place, message);
+        return absl::StatusOr<T>(kInPlace, message);
       }
     } else if (SpscCore* lane = core->wire().latest_in<T>(); lane && lane->has_message()) {
       T& message = SpscSlots<T>::peek(*lane);
@@ -382,7 +383,7 @@ PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> receive(SessionCore* core, const M
 
 PARLEY_ALWAYS_INLINE inline absl::StatusOr<std::string> label_of(const Turnoff& branch) {
   // A copy of a fixed length is two moves, where one of the label's length is a call.
-  absl::StatusOr<std::string> label(absl::in_place, branch.text, Turnoff::kShort);
+  absl::StatusOr<std::string> label(kInPlace, branch.text, Turnoff::kShort);
   if (branch.size <= Turnoff::kShort) [[likely]] {
     label->erase(branch.size);
   } else {

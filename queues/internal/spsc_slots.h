@@ -14,6 +14,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/queues/internal/spsc_core.h"
 #include "parley/queues/message.h"
 
@@ -76,7 +77,7 @@ struct SpscSlots {
   PARLEY_ALWAYS_INLINE static absl::StatusOr<T> pop(SpscCore& core) {
     T& message = peek(core);
     Fate<T>::received(message);
-    absl::StatusOr<T> result(absl::in_place, std::move(message));
+    absl::StatusOr<T> result(kInPlace, std::move(message));
     discard(core);
     return result;
   }
