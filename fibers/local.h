@@ -7,6 +7,10 @@
 #ifndef PARLEY_FIBERS_LOCAL_H_
 #define PARLEY_FIBERS_LOCAL_H_
 
+#ifndef __linux__
+#error "Parley's fibers need Linux"
+#endif
+
 #include <concepts>
 #include <memory>
 #include <utility>

@@ -19,6 +19,10 @@
 #ifndef PARLEY_FIBERS_SCOPE_H_
 #define PARLEY_FIBERS_SCOPE_H_
 
+#ifndef __linux__
+#error "Parley's fibers need Linux"
+#endif
+
 #include <concepts>
 #include <functional>
 #include <memory>

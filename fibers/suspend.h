@@ -12,6 +12,10 @@
 #ifndef PARLEY_FIBERS_SUSPEND_H_
 #define PARLEY_FIBERS_SUSPEND_H_
 
+#ifndef __linux__
+#error "Parley's fibers need Linux"
+#endif
+
 #include <concepts>
 #include <type_traits>
 #include <utility>

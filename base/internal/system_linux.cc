@@ -4,8 +4,6 @@
 
 #if defined(__linux__) && !defined(PARLEY_PORTABLE) && !defined(PARLEY_MODEL)
 
-#include <linux/futex.h>
-#include <linux/membarrier.h>
 #include <sched.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -14,7 +12,7 @@
 #include <cerrno>
 #include <climits>
 #include <cstdlib>
-#include <ctime>
+#include <limits>
 #include <thread>
 
 #include "parley/base/internal/process.h"
@@ -41,6 +39,27 @@ struct FenceTimes {
 
 namespace {
 
+// These are fixed by the kernel's ABI. Its headers need not be installed beside musl's.
+constexpr int kFutexPrivate = 128;
+constexpr int kFutexWake = 1 | kFutexPrivate;
+constexpr int kFutexWaitBitset = 9 | kFutexPrivate;
+constexpr int kFutexWakeBitset = 10 | kFutexPrivate;
+constexpr int kMembarrier = 1 << 3;  // The private, expedited kind.
+constexpr int kRegisterForMembarrier = 1 << 4;
+
+// What the call takes has nothing to do with the C library's time_t. A 32-bit kernel's first call
+// takes 32 bits of seconds, which is 68 years on the monotonic clock.
+#ifdef SYS_futex
+constexpr long kFutex = SYS_futex;
+#else
+constexpr long kFutex = SYS_futex_time64;
+#endif
+#if defined(SYS_futex) && !defined(__x86_64__)
+using KernelTime = long;
+#else
+using KernelTime = std::int64_t;
+#endif
+
 // Returns the call's error number, or 0. The caller's errno is left as it was.
 template <typename... Args>
 int call(long number, Args... args) {
@@ -54,7 +73,7 @@ bool membarrier(int command) { return call(SYS_membarrier, command, 0, 0) == 0; 
 
 bool register_for_membarrier() {
   const char* off = std::getenv("PARLEY_NO_MEMBARRIER");
-  return (off == nullptr || *off == '\0') && membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+  return (off == nullptr || *off == '\0') && membarrier(kRegisterForMembarrier);
 }
 
 std::atomic<HeavyFence>& heavy_fence_state() { return per_process<HeavyFenceState>().value; }
@@ -69,7 +88,7 @@ std::atomic<HeavyFence>& heavy_fence_state() { return per_process<HeavyFenceStat
 
 void heavy_fence() noexcept {
   const Deadline start = now();
-  if (has_heavy_fence() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) &&
+  if (has_heavy_fence() && membarrier(kMembarrier) &&
       per_process<FenceTimes>().still_pays(now() - start)) {
     return;
   }
@@ -89,21 +108,22 @@ bool futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
   // a signal nor a step of the wall clock moves the limit.
   const std::int64_t nanoseconds = std::chrono::nanoseconds(deadline.time_since_epoch()).count();
   if (nanoseconds < 0) return false;
-  const timespec limit = {.tv_sec = nanoseconds / 1'000'000'000,
-                          .tv_nsec = nanoseconds % 1'000'000'000};
+  const KernelTime limit[] = {
+      static_cast<KernelTime>(std::min<std::int64_t>(nanoseconds / 1'000'000'000,
+                                                     std::numeric_limits<KernelTime>::max())),
+      static_cast<KernelTime>(nanoseconds % 1'000'000'000)};
   const int error =
-      call(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
-           deadline == kNever ? nullptr : &limit, nullptr, static_cast<unsigned>(group));
+      call(kFutex, &word, kFutexWaitBitset, expected, deadline == kNever ? nullptr : limit, nullptr,
+           static_cast<unsigned>(group));
   return error == 0 || (error != ETIMEDOUT && now() < deadline);
 }
 
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
-  call(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
+  call(kFutex, word, kFutexWake, INT_MAX);
 }
 
 void futex_wake_one(const Atomic<std::uint32_t>* word, FutexGroup group) noexcept {
-  call(SYS_futex, word, FUTEX_WAKE_BITSET_PRIVATE, 1, nullptr, nullptr,
-       static_cast<unsigned>(group));
+  call(kFutex, word, kFutexWakeBitset, 1, nullptr, nullptr, static_cast<unsigned>(group));
 }
 
 void yield_thread() noexcept { sched_yield(); }

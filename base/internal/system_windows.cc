@@ -9,6 +9,10 @@
 
 #include "parley/base/internal/windows.h"
 
+#ifdef _MSC_VER
+#pragma comment(lib, "synchronization")
+#endif
+
 namespace parley::internal {
 
 void heavy_fence() noexcept { die("there is no heavy fence"); }
