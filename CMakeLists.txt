@@ -1,6 +1,6 @@
 # Builds and installs the library for CMake projects. Parley's own tests are built with Bazel.
 cmake_minimum_required(VERSION 3.20)
-project(parley VERSION 1.0.0 LANGUAGES CXX
+project(parley VERSION 1.1.0 LANGUAGES CXX
         DESCRIPTION "Message-passing channels with cancellation for C++20")
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
@@ -16,6 +16,26 @@ include(cmake/parley-needs.cmake)
 set(include_root "${PROJECT_BINARY_DIR}/include")
 file(MAKE_DIRECTORY "${include_root}/parley")
 
+# Where links cannot be made, as on Windows by default, each header gets one that includes it.
+function(parley_expose name)
+  set(folder "${include_root}/parley/${name}")
+  if(IS_SYMLINK "${folder}" OR NOT EXISTS "${folder}")
+    file(CREATE_LINK "${PROJECT_SOURCE_DIR}/${name}" "${folder}" SYMBOLIC RESULT linked)
+  endif()
+  if(NOT linked STREQUAL "0")
+    file(GLOB_RECURSE headers RELATIVE "${PROJECT_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}/${name}/*.h")
+    foreach(header IN LISTS headers)
+      file(CONFIGURE OUTPUT "${include_root}/parley/${header}"
+           CONTENT "#include \"${PROJECT_SOURCE_DIR}/${header}\"\n")
+    endforeach()
+  endif()
+endfunction()
+
+# A DLL would need a list of what it exports.
+if(WIN32)
+  set(BUILD_SHARED_LIBS OFF)
+endif()
+
 set(built "")
 set(left_out "")
 
@@ -30,7 +50,7 @@ function(parley_package name)
   endif()
   set(built ${built} ${name} PARENT_SCOPE)
 
-  file(CREATE_LINK "${PROJECT_SOURCE_DIR}/${name}" "${include_root}/parley/${name}" SYMBOLIC)
+  parley_expose(${name})
   set(target parley_${name})
   set(scope PUBLIC)
   if(arg_SOURCES)
@@ -41,6 +61,13 @@ function(parley_package name)
       POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET default VISIBILITY_INLINES_HIDDEN OFF
       UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 SOVERSION ${PROJECT_VERSION})
     target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+    # A program's own search path does not serve the libraries that its libraries need.
+    if(APPLE)
+      set_property(TARGET ${target} APPEND PROPERTY INSTALL_RPATH "@loader_path")
+    else()
+      set_property(TARGET ${target} APPEND PROPERTY INSTALL_RPATH "$ORIGIN")
+    endif()
+    set_target_properties(${target} PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
     if(NOT PARLEY_INSTALL)
       set_target_properties(${target} PROPERTIES EXCLUDE_FROM_ALL ON)
     endif()

@@ -2,7 +2,7 @@
 
 parley_package(base
   LINKS absl::cleanup absl::cord absl::function_ref absl::status absl::statusor absl::strings
-        absl::time Threads::Threads
+        absl::time Threads::Threads $<$<PLATFORM_ID:Windows>:synchronization>
   SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/exit.cc internal/parking.cc
           internal/platform_abi.cc internal/platform_posix.cc internal/platform_windows.cc
           internal/process.cc internal/spinner.cc internal/system_linux.cc
@@ -51,11 +51,13 @@ parley_package(pool
           internal/scheduler.cc internal/task.cc internal/threads.cc internal/worker.cc pool.cc
           task_graph.cc)
 
-parley_package(fibers
-  LINKS parley::channels Boost::context
-  SOURCES fibers.cc internal/context.cc internal/context_leaks.cc internal/descriptors.cc
-          internal/fiber.cc internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc
-          local.cc scope.cc)
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  parley_package(fibers
+    LINKS parley::channels Boost::context
+    SOURCES fibers.cc internal/context.cc internal/context_leaks.cc internal/descriptors.cc
+            internal/fiber.cc internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc
+            local.cc scope.cc)
+endif()
 
 # Without it, a frame that is larger than a stack's guard can step over that.
 if(TARGET parley_fibers)
