@@ -1,72 +1,10 @@
-"""The macros that Parley's own BUILD files use."""
+"""The macros of Parley's own tests, benchmarks and examples."""
 
 load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
+load("@rules_shell//shell:sh_test.bzl", "sh_test")
+load(":package.bzl", "joined", _LAYERS = "LAYERS")
 
-# A package may depend only on those before it.
-LAYERS = ["base", "memory", "queues", "maps", "sync", "persistent", "channels", "protocols", "pool", "fibers", "sort"]
-
-def _joined(name, srcs, testonly = False):
-    """`srcs` with its .cc files joined into one, unless --config=separate is given.
-
-    Most of a file's compile time goes into the headers that its neighbours include too. The unnamed
-    namespace of each test gets a name of its own; other files of a folder must not clash.
-    """
-    files = [src for src in srcs if src.endswith(".cc")]
-    if len(files) < 2:
-        return srcs
-    native.genrule(
-        name = name + "_join",
-        testonly = testonly,
-        srcs = files,
-        outs = [name + "_joined.cc"],
-        cmd = """n=0; for f in $(SRCS); do
-                   echo "#line 1 \\"$$f\\""; n=$$((n + 1))
-                   case $$f in
-                     *_test.cc) sed "s/^namespace {$$/namespace file$$n {/" $$f ;;
-                     *) cat $$f ;;
-                   esac
-                 done > $@""",
-        visibility = ["//visibility:private"],
-    )
-    return [src for src in srcs if src not in files] + select({
-        "//tools/bazel:separate": files,
-        "//conditions:default": [name + "_joined.cc"],
-    })
-
-def parley_package(name, layers = [], deps = []):
-    """Declares the library in this folder.
-
-    `:<name>` is the public target. Other packages of Parley link `:layer`, which only later layers
-    can see.
-
-    Args:
-      name: the folder's name.
-      layers: the packages of Parley that this one uses.
-      deps: its other dependencies.
-    """
-    later = ["//{}:__pkg__".format(layer) for layer in LAYERS[LAYERS.index(name) + 1:]]
-    tests = ["//tests:__subpackages__"]
-    units = _joined(name, native.glob(["**/*.cc"]))
-    native.filegroup(name = "sources", srcs = native.glob(["**/*.cc", "**/*.h"]), visibility = tests)
-    native.filegroup(name = "units", srcs = units + native.glob(["**/*.h"]), visibility = tests)
-    cc_library(
-        name = "headers",
-        hdrs = native.glob(["**/*.h"]),
-        include_prefix = "parley/" + name,
-        linkopts = ["-pthread"],
-        visibility = later + tests,
-        deps = ["//{}:headers".format(layer) for layer in layers] + deps,
-    )
-    cc_library(
-        name = "layer",
-        srcs = units,
-        # Two shared libraries that both contain Parley must find each other's state.
-        copts = ["-std=c++20", "-fvisibility=default"],
-        linkstatic = True,
-        visibility = later or ["//visibility:private"],
-        deps = [":headers"] + ["//{}:layer".format(layer) for layer in layers],
-    )
-    native.alias(name = name, actual = ":layer", visibility = ["//visibility:public"])
+LAYERS = _LAYERS
 
 def parley_variant(name, layers, deps = [], **attrs):
     """The named packages compiled again with other `copts` or `defines`, for a test to link."""
@@ -84,7 +22,7 @@ def parley_test(name, srcs = None, deps = [], size = "medium", **attrs):
     cc_test(
         name = name,
         size = size,
-        srcs = _joined(name, srcs or [name + ".cc"], testonly = True),
+        srcs = joined(name, srcs or [name + ".cc"], testonly = True),
         linkstatic = True,
         deps = deps + ["@com_google_googletest//:gtest_main"],
         **attrs
@@ -105,7 +43,7 @@ def parley_benchmark(name, srcs = None, deps = [], copts = [], **attrs):
 def parley_example(name, output, deps, srcs = None):
     """A program, and a test that each line it prints matches the shell pattern in `output`."""
     cc_binary(name = name, srcs = srcs or [name + ".cc"], deps = deps)
-    native.sh_test(
+    sh_test(
         name = name + "_test",
         size = "small",
         srcs = ["//tests/support:expect_output.sh"],

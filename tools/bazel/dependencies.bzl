@@ -1,46 +1,21 @@
 """The repositories that Parley's BUILD files name. One that is already defined is left alone."""
 
-load(":stand_ins.bzl", "coverage_tools_stand_in", "rules_cc_stand_in")
+load(":libraries.bzl", "DEVELOPMENT_LIBRARIES", "LIBRARIES")
+load(":stand_ins.bzl", "coverage_tools_stand_in", "rules_cc_stand_in", "rules_shell_stand_in")
 load(":system_library.bzl", "system_library")
-
-_ABSEIL = [
-    "absl/base:core_headers",
-    "absl/cleanup:cleanup",
-    "absl/container:flat_hash_map",
-    "absl/container:flat_hash_set",
-    "absl/container:inlined_vector",
-    "absl/flags:flag",
-    "absl/flags:parse",
-    "absl/flags:usage",
-    "absl/functional:function_ref",
-    "absl/hash:hash",
-    "absl/status:status",
-    "absl/status:statusor",
-    "absl/strings:cord",
-    "absl/strings:str_format",
-    "absl/strings:strings",
-    "absl/synchronization:synchronization",
-    "absl/time:time",
-]
-
-def _abseil_module(label):
-    package, name = label.split(":")
-    if package == "absl/flags":
-        return "absl_flags" if name == "flag" else "absl_flags_" + name
-    return "absl_" + name
 
 def _define(rule, name, **attrs):
     if not native.existing_rule(name):
         rule(name = name, **attrs)
 
+def _define_all(libraries):
+    for name, library in libraries.items():
+        _define(system_library, name, package = library["package"], targets = library["targets"])
+
 def system_abseil(name, defines = []):
     """The parts of the system's Abseil that Parley uses, under their upstream labels."""
-    system_library(
-        name = name,
-        defines = defines,
-        package = "libabsl-dev",
-        targets = {label: [_abseil_module(label)] for label in _ABSEIL},
-    )
+    abseil = LIBRARIES["com_google_absl"]
+    system_library(name = name, defines = defines, package = abseil["package"], targets = abseil["targets"])
 
 # buildifier: disable=unnamed-macro
 def parley_dependencies():
@@ -51,29 +26,11 @@ def parley_dependencies():
         _define(rules_cc_stand_in, "rules_cc")
         _define(coverage_tools_stand_in, "remote_coverage_tools")
         _define(native.local_repository, "rules_java", path = "/usr/share/bazel/rules/java")
-    _define(system_abseil, "com_google_absl")
-    _define(system_library, "boost.context", targets = {":boost.context": ["-lboost_context"]})
-    _define(system_library, "boost.intrusive", targets = {":boost.intrusive": []})
-    _define(system_library, "spdlog", package = "libspdlog-dev", targets = {":spdlog": ["spdlog"]})
-    _define(
-        system_library,
-        "highway",
-        package = "libhwy-dev",
-        targets = {"hwy/contrib/sort:vqsort": ["libhwy-contrib", "libhwy"]},
-    )
+    if native.bazel_version[:2] in ["", "4.", "5.", "6.", "7."]:
+        _define(rules_shell_stand_in, "rules_shell")
+    _define_all(LIBRARIES)
 
 # buildifier: disable=unnamed-macro
 def parley_development_dependencies():
     """Defines what the tests and benchmarks need. Bazel looks for each only when it is used."""
-    _define(
-        system_library,
-        "com_google_googletest",
-        package = "libgmock-dev",
-        targets = {":gtest": ["gmock"], ":gtest_main": ["gmock_main"]},
-    )
-    _define(
-        system_library,
-        "com_github_google_benchmark",
-        package = "libbenchmark-dev",
-        targets = {":benchmark": ["benchmark"]},
-    )
+    _define_all(DEVELOPMENT_LIBRARIES)

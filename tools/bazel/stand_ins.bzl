@@ -1,4 +1,4 @@
-"""Offline stand-ins for the repositories that Bazel 4 would download for any C++ build."""
+"""Offline stand-ins for the repositories that an old Bazel would have to download."""
 
 _CC_RULES = ["cc_binary", "cc_import", "cc_library", "cc_test", "cc_toolchain", "cc_toolchain_suite"]
 
@@ -12,6 +12,13 @@ def _rules_cc(ctx):
 
 # Debian's own bazel-rules-cc does not load in Debian's Bazel.
 rules_cc_stand_in = repository_rule(_rules_cc)
+
+def _rules_shell(ctx):
+    ctx.file("BUILD.bazel")
+    ctx.file("shell/BUILD.bazel")
+    ctx.file("shell/sh_test.bzl", "def sh_test(**attrs):\n    native.sh_test(**attrs)\n")
+
+rules_shell_stand_in = repository_rule(_rules_shell)
 
 def _coverage_tools(ctx):
     ctx.file("BUILD.bazel", "\n".join([

@@ -1,11 +1,24 @@
 """Presents a library that the system has installed under the labels of its upstream Bazel build."""
 
+_LOAD = 'load("@rules_cc//cc:defs.bzl", "cc_library")\n'
+
 _TARGET = """
 cc_library(
     name = "{name}",
     defines = {defines},
     linkopts = {linkopts},
+    deps = {deps},
     visibility = ["//visibility:public"],
+)
+"""
+
+# Bazel refuses an include path outside its own tree, so the folder is linked into this repository.
+_HEADERS = """
+cc_library(
+    name = "{name}",
+    hdrs = glob(["{name}/**"], allow_empty = True),
+    includes = ["{name}"],
+    visibility = ["//:__subpackages__"],
 )
 """
 
@@ -22,14 +35,23 @@ def _flags(ctx, modules):
     return result.stdout.strip().split(" ")
 
 def _system_library(ctx):
-    build_files = {"": ""}
+    build_files = {"": _LOAD}
+    folders = {}
     for label, modules in ctx.attr.targets.items():
         package, name = label.split(":")
         flags = _flags(ctx, modules)
-        build_files[package] = build_files.get(package, "") + _TARGET.format(
+        own_folders = {flag[2:]: None for flag in flags if flag.startswith("-I")}
+        for folder in own_folders:
+            if folder not in folders:
+                folders[folder] = "include_{}".format(len(folders))
+                ctx.symlink(folder, folders[folder])
+                build_files[""] += _HEADERS.format(name = folders[folder])
+        build_files[package] = build_files.get(package, _LOAD) + _TARGET.format(
             name = name,
-            defines = [flag[2:] for flag in flags if flag.startswith("-D")] + ctx.attr.defines,
-            linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"],
+            defines = {flag[2:]: None for flag in flags if flag.startswith("-D")}.keys() + ctx.attr.defines,
+            linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"] +
+                       ["-Wl,-rpath," + flag[2:] for flag in flags if flag.startswith("-L")],
+            deps = ["//:" + folders[folder] for folder in own_folders],
         )
     for package, text in build_files.items():
         ctx.file((package or ".") + "/BUILD.bazel", text)
