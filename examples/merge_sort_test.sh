@@ -30,6 +30,16 @@ matches_sort() {
   sort "$2" "$1" | cmp -s - actual || fail "differs from sort $2: $*"
 }
 
+# as_sort ARGUMENT...: the same output and the same files as sort -s, each in a copy of `start`.
+as_sort() {
+  rm -rf ours theirs
+  cp -r start ours
+  cp -r start theirs
+  (cd ours && "$program" "$@" <../piped >stdout) || fail "refused: $*"
+  (cd theirs && sort -s "$@" <../piped >stdout)
+  diff -r ours theirs || fail "differs from sort -s $*"
+}
+
 # Enough lines for several threads, with equal values spelled in different ways.
 awk 'BEGIN { srand(1); split("%d| %d|%d.0|%d.50 |%05d|%d00000000000000000001", forms, "|")
              for (i = 0; i < 40000; i++) printf forms[1 + i % 6] "\n", rand() * 2000 - 1000
@@ -80,11 +90,63 @@ BUILD_WORKING_DIRECTORY=$PWD/folder "$program" --output=link own
 BUILD_WORKING_DIRECTORY=$PWD/folder "$program" --output=new own
 cmp -s folder/own folder/new || fail "did not create the output file"
 
+# The command line of sort. Equal values are spelled differently, so the order of the files shows.
+mkdir start
+printf '10\n9\n1.0\n-3' >start/a # No last newline.
+printf '01\n100\n9.0\n' >start/b
+printf '7\n1.00' >start/-r
+printf '1\n09' >piped
+: >start/empty
+as_sort a b
+as_sort -n a empty b a
+as_sort -r a b
+as_sort -nr b a
+as_sort -rn -n a b
+as_sort a -n b -r
+as_sort -n a - b -
+as_sort -n -- a -r -
+as_sort -n ./-r --
+as_sort -o out a b
+as_sort -oout -o out a
+as_sort -nrorn a b
+as_sort -no out a b
+as_sort -o=out a
+as_sort -o -r -n a
+as_sort -o -- a -n
+as_sort --output -n a
+as_sort -n a b -o a
+as_sort -o b b - b
+as_sort -o a empty
+as_sort -n ../numbers a ../numbers
+
+# Each file has its own encoding and line ends.
+printf '\xff\xfed\0\r\0\n\0b\0' >wide
+gives '\xef\xbb\xbfc\ra' 'a\nb\nc\nd\n' wide
+
+# Long flags may have one dash, and are then no clusters.
+gives '9\n10\n' '10\n9\n' -numeric -reverse -threads 2
+gives '9\n10\n' '10\n9\n' -nr -nonumeric -noreverse
+gives '9\n10\n' '9\n10\n' -nr -reverse=false -output -
+gives '9\n10\n' '' -output=named
+[[ $(cat named) == $'10\n9' ]] || fail "-output did not write its file"
+
+# A bad input among several is named, with its own line number, and nothing is written.
+refuses 'spoilt: line 25000: cannot' -n -o kept start/a start/empty spoilt start/b
+refuses 'kept: line 1: cannot compare "precious"' -nokept start/a start/empty kept start/empty
+echo x | refuses 'standard input: line 1' -n start/a -
+refuses 'missing: cannot open' -o kept kept missing
+refuses 'folder: cannot read' -o absent start/a folder
+refuses '-o needs the name of a file' start/a -no
+refuses '-o needs the name of a file' -o '' start/a
+refuses '-o names two files, kept and absent' -o kept -o absent start/a
+refuses "'nu'" -o kept -nu start/a
+refuses 'give a FILE' -o kept
+[[ $(cat kept) == precious && ! -e absent ]] || fail "a failure touched the output file"
+
 # Misuse.
 refuses 'missing: cannot open' missing
 refuses 'folder: cannot read' folder
 refuses 'missing/out: cannot write' --output=missing/out numbers
-refuses 'one FILE only' numbers numbers
 refuses 'give a FILE' --numeric
 refuses '--threads' --threads=-1 numbers
 
