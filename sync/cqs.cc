@@ -21,6 +21,7 @@
 
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/parking.h"
 #include "parley/memory/hazard_pointer.h"
 
 namespace parley {
