@@ -62,7 +62,7 @@ class Tower : public Retirable {
 
   // The word need not lead to a live tower.
   PARLEY_ALWAYS_INLINE static void prefetch(LinkWord word) noexcept {
-    prefetch(entry_at<Link>(word + sizeof(Tower)));
+    internal::prefetch(entry_at<Link>(word + sizeof(Tower)));
   }
 
   // Says that so many levels have been unlinked, or will never be linked. Returns true for the
