@@ -11,11 +11,11 @@ struct Abandoned {
 };
 
 void watch_forks() {
-  const auto before = [] { process_state.mutex.lock(); };
-  const auto in_parent = [] { process_state.mutex.unlock(); };
+  const auto before = [] { process_state.mutex().lock(); };
+  const auto in_parent = [] { process_state.mutex().unlock(); };
   const auto in_child = [] {
     process_state.forks.fetch_add(1, std::memory_order_relaxed);
-    process_state.mutex.unlock();
+    process_state.mutex().unlock();
   };
   if (!on_fork(in_child, before, in_parent)) {
     die("there was no memory for a fork handler");

@@ -16,7 +16,12 @@ namespace parley::internal {
 struct PARLEY_SHARED ProcessState {
   std::atomic<std::uint8_t> forks = 0;  // Between the first process and this one. It wraps around.
   std::once_flag watching_forks;
-  std::mutex mutex;
+#ifdef __MINGW32__
+  std::mutex& mutex() { return lasting<std::mutex>(); }  // Its constructor is not constexpr there.
+#else
+  std::mutex& mutex() noexcept { return the_mutex; }
+  std::mutex the_mutex;
+#endif
 };
 
 PARLEY_SHARED inline constinit ProcessState process_state;
@@ -40,7 +45,7 @@ void count_forks() noexcept;
 // The lock of whatever the whole process shares off the fast paths. fork() takes it too, so a child
 // finds that state whole. Its holder neither waits nor runs user code.
 [[nodiscard]] inline std::unique_lock<std::mutex> lock_process() noexcept {
-  return std::unique_lock(process_state.mutex);
+  return std::unique_lock(process_state.mutex());
 }
 
 // Spans calls of the C library. They then leave errno alone, and are no cancellation points.

@@ -20,7 +20,7 @@ namespace parley::internal::fibers {
 class Stacks {
  public:
   static constexpr std::size_t kSmallest = std::size_t{16} * 1024;
-  static constexpr std::size_t kLargest = std::size_t{1} << 40;
+  static constexpr std::size_t kLargest = std::size_t{1} << (sizeof(std::size_t) < 8 ? 30 : 40);
 
   explicit Stacks(std::size_t size) noexcept;
   Stacks(const Stacks&) = delete;

@@ -91,6 +91,7 @@ TEST(ThreadParker, CountsWakeUps) {
   EXPECT_EQ(parker.park({}), WaitResult::kReady);
 }
 
+#ifdef __linux__
 TEST(AvailableCpus, FollowsTheAffinityMask) {
   EXPECT_GE(available_cpus(), 1);
   std::jthread([] {
@@ -101,6 +102,7 @@ TEST(AvailableCpus, FollowsTheAffinityMask) {
     EXPECT_EQ(available_cpus(), 1);
   }).join();
 }
+#endif
 
 TEST(AvailableCpus, ReadsTheTightestCgroupQuota) {
   const std::string root = testing::TempDir() + "/cgroup";

@@ -3,7 +3,9 @@
 #include <ranges>
 
 #include "parley/channels/async.h"
+#ifndef _WIN32
 #include "parley/channels/pollable.h"
+#endif
 
 namespace parley::test {
 namespace {
@@ -73,10 +75,12 @@ class ReceiverOf final : public AnyReceiver {
     auto receiving = parley::async_recv(std::move(executor), rx_, wait);
     done(co_await receiving);
   }
+#ifndef _WIN32
   AnyPollable into_pollable() override {
     auto pollable = std::make_shared<Pollable<Handle>>(make_pollable(std::move(rx_)).value());
     return {pollable->fd(), [pollable] { return pollable->try_recv(); }};
   }
+#endif
   std::unique_ptr<AnyReceiver> clone() override {
     if constexpr (std::copyable<Handle>) return std::make_unique<ReceiverOf>(rx_);
     return nullptr;

@@ -75,7 +75,9 @@ class AnyReceiver {
   virtual absl::Status wait_peer_gone(const Wait& wait = {}) = 0;
   virtual std::size_t add_to(Selector& selector, OnNote handler) = 0;
   virtual Task async_recv(AnyExecutor executor, Wait wait, OnNote done) = 0;
+#ifndef _WIN32
   virtual AnyPollable into_pollable() = 0;
+#endif
   virtual std::unique_ptr<AnyReceiver> clone() = 0;
 };
 

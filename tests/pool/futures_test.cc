@@ -7,7 +7,9 @@
 #include <stop_token>
 
 #include "parley/channels/select.h"
+#ifdef __linux__
 #include "parley/fibers/fibers.h"
+#endif
 #include "parley/pool/task_graph.h"
 #include "parley/queues/spsc_queue.h"
 #include "tests/pool/fixture.h"
@@ -247,6 +249,7 @@ TEST_P(PoolTest, CancelledContinuationsLeaveTheOthersAndNothingElse) {
   EXPECT_EQ(when_all(kept).get().value(), std::vector(10, 1));
 }
 
+#ifdef __linux__
 TEST_P(PoolTest, NoChainOfFuturesNeedsAStack) {
   struct Cell {
     Future<std::shared_ptr<Cell>> next;
@@ -268,6 +271,7 @@ TEST_P(PoolTest, NoChainOfFuturesNeedsAStack) {
   };
   EXPECT_OK(fibers::run([&](fibers::Scope& scope) { EXPECT_OK(scope.fork(on_a_small_stack)); }));
 }
+#endif
 
 // Calls `wait` in one fiber, and then `end` in another.
 void end_while_waiting(const std::function<void()>& wait, const std::function<void()>& end) {

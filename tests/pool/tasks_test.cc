@@ -33,6 +33,7 @@ int future_fibonacci(Pool& pool, int n) {
   return first + b.get().value();
 }
 
+#ifdef __GLIBC__
 TEST(MakePool, RefusesBadOptionsAndReportsALackOfThreads) {
   EXPECT_TRUE(says(make_pool({.workers = -1}).status(), "workers is -1"));
   EXPECT_CODE(make_pool({.workers = 1 << 30}), kInvalidArgument);
@@ -42,6 +43,7 @@ TEST(MakePool, RefusesBadOptionsAndReportsALackOfThreads) {
   const NoThreads no_threads;
   EXPECT_CODE(make_pool(), kResourceExhausted);
 }
+#endif
 
 TEST(MakePool, ALostExceptionIsPrintedByDefault) {
   testing::internal::CaptureStderr();

@@ -15,7 +15,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#ifdef __linux__
 #include "parley/fibers/fibers.h"
+#endif
 #include "parley/sort/merge_sort.h"
 #include "tests/sort/fixtures.h"
 
@@ -208,6 +210,7 @@ TEST_F(FailureTest, AMoveThatThrowsLosesNothing) {
   EXPECT_GT(failures, 30);
 }
 
+#ifdef __linux__
 // The worker's thread cannot finish until another fiber of the caller's thread has run.
 TEST_F(FailureTest, ACancelledFiberSortsOnAndSuspendsOnlyItself) {
   const Records input = make_records(2 * kPerThread);
@@ -227,6 +230,7 @@ TEST_F(FailureTest, ACancelledFiberSortsOnAndSuspendsOnlyItself) {
   EXPECT_TRUE(fibers::run(both).ok());
   EXPECT_TRUE(records == stably_sorted(input));
 }
+#endif
 
 }  // namespace
 }  // namespace parley::sort_testing

@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstddef>
+#include <cstdint>
 #include <cstdlib>
 #include <mutex>
 #include <vector>
@@ -37,7 +38,7 @@ bool refuse_membarrier() {
 NoThreads::NoThreads() {
   pthread_attr_t impossible;
   if (pthread_getattr_default_np(&usual_) != 0 || pthread_attr_init(&impossible) != 0 ||
-      pthread_attr_setstacksize(&impossible, std::size_t{1} << 60) != 0 ||
+      pthread_attr_setstacksize(&impossible, SIZE_MAX / 16 * 15 & ~std::size_t{0xffff}) != 0 ||
       pthread_setattr_default_np(&impossible) != 0) {
     std::abort();
   }

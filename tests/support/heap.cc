@@ -2,9 +2,11 @@
 
 #include <malloc.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdlib>
+#include <memory>
 #include <new>
 
 namespace parley::test {
@@ -16,19 +18,42 @@ std::atomic<std::int64_t> release_count = 0;
 std::atomic<std::int64_t> byte_count = 0;
 thread_local std::int64_t countdown = -1;
 
-std::int64_t size_of(void* block) { return static_cast<std::int64_t>(malloc_usable_size(block)); }
+#ifdef _WIN32
+// Windows cannot tell the size of a block whose alignment is unknown, so this keeps a header.
+struct Header {
+  void* start;
+  std::size_t size;
+};
+
+void* take(std::size_t size, std::size_t alignment) {
+  std::size_t room = size + alignment;
+  void* const start = room >= size ? std::malloc(sizeof(Header) + room) : nullptr;
+  if (start == nullptr) return nullptr;
+  void* block = static_cast<Header*>(start) + 1;
+  static_cast<Header*>(std::align(alignment, size, block, room))[-1] = {start, size};
+  return block;
+}
+void give_back(void* block) { std::free(static_cast<Header*>(block)[-1].start); }
+std::size_t usable_size(void* block) { return static_cast<Header*>(block)[-1].size; }
+#else
+void* take(std::size_t size, std::size_t alignment) {
+  if (alignment <= alignof(std::max_align_t)) return std::malloc(size);
+  void* block = nullptr;
+  return posix_memalign(&block, alignment, size) == 0 ? block : nullptr;
+}
+void give_back(void* block) { std::free(block); }
+std::size_t usable_size(void* block) { return malloc_usable_size(block); }
+#endif
+
+std::int64_t size_of(void* block) { return static_cast<std::int64_t>(usable_size(block)); }
 
 void* try_allocate(std::size_t size, std::align_val_t align = {}) noexcept {
   if (countdown >= 0) {
     if (countdown-- == 0) return nullptr;
   }
-  const auto alignment = static_cast<std::size_t>(align);
-  void* block = nullptr;
-  if (alignment <= alignof(std::max_align_t)) {
-    block = std::malloc(size);
-  } else if (posix_memalign(&block, alignment, size) != 0) {
-    return nullptr;
-  }
+  void* const block =
+      take(size, std::max(static_cast<std::size_t>(align), alignof(std::max_align_t)));
+  if (block == nullptr) return nullptr;
   allocation_count.fetch_add(1, std::memory_order_relaxed);
   byte_count.fetch_add(size_of(block), std::memory_order_relaxed);
   return block;
@@ -43,7 +68,7 @@ void release(void* block) noexcept {
   if (block == nullptr) return;
   release_count.fetch_add(1, std::memory_order_relaxed);
   byte_count.fetch_sub(size_of(block), std::memory_order_relaxed);
-  std::free(block);
+  give_back(block);
 }
 
 }  // namespace
