@@ -1,3 +1,5 @@
+// How many CPUs there are to use, and whether to spin on them.
+
 #ifndef PARLEY_BASE_CPU_H_
 #define PARLEY_BASE_CPU_H_
 

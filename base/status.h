@@ -20,7 +20,7 @@ namespace parley {
 // reason is returned as it is.
 //
 //   tx.cancel(absl::NotFoundError("no such file"));
-//   parley::cancel_reason(rx.recv().status());  // NOT_FOUND: no such file
+//   absl::Status reason = parley::cancel_reason(rx.recv().status());  // NOT_FOUND: no such file
 //
 // Passing a received kCancelled status on to cancel() forwards its reason, so that the end of a
 // pipeline sees the first cause.

@@ -1,9 +1,9 @@
 // Wait says how long a call may block: until a time limit, until a stop is requested, or both.
 //
-//   rx.recv(100ms);                  // a std::chrono duration or an absl::Duration
-//   rx.recv(start + 1s);             // a std::chrono::steady_clock time point
-//   rx.recv(stop_token);
-//   rx.recv({100ms, stop_token});
+//   absl::StatusOr<int> n = rx.recv(100ms);  // a std::chrono duration or an absl::Duration
+//   n = rx.recv(start + 1s);                 // a std::chrono::steady_clock time point
+//   n = rx.recv(stop_token);
+//   n = rx.recv({100ms, stop_token});
 //
 // A duration counts from the start of each call that is given the Wait. A call that passes its
 // limit returns kDeadlineExceeded, and one that is stopped returns kAborted. A result that is ready

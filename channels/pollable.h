@@ -3,8 +3,8 @@
 //   auto events = parley::make_pollable(std::move(rx)).value();
 //   epoll_event interest = {.events = EPOLLIN | EPOLLET};
 //   epoll_ctl(epoll, EPOLL_CTL_ADD, events.fd(), &interest);
-//   ...
-//   // when the descriptor is readable
+//   // ... and whenever the descriptor is readable:
+//   absl::StatusOr<Event> event;
 //   while ((event = events.try_recv()).ok()) handle(*event);
 //   if (!absl::IsUnavailable(event.status())) { /* the stream has ended */ }
 //

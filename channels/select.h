@@ -2,9 +2,9 @@
 //
 //   absl::StatusOr<std::size_t> arm = parley::select(
 //       stop_token,  // an optional Wait
-//       parley::on_recv(requests, [&](absl::StatusOr<Request> request) { ... }),
-//       parley::on_send(out, std::move(reply), [&](absl::Status sent) { ... }).when(has_reply),
-//       parley::on_timer(100ms, [&] { ... }));
+//       parley::on_recv(requests, [&](absl::StatusOr<Request> request) { /* ... */ }),
+//       parley::on_send(out, std::move(reply), [&](absl::Status sent) { /* ... */ }).when(ready),
+//       parley::on_timer(100ms, [&] { /* ... */ }));
 //
 // The winner's handler runs on the calling thread with what the plain call would have returned, and
 // the result is that arm's position. An arm whose channel has ended is ready, and stays so: switch

@@ -1,7 +1,7 @@
 // Values that belong to a fiber and its children, or to a scheduler. Make the keys global.
 //
 //   const parley::fibers::FiberLocal<std::string> request_id;
-//   request_id.with("42", [&] { return handle(request); });
+//   absl::Status handled = request_id.with("42", [&] { return handle(request); });
 //   if (const std::string* id = request_id.get()) log(*id);  // anywhere below handle()
 
 #ifndef PARLEY_FIBERS_LOCAL_H_

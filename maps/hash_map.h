@@ -4,10 +4,28 @@
 //   ports.insert("http", 80);
 //   std::optional<int> port = ports.find(std::string_view("http"));
 //
-// Any number of threads may call any operation; internal/map_operations.h has them. A function
-// passed to visit() or for_each() may use the map. Destroy the map only after all calls have
-// returned.
+// All the maps have these calls:
 //
+//   insert(k, v)              adds an entry, unless the key is present. Returns whether it did
+//   assign(k, v)              adds or overwrites. Returns whether the key is new
+//   compare_and_set(k, a, b)  overwrites with `b` if the value == `a`. Returns whether it did
+//   erase(k)                  returns whether the key was present
+//   find(k)                   a copy of the value, or nullopt
+//   visit(k, f)               calls f(const V&) if the key is present. Returns whether it was
+//   contains(k)               whether the key is present
+//   for_each(f)               calls f(const K&, const V&), until it returns false if it returns a
+//                             bool. A key that is present throughout is visited exactly once
+//   size(), empty()           exact, but a change that overlaps the call may make size() too high
+//
+// A key argument is anything that converts to K. With transparent function objects, which are the
+// default for std::string, it is compared as it is. A refused insert() or compare_and_set() leaves
+// its arguments as they were, if they can be move-assigned. A stored key or value never changes: an
+// overwrite puts a new entry in its place, and whoever finds that sees all that its writer did
+// before. If a constructor, hash, comparator or allocation throws, no entry has changed.
+//
+// Roles: any number of threads may make any call. A function passed to visit() or for_each() may
+// use the map, and so may the destructor of a key or value, which may also block. Destroy the map
+// only after all calls have returned.
 // Progress: lock-free, also while it is resized, given a lock-free allocator.
 // Ordering: linearizable for each key. for_each() goes in no particular order.
 // Memory: an allocation for each entry, of at most four words besides the key and value, and four

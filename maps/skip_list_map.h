@@ -4,10 +4,13 @@
 //   events.insert(1969, "Apollo 11");
 //   std::optional<std::pair<int, std::string>> first = events.lower_bound(1960);
 //
-// Any number of threads may call any operation; internal/map_operations.h has them. A function
-// passed to visit() or for_each() may use the map. Destroy the map only after all calls have
-// returned.
+// It has the calls of hash_map.h, and these:
 //
+//   lower_bound(k)       a copy of the first entry whose key is not less than `k`, or nullopt
+//   for_each_from(k, f)  for_each(), starting at that entry
+//
+// Roles: any number of threads may make any call. A function passed to visit() or for_each() may
+// use the map. Destroy the map only after all calls have returned.
 // Progress: lock-free, given a lock-free allocator.
 // Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
 // Memory: an allocation for each entry, of about four and a third words besides the key and value.

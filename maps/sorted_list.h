@@ -5,11 +5,12 @@
 //   jobs.insert(7, std::make_unique<Job>());
 //   jobs.erase(7);  // The job has been destroyed when this returns.
 //
-// Any number of threads may call any operation; internal/map_operations.h has them. A function
-// passed to visit() or for_each() runs under a lock, as do the comparator and the constructors of
-// keys and values: if it uses the same list, the program ends with a message. The destructor of an
-// erased value may. Destroy the list only after all calls have returned.
+// It has the calls of hash_map.h and skip_list_map.h.
 //
+// Roles: any number of threads may make any call. A function passed to visit() or for_each() runs
+// under a lock, as do the comparator and the constructors of keys and values: if it uses the same
+// list, the program ends with a message. The destructor of an erased value may. Destroy the list
+// only after all calls have returned.
 // Progress: BLOCKING. A thread that stalls holds up all that need to pass its place in the list.
 // Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
 // Memory: an allocation for each entry, of two words besides the key and value. No garbage.

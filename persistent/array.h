@@ -3,7 +3,7 @@
 //
 //   const auto blank = parley::PersistentArray<int>::create(81, 0).value();
 //   const auto tried = blank.set(40, 9).value();
-//   blank.get(40).value();  // 0
+//   int old = blank.get(40).value();  // 0
 //
 // Roles: all versions of one array belong to one thread at a time, since even get() writes.
 // Time: constant on the version used last. Turning to another takes a step for each set() between

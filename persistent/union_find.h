@@ -2,9 +2,9 @@
 //
 //   auto sets = parley::UnionFind::create(10).value();
 //   const parley::UnionFind::Snapshot apart = sets.capture();
-//   sets.unite(3, 4).value();  // true
+//   bool merged = sets.unite(3, 4).value();  // true
 //   absl::Status status = sets.restore(apart);
-//   sets.same_set(3, 4).value();  // false
+//   bool same = sets.same_set(3, 4).value();  // false
 //
 // Roles: it and its snapshots belong to one thread at a time.
 // Time: logarithmic at worst, by union by rank. Paths are not compressed, since a restore() would

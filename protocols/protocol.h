@@ -201,7 +201,8 @@ Step<int> recv(const std::string& /*name*/ = "") {
 
 // A guard, for the start of a branch, which may then be taken only if `predicate(variables...)`.
 //
-//   {"withdraw", proto::when("balance > 0", [](long b) { return b > 0; }, balance).then(withdraw)}
+//   proto::Branch branch = {
+//       "withdraw", proto::when("balance > 0", [](long b) { return b > 0; }, balance).then(pay)};
 template <typename Predicate, typename... V>
   requires internal::Yields<bool, Predicate, void, V...>
 internal::Clause when(const internal::Words& text, Predicate predicate,
@@ -212,7 +213,8 @@ internal::Clause when(const internal::Words& text, Predicate predicate,
 
 // Between two steps, `variable` becomes `function(variable, more...)`. Nothing is sent.
 //
-//   {"retry", proto::update(tries, "tries + 1", [](int n) { return n + 1; }).then(again)}
+//   proto::Branch branch = {
+//       "retry", proto::update(tries, "tries + 1", [](int n) { return n + 1; }).then(again)};
 template <typename V, typename Function, typename... More>
   requires internal::Yields<V, Function, void, V, More...>
 internal::Clause update(const Var<V>& variable, const internal::Words& text, Function function,

@@ -1,12 +1,12 @@
 // Protocols that loop.
 //
-//   proto::rec([](const Protocol& again) { return proto::send<int>().then(again); });
+//   Protocol all = proto::rec([](const Protocol& again) { return proto::send<int>().then(again); });
 //
 //   auto [idle, busy] = proto::rec<2>([](const Protocol& idle, const Protocol& busy) {
 //     return std::array{proto::send<Job>().then(busy), proto::recv<Result>().then(idle)};
 //   });
 //
-//   proto::rec(3, [](const proto::Again<int>& again, int left) {
+//   Protocol three = proto::rec(3, [](const proto::Again<int>& again, int left) {
 //     return left == 0 ? proto::end() : proto::send<Item>().then(again(left - 1));
 //   });
 //

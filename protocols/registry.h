@@ -1,7 +1,7 @@
 // An opt-in list of the live sessions, for finding out why a program hangs.
 //
 //   parley::enable_session_registry();  // at the start of main()
-//   ...
+//   // ...
 //   std::cerr << parley::session_report();  // from a watchdog thread
 //
 // Any thread may call these, but not a signal handler. A registered session takes a global lock at

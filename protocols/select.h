@@ -1,7 +1,8 @@
 // Sessions in a select (channels/select.h) and in coroutines (channels/async.h).
 //
-//   parley::select(parley::on_recv<int>(session, [](absl::StatusOr<int> n) { ... }),
-//                  parley::on_offer(other, [](absl::StatusOr<std::string> label) { ... }));
+//   absl::StatusOr<std::size_t> arm = parley::select(
+//       parley::on_recv<int>(session, [](absl::StatusOr<int> n) { /* ... */ }),
+//       parley::on_offer(other, [](absl::StatusOr<std::string> label) { /* ... */ }));
 //   absl::StatusOr<int> n = co_await parley::async_recv<int>(executor, session);
 //
 // An arm that breaks the protocol is ready, and is a violation if it wins. One that loses leaves

@@ -216,7 +216,8 @@ class Session {
   // Offers, and calls the handler of the branch that the peer took. Returns its status, or that of
   // the offer. It is a violation if a label has no handler, whichever the peer takes.
   //
-  //   session.dispatch({{"add", [&] { return add(session); }}, {"quit", [&] { done = true; }}});
+  //   absl::Status status = session.dispatch(
+  //       {{"add", [&] { return add(session); }}, {"quit", [&] { done = true; }}});
   absl::Status dispatch(std::initializer_list<Handler> handlers,
                         const Wait& wait = internal::forever(),
                         std::source_location caller = std::source_location::current());

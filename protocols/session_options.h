@@ -1,3 +1,5 @@
+// The options of make_session(). See session.h.
+
 #ifndef PARLEY_PROTOCOLS_SESSION_OPTIONS_H_
 #define PARLEY_PROTOCOLS_SESSION_OPTIONS_H_
 

@@ -3,7 +3,7 @@
 //
 //   parley::SessionTrace trace;
 //   auto [client, server] = parley::make_session(protocol, {.name = "bank", .trace = &trace});
-//   ...
+//   // ...
 //   std::cout << trace.to_mermaid();
 //
 // Numbers and the start of strings are recorded with their values. Any thread may use a

@@ -1,7 +1,7 @@
 // A variable lets a protocol remember a value: the last number, a count, a balance, a request's id.
 //
 //   const proto::Var<int> last("last", 0);
-//   proto::rec([&](const Protocol& again) {
+//   Protocol rising = proto::rec([&](const Protocol& again) {
 //     return proto::send<int>("n")
 //         .where("n > last", [](int n, int before) { return n > before; }, last)
 //         .bind(last)

@@ -2,7 +2,7 @@
 // never received.
 //
 //   auto [tx, rx] = parley::make_queue<parley::Droppable<int>>();
-//   tx.send(parley::Droppable(fd, [](int fd) { ::close(fd); }));
+//   absl::Status sent = tx.send(parley::Droppable(fd, [](int fd) { ::close(fd); }));
 //   int mine = rx.recv()->get();  // received: closing it is now the receiver's job
 //
 // A Droppable that is sent on is guarded again. Parley cannot see one inside another message type.

@@ -69,7 +69,8 @@ class BoundedQueue : public internal::Container<internal::SharedList<T, true>> {
   explicit BoundedQueue(std::size_t capacity) : BoundedQueue::Container(std::in_place, capacity) {}
 };
 
-// Each has the types Producer and Consumer, and create(), which returns one of each.
+// Each has the types Producer, with push(), and Consumer, with try_pop(). Its create() returns one
+// of each.
 template <Storable T>
 using MpscQueue = internal::ListWithRoles<T, internal::Threads::kMany, internal::Threads::kOne>;
 template <Storable T>

@@ -71,8 +71,8 @@ class Sender {
   // one. An rvalue container is moved from; an lvalue or a view is copied. If `wait` runs out or a
   // copy throws, `*sent` elements have been sent and the others are untouched.
   //
-  //   tx.send_batch(std::span(buffer, n));
-  //   tx.send_batch(std::move(pointers));
+  //   absl::Status copied = tx.send_batch(std::span(buffer, n));
+  //   absl::Status moved = pointer_tx.send_batch(std::move(pointers));
   template <std::ranges::input_range Range>
     requires std::convertible_to<internal::BatchElement<Range>, T>
   absl::Status send_batch(Range&& messages, const Wait& wait = internal::forever(),

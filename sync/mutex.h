@@ -2,8 +2,8 @@
 // waits. Between plain threads that need neither, std::mutex serves as well.
 //
 //   parley::Mutex mutex;
-//   { std::lock_guard hold(mutex); ... }
-//   if (mutex.lock(100ms).ok()) { ...; mutex.unlock(); }
+//   { std::lock_guard hold(mutex); ++total; }
+//   if (mutex.lock(100ms).ok()) { ++total; mutex.unlock(); }
 //
 // Roles: it is Lockable, and not recursive. Any thread may unlock it. Its next holder may destroy
 // it before unlock() has returned.

@@ -2,7 +2,7 @@
 //
 //   parley::Semaphore connections(8);
 //   if (absl::Status status = connections.acquire(100ms); !status.ok()) return status;
-//   ...
+//   // ...
 //   connections.release();
 //
 // Roles: none. A thread that has acquired may destroy it before the release() has returned.

@@ -1,16 +1,7 @@
-// The operations that HashMap, SkipListMap and SortedList share. Include one of their headers.
+// The operations that HashMap, SkipListMap and SortedList share. hash_map.h has their contract.
 //
-// Any thread may call any of them at any time. Each call on one key takes effect at one moment
-// (it is linearizable), and a thread that finds an entry sees all that its writer did before. A
-// stored key or value is never changed: an overwrite puts a new entry in the old one's place.
-//
-// A key argument is anything that converts to the key type. With transparent function objects,
-// which are the default for std::string, it is compared as it is and only converted to be stored.
-//
-// If a constructor, hash, comparator or allocation throws, the call has changed no entry.
-//
-// The destructor of a key or value may block and may use the map. It runs only at the end of one of
-// the map's own calls, in reclaim_retired(), or in the map's destructor.
+// The destructor of a key or value runs only at the end of one of the map's own calls, in
+// reclaim_retired(), or in the map's destructor.
 
 #ifndef PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_
 #define PARLEY_MAPS_INTERNAL_MAP_OPERATIONS_H_

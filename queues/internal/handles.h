@@ -34,6 +34,7 @@ class Handle {
   = default;
   ~Handle() = default;
 
+  // Only in a bounded structure.
   std::size_t capacity() const noexcept
     requires Core::kBounded
   {
@@ -59,6 +60,7 @@ class Pushes {
   using T = typename Core::Value;
 
  public:
+  // Only where nothing is refused: the structure is neither bounded nor closable.
   void push(T&& value)
     requires(!Core::kRefuses)
   {
@@ -70,6 +72,7 @@ class Pushes {
     push(T(value));
   }
 
+  // Only in a bounded or closable structure. A refusal leaves `value` as it was.
   [[nodiscard]] bool try_push(T&& value)
     requires Core::kRefuses
   {
@@ -136,6 +139,7 @@ class Container : public Pushes<Container<Core>, Core> {
   [[nodiscard]] std::optional<T> try_pop() { return core_.try_pop(); }
   [[nodiscard]] bool empty() const { return core_.empty(); }
 
+  // Only in a bounded structure.
   std::size_t capacity() const noexcept
     requires Core::kBounded
   {

@@ -1,0 +1,43 @@
+# Turns each indented block in the comments of the given headers into a function. That is in a
+# namespace named after its header, where surroundings.h may declare more.
+
+BEGIN {
+  # Every block is code, but for the ones that begin like this.
+  not_code["base/status.h", "kOutOfRange"]
+  not_code["maps/hash_map.h", "insert(k,"]
+  not_code["maps/skip_list_map.h", "lower_bound(k)"]
+  not_code["queues/element.h", "push(v)"]
+  not_code["sort/merge_sort.h", "OK"]
+  not_code["sort/sort_service.h", "!Compare."]
+}
+
+function finish(  space, result) {
+  if (block != "" && !((header, first_word) in not_code)) {
+    space = header
+    sub(/\.h$/, "", space)
+    sub(/\//, "_", space)
+    result = block ~ /co_await/ ? "Coroutine" : "auto"
+    printf "namespace examples::%s { %s example_%d() {\n", space, result, start
+    printf "#line %d \"%s\"\n%s}}\n", start, header, block
+  }
+  block = ""
+}
+
+/^ *\/\/  / {
+  if (block == "") {
+    header = FILENAME
+    start = FNR
+    first_word = $2
+  }
+  sub(/\/\//, "")
+  block = block $0 "\n"
+  next
+}
+
+# An empty comment line does not end a block.
+/^ *\/\/$/ && block != "" {
+  block = block "\n"
+  next
+}
+
+{ finish() }
