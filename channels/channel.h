@@ -16,11 +16,14 @@
 #ifndef PARLEY_CHANNELS_CHANNEL_H_
 #define PARLEY_CHANNELS_CHANNEL_H_
 
+#include <concepts>
 #include <cstddef>
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
+#include "parley/queues/internal/unopened.h"
 #include "parley/queues/spsc_queue.h"
 
 namespace parley {
@@ -82,6 +85,11 @@ class Endpoint : private Sender<Out>, private Receiver<In> {
     return {std::move(out()), std::move(in())};
   }
 
+  // Misuse ends up in these, to be told what is wrong.
+  PARLEY_EXPLAIN_UNOPENED(Endpoint);
+  Endpoint(const Endpoint&) PARLEY_REFUSED(
+      "an Endpoint cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}.");
+
  private:
   friend struct internal::Access;
 
@@ -116,6 +124,7 @@ absl::StatusOr<std::pair<Endpoint<Out, In>, Endpoint<In, Out>>> make_bounded_cha
                    Endpoint<In, Out>(std::move(in->first), std::move(out->second)));
 }
 
+// Misuse ends up in these, to be told what is wrong.
 template <typename Out, typename In = Out>
   requires(!Sendable<Out> || !Sendable<In>)
 auto make_channel(QueueOptions /*options*/ = {}) {
@@ -123,7 +132,16 @@ auto make_channel(QueueOptions /*options*/ = {}) {
   internal::explain_message<In>();
   return std::pair<int, int>();
 }
+template <typename Out, typename In = Out, std::integral Capacity>
+std::pair<Endpoint<Out, In>, Endpoint<In, Out>> make_channel(Capacity) PARLEY_REFUSED(
+    "make_channel() takes no capacity. Write make_bounded_channel<T>(capacity).value().");
 
+namespace internal {
+
+template <typename Out, typename In>
+inline constexpr bool kIsFirstEnd<Endpoint<Out, In>> = true;
+
+}  // namespace internal
 }  // namespace parley
 
 // size() is what waits now, and not the length of the stream.

@@ -14,6 +14,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/spsc_queue.h"
 
 namespace parley {
@@ -23,6 +24,8 @@ template <typename T>
 class OneShotSender : private Sender<T> {
  public:
   OneShotSender() = default;
+  OneShotSender(OneShotSender&&) noexcept = default;
+  OneShotSender& operator=(OneShotSender&&) noexcept = default;
 
   // As Sender::send(). It never waits, and a second one is kFailedPrecondition.
   absl::Status send(T&& message, const Wait& /*wait*/ = internal::forever()) {
@@ -32,11 +35,6 @@ class OneShotSender : private Sender<T> {
     requires std::copy_constructible<T>
   {
     return put(message);
-  }
-  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
-    requires(!std::copy_constructible<T>)
-  {
-    return internal::refuse_copy<T>();
   }
   absl::Status try_send(T&& message) { return put(std::move(message)); }
   absl::Status try_send(const T& message)
@@ -48,6 +46,20 @@ class OneShotSender : private Sender<T> {
   using Sender<T>::cancel;
   using Sender<T>::close;
   using Sender<T>::wait_receiver_gone;
+
+  // Misuse ends up in these, to be told what is wrong.
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
+  auto send(...) PARLEY_REFUSED(
+      "send() takes a message that converts to the T of its channel, and then perhaps a Wait.");
+  auto send(...) const PARLEY_REFUSED(
+      "send() needs a handle that is not const. If a lambda has captured it, write `mutable` after "
+      "the parameters.");
+  OneShotSender(const OneShotSender&) PARLEY_REFUSED(
+      "a OneShotSender cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}.");
 
  private:
   friend struct internal::Access;

@@ -28,6 +28,7 @@
 #include "parley/channels/internal/arms.h"
 #include "parley/channels/internal/direct.h"
 #include "parley/channels/internal/promise_wait.h"
+#include "parley/memory/internal/misuse.h"
 
 namespace parley {
 
@@ -110,6 +111,15 @@ template <SelectArm... Arms>
 absl::StatusOr<std::size_t> try_select_by_priority(Arms&&... arms) {
   return internal::select_among(/*by_priority=*/true, nullptr, arms...);
 }
+
+// Misuse ends up in these, to be told what is wrong.
+template <int = 0>
+internal::RefusedArm on_recv(internal::Anything, ...) PARLEY_REFUSED(
+    "on_recv() takes a receiver or an endpoint, and a handler. A session needs the type of the "
+    "message, as in on_recv<int>(session, handler).");
+template <int = 0>
+internal::RefusedArm on_send(internal::Anything, ...) PARLEY_REFUSED(
+    "on_send() takes a sender or an endpoint, a message of its type, and a handler.");
 
 }  // namespace parley
 

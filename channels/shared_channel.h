@@ -28,6 +28,7 @@
 #ifndef PARLEY_CHANNELS_SHARED_CHANNEL_H_
 #define PARLEY_CHANNELS_SHARED_CHANNEL_H_
 
+#include <concepts>
 #include <cstddef>
 #include <utility>
 
@@ -35,6 +36,7 @@
 #include "parley/base/status.h"
 #include "parley/channels/shared_receiver.h"
 #include "parley/channels/shared_sender.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/message.h"
 
@@ -117,6 +119,12 @@ template <typename T>
 auto make_rendezvous() {
   return internal::refuse_message<T>();
 }
+template <typename T, std::integral Capacity>
+std::pair<SharedSender<T>, MpscReceiver<T>> make_mpsc(Capacity)
+    PARLEY_REFUSED("make_mpsc() takes no capacity. Write make_bounded_mpsc<T>(capacity).value().");
+template <typename T, std::integral Capacity>
+std::pair<SharedSender<T>, SharedReceiver<T>> make_mpmc(Capacity)
+    PARLEY_REFUSED("make_mpmc() takes no capacity. Write make_bounded_mpmc<T>(capacity).value().");
 
 }  // namespace parley
 

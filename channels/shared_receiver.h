@@ -14,6 +14,7 @@
 #include "parley/base/internal/in_place.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/mailbox_calls.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 
 namespace parley {
@@ -211,6 +212,11 @@ class MpscReceiver : private SharedReceiver<T> {
   using Base::try_recv;
   using Base::try_recv_batch;
   using Base::wait_sender_gone;
+
+  // Misuse ends up in these, to be told what is wrong.
+  MpscReceiver(const MpscReceiver&) PARLEY_REFUSED(
+      "an MpscReceiver cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}. For "
+      "several receivers, use make_mpmc().");
 
  private:
   friend struct internal::Access;

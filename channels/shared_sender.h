@@ -12,8 +12,10 @@
 #include "absl/status/status.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/mailbox_calls.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/batch.h"
+#include "parley/queues/internal/unopened.h"
 
 namespace parley {
 
@@ -32,11 +34,6 @@ class SharedSender {
     requires std::copy_constructible<T>
   {
     return put(message, &wait);
-  }
-  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever()) const
-    requires(!std::copy_constructible<T>)
-  {
-    return internal::refuse_copy<T>();
   }
 
   // In a rendezvous it succeeds only if a receiver is waiting.
@@ -84,6 +81,16 @@ class SharedSender {
     side_.leave(internal::Ending::Kind::kCancelled, reason);
   }
 
+  // Misuse ends up in these, to be told what is wrong.
+  PARLEY_EXPLAIN_UNOPENED(SharedSender);
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever()) const
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
+  auto send(...) const PARLEY_REFUSED(
+      "send() takes a message that converts to the T of its channel, and then perhaps a Wait.");
+
  private:
   friend struct internal::Access;
   using Side = internal::HubHandle<internal::Role::kSending>;
@@ -118,6 +125,9 @@ template <typename T, std::convertible_to<T> U>
 MailboxSend<T, U> sending(Lookup /*tag*/, const SharedSender<T>& sender, U&& message) {
   return {Access::side(sender), std::forward<U>(message)};
 }
+
+template <typename T>
+inline constexpr bool kIsFirstEnd<SharedSender<T>> = true;
 
 }  // namespace internal
 }  // namespace parley

@@ -24,6 +24,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/pool/internal/loop.h"
 #include "parley/pool/internal/loop_bodies.h"
 #include "parley/pool/pool.h"
@@ -105,6 +106,12 @@ absl::StatusOr<std::optional<std::common_type_t<First, Last>>> parallel_find(
   const Index found = range.at(loop.limit());
   return found < range.last ? std::optional<Index>(found) : std::nullopt;
 }
+
+// Misuse ends up in these, to be told what is wrong.
+template <int = 0>
+absl::Status parallel_for(internal::Anything, ...) PARLEY_REFUSED(
+    "parallel_for() takes a Pool, such as make_pool().value(), two integers, and a function of the "
+    "index that is not mutable and returns nothing or an absl::Status.");
 
 }  // namespace parley
 

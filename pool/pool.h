@@ -30,6 +30,7 @@
 #include "absl/status/statusor.h"
 #include "parley/base/internal/outcome.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/pool/future.h"
 #include "parley/pool/internal/continuation.h"
 #include "parley/pool/internal/task.h"
@@ -135,6 +136,16 @@ class Pool {
                   "write their results to captured variables.");
     return absl::OkStatus();
   }
+  template <int = 0>
+  auto async(...) PARLEY_REFUSED(
+      "async() takes a function without parameters. Let a lambda capture the arguments.");
+  template <std::same_as<absl::StatusOr<Pool>> Result>
+  Pool(const Result&) PARLEY_REFUSED(
+      "make_pool() can fail, so it returns an absl::StatusOr. Write make_pool().value().");
+  template <std::integral Workers>
+  explicit Pool(Workers) PARLEY_REFUSED("a Pool comes from make_pool({.workers = n}).value().");
+  template <std::same_as<Pool> Self>
+  Pool(Self&) PARLEY_REFUSED("a Pool cannot be copied. Pass it, or capture it, by reference.");
 
   // As async(), once `input` is ready. `function` takes a const T&, or nothing if T is void. If
   // `input` has failed, `function` is destroyed instead, and the new future fails in the same way.

@@ -32,6 +32,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/protocols/internal/draft.h"
 #include "parley/protocols/internal/rules.h"
 #include "parley/protocols/internal/text.h"
@@ -149,6 +150,14 @@ class [[nodiscard]] Step {
   }
   operator Protocol() const& { return internal::Draft(draft_).end(); }
 
+  // Misuse ends up in these, to be told what is wrong.
+  auto then(...) const& PARLEY_REFUSED(
+      "then() takes what follows the step: a protocol, such as proto::end() or again(state), or a "
+      "function of the step's value that returns one.");
+  auto where(...) const& PARLEY_REFUSED(
+      "where() takes a text, a predicate of the step's value and of each variable, and those "
+      "variables, as in where(text, [](int n) { return n > 0; }).");
+
  private:
   static constexpr auto kTest = internal::Rule::Use::kTest;
   static constexpr auto kUpdate = internal::Rule::Use::kUpdate;
@@ -264,6 +273,18 @@ template <PredicateOn<absl::Status> Predicate>
 [[nodiscard]] Protocol cancelled(const internal::Words& text, Predicate allowed) {
   return cancel(text, std::move(allowed)).dual();
 }
+
+// Misuse ends up in these, to be told what is wrong.
+template <int = 0>
+Step<int> send(...) PARLEY_REFUSED(
+    "a step needs the type of its message, as in proto::send<int>(), or void if it has none.");
+template <int = 0>
+Step<int> recv(...) PARLEY_REFUSED(
+    "a step needs the type of its message, as in proto::recv<int>(), or void if it has none.");
+template <int = 0>
+Protocol repeat(...) PARLEY_REFUSED(
+    "repeat() takes a count, and then the protocol to repeat, as in proto::repeat(3, "
+    "proto::send<int>()).");
 
 }  // namespace parley::proto
 

@@ -11,6 +11,7 @@
 #include <memory>
 #include <type_traits>
 #include "absl/status/status.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/protocols/internal/arena.h"
 #include "parley/protocols/internal/part.h"
 #include "parley/protocols/internal/rules.h"
@@ -68,6 +69,11 @@ class Protocol {
   // OK, or kInvalidArgument that says how the protocol is malformed. What a continuation returns is
   // checked when a session reaches it.
   absl::Status status() const;
+
+  // Misuse ends up in these, to be told what is wrong.
+  template <int = 0>
+  auto then(...) const PARLEY_REFUSED(
+      "only a step has then(). Nest them, as in a.then(b.then(c)), or write proto::seq(a, b, c).");
 
  private:
   friend struct internal::ProtocolAccess;

@@ -1,6 +1,8 @@
 // Protocols that loop.
 //
-//   Protocol all = proto::rec([](const Protocol& again) { return proto::send<int>().then(again); });
+//   Protocol numbers = proto::rec([](const Protocol& again) {
+//     return proto::send<int>().then(again);
+//   });
 //
 //   auto [idle, busy] = proto::rec<2>([](const Protocol& idle, const Protocol& busy) {
 //     return std::array{proto::send<Job>().then(busy), proto::recv<Result>().then(idle)};
@@ -28,6 +30,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/protocols/protocol.h"
 
 namespace parley {
@@ -144,6 +147,13 @@ template <std::copy_constructible State, std::copy_constructible Body>
 [[nodiscard]] Protocol rec(State initial, Body body) {
   return internal::LoopAccess::make<Again<State>>(std::move(body))(std::move(initial));
 }
+
+// Misuse ends up in these, to be told what is wrong.
+template <std::size_t N = 0>
+std::conditional_t<N == 0, Protocol, std::array<Protocol, N>> rec(...) PARLEY_REFUSED(
+    "the body of rec() takes `const Protocol& again` and must return the loop's protocol, as in "
+    "`return step.then(again);`. With a state it takes (const Again<S>&, S), and for rec<N> it "
+    "returns an array.");
 
 }  // namespace proto
 }  // namespace parley

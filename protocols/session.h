@@ -38,6 +38,7 @@
 #include "absl/status/statusor.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/protocols/internal/session_core.h"
 #include "parley/protocols/internal/transfer.h"
 #include "parley/protocols/logging.h"
@@ -46,6 +47,7 @@
 #include "parley/protocols/recursion.h"
 #include "parley/protocols/session_options.h"
 #include "parley/protocols/subprotocol.h"
+#include "parley/queues/internal/unopened.h"
 #include "parley/queues/spsc_queue.h"
 
 namespace parley {
@@ -256,6 +258,22 @@ class Session {
     return core_ != nullptr ? core_->status() : internal::ended_handle_error("session");
   }
 
+  // Misuse ends up in these, to be told what is wrong.
+  PARLEY_EXPLAIN_UNOPENED(Session);
+  template <std::same_as<Session> Self>
+  Session(Self&) PARLEY_REFUSED(
+      "a Session cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}.");
+  template <int = 0>
+  auto recv(...) PARLEY_REFUSED(
+      "a session's recv() needs the type of the message, as in session.recv<int>().");
+  template <int = 0>
+  auto try_recv(...) PARLEY_REFUSED(
+      "a session's try_recv() needs the type of the message, as in session.try_recv<int>().");
+  template <int = 0>
+  auto send(...) const PARLEY_REFUSED(
+      "send() takes a message, or is send<void>(), on a session that is not const. If a lambda has "
+      "captured it, write `mutable` after the parameters.");
+
  private:
   friend struct internal::SessionAccess;
 
@@ -283,6 +301,9 @@ struct SessionAccess {
                                              const SessionOptions& options, std::size_t capacity,
                                              const Caller& caller);
 };
+
+template <>
+inline constexpr bool kIsFirstEnd<Session> = true;
 
 template <>
 struct Fate<Session> {

@@ -13,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/spsc_slots.h"
 
@@ -95,6 +96,11 @@ class Receiver {
   void cancel(const absl::Status& reason = absl::OkStatus()) noexcept {
     leave(internal::Ending::Kind::kCancelled, reason);
   }
+
+  // Misuse ends up in these, to be told what is wrong.
+  Receiver(const Receiver&) PARLEY_REFUSED(
+      "a Receiver cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}. For "
+      "several receivers, use make_mpmc().");
 
  private:
   friend struct internal::Access;

@@ -15,9 +15,11 @@
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/batch.h"
 #include "parley/queues/internal/spsc_slots.h"
+#include "parley/queues/internal/unopened.h"
 
 namespace parley {
 
@@ -52,11 +54,6 @@ class Sender {
     requires std::copy_constructible<T>
   {
     return put(message, &wait);
-  }
-  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
-    requires(!std::copy_constructible<T>)
-  {
-    return internal::refuse_copy<T>();
   }
 
   // As send(), but kUnavailable instead of waiting.
@@ -111,6 +108,22 @@ class Sender {
   void cancel(const absl::Status& reason = absl::OkStatus()) noexcept {
     leave(internal::Ending::Kind::kCancelled, reason);
   }
+
+  // Misuse ends up in these, to be told what is wrong.
+  PARLEY_EXPLAIN_UNOPENED(Sender);
+  Sender(const Sender&) PARLEY_REFUSED(
+      "a Sender cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}. For "
+      "several senders, use make_mpsc().");
+  absl::Status send(T& /*message*/, const Wait& /*wait*/ = internal::forever())
+    requires(!std::copy_constructible<T>)
+  {
+    return internal::refuse_copy<T>();
+  }
+  auto send(...) PARLEY_REFUSED(
+      "send() takes a message that converts to the T of its channel, and then perhaps a Wait.");
+  auto send(...) const PARLEY_REFUSED(
+      "send() needs a handle that is not const. If a lambda has captured it, write `mutable` after "
+      "the parameters.");
 
  private:
   friend struct internal::Access;
@@ -190,6 +203,12 @@ class Sender {
   internal::QueueSide side_;
 };
 
+namespace internal {
+
+template <typename T>
+inline constexpr bool kIsFirstEnd<Sender<T>> = true;
+
+}  // namespace internal
 }  // namespace parley
 
 #endif  // PARLEY_QUEUES_SENDER_H_

@@ -21,6 +21,7 @@
 #ifndef PARLEY_QUEUES_SPSC_QUEUE_H_
 #define PARLEY_QUEUES_SPSC_QUEUE_H_
 
+#include <concepts>
 #include <cstddef>
 #include <memory>
 #include <utility>
@@ -28,6 +29,7 @@
 #include "absl/status/statusor.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/internal/spsc_core.h"
 #include "parley/queues/message.h"
@@ -64,11 +66,15 @@ absl::StatusOr<std::pair<Sender<T>, Receiver<T>>> make_bounded_queue(std::size_t
                    internal::Access::adopt<Receiver<T>>(side));
 }
 
+// Misuse ends up in these, to be told what is wrong.
 template <typename T>
   requires(!Sendable<T>)
 auto make_queue(QueueOptions /*options*/ = {}) {
   return internal::refuse_message<T>();
 }
+template <typename T, std::integral Capacity>
+std::pair<Sender<T>, Receiver<T>> make_queue(Capacity) PARLEY_REFUSED(
+    "make_queue() takes no capacity. Write make_bounded_queue<T>(capacity).value().");
 
 }  // namespace parley
 

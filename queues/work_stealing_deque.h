@@ -27,6 +27,7 @@
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/internal/chase_lev.h"
 #include "parley/queues/internal/handles.h"
+#include "parley/queues/internal/unopened.h"
 
 namespace parley {
 namespace internal {
@@ -39,7 +40,13 @@ class DequeOwner : public Producer<Core, Threads::kOne> {
   [[nodiscard]] std::optional<typename Core::Value> try_pop() noexcept {
     return this->core().try_pop();
   }
+
+ private:
+  PARLEY_EXPLAIN_UNOPENED(DequeOwner);
 };
+
+template <typename Core>
+inline constexpr bool kIsFirstEnd<DequeOwner<Core>> = true;
 
 template <typename Core>
 class DequeThief : public Handle<Core, Threads::kMany> {

@@ -32,6 +32,7 @@
 #include "parley/base/internal/outcome.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/misuse.h"
 #include "parley/memory/internal/ref.h"
 #include "parley/sync/internal/promise_core.h"
 
@@ -191,6 +192,10 @@ class Resolver {
   void cancel(const absl::Status& reason = absl::OkStatus()) noexcept {
     leave(internal::Ending::Kind::kCancelled, reason);
   }
+
+  // Misuse ends up in these, to be told what is wrong.
+  Resolver(const Resolver&) PARLEY_REFUSED(
+      "a Resolver cannot be copied. Use std::move, as in [x = std::move(x)]() mutable {}.");
 
  private:
   friend struct internal::Access;

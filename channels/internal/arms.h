@@ -34,16 +34,16 @@ concept Handles = std::is_void_v<typename HandlerResult<Call, Handler>::type>;
 
 template <typename Call, typename Handler, ArmKind Kind>
 class [[nodiscard]] ArmOf final : public Arm {
-  static_assert(
-      Handles<Call, Handler>,
-      "parley: the handler of a select arm returns void, and takes what the call "
-      "returns: an absl::StatusOr<T> for a receive or a promise, an absl::Status for a send, and "
-      "nothing for a timer.");
-
  public:
   static constexpr ArmKind kKind = Kind;
 
-  ArmOf(Call&& call, Handler handler) : call_(std::move(call)), handler_(std::move(handler)) {}
+  ArmOf(Call&& call, Handler handler) : call_(std::move(call)), handler_(std::move(handler)) {
+    static_assert(
+        kFits,
+        "parley: the handler of a select arm returns void, and takes what the call "
+        "returns: an absl::StatusOr<T> for a receive or a promise, an absl::Status for a send, and "
+        "nothing for a timer.");
+  }
 
   // The arm takes part only if `condition` holds.
   ArmOf&& when(bool condition) && noexcept {
@@ -55,10 +55,10 @@ class [[nodiscard]] ArmOf final : public Arm {
   Selectable& operation() noexcept override { return call_; }
   bool repeats() const noexcept override { return Kind == ArmKind::kRepeats; }
   void fire(std::optional<HoldJobs>& hold) override {
-    if constexpr (std::same_as<Call, Timer>) {
+    if constexpr (kFits && std::same_as<Call, Timer>) {
       hold.reset();
       std::invoke(handler_);
-    } else if constexpr (Handles<Call, Handler>) {
+    } else if constexpr (kFits) {
       const auto finish = [&]() -> decltype(auto) {
         const absl::Cleanup release = [&] { hold.reset(); };
         return call_.finish();
@@ -68,6 +68,9 @@ class [[nodiscard]] ArmOf final : public Arm {
   }
 
  private:
+  // Not the concept itself, whose failure g++ would explain with a second error.
+  static constexpr bool kFits = Handles<Call, Handler>;
+
   Call call_;
   Handler handler_;
   bool enabled_ = true;
@@ -77,6 +80,9 @@ template <ArmKind Kind, typename Call, typename Handler>
 ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
   return {std::move(call), std::move(handler)};
 }
+
+// Stands for the arm that could not be made.
+using RefusedArm = ArmOf<Timer, void (*)(), ArmKind::kOnce>;
 
 template <typename U>
 inline constexpr ArmKind kSendKind =

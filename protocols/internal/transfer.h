@@ -168,7 +168,9 @@ PARLEY_ALWAYS_INLINE inline auto as_message(U&& message, WantsString wants_strin
   explain_message<T>();
   static_assert(std::constructible_from<T, U>,
                 "parley: send() copies an lvalue, and this type cannot be copied. Use std::move.");
-  if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
+  if constexpr (!Sendable<T> || !std::constructible_from<T, U>) {
+    return absl::OkStatus();  // No more errors.
+  } else if constexpr (std::same_as<T, std::remove_cvref_t<U>>) {
     return use(std::forward<U>(message));
   } else {
     if constexpr (std::convertible_to<T, std::string>) {

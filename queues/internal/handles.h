@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/queues/internal/unopened.h"
 
 namespace parley::internal {
 
@@ -111,6 +112,7 @@ class Producer : public Handle<Core, N>, public Pushes<Producer<Core, N>, Core> 
 
  private:
   friend Pushes<Producer, Core>;
+  PARLEY_EXPLAIN_UNOPENED(Producer);
 };
 
 template <typename Core, Threads N>
@@ -160,6 +162,9 @@ class Container : public Pushes<Container<Core>, Core> {
 
   Core core_;
 };
+
+template <typename Core, Threads N>
+inline constexpr bool kIsFirstEnd<Producer<Core, N>> = true;
 
 }  // namespace parley::internal
 

@@ -61,7 +61,7 @@ extern parley::InlineExecutor executor;
 extern std::stop_token stop_token;
 
 Job load();
-absl::Status handle(const Job& job);
+void handle(const Job& job);
 void run(Job& job);
 void print(const std::string& text);
 void use(const Table& table);
@@ -100,7 +100,11 @@ absl::Status upload();
 absl::Status download();
 extern parley::Receiver<Reply> primary, backup;
 }
-namespace fibers_local { void log(const std::string& text); }
+namespace fibers_local {
+extern const char* request;
+absl::Status handle(const char* request);
+void log(const std::string& text);
+}
 namespace fibers_scope {
 extern std::ofstream log;
 extern int socket;

@@ -1,34 +1,198 @@
+// Each statement gives the one error that the comment above it quotes.
+// `|` separates the wordings of two compilers.
+
 #include <mutex>
+#include <thread>
 
 #include "parley/channels/channel.h"
 #include "parley/channels/selector.h"
+#include "parley/channels/shared_channel.h"
 #include "parley/fibers/fibers.h"
+#include "parley/pool/loops.h"
 #include "parley/pool/pool.h"
+#include "parley/protocols/select.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/mpmc_queue.h"
+#include "parley/queues/spsc_ring.h"
+#include "parley/queues/work_stealing_deque.h"
 
-void misuse(parley::Session& session, std::unique_ptr<int>& pointer) {
+namespace proto = parley::proto;
+using parley::Protocol;
+
+void messages(parley::Session& session, parley::Sender<std::unique_ptr<int>>& tx,
+              std::unique_ptr<int>& pointer) {
   // error: absl::Status cannot be a message
   auto statuses = parley::make_queue<absl::Status>();
   // error: a message must be movable
   auto mutexes = parley::make_channel<int, std::mutex>();
   // error: a message is a plain value type
   auto step = parley::proto::send<const int&>();
-  // error: this type cannot be copied. Use std::move
-  auto sent = session.send(pointer);
-  // error: requires  Storable<T>
-  parley::MpmcQueue<std::mutex> queue;
-  auto [tx, rx] = parley::make_queue<int>();
-  // error: the handler of a select arm returns void
-  auto arm = parley::on_recv(rx, [](int) {});
-  // error: Use on_send_from
-  parley::Selector().add(parley::on_send(tx, 1, [](absl::Status) {}));
   // error: a message is a plain value type
   auto nothing = parley::make_oneshot<void>();
-  // error: For a result or a status, use async()
-  auto spawned = parley::make_pool()->spawn([] { return absl::OkStatus(); });
-  // error: for a value, use fork_promise()
-  auto ran = parley::fibers::run([](parley::fibers::Scope& s) { return s.fork([] { return 1; }); });
+  // error: this type cannot be copied. Use std::move
+  auto sent = session.send(pointer);
+  // error: this type cannot be copied. Use std::move
+  sent = tx.send(pointer);
+  // error: Storable<T>|constraints not satisfied for class template 'MpmcQueue'
+  parley::MpmcQueue<std::mutex> queue;
   // error: other clocks can jump
   auto received = session.recv<int>(std::chrono::system_clock::now());
+}
+
+void unfinished_protocols(const proto::Again<int>& again_with) {
+  // error: then() takes what follows the step
+  Protocol empty = proto::send<int>().then();
+  // error: then() takes what follows the step
+  Protocol no_return = proto::send<int>().then([](int) {});
+  // error: then() takes what follows the step
+  Protocol no_call = proto::send<int>().then(proto::end);
+  // error: then() takes what follows the step
+  Protocol no_state = proto::send<void>().then(again_with);
+  // error: only a step has then()
+  Protocol chained = proto::send<int>().then(proto::recv<int>()).then(proto::end());
+  // error: the body of rec() takes
+  Protocol loop = proto::rec([](const Protocol& again) { proto::send<int>().then(again); });
+  // error: the body of rec() takes
+  Protocol no_again = proto::rec([] { return proto::send<int>(); });
+  // error: the body of rec() takes
+  Protocol counted = proto::rec(3, [](const proto::Again<int>&, int) {});
+  // error: the body of rec() takes
+  auto [idle, busy] = proto::rec<2>([](const Protocol& a, const Protocol&) { return a; });
+  // error: repeat() takes a count, and then the protocol
+  Protocol no_body = proto::repeat(3);
+  // error: as in proto::send<int>()
+  Protocol untyped = proto::send("request").then(proto::end());
+  // error: as in proto::recv<int>()
+  Protocol untyped_reply = proto::recv();
+  // error: where() takes a text, a predicate
+  Protocol no_text = proto::send<int>().where([](int n) { return n > 0; });
+  // error: where() takes a text, a predicate
+  Protocol no_predicate = proto::send<int>().where("n > 0");
+}
+
+void missing_value(const Protocol& protocol) {
+  // error: factory(capacity).value()
+  auto [tx, rx] = parley::make_bounded_queue<int>(8);
+  absl::Status sent = tx.send(1);
+  // error: factory(capacity).value()
+  auto [left, right] = parley::make_bounded_channel<int>(8);
+  // error: factory(capacity).value()
+  auto [many, one] = parley::make_bounded_mpsc<int>(8);
+  // error: factory(capacity).value()
+  const auto [senders, receivers] = parley::make_bounded_mpmc<long>(8);
+  // error: factory(capacity).value()
+  auto [client, server] = parley::make_bounded_session(protocol, 8);
+  // error: factory(capacity).value()
+  auto [producer, consumer] = parley::SpscRing<int>::create(8);
+  // error: factory(capacity).value()
+  auto&& [owner, thief] = parley::BoundedWorkStealingDeque<int>::create(8);
+  // error: Write make_pool().value()
+  parley::Pool pool = parley::make_pool();
+  auto unopened = parley::make_pool();
+  // error: parallel_for() takes a Pool, such as make_pool().value()
+  sent = parley::parallel_for(unopened, 0, 8, [](int) {});
+  // error: a Pool comes from make_pool
+  parley::Pool four(4);
+}
+
+void capacities() {
+  // error: Write make_bounded_queue<T>(capacity).value()
+  auto [tx, rx] = parley::make_queue<int>(8);
+  // error: Write make_bounded_channel<T>(capacity).value()
+  auto channel = parley::make_channel<int>(8);
+  // error: Write make_bounded_mpsc<T>(capacity).value()
+  auto mpsc = parley::make_mpsc<int>(8);
+  // error: Write make_bounded_mpmc<T>(capacity).value()
+  auto mpmc = parley::make_mpmc<int>(8);
+}
+
+void copies(parley::Sender<int> tx, parley::Receiver<int> rx, parley::Endpoint<int> end,
+            parley::OneShotSender<int> reply, parley::MpscReceiver<int> only,
+            parley::Resolver<int> resolver, parley::Session session, parley::Pool pool) {
+  // error: a Sender cannot be copied. Use std::move
+  std::jthread producer([tx]() mutable { tx.close(); });
+  // error: a Receiver cannot be copied. Use std::move
+  auto second = rx;
+  // error: an Endpoint cannot be copied. Use std::move
+  auto worker = [end] {};
+  // error: a OneShotSender cannot be copied. Use std::move
+  auto replier = [reply] {};
+  // error: an MpscReceiver cannot be copied. Use std::move
+  auto consumer = [only] {};
+  // error: a Resolver cannot be copied. Use std::move
+  auto loader = [resolver] {};
+  // error: a Session cannot be copied. Use std::move
+  auto server = [session] {};
+  // error: a Pool cannot be copied
+  auto task = [pool] {};
+}
+
+void calls(parley::Sender<int> tx, parley::SharedSender<int> shared, parley::Endpoint<int> end,
+           parley::OneShotSender<int> reply, parley::Session session, parley::Pool pool) {
+  // error: send() takes a message that converts to the T
+  absl::Status sent = tx.send("seven");
+  // error: send() takes a message that converts to the T
+  sent = shared.send(std::string("seven"));
+  // error: send() takes a message that converts to the T
+  sent = end.send("seven");
+  // error: send() takes a message that converts to the T
+  sent = reply.send("seven");
+  // error: write `mutable`
+  auto producer = [tx = std::move(tx)] { return tx.send(1); };
+  // error: write `mutable`
+  auto client = [session = std::move(session)] { return session.send(1); };
+  // error: as in session.recv<int>()
+  absl::StatusOr<int> n = session.recv();
+  // error: as in session.try_recv<int>()
+  n = session.try_recv();
+  // error: For a result or a status, use async()
+  sent = pool.spawn([] { return absl::OkStatus(); });
+  // error: async() takes a function without parameters
+  auto future = pool.async([](int k) { return k; }, 1);
+  // error: for a value, use fork_promise()
+  auto ran = parley::fibers::run([](parley::fibers::Scope& s) { return s.fork([] { return 1; }); });
+}
+
+void selects(parley::Sender<int> tx, parley::Receiver<int> rx, parley::Session session) {
+  // error: the handler of a select arm returns void
+  auto won = parley::select(parley::on_recv(rx, [](int) {}));
+  // error: the handler of a select arm returns void
+  won = parley::select(parley::on_send(tx, 1, [] {}));
+  // error: the handler of a select arm returns void
+  won = parley::select(parley::on_timer(std::chrono::seconds(1), [](int) {}));
+  // error: Use on_send_from
+  parley::Selector().add(parley::on_send(tx, 1, [](absl::Status) {}));
+  // error: on_recv() takes a receiver
+  won = parley::select(parley::on_recv(tx, [](absl::StatusOr<int>) {}));
+  // error: on_send() takes a sender or an endpoint, a message of its type
+  won = parley::select(parley::on_send(tx, "seven", [](absl::Status) {}));
+  // error: as in on_recv<int>(session, handler)
+  won = parley::select(parley::on_recv(session, [](absl::StatusOr<int>) {}));
+}
+
+// None of that may change what compiles, or the answer of a trait. A failure here is an error that
+// no comment expects.
+
+template <typename T>
+concept TupleLike = requires { std::tuple_size<T>::value; };
+template <typename Handle, typename Message>
+concept Sends = requires(Handle& handle, Message message) { handle.send(message); };
+
+using Ends = absl::StatusOr<std::pair<parley::Sender<char>, parley::Receiver<char>>>;
+static_assert(!TupleLike<Ends> && !TupleLike<const Ends>);
+static_assert(Sends<parley::Sender<int>, short> && !Sends<parley::Sender<int>, std::string>);
+static_assert(!Sends<const parley::Sender<int>, int> && !Sends<const parley::Session, int>);
+static_assert(!std::is_copy_constructible_v<parley::Sender<int>> &&
+              !std::is_constructible_v<parley::Session, parley::Session&> &&
+              !std::is_convertible_v<absl::StatusOr<parley::Pool>, parley::Pool>);
+static_assert(std::is_nothrow_move_constructible_v<parley::OneShotSender<int>> &&
+              std::is_nothrow_move_assignable_v<parley::OneShotSender<int>>);
+
+void allowed(parley::Sender<int*> pointers, parley::Sender<std::pair<int, int>> pairs) {
+  absl::Status sent = pointers.send(0);
+  sent = pairs.send({1, 2}, {});
+  auto with_defaults = parley::make_queue<int>({});
+  auto make = &parley::make_queue<int>;
+  auto receive = &parley::Receiver<int>::recv;
+  auto receive_in_session = &parley::Session::try_offer;
 }

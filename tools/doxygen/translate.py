@@ -82,6 +82,8 @@ def translate_public(code, name):
     # The overloads that only explain a mistake reach to the next empty line.
     code = re.sub(r"(?m)^ *// Misuse ends up.*\n(?:(?!\}  //|\};).+\n)+", "", code)
     code = code.replace("= internal::forever()", "= {}")
+    # Doxygen would list a private base's members, and misses a using-declaration with arguments.
+    code = re.sub(r"(?m)^(class \w+) : private .*\{$", r"\1 {", code)
     code = re.sub(r"(?m)^  using (\w+)<\w+>::", r"  using \1::", code)
     # A handle that is an alias of an internal class gets a page, with that class's members.
     code = re.sub(r"(?m)^  using (Producer|Consumer|Owner|Thief) = (internal::.*);$",
@@ -113,7 +115,7 @@ def main(folder):
             name = "parley" / header.relative_to(ROOT)
             text = move_constraints(header.read_text(encoding="utf-8"))
             # What follows the namespace specialises templates of the standard library.
-            text = re.sub(r"(?s)(.*\n\}  // namespace parley\n).*(#endif)", r"\1\2", text)
+            text = re.sub(r"(?s)(.*\n\}  // namespace parley[:\w]*\n).*(#endif)", r"\1\2", text)
             if "internal" in name.parts:
                 text = translate_internal(text)
             else:
