@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Each .cc file here must give one error for each of its "// error:" comments, and no other error.
-# So the first error of every mistake is the one that explains it. clang is tried if it is installed.
+# So the first error of a mistake is the one that explains it. clang is tried if it is installed.
 set -euo pipefail
 export LC_ALL=C
 ln -sfn "$PWD" "$TEST_TMPDIR/parley"
