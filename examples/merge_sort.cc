@@ -1,4 +1,4 @@
-// Sorts the lines of files, like `LC_ALL=C sort -s`. With no file, shows the sort at work.
+// Sorts the lines of files, like `LC_ALL=C sort -s`. With no arguments, shows the sort at work.
 
 #include "parley/sort/merge_sort.h"
 
@@ -125,7 +125,7 @@ absl::Status sort_lines(Input& input) {
 }
 
 // Reads everything before it writes anything, so the output may be one of the inputs.
-absl::Status sort_files(std::span<char* const> paths) {
+absl::Status sort_files(std::span<const char* const> paths) {
   Input input;
   for (const char* path : paths) {
     if (absl::Status read = append_file(input, path); !read.ok()) return read;
@@ -140,19 +140,17 @@ absl::Status run(std::span<char* const> command_line) {
   std::vector<char*> arguments;
   for (std::string& argument : *spelled) arguments.push_back(argument.data());
   arguments = absl::ParseCommandLine(static_cast<int>(arguments.size()), arguments.data());
-  const std::span<char* const> files = std::span(arguments).subspan(1);
+  std::vector<const char*> files(arguments.begin() + 1, arguments.end());
 
   if (absl::GetFlag(FLAGS_threads) < 0) {
     return absl::InvalidArgumentError("--threads must be positive, or 0 for all available CPUs");
   }
-  if (files.empty()) {
-    if (absl::GetFlag(FLAGS_numeric) || absl::GetFlag(FLAGS_reverse) ||
-        !absl::GetFlag(FLAGS_output).empty()) {
-      return absl::InvalidArgumentError("give a FILE to sort, or - for standard input");
-    }
+  if (files.empty() && !absl::GetFlag(FLAGS_numeric) && !absl::GetFlag(FLAGS_reverse) &&
+      absl::GetFlag(FLAGS_output).empty()) {
     return run_demo(absl::GetFlag(FLAGS_count), absl::GetFlag(FLAGS_threads));
   }
   if (absl::Status entered = enter_users_folder(); !entered.ok()) return entered;
+  if (files.empty()) files = {"-"};
   return sort_files(files);
 }
 
@@ -162,8 +160,9 @@ absl::Status run(std::span<char* const> command_line) {
 int main(int argc, char** argv) {
   absl::SetProgramUsageMessage(
       "sorts lines in the order of `LC_ALL=C sort -s`.\n"
-      "  merge_sort [-nr] [-o FILE] FILE...   sort the FILEs together; - is standard input\n"
-      "  merge_sort                           sort generated data, then show a cancellation");
+      "  merge_sort [-nr] [-o FILE] [FILE...]   sort the FILEs together; - or none is standard "
+      "input\n"
+      "  merge_sort                             sort generated data, then show a cancellation");
   const absl::Status status = example::run({argv, argv + argc});
   if (status.ok()) return EXIT_SUCCESS;
   std::cerr << "merge_sort: " << status.message() << '\n';

@@ -117,6 +117,9 @@ as_sort --output -n a
 as_sort -n a b -o a
 as_sort -o b b - b
 as_sort -o a empty
+as_sort -n
+as_sort -r
+as_sort -o a
 as_sort -n ../numbers a ../numbers
 
 # Each file has its own encoding and line ends.
@@ -140,14 +143,12 @@ refuses '-o needs the name of a file' start/a -no
 refuses '-o needs the name of a file' -o '' start/a
 refuses '-o names two files, kept and absent' -o kept -o absent start/a
 refuses "'nu'" -o kept -nu start/a
-refuses 'give a FILE' -o kept
 [[ $(cat kept) == precious && ! -e absent ]] || fail "a failure touched the output file"
 
 # Misuse.
 refuses 'missing: cannot open' missing
 refuses 'folder: cannot read' folder
 refuses 'missing/out: cannot write' --output=missing/out numbers
-refuses 'give a FILE' --numeric
 refuses '--threads' --threads=-1 numbers
 
 # The demonstration.
