@@ -26,6 +26,7 @@ configure_file(cmake/parley-config.cmake.in parley-config.cmake @ONLY)
 write_basic_package_version_file(parley-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/parley-needs.cmake "${PROJECT_BINARY_DIR}/parley-config.cmake"
               "${PROJECT_BINARY_DIR}/parley-config-version.cmake" DESTINATION "${config_dir}")
+install(FILES tools/gdb/parley_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/parley")
 install(FILES README.md DESTINATION "${CMAKE_INSTALL_DOCDIR}")
 install(DIRECTORY docs DESTINATION "${CMAKE_INSTALL_DOCDIR}")
 
