@@ -21,7 +21,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/unopened.h"
 #include "parley/queues/spsc_queue.h"

@@ -14,7 +14,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/deferred.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/queues/spsc_queue.h"
 
 namespace parley {

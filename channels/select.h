@@ -24,11 +24,11 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/arms.h"
 #include "parley/channels/internal/direct.h"
 #include "parley/channels/internal/promise_wait.h"
-#include "parley/memory/internal/misuse.h"
 
 namespace parley {
 

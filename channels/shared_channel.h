@@ -33,10 +33,10 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/status.h"
 #include "parley/channels/shared_receiver.h"
 #include "parley/channels/shared_sender.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/message.h"
 

@@ -12,9 +12,9 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/in_place.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/mailbox_calls.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 
 namespace parley {

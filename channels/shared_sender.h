@@ -10,9 +10,9 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/mailbox_calls.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/batch.h"
 #include "parley/queues/internal/unopened.h"

@@ -24,7 +24,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/pool/internal/loop.h"
 #include "parley/pool/internal/loop_bodies.h"
 #include "parley/pool/pool.h"

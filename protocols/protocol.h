@@ -32,7 +32,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/protocols/internal/draft.h"
 #include "parley/protocols/internal/rules.h"
 #include "parley/protocols/internal/text.h"

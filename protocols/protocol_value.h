@@ -11,7 +11,7 @@
 #include <memory>
 #include <type_traits>
 #include "absl/status/status.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/protocols/internal/arena.h"
 #include "parley/protocols/internal/part.h"
 #include "parley/protocols/internal/rules.h"

@@ -30,7 +30,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/protocols/protocol.h"
 
 namespace parley {

@@ -36,9 +36,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/protocols/internal/session_core.h"
 #include "parley/protocols/internal/transfer.h"
 #include "parley/protocols/logging.h"

@@ -12,8 +12,8 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/ending.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/wait.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/access.h"
 #include "parley/queues/internal/spsc_slots.h"
 

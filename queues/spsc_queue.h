@@ -27,9 +27,9 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/queues/internal/capacity.h"
 #include "parley/queues/internal/spsc_core.h"
 #include "parley/queues/message.h"

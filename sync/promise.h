@@ -29,10 +29,10 @@
 #include "absl/status/statusor.h"
 #include "parley/base/internal/access.h"
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/internal/outcome.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
-#include "parley/memory/internal/misuse.h"
 #include "parley/memory/internal/ref.h"
 #include "parley/sync/internal/promise_core.h"
 

@@ -15,6 +15,7 @@ class Flag {
   class Source : public WaitSource {
    public:
     Source(Flag& flag, const char* what) noexcept : flag_(flag), what_(what) {}
+    virtual ~Source() = default;
 
     bool ready() noexcept override { return flag_.is_set(); }
     void arm(Waker& waker) noexcept override {

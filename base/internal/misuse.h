@@ -7,8 +7,8 @@
 // clang goes on with the result. It does so in silence if a member returns `auto`, and if any other
 // function returns what the caller expects.
 
-#ifndef PARLEY_MEMORY_INTERNAL_MISUSE_H_
-#define PARLEY_MEMORY_INTERNAL_MISUSE_H_
+#ifndef PARLEY_BASE_INTERNAL_MISUSE_H_
+#define PARLEY_BASE_INTERNAL_MISUSE_H_
 
 // Ends the declaration of a template, or of a member of one, in place of `= delete`. Where that
 // cannot give a reason, the error quotes the declaration, and with it this constraint.
@@ -36,4 +36,4 @@ struct Anything {
 
 }  // namespace parley::internal
 
-#endif  // PARLEY_MEMORY_INTERNAL_MISUSE_H_
+#endif  // PARLEY_BASE_INTERNAL_MISUSE_H_

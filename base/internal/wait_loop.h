@@ -90,9 +90,6 @@ class WaitLoop : protected Waiting {
   Plain<int> owed_ = 0;
   WaitResult result_ = WaitResult::kReady;
 
- private:
-  friend Driver;
-
   struct OnStop {
     void operator()() const noexcept {
       loop->WaitLoop::cancel();

@@ -96,7 +96,7 @@ class Selection : public Selectable {
 };
 
 // Has no event, and succeeds once it is due.
-class Timer : public Selectable {
+class Timer final : public Selectable {
  public:
   explicit Timer(Deadline due = kNever) noexcept : due_(due) {}
 

@@ -42,7 +42,7 @@ class Roster {
     }
 
    protected:
-    ~Entry() = default;
+    virtual ~Entry() = default;
 
     // For the owner.
 

@@ -12,7 +12,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
-#include "parley/memory/internal/misuse.h"
+#include "parley/base/internal/misuse.h"
 
 #define PARLEY_UNOPENED                                                 \
   "a bounded factory can fail, so it returns an absl::StatusOr. Write " \

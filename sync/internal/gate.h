@@ -61,7 +61,7 @@ class Contender : public Polling {
 
  protected:
   Contender(const void* lock, Service service) noexcept : lock_(lock), service_(service) {}
-  ~Contender() = default;
+  virtual ~Contender() = default;
 
  private:
   class Place;
