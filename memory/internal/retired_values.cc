@@ -216,6 +216,14 @@ void RetiredValues::sweep(Fence fence) noexcept {
   RetiredList retired;
   take_all(retired);
   if (!retired.empty()) sift(retired, sweep.batch, fence);
+  // Those that await a shared fence still count towards a full batch. Relaxed, as in add().
+  if (fence == Fence::kShared && !retired.empty()) {
+    std::size_t kept = 0;
+    for (Retirable* value = retired.first; value != nullptr; value = Retirement::next(*value)) {
+      ++kept;
+    }
+    stripes_[stripe_of_this_thread()].count.fetch_add(kept, std::memory_order_relaxed);
+  }
   keep(retired);
   // While a sweep is suspended, later calls must come and take over its batch.
   if (!sweep.batch.empty() || sweeps_.count() > 2) waiting_.store(true);
