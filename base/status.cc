@@ -22,10 +22,22 @@ constexpr char kCodeUrl[] = "parley/reason";
 // Cord's constructor from std::string is a template that clang and g++ mangle differently.
 absl::Cord to_cord(absl::string_view text) { return absl::Cord(text); }
 
+// A recent Abseil records where a status was made. A copy says what its original does.
+template <typename Status>
+Status with_origins_of(const Status& from, absl::StatusCode code, absl::string_view message) {
+  if constexpr (requires { from.GetSourceLocations(); }) {
+    Status result(code, message, {});
+    for (const auto& origin : from.GetSourceLocations()) result.AddSourceLocation(origin);
+    return result;
+  } else {
+    return Status(code, message);
+  }
+}
+
 // Shares no memory with `from`. Abseil counts references inside its compiled library, where
 // ThreadSanitizer cannot see it, so a status that two threads share would be reported as a race.
 absl::Status rebuild(absl::StatusCode code, absl::string_view message, const absl::Status& from) {
-  absl::Status result(code, message);
+  absl::Status result = with_origins_of(from, code, message);
   from.ForEachPayload([&](absl::string_view url, const absl::Cord& payload) {
     result.SetPayload(url, to_cord(std::string(payload)));
   });

@@ -54,9 +54,9 @@ void run(int typo_at, int limit) {
   auto second =
       parley::fork_thread([&] { return parse(std::move(lines.second), std::move(numbers.first)); });
   const absl::Status last = add_up(std::move(numbers.second), limit);
-  std::cout << "generate: " << parley::cancel_reason(first.join()) << '\n'
-            << "parse: " << parley::cancel_reason(second.join()) << '\n'
-            << "add up: " << parley::cancel_reason(last) << '\n';
+  std::cout << "generate: " << parley::cancel_reason(first.join()).ToString() << '\n'
+            << "parse: " << parley::cancel_reason(second.join()).ToString() << '\n'
+            << "add up: " << parley::cancel_reason(last).ToString() << '\n';
 }
 
 }  // namespace

@@ -66,5 +66,5 @@ int main() {
   std::cout << "heartbeat: " << heartbeat.wait() << '\n';
   stop.resolve().IgnoreError();
   server.join();
-  std::cout << parley::cancel_reason(square(requests.first, 1).status()) << '\n';
+  std::cout << parley::cancel_reason(square(requests.first, 1).status()).ToString() << '\n';
 }

@@ -55,7 +55,8 @@ int main() {
     customer.send(amount).IgnoreError();
     const absl::StatusOr<long> balance = customer.recv<long>();
     if (!balance.ok()) {
-      std::cout << "the bank hung up: " << parley::cancel_reason(balance.status()) << '\n';
+      std::cout << "the bank hung up: " << parley::cancel_reason(balance.status()).ToString()
+                << '\n';
       return 0;
     }
     std::cout << "balance " << *balance << '\n';

@@ -66,6 +66,9 @@ TEST(CancelReason, GivesBackCodeMessageAndPayloads) {
   const absl::Status seen = as_the_peer_sees(reason);
   EXPECT_CODE(seen, kCancelled);
   EXPECT_EQ(cancel_reason(seen), reason);
+  // With a recent Abseil, this shows where it was made.
+  EXPECT_EQ(cancel_reason(seen).ToString(absl::StatusToStringMode::kWithEverything),
+            reason.ToString(absl::StatusToStringMode::kWithEverything));
 }
 
 TEST(CancelReason, ForwardingKeepsTheFirstCause) {
