@@ -64,6 +64,9 @@ class Roster {
   // Unless owners `skip_fences`, they publish jobs only while they attend.
   explicit Roster(bool skip_fences) noexcept : skip_fences_(skip_fences) {}
 
+  // How many entries a survey would visit at most. Relaxed: it is only a count.
+  std::size_t size() const noexcept { return count_.load(std::memory_order_relaxed); }
+
   // Makes room for so many entries, or throws.
   void reserve(std::size_t entries);
 

@@ -84,11 +84,14 @@ TEST(Counts, AnUnlockWakesOneThread) {
 void expect_cheap_calls(Pool& pool) {
   constexpr int kCalls = 300;
   const SystemCalls before = system_calls();
+  std::size_t workers_to_scan = 0;
   for (int i = 0; i < kCalls; ++i) {
+    workers_to_scan += internal::pooling::PoolAccess::scheduler(pool)->roster().size();
     EXPECT_OK(pool.run(Action([] {})));
     EXPECT_OK(pool.async(Action([] {})).wait());
     EXPECT_OK(pool.fork_join([] {}, [] {}));
   }
+  EXPECT_LE(workers_to_scan, std::size_t{4} * kCalls);
   EXPECT_LE(system_calls().threads_woken - before.threads_woken, 3 * 3 * kCalls);
   EXPECT_LE(system_calls().heavy_fences - before.heavy_fences, 3);
 }
