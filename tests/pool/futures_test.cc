@@ -271,7 +271,6 @@ TEST_P(PoolTest, NoChainOfFuturesNeedsAStack) {
   };
   EXPECT_OK(fibers::run([&](fibers::Scope& scope) { EXPECT_OK(scope.fork(on_a_small_stack)); }));
 }
-#endif
 
 // Calls `wait` in one fiber, and then `end` in another.
 void end_while_waiting(const std::function<void()>& wait, const std::function<void()>& end) {
@@ -312,6 +311,7 @@ TEST(PoolDeathTest, EndingAHandleUnderATakeOrACloseIsExplained) {
   EXPECT_DEATH(misuse(false), "while a call waited in it");
   EXPECT_DEATH(misuse(true), "while a call waited in it");
 }
+#endif
 
 TEST_P(PoolTest, NoTaskStartsOnceItsTokenIsStopped) {
   Pool pool = make(1);

@@ -82,7 +82,7 @@ TEST(SessionMemory, StaysFlatOverAnyNumberOfSteps) {
 
 TEST(SessionMemory, AFixedLoopAllocatesNoMoreThanItsQueue) {
   auto [a, b] = make_session(fixed_loop());
-  auto [tx, rx] = make_queue<long>();
+  auto [tx, rx] = make_queue<std::int64_t>();
   const auto start = test::allocations();
   for (int i = 0; i < 10'000; ++i) ASSERT_TRUE(tx.send(i).ok() && rx.recv().ok());
   const auto chunks = test::allocations() - start;
@@ -140,7 +140,7 @@ TEST(SessionMemory, NorDoesAnyOtherSteadyLoop) {
   for (const Protocol& protocol :
        {dependent_loop(), with_state, with_variable, nested, ever_new_loops()}) {
     auto [a, b] = make_session(protocol, {.history = 4});
-    auto [tx, rx] = make_queue<long>();
+    auto [tx, rx] = make_queue<std::int64_t>();
     std::int64_t queue = 0;
     std::int64_t session = 0;
     for (int i = 0; i < 10'000; ++i) {

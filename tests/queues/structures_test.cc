@@ -194,21 +194,21 @@ TEST(Capacity, IsExactAndAnImpossibleOneIsRefused) {
 }
 
 TEST(Deque, AThiefTakesOverFromAnOwnerThatHasLongBeenAlone) {
-  constexpr long kRounds = 30;
-  constexpr long kEach = 20'000;
-  auto [owner, thief] = WorkStealingDeque<long>::create();
-  std::atomic<long> stolen = 0;
-  long popped = 0;
+  constexpr std::int64_t kRounds = 30;
+  constexpr std::int64_t kEach = 20'000;
+  auto [owner, thief] = WorkStealingDeque<std::int64_t>::create();
+  std::atomic<std::int64_t> stolen = 0;
+  std::int64_t popped = 0;
   {
     const std::jthread other([&](const std::stop_token& stop) {
       for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::microseconds(500))) {
         for (int i = 0; i < 3; ++i) stolen += thief.try_steal().value_or(0);
       }
     });
-    for (long i = 1; i <= kRounds * kEach; i += 2) {
+    for (std::int64_t i = 1; i <= kRounds * kEach; i += 2) {
       owner.push(i);
       owner.push(i + 1);
-      while (const std::optional<long> value = owner.try_pop()) popped += *value;
+      while (const std::optional<std::int64_t> value = owner.try_pop()) popped += *value;
     }
   }
   EXPECT_EQ(popped + stolen, kRounds * kEach * (kRounds * kEach + 1) / 2);
@@ -231,9 +231,9 @@ TEST(Deque, GivesBackItsArraysHoweverItEmpties) {
 }
 
 TEST(Deque, GrowsAndShrinksUnderItsThieves) {
-  auto [owner, thief] = WorkStealingDeque<long>::create();
-  std::atomic<long> sum = 0;
-  long pushed = 0;
+  auto [owner, thief] = WorkStealingDeque<std::int64_t>::create();
+  std::atomic<std::int64_t> sum = 0;
+  std::int64_t pushed = 0;
   {
     const auto steal = [&, &thief = thief](const std::stop_token& stop) {
       while (!stop.stop_requested()) sum += thief.try_steal().value_or(0);
@@ -241,7 +241,7 @@ TEST(Deque, GrowsAndShrinksUnderItsThieves) {
     const std::jthread thieves[] = {std::jthread(steal), std::jthread(steal)};
     for (int round = 0; round < 10; ++round) {
       for (int i = 0; i < 40'000; ++i) owner.push(++pushed);
-      while (const std::optional<long> value = owner.try_pop()) sum += *value;
+      while (const std::optional<std::int64_t> value = owner.try_pop()) sum += *value;
     }
   }
   EXPECT_EQ(sum, pushed * (pushed + 1) / 2);

@@ -169,6 +169,7 @@ TEST_P(Threads, AWaiterIsServedThoughTheHolderTakesItAgainAtOnce) {
   }
 }
 
+#ifndef _WIN32
 TEST(SpinLockDeathTest, TheChildOfAForkHasNoLine) {
   SpinLock lock;
   Writing access(lock);
@@ -181,6 +182,7 @@ TEST(SpinLockDeathTest, TheChildOfAForkHasNoLine) {
   EXPECT_EXIT(in_the_child(), testing::ExitedWithCode(0), "");
   access.unlock();
 }
+#endif
 
 using FairLock = Threads;
 INSTANTIATE_TEST_SUITE_P(, FairLock,
