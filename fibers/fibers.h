@@ -60,7 +60,7 @@ auto run(Function body, const Options& options = {},
 template <ScopeBody Function>
 auto run_on_thread(Function body, Options options = {},
                    std::source_location origin = std::source_location::current()) {
-  const std::stop_source stop;
+  std::stop_source stop;
   const auto request = [&] { stop.request_stop(); };
   const std::stop_callback if_cancelled(internal::fibers::cancellation(), request);
   const std::stop_callback if_stopped(std::exchange(options.stop, stop.get_token()), request);

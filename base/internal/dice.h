@@ -13,7 +13,7 @@ struct Dice {
   std::size_t below(std::size_t count) noexcept {
     if (state == 0 && !kModel) state = static_cast<std::uint64_t>(now().time_since_epoch().count());
     state = state * 6364136223846793005U + 1442695040888963407U;
-    return (state >> 32) * count >> 32;
+    return static_cast<std::size_t>((state >> 32) * count >> 32);
   }
 
   std::uint64_t state = 0;

@@ -157,7 +157,7 @@ void continuations(int count) {
 
 void cancelled_continuations(int count) {
   HeldPool held;
-  const std::stop_source stop;
+  std::stop_source stop;
   for (int i = 0; i < count; ++i) check(held.pool.iter(held.first, [] {}, stop.get_token()));
   stop.request_stop();
   note_retained_heap();

@@ -119,7 +119,8 @@ std::size_t Hub::room() const noexcept {
   if (flavour_ != Flavour::kBounded) return SIZE_MAX;
   const std::uint64_t tickets = admitted_.load(std::memory_order_relaxed);
   const std::uint64_t limit = released_.load() + capacity_;
-  return std::min<std::size_t>(limit - std::min(tickets, limit), capacity_);
+  return static_cast<std::size_t>(
+      std::min<std::uint64_t>(limit - std::min(tickets, limit), capacity_));
 }
 
 // Relaxed: of two updates to one word the later sees the earlier, and that is all that counts.

@@ -162,7 +162,7 @@ void CancelNode::cancel() noexcept {
 // A callback may suspend, and the node end meanwhile.
 void CancelNode::stop_first(Stops& stops) noexcept {
   check_user_code_may_run();
-  const std::stop_source stop = stops.front().stop_;
+  std::stop_source stop = stops.front().stop_;
   stops.pop_front();
   stop.request_stop();
 }

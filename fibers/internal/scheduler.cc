@@ -88,7 +88,8 @@ bool Scheduler::spawn_helper(CancelNode& node, absl::FunctionRef<void()> body) n
 Fiber* Scheduler::create(CancelNode& node, absl::FunctionRef<void()> body) noexcept {
   std::byte* stack = stacks_.take();
   if (stack == nullptr) return nullptr;
-  const std::size_t lines = sizeof(Fiber) / kCacheLine + 1 + forks_ % kColours * 2;
+  const std::size_t lines =
+      sizeof(Fiber) / kCacheLine + 1 + static_cast<std::size_t>(forks_) % kColours * 2;
   auto* fiber = new (stacks_.top(stack) - lines * kCacheLine) Fiber(*this, stack, body);
   fiber->move_to(node);
   fibers_.push_back(*fiber);

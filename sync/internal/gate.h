@@ -27,7 +27,8 @@ struct PARLEY_SHARED ClosedGates {
   static constexpr std::size_t kBuckets = kModel ? 1 : 256;
 
   static std::size_t bucket_of(const void* lock) noexcept {
-    return (reinterpret_cast<std::uintptr_t>(lock) * 0x9e3779b97f4a7c15U >> 56) % kBuckets;
+    const std::uint64_t mixed = reinterpret_cast<std::uintptr_t>(lock) * 0x9e3779b97f4a7c15U;
+    return static_cast<std::size_t>(mixed >> 56) % kBuckets;
   }
 
   void free_for_the_model() {}

@@ -43,7 +43,7 @@ TEST_P(Awaiting, GivesUpAtItsLimitOrItsStop) {
   const OnNote keep = [&](const absl::StatusOr<Note>& note) { status = note.status(); };
   loop.run_until_done(rx->async_recv(loop.executor(), 2ms, keep));
   EXPECT_CODE(status, kDeadlineExceeded);
-  const std::stop_source stop;
+  std::stop_source stop;
   const Task task = rx->async_recv(loop.executor(), {1h, stop.get_token()}, keep);
   stop.request_stop();
   loop.run_until_done(task);

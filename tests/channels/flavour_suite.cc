@@ -34,7 +34,7 @@ TEST_P(AnyChannel, IsIntactAfterWaitsThatGaveUp) {
   EXPECT_CODE(rx->try_recv(), kUnavailable);
   EXPECT_CODE(rx->status(), kUnavailable);
   EXPECT_EQ(rx->capacity(), GetParam().capacity);
-  const std::stop_source stop;
+  std::stop_source stop;
   together({[&] {
               EXPECT_CODE(rx->recv(1ms), kDeadlineExceeded);
               EXPECT_CODE(rx->recv(stop.get_token()), kAborted);

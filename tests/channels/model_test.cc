@@ -273,7 +273,7 @@ TEST(Shared, AStopAndASendAgreeOnWhoHasTheMessage) {
   verify(seeded(6000), [] {
     Items items;
     const SharedEnds ends = any_shared();
-    const std::stop_source stop;
+    std::stop_source stop;
     bool sent = false;
     bool received = false;
     parallel([&] { sent = ends.first.try_send(items(0)).ok(); },

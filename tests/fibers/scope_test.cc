@@ -155,7 +155,7 @@ TEST(Timeouts, AreWhyALoopOverAReceiverEnded) {
 
 TEST(StopTokens, DriveScopesAndAreDrivenByThem) {
   for (int round = 0; round < 50; ++round) {
-    const std::stop_source stop;
+    std::stop_source stop;
     const std::jthread other([&] { stop.request_stop(); });
     EXPECT_CODE(run(Job(sleep_for_ever), {.stop = stop.get_token()}), kAborted);
   }

@@ -208,7 +208,7 @@ TEST(CancelledWait, OfAFiberGetsWhatCameBeforeAndNothingLater) {
     const bool has_parked = (variant & 4) != 0;
     for_each_gift([&](const Gift& gift) {
       absl::Status status;
-      const std::stop_source stop;
+      std::stop_source stop;
       in_fibers([&](Scope& scope) {
         start(scope, [&] { status = gift.wait(by_token ? stop.get_token() : std::stop_token()); });
         if (has_parked) {
@@ -227,7 +227,7 @@ TEST(CancelledWait, ThatWasWokenInVainGetsNothingLater) {
   for (const bool by_token : {false, true}) {
     const auto ends = make_mpmc<int>();
     const auto meeting = make_rendezvous<int>();
-    const std::stop_source stop;
+    std::stop_source stop;
     in_fibers([&](Scope& scope) {
       start(scope, [&] {
         EXPECT_CODE(select(stop.get_token(), on_recv(ends.second, kIgnore),
@@ -257,7 +257,7 @@ TEST(CancelledWait, OfAThreadGetsWhatCameBeforeAndNothingLater) {
   for (const bool cancels_first : {false, true}) {
     for_each_gift([&](const Gift& gift) {
       absl::Status status;
-      const std::stop_source stop;
+      std::stop_source stop;
       {
         const test::BlockedThread thread([&] { status = gift.wait(stop.get_token()); });
         if (!cancels_first) gift.give();
@@ -272,7 +272,7 @@ TEST(CancelledWait, OfAThreadGetsWhatCameBeforeAndNothingLater) {
 TEST(CancelledWait, OfACoroutineLeavesALaterMessage) {
   const auto ends = make_mpmc<int>();
   const test::Loop loop;
-  const std::stop_source stop;
+  std::stop_source stop;
   const auto listen = [&]() -> test::Task {
     const absl::StatusOr<int> message =
         co_await async_recv(loop.executor(), ends.second, stop.get_token());

@@ -76,6 +76,7 @@ endfunction()
 
 add_library(tested INTERFACE)
 target_include_directories(tested INTERFACE "${root}")
+target_compile_options(tested INTERFACE "-fmacro-prefix-map=${root}/=")
 target_link_libraries(tested INTERFACE parley::parley gmock_main)
 
 set(heap support/heap)

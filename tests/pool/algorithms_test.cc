@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <climits>
 #include <cstdint>
-#include <filesystem>
 #include <random>
 #include <stop_token>
 
@@ -12,15 +11,12 @@
 #include "parley/queues/spsc_queue.h"
 #include "parley/sort/merge_sort.h"
 #include "tests/pool/fixture.h"
+#include "tests/support/thread_count.h"
 
 namespace parley::test {
 namespace {
 
 using Step = std::function<absl::Status(int)>;
-
-std::ptrdiff_t thread_count() {
-  return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {});
-}
 
 TEST_P(PoolTest, LoopsAgreeWithSequentialOnes) {
   Pool pool = make(3);
@@ -173,7 +169,7 @@ TEST_P(PoolTest, MergeSortUsesThePoolAndStartsNoThread) {
   std::vector<int> expected = input;
   std::ranges::sort(expected);
 
-  const std::ptrdiff_t threads = thread_count();
+  const int threads = thread_count();
   std::atomic<int> comparisons = 0;
   int fail_at = -1;
   const auto compare = [&](int a, int b) -> std::optional<bool> {

@@ -287,7 +287,7 @@ TEST_P(PoolTest, ACancelledTaskIsNoReasonToRefuseAWait) {
     return ends.second.recv(400ms).status();
   }));
   spin_until(started);
-  const std::stop_source stop;
+  std::stop_source stop;
   ASSERT_OK(pool.spawn(Action([] {}), stop.get_token()));
   cancelled = stop.request_stop();
   EXPECT_CODE(waiting.wait(), kDeadlineExceeded);

@@ -134,6 +134,7 @@ TEST_P(PoolTest, ACancelledTasksChannelsCancelAtOnce) {
     Action task([own = std::move(tx)] { ADD_FAILURE(); });
     const Future<void> future = continuation ? pool.map(pending, std::move(task), stop.get_token())
                                              : pool.async(std::move(task), stop.get_token());
+    task = [] {};  // In libc++, a std::function that is moved from may keep a copy.
     EXPECT_CODE(rx.try_recv(), kUnavailable);
     stop.request_stop();
     EXPECT_CODE(rx.try_recv(), kCancelled);
@@ -163,7 +164,7 @@ TEST_P(PoolTest, AFailedAllocationLosesNoTaskAndLeaksNoCapture) {
   const auto capture = std::make_shared<int>();
   for (int successes = 0;; ++successes) {
     Pool pool = make(1);
-    const std::stop_source stop;
+    std::stop_source stop;
     Future<void> last;
     bool failed = false;
     {
@@ -237,7 +238,7 @@ TEST_P(PoolTest, CancelledContinuationsLeaveTheOthersAndNothingElse) {
   std::vector<Future<int>> kept;
   const BytesEach bytes;
   for (int round = 0; round < 10; ++round) {
-    const std::stop_source stop;
+    std::stop_source stop;
     for (int i = 0; i < 1'000; ++i) {
       static_cast<void>(pool.map(input, &increment, stop.get_token()));
       if (i == 500) kept.push_back(pool.map(input, &increment));
@@ -258,7 +259,7 @@ TEST_P(PoolTest, NoChainOfFuturesNeedsAStack) {
   Pool pool = make(1);
   const auto on_a_small_stack = [&] {
     for (const bool cancel : {false, true}) {
-      const std::stop_source stop;
+      std::stop_source stop;
       Plug plug(pool);
       Future<void> last =
           pool.async(Check([] { return absl::NotFoundError(""); }), stop.get_token());
@@ -315,7 +316,7 @@ TEST(PoolDeathTest, EndingAHandleUnderATakeOrACloseIsExplained) {
 
 TEST_P(PoolTest, NoTaskStartsOnceItsTokenIsStopped) {
   Pool pool = make(1);
-  const std::stop_source stop;
+  std::stop_source stop;
   std::atomic<int> ran = 0;
   Plug plug(pool);
   for (int i = 0; i < 10; ++i) ASSERT_OK(pool.spawn(Action([&] { ++ran; }), stop.get_token()));

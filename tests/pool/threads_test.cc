@@ -76,7 +76,7 @@ TEST_P(PoolTest, TasksThatWaitForEachOtherFinishInAnyOrder) {
 }
 
 TEST_P(PoolTest, TasksThatTalkForEverLetTheOneThatStopsThemBegin) {
-  const std::stop_source stop;
+  std::stop_source stop;
   Pool pool = make(1);
   const auto talk = [&](Endpoint<int, int> end, bool first) {
     ASSERT_OK(pool.spawn(Action([&stop, first, own = std::move(end)]() mutable {

@@ -114,7 +114,9 @@ TEST_F(FailureTest, SiblingsStopPromptly) {
 }
 
 TEST_F(FailureTest, CancellationClimbsTheTreeWithItsCause) {
-  const Records input = make_records(4 * kPerThread);
+  Records input = make_records(4 * kPerThread);
+  // After a descent at the start, the first service would look at the end to see if it is reversed.
+  if (by_key(input[1], input[0])) std::swap(input[0], input[1]);
   const auto compare = [&](Record a, Record b) -> absl::StatusOr<bool> {
     if (a == input.back() || b == input.back()) return absl::NotFoundError("the last one");
     return by_key(a, b);

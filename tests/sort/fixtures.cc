@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <fstream>
 #include <list>
 #include <memory>
 #include <random>
@@ -12,12 +11,7 @@
 #include "parley/protocols/logging.h"
 #include "parley/sort/merge_sort.h"
 #include "spdlog/logger.h"
-
-#ifdef _WIN32
-#include "parley/base/internal/windows.h"
-// It needs that one first.
-#include <tlhelp32.h>
-#endif
+#include "tests/support/thread_count.h"
 
 namespace parley::sort_testing {
 namespace {
@@ -60,29 +54,7 @@ absl::Status sort_in(Records& records, const Comparator& compare, const SortOpti
   }
 }
 
-#ifdef _WIN32
-int thread_count() {
-  const HANDLE snapshot = CreateToolhelp32Snapshot(TH32CS_SNAPTHREAD, 0);
-  THREADENTRY32 thread = {.dwSize = sizeof thread};
-  int count = 0;
-  for (bool found = Thread32First(snapshot, &thread); found;
-       found = Thread32Next(snapshot, &thread)) {
-    if (thread.th32OwnerProcessID == GetCurrentProcessId()) ++count;
-  }
-  CloseHandle(snapshot);
-  return count;
-}
-#else
-int thread_count() {
-  std::ifstream status("/proc/self/status");
-  std::string word;
-  while (status >> word && word != "Threads:") {
-  }
-  int count = 0;
-  status >> count;
-  return count;
-}
-#endif
+using test::thread_count;
 
 // ThreadSanitizer starts a thread of its own along with the program's first.
 int baseline_thread_count() {

@@ -22,7 +22,7 @@ inline void on_threads(int count, const std::function<void(int)>& body) {
 }
 
 inline std::stop_token stopped_token() {
-  static const std::stop_source source;
+  static std::stop_source source;
   source.request_stop();
   return source.get_token();
 }

@@ -40,7 +40,7 @@ TEST(Semaphore, ServesWaitersInOrderAndSkipsThoseThatLeft) {
   Semaphore semaphore(0);
   Semaphore served(0);
   std::vector<int> order;
-  const std::stop_source stop;
+  std::stop_source stop;
   std::deque<BlockedThread> waiters;
   for (int i = 0; i < 6; ++i) {
     waiters.emplace_back([&, i] {
