@@ -91,7 +91,7 @@ class Mailbox final : public Hub {
       const std::uint64_t back = queue_.back_position();
       count = back - std::min(back, queue_.front_position()) + returned_count_.load();
     });
-    return std::min<std::size_t>(count, capacity().value_or(SIZE_MAX));
+    return static_cast<std::size_t>(std::min<std::uint64_t>(count, capacity().value_or(SIZE_MAX)));
   }
 
  private:

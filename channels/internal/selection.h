@@ -96,9 +96,12 @@ class Selection : public Selectable {
 };
 
 // Has no event, and succeeds once it is due.
-class Timer final : public Selectable {
+class Timer : public Selectable {
  public:
   explicit Timer(Deadline due = kNever) noexcept : due_(due) {}
+  Timer(const Timer&) = default;
+  Timer& operator=(const Timer&) = default;
+  virtual ~Timer() = default;
 
   Deadline due() const noexcept final { return due_; }
   bool attempt() final { return attempt_at(kNever); }

@@ -22,7 +22,8 @@ TEST(Capacity, ImpossibleOnesAreRefused) {
   EXPECT_CODE(make_bounded_mpsc<int>(SIZE_MAX), kInvalidArgument);
   EXPECT_CODE(make_bounded_mpmc<int>(0, {.overflow = Overflow::kDropOldest}), kInvalidArgument);
   EXPECT_EQ(make_bounded_mpmc<int>(0)->first.capacity(), 0U);
-  EXPECT_EQ(make_bounded_mpmc<int>(std::size_t{1} << 40)->first.room(), std::size_t{1} << 40);
+  constexpr std::size_t kHuge = std::size_t{1} << (sizeof(std::size_t) < 8 ? 24 : 40);
+  EXPECT_EQ(make_bounded_mpmc<int>(kHuge)->first.room(), kHuge);
 }
 
 TEST(OneShot, CarriesOneMessageAndThenIsClosed) {

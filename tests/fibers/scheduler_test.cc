@@ -190,7 +190,8 @@ TEST(Stacks, RunningOutOfAddressesIsAnError) {
     while (status.ok()) status = scope.fork(Job(sleep_for_ever));
     return status;
   };
-  EXPECT_TRUE(says(run(body, {.stack_size = std::size_t{1} << 40}), "cannot map a stack"));
+  constexpr std::size_t kHuge = std::size_t{1} << (sizeof(std::size_t) < 8 ? 30 : 40);
+  EXPECT_TRUE(says(run(body, {.stack_size = kHuge}), "cannot map a stack"));
 }
 #endif
 
