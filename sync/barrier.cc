@@ -7,8 +7,8 @@ namespace parley {
 
 absl::Status Barrier::arrive_and_wait(const Wait& wait) {
   constexpr std::uint64_t kRound = std::uint64_t{1} << 32;
-  if (parties_ == 0 || parties_ >= kRound) {
-    return absl::InvalidArgumentError("a Barrier needs from 1 to 2^32 - 1 parties");
+  if (parties_ == 0 || parties_ >= kRound || parties_ == SIZE_MAX) {
+    return absl::InvalidArgumentError("a Barrier needs from 1 to 2^32 - 1 parties, and not -1");
   }
   // Relaxed: a guess, which the compare-exchange confirms.
   std::uint64_t state = state_.load(std::memory_order_relaxed);

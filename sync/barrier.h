@@ -27,7 +27,7 @@ class Barrier {
   explicit Barrier(std::size_t parties) noexcept : parties_(parties) {}
 
   // A call that gives up takes its arrival back, so the others go on waiting. Returns
-  // kInvalidArgument unless there are 1 to 2^32 - 1 parties.
+  // kInvalidArgument unless there are 1 to 2^32 - 1 parties, and fewer than SIZE_MAX.
   absl::Status arrive_and_wait(const Wait& wait = internal::forever());
 
  private:

@@ -76,7 +76,7 @@ TEST(Cqs, FreesCancelledSegmentsBehindAWaiterThatStays) {
   }
   EXPECT_LT(grown(), 4096);
   for (Bell& bell : crowd) ASSERT_TRUE(cqs.register_waiter(bell));
-  EXPECT_GT(grown(), 800'000);
+  EXPECT_GT(grown(), 100'000 * std::int64_t{sizeof(void*)});
   for (Bell& bell : crowd) ASSERT_TRUE(cqs.try_cancel(bell));
   EXPECT_LT(grown(), 4096);
   EXPECT_TRUE(cqs.signal_one());
