@@ -152,7 +152,8 @@ TEST(SessionMemory, NorDoesAnyOtherSteadyLoop) {
       queue += middle - start;
       session += test::allocations() - middle;
     }
-    EXPECT_LE(session, queue + 1);
+    // With 32-bit pointers, a chunk has room for 40 stamped messages where it has for 42 words.
+    EXPECT_LE(session, (sizeof(void*) < 8 ? queue * 42 / 40 : queue) + 1);
     a.cancel();
   }
 }
