@@ -99,7 +99,8 @@ class WaitLoop : protected Waiting {
     WaitLoop* loop;
   };
 
-  // `stop` outlives it.
+  // `stop` outlives it. With the driver as a friend, -Wnon-virtual-dtor would warn in users' code.
+  // NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility)
   WaitLoop(WaitSource& source, Deadline deadline, Deadline due,
            const std::stop_token& stop) noexcept
       : source_(source), stop_(stop), deadline_(deadline), until_(std::min(deadline, due)) {}
