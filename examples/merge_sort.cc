@@ -36,6 +36,7 @@
 ABSL_FLAG(bool, numeric, false, "Or -n. Order the lines by their value as decimal numbers.");
 ABSL_FLAG(bool, reverse, false,
           "Or -r. Put the greatest first. Equal lines still keep their order.");
+ABSL_FLAG(bool, stable, false, "Or -s. Equal lines keep their order, as they do without it.");
 ABSL_FLAG(int, threads, 0, "The most threads to use; 0 stands for all available CPUs.");
 ABSL_FLAG(std::string, output, "",
           "Or -o FILE. Write to this file, which may be an input, instead of stdout.");
@@ -146,7 +147,9 @@ absl::Status run(std::span<char* const> command_line) {
     return absl::InvalidArgumentError("--threads must be positive, or 0 for all available CPUs");
   }
   if (files.empty() && !absl::GetFlag(FLAGS_numeric) && !absl::GetFlag(FLAGS_reverse) &&
-      absl::GetFlag(FLAGS_output).empty()) {
+      !absl::GetFlag(FLAGS_stable) && absl::GetFlag(FLAGS_output).empty()) {
+    // A script's standard input may be a pipe that never ends, so it is not read unasked.
+    if (is_input_redirected()) std::cerr << "merge_sort: to sort standard input, name it as -\n";
     return run_demo(absl::GetFlag(FLAGS_count), absl::GetFlag(FLAGS_threads));
   }
   if (absl::Status entered = enter_users_folder(); !entered.ok()) return entered;
@@ -160,9 +163,9 @@ absl::Status run(std::span<char* const> command_line) {
 int main(int argc, char** argv) {
   absl::SetProgramUsageMessage(
       "sorts lines in the order of `LC_ALL=C sort -s`.\n"
-      "  merge_sort [-nr] [-o FILE] [FILE...]   sort the FILEs together; - or none is standard "
-      "input\n"
-      "  merge_sort                             sort generated data, then show a cancellation");
+      "  merge_sort [-nrs] [-o FILE] FILE...   sort the FILEs together; - is standard input\n"
+      "  merge_sort -n|-r|-s|-o FILE           sort standard input\n"
+      "  merge_sort                            sort generated data, then show a cancellation");
   const absl::Status status = example::run({argv, argv + argc});
   if (status.ok()) return EXIT_SUCCESS;
   std::cerr << "merge_sort: " << status.message() << '\n';

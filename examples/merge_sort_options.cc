@@ -36,7 +36,7 @@ bool awaits_value(std::string_view argument) {
 
 bool is_cluster(std::string_view argument) {
   if (argument.size() < 2 || !argument.starts_with('-')) return false;
-  const std::size_t other = argument.find_first_not_of("nr", 1);
+  const std::size_t other = argument.find_first_not_of("nrs", 1);
   return (other == std::string_view::npos || argument[other] == 'o') &&
          !is_long_flag(argument.substr(1));
 }
@@ -56,13 +56,13 @@ absl::StatusOr<std::vector<std::string>> spell_out_options(std::span<char* const
   while (!arguments.empty() && std::string_view(arguments.front()) != "--") {
     const std::string_view argument = take();
     if (!is_cluster(argument)) {
-      spelled.emplace_back(argument);
+      spelled.emplace_back(argument == "--numeric-sort" ? "--numeric" : argument);
       if (awaits_value(argument) && !arguments.empty()) spelled.emplace_back(take());
       continue;
     }
     const std::size_t o = std::min(argument.find('o'), argument.size());
     for (const char letter : argument.substr(1, o - 1)) {
-      spelled.emplace_back(letter == 'n' ? "--numeric" : "--reverse");
+      spelled.emplace_back(letter == 'n' ? "--numeric" : letter == 'r' ? "--reverse" : "--stable");
     }
     if (o == argument.size()) continue;
 

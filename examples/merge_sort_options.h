@@ -11,10 +11,10 @@
 
 namespace example {
 
-// The command line with `-n`, `-r` and `-o FILE`, alone or in clusters such as `-nroFILE`, spelled
-// as `--numeric`, `--reverse` and `--output=FILE`. The rest is unchanged: the program's name,
-// files, the values of flags, all that follows `--`, and long flags with one dash, such as
-// `-output`.
+// The command line with `-n`, `-r`, `-s` and `-o FILE`, alone or in clusters such as `-nroFILE`,
+// and `--numeric-sort`, spelled as `--numeric`, `--reverse`, `--stable` and `--output=FILE`. The
+// rest is unchanged: the program's name, files, the values of flags, all that follows `--`, and
+// long flags with one dash, such as `-output`.
 absl::StatusOr<std::vector<std::string>> spell_out_options(std::span<char* const> arguments);
 
 }  // namespace example

@@ -89,6 +89,25 @@ BUILD_WORKING_DIRECTORY=$PWD/folder "$program" --output=link own
 [[ -L folder/link && $(stat -c %a folder/own) == 640 ]] || fail "lost the link or the mode"
 BUILD_WORKING_DIRECTORY=$PWD/folder "$program" --output=new own
 cmp -s folder/own folder/new || fail "did not create the output file"
+ln -s unborn folder/dangling
+"$program" -o folder/dangling folder/own
+[[ -L folder/dangling && -f folder/unborn ]] || fail "replaced a dangling link"
+
+printf 'c\nb\r\n' >linked
+ln linked twin
+(ulimit -f 1024 && refuses 'linked: cannot write' -o linked long)
+[[ $(cat twin) == $'c\nb\r' ]] || fail "a failure touched a file with two names"
+"$program" -o linked linked
+printf 'b\nc\n' | cmp -s - twin || fail "broke a hard link"
+
+# Only root can give a file away, and only others are stopped by a folder's mode.
+printf 'b\na\n' >folder/guarded
+chown 1:1 folder/guarded 2>/dev/null || chmod a-w folder
+owner=$(stat -c %u:%g folder/guarded)
+"$program" -o folder/guarded folder/guarded
+chmod u+w folder
+[[ $(cat folder/guarded) == $'a\nb' && $(stat -c %u:%g folder/guarded) == "$owner" ]] ||
+  fail "lost the owner, or needed the folder"
 
 # The command line of sort. Equal values are spelled differently, so the order of the files shows.
 mkdir start
@@ -119,6 +138,9 @@ as_sort -o b b - b
 as_sort -o a empty
 as_sort -n
 as_sort -r
+as_sort -s
+as_sort -snr a b
+as_sort --stable --numeric-sort a b
 as_sort -o a
 as_sort -n ../numbers a ../numbers
 
@@ -152,7 +174,8 @@ refuses 'missing/out: cannot write' --output=missing/out numbers
 refuses '--threads' --threads=-1 numbers
 
 # The demonstration.
-"$program" --count=100000 >actual 2>message || fail "the demonstration failed: $(cat message)"
+"$program" --count=100000 <piped >actual 2>message || fail "the demonstration failed: $(cat message)"
+grep -qF 'name it as -' message || fail "ignored its input in silence"
 for line in std::stable_sort 'service 7 fails' 'service 6 passes on the cancellation of service 7' \
   'service 0 passes on' 'The caller gets DATA_LOSS'; do
   grep -qF "$line" actual || fail "expected '$line' in: $(cat actual)"

@@ -48,22 +48,47 @@ bool write_to_device(const std::string& path, std::span<const std::string_view> 
   return close(file) == 0 && written;
 }
 
-bool replace_file(const std::string& path, mode_t mode, std::span<const std::string_view> lines) {
-  std::error_code error;  // Replace what a symbolic link points to, and not the link.
-  const std::filesystem::path target = std::filesystem::weakly_canonical(path, error);
-  if (error) {
-    errno = error.value();
-    return false;
+// Takes the space first, so that a full disk leaves the old contents.
+bool overwrite(const std::string& path, off_t old_size, std::span<const std::string_view> lines) {
+  off_t size = 0;
+  for (const std::string_view line : lines) size += static_cast<off_t>(line.size()) + 1;
+  const int file = open(path.c_str(), O_WRONLY);
+  if (file < 0) return false;
+  const int refusal = size == 0 ? 0 : posix_fallocate(file, 0, size);
+  const bool has_room = refusal != ENOSPC && refusal != EDQUOT && refusal != EFBIG;
+  const bool written = has_room && write_to(file, lines) && ftruncate(file, size) == 0;
+  if (!has_room && ftruncate(file, old_size) == 0) errno = refusal;
+  return close(file) == 0 && written;
+}
+
+// What symbolic links lead to, even if that does not exist yet. stat() has ruled out a loop.
+std::filesystem::path behind_links(std::filesystem::path path) {
+  for (std::error_code error;;) {
+    const std::filesystem::path target = std::filesystem::read_symlink(path, error);
+    if (error) return path;
+    path = path.parent_path() / target;
   }
+}
+
+enum class Replaced { kYes, kFailed, kNoDraft };
+
+// The new file gets the mode in `like`, and the owner too if that is of a file that exists.
+Replaced replace_file(const std::string& path, const struct stat& like,
+                      std::span<const std::string_view> lines) {
+  const std::filesystem::path target = behind_links(path);
   std::string draft = target.parent_path() / ".merge_sort.XXXXXX";
   const int file = mkstemp(draft.data());
-  if (file < 0) return false;
-  const bool written = fchmod(file, mode) == 0 && write_to(file, lines) && fsync(file) == 0;
-  if (close(file) == 0 && written && std::rename(draft.c_str(), target.c_str()) == 0) return true;
+  if (file < 0) return Replaced::kNoDraft;
+  const bool alike = fchmod(file, like.st_mode & 0777) == 0 &&
+                     (like.st_nlink == 0 || fchown(file, like.st_uid, like.st_gid) == 0);
+  const bool written = alike && write_to(file, lines) && fsync(file) == 0;
+  if (close(file) == 0 && written && std::rename(draft.c_str(), target.c_str()) == 0) {
+    return Replaced::kYes;
+  }
   const int cause = errno;
   unlink(draft.c_str());
   errno = cause;
-  return false;
+  return alike ? Replaced::kFailed : Replaced::kNoDraft;
 }
 
 bool is_standard_output(const struct stat& file) {
@@ -77,11 +102,16 @@ bool write_to_path(const std::string& path, std::span<const std::string_view> li
     if (errno != ENOENT) return false;
     const mode_t mask = umask(0);
     umask(mask);
-    return replace_file(path, 0666 & ~mask, lines);
+    struct stat fresh{};
+    fresh.st_mode = 0666 & ~mask;
+    return replace_file(path, fresh, lines) == Replaced::kYes;
   }
   if (is_standard_output(old)) return write_to(STDOUT_FILENO, lines);
   if (!S_ISREG(old.st_mode)) return write_to_device(path, lines);
-  return access(path.c_str(), W_OK) == 0 && replace_file(path, old.st_mode & 0777, lines);
+  if (access(path.c_str(), W_OK) != 0) return false;
+  const Replaced replaced = old.st_nlink == 1 ? replace_file(path, old, lines) : Replaced::kNoDraft;
+  if (replaced == Replaced::kNoDraft) return overwrite(path, old.st_size, lines);
+  return replaced == Replaced::kYes;
 }
 
 }  // namespace
@@ -91,6 +121,11 @@ absl::Status enter_users_folder() {
   const char* const folder = std::getenv("BUILD_WORKING_DIRECTORY");
   if (folder != nullptr && chdir(folder) != 0) return absl::ErrnoToStatus(errno, folder);
   return absl::OkStatus();
+}
+
+bool is_input_redirected() {
+  struct stat in{};
+  return fstat(STDIN_FILENO, &in) == 0 && (S_ISFIFO(in.st_mode) || S_ISREG(in.st_mode));
 }
 
 absl::StatusOr<std::string> read_file(const std::string& path) {

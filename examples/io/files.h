@@ -15,11 +15,15 @@ namespace example {
 // Makes relative paths mean what the user meant, also under `bazel run`.
 absl::Status enter_users_folder();
 
+// Whether standard input is a pipe or a file.
+bool is_input_redirected();
+
 // The path `-` stands for standard input.
 absl::StatusOr<std::string> read_file(const std::string& path);
 
 // An empty path or `-` stands for standard output. A file is replaced only once all of the new one
-// has been written, so a failure leaves the old one as it was.
+// has been written, so a failure leaves the old one as it was. One that cannot be replaced, for its
+// other hard links, its owner or its folder, is overwritten once there is room for the new text.
 absl::Status write_lines(std::span<const std::string_view> lines, const std::string& path);
 
 }  // namespace example
