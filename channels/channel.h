@@ -28,7 +28,8 @@
 
 namespace parley {
 
-// Sends Out and receives In.
+// Sends Out and receives In. It has the calls of a Sender, whose T is Out, and of a Receiver, whose
+// T is In.
 template <typename Out, typename In = Out>
 class Endpoint : private Sender<Out>, private Receiver<In> {
  public:
