@@ -32,7 +32,10 @@ def _flags(ctx, modules):
             ctx.attr.package,
             result.stderr,
         ))
-    return result.stdout.strip().split(" ")
+
+    # A space in a path comes after a backslash.
+    flags = result.stdout.strip().replace("\\ ", "\n").split(" ")
+    return [flag.replace("\n", " ") for flag in flags]
 
 def _system_library(ctx):
     build_files = {"": _LOAD}
@@ -46,11 +49,12 @@ def _system_library(ctx):
                 folders[folder] = "include_{}".format(len(folders))
                 ctx.symlink(folder, folders[folder])
                 build_files[""] += _HEADERS.format(name = folders[folder])
+        linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"]
+        linkopts += ["-Wl,-rpath," + flag[2:] for flag in flags if flag.startswith("-L")]
         build_files[package] = build_files.get(package, _LOAD) + _TARGET.format(
             name = name,
             defines = {flag[2:]: None for flag in flags if flag.startswith("-D")}.keys() + ctx.attr.defines,
-            linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"] +
-                       ["-Wl,-rpath," + flag[2:] for flag in flags if flag.startswith("-L")],
+            linkopts = [flag.replace(" ", "\\ ") for flag in linkopts],
             deps = ["//:" + folders[folder] for folder in own_folders],
         )
     for package, text in build_files.items():
