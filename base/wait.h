@@ -57,11 +57,11 @@ class Wait {
   static std::chrono::nanoseconds saturate(std::chrono::duration<Rep, Period> limit) {
     const double seconds = std::chrono::duration<double>(limit).count();
     if (!(seconds > 0)) return std::chrono::nanoseconds::zero();
-    if (seconds > 9e9) return std::chrono::nanoseconds::max();
+    if (seconds > 9e9) return (std::chrono::nanoseconds::max)();
     return std::chrono::ceil<std::chrono::nanoseconds>(limit);
   }
 
-  std::chrono::nanoseconds limit_ = std::chrono::nanoseconds::max();
+  std::chrono::nanoseconds limit_ = (std::chrono::nanoseconds::max)();
   bool relative_ = false;
   std::stop_token stop_;
 };

@@ -128,7 +128,7 @@ class HazardPointer {
 
 // Cheap enough to call for every operation. Allocates only when a thread needs more than it has
 // had.
-[[nodiscard, gnu::always_inline]] inline HazardPointer make_hazard_pointer() {
+[[nodiscard]] PARLEY_ALWAYS_INLINE inline HazardPointer make_hazard_pointer() {
   HazardPointer hazard;
   hazard.slot_ = internal::acquire_slot();
   return hazard;

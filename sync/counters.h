@@ -42,7 +42,7 @@ class CasCounter {
 
   std::uint64_t increment(std::uint64_t amount = 1) noexcept {
     return internal::replace_with(value_, [amount](std::uint64_t old) {
-      return old + std::min(amount, std::numeric_limits<std::uint64_t>::max() - old);
+      return old + (std::min)(amount, (std::numeric_limits<std::uint64_t>::max)() - old);
     });
   }
 

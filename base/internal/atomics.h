@@ -16,7 +16,7 @@
 namespace parley::internal {
 
 using Deadline = std::chrono::steady_clock::time_point;
-inline constexpr Deadline kNever = Deadline::max();
+inline constexpr Deadline kNever = (Deadline::max)();
 
 inline constexpr std::size_t kCacheLine = 64;
 

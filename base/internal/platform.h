@@ -43,6 +43,7 @@
 #define PARLEY_NOINLINE [[gnu::noinline]]
 #define PARLEY_FLATTEN [[gnu::flatten]]
 #define PARLEY_COLD [[gnu::cold]]
+#define PARLEY_UNAVAILABLE(why) __attribute__((unavailable(why)))
 #define PARLEY_UNROLL(times) PARLEY_PRAGMA(GCC unroll times)
 #else
 #define PARLEY_ALWAYS_INLINE [[msvc::forceinline]]
@@ -50,6 +51,7 @@
 #define PARLEY_NOINLINE [[msvc::noinline]]
 #define PARLEY_FLATTEN
 #define PARLEY_COLD
+#define PARLEY_UNAVAILABLE(why) [[deprecated(why)]]
 #define PARLEY_UNROLL(times)
 #endif
 

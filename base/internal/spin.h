@@ -72,7 +72,7 @@ class Spin {
     if (hints_ >= Policy.hints) return rest();
     spin_hints(gap_);
     if (Policy.hints != UINT_MAX) hints_ += gap_;
-    gap_ = std::min(2 * gap_, Policy.last_gap);
+    gap_ = (std::min)(2 * gap_, Policy.last_gap);
     return true;
   }
 
@@ -107,7 +107,7 @@ class Spin {
   bool rest() noexcept {
     if constexpr (!kEndless) {
       const Deadline time = now();
-      end_ = std::min(end_, time + std::chrono::microseconds(Policy.microseconds));
+      end_ = (std::min)(end_, time + std::chrono::microseconds(Policy.microseconds));
       if (time >= end_) return false;
       hints_ = 0;
     }

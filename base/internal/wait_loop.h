@@ -103,7 +103,7 @@ class WaitLoop : protected Waiting {
   // NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility)
   WaitLoop(WaitSource& source, Deadline deadline, Deadline due,
            const std::stop_token& stop) noexcept
-      : source_(source), stop_(stop), deadline_(deadline), until_(std::min(deadline, due)) {}
+      : source_(source), stop_(stop), deadline_(deadline), until_((std::min)(deadline, due)) {}
   ~WaitLoop() = default;
 
   Driver& driver() noexcept { return static_cast<Driver&>(*this); }
@@ -135,7 +135,7 @@ class WaitLoop : protected Waiting {
   // The reasons to give up are read first, so that whatever came before them is seen by the
   // attempt.
   PARLEY_NOINLINE bool conclude(bool attempted) {
-    const Deadline time = until_ != kNever ? driver().time() : Deadline::min();
+    const Deadline time = until_ != kNever ? driver().time() : (Deadline::min)();
     if (stop_.stop_requested()) {
       result_ = WaitResult::kAborted;
     } else if (result_ == WaitResult::kReady && time >= deadline_) {

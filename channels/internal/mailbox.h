@@ -89,7 +89,7 @@ class Mailbox final : public Hub {
     std::uint64_t count = 0;
     attempt([&] {
       const std::uint64_t back = queue_.back_position();
-      count = back - std::min(back, queue_.front_position()) + returned_count_.load();
+      count = back - (std::min)(back, queue_.front_position()) + returned_count_.load();
     });
     return static_cast<std::size_t>(std::min<std::uint64_t>(count, capacity().value_or(SIZE_MAX)));
   }

@@ -114,7 +114,7 @@ class MapOperations {
 
   // A copy of the key's value.
   template <LookupKey<Core> Key = K>
-  [[nodiscard, gnu::always_inline]] std::optional<V> find(const Key& key) const {
+  [[nodiscard]] PARLEY_ALWAYS_INLINE std::optional<V> find(const Key& key) const {
     static_assert(std::copy_constructible<V>, "find() copies the value. Use visit()");
     const Call call(core_);
     return core_.look_up(as_key<Core>(key), [](const Entry* entry) {

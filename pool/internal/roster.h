@@ -95,7 +95,7 @@ class Roster {
       return entry != nullptr && visit(*entry);
     };
     std::size_t index = per_thread<Dice>().below(count);
-    for (std::size_t left = std::min(count, kSampleSize); left > 0; --left) {
+    for (std::size_t left = (std::min)(count, kSampleSize); left > 0; --left) {
       if (at(index)) return true;
       if (++index == count) index = 0;
     }

@@ -22,8 +22,8 @@ class Text {
  public:
   Text() noexcept : size_(0) {}
   PARLEY_ALWAYS_INLINE explicit Text(std::string_view text) : size_(text.size()) {
-    if (size_ > kInline) bytes_.far = static_cast<char*>(Arena::allocate(size_));
-    if (size_ > 0) std::memcpy(size_ > kInline ? bytes_.far : bytes_.near, text.data(), size_);
+    if (size_ > kInline) bytes_.apart = static_cast<char*>(Arena::allocate(size_));
+    if (size_ > 0) std::memcpy(size_ > kInline ? bytes_.apart : bytes_.inside, text.data(), size_);
   }
   Text(const Text& other) : Text(std::string_view(other)) {}
   Text& operator=(const Text& other) { return *this = std::string_view(other); }
@@ -34,11 +34,11 @@ class Text {
     return *this;
   }
   ~Text() {
-    if (size_ > kInline) Arena::free(bytes_.far, size_);
+    if (size_ > kInline) Arena::free(bytes_.apart, size_);
   }
 
   operator std::string_view() const noexcept {
-    return {size_ > kInline ? bytes_.far : bytes_.near, size_};
+    return {size_ > kInline ? bytes_.apart : bytes_.inside, size_};
   }
   std::size_t size() const noexcept { return size_; }
   bool empty() const noexcept { return size_ == 0; }
@@ -48,8 +48,8 @@ class Text {
 
   std::size_t size_;
   union Bytes {
-    char* far = nullptr;
-    char near[kInline];
+    char* apart = nullptr;
+    char inside[kInline];
   } bytes_;
 };
 

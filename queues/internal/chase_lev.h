@@ -242,7 +242,7 @@ class ChaseLev {
   // Leaves room for a push.
   void tidy(Index bottom) noexcept {
     if (capacity_ > kSmall && sees_room(bottom) && bottom - known_top_ <= sparse_) {
-      const auto cells = static_cast<std::size_t>(std::max(2 * (bottom - known_top_), kSmall));
+      const auto cells = static_cast<std::size_t>((std::max)(2 * (bottom - known_top_), kSmall));
       if (!attempt([&] { move_to_ring(std::bit_ceil(cells), bottom); })) sparse_ /= 2;
     }
     if (own_ring_->earlier != nullptr) free_earlier_rings();

@@ -44,14 +44,14 @@ constexpr Layout make_layout() {
     return slots;
   }();
   constexpr std::size_t kFirstValue = kTagsSize(kSlots);
-  constexpr std::size_t kStride =
-      round_up(kFirstValue + kSlots * sizeof(T), std::max(kSlots > 1 ? kCacheLine : 1, alignof(T)));
+  constexpr std::size_t kStride = round_up(kFirstValue + kSlots * sizeof(T),
+                                           (std::max)(kSlots > 1 ? kCacheLine : 1, alignof(T)));
   return {
       .slots = kSlots,
       .value_size = sizeof(T),
       .first_value = kFirstValue,
       .stride = kStride,
-      .alignment = std::max(kCacheLine, alignof(T)),
+      .alignment = (std::max)(kCacheLine, alignof(T)),
       .small_chunk = 6 * kCacheLine,
       .make_tags =
           [](std::byte* group, std::byte* end) noexcept {

@@ -143,7 +143,7 @@ class Segments {
     std::uint64_t first_position = 0;
     alignas(kCacheLine) Atomic<std::size_t> pushed{0};
     alignas(kCacheLine) Atomic<std::size_t> popped{0};
-    alignas(std::max(kCacheLine, alignof(Cell))) Cell cells[kCells];
+    alignas((std::max)(kCacheLine, alignof(Cell))) Cell cells[kCells];
   };
 
   explicit Segments(Segment* first) : head_(first), tail_(first) {}

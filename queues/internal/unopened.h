@@ -13,10 +13,11 @@
 
 #include "absl/status/statusor.h"
 #include "parley/base/internal/misuse.h"
+#include "parley/base/internal/platform.h"
 
 #define PARLEY_UNOPENED                                                 \
   "a bounded factory can fail, so it returns an absl::StatusOr. Write " \
-  "auto [a, b] = factory(capacity).value(), or check ok() first."
+  "auto [a, b] = factory(capacity).value(), or check ok() and bind *std::move(result)."
 
 // Goes in the class of a pair's first handle, for which kIsFirstEnd must hold too.
 #ifdef __clang__
@@ -41,7 +42,7 @@ inline constexpr bool kIsFirstEnd = false;
 class Unopened {
 #ifdef __clang__
  public:
-  static constexpr std::size_t value __attribute__((unavailable("parley: " PARLEY_UNOPENED))) = 2;
+  static constexpr std::size_t value PARLEY_UNAVAILABLE("parley: " PARLEY_UNOPENED) = 2;
 #else
   static constexpr std::size_t value = 2;
 #endif

@@ -41,7 +41,7 @@ struct Merging {
         out(to),
         out_end(to + (a_last - a_first) + (b_last - b_first)) {}
 
-  std::ptrdiff_t shorter() const { return std::min(a_end - a, b_end - b); }
+  std::ptrdiff_t shorter() const { return (std::min)(a_end - a, b_end - b); }
 
   template <typename Order>
   PARLEY_ALWAYS_INLINE bool take_least(Order& order) {
@@ -127,7 +127,7 @@ void finish_merge(Merging<T> runs, Order& order) {
     if (skip_stretch(runs, order)) continue;
     Merging<T> m = runs;  // Its address is never taken, so it stays in registers.
     // Both ends may draw on the same run, so each gets at most half of the shorter one.
-    std::ptrdiff_t steps = std::min(kMergeStride, m.shorter() / 2);
+    std::ptrdiff_t steps = (std::min)(kMergeStride, m.shorter() / 2);
     if constexpr (HoldsContents<T>) {
       if (steps == kMergeStride) prefetch_ahead(m);
     }
@@ -144,7 +144,7 @@ void finish_merge(Merging<T> runs, Order& order) {
 // Does most of two merges in lockstep.
 template <Relocatable T, typename Order>
 void merge_side_by_side(Merging<T>& first, Merging<T>& second, Order& order) {
-  while (std::min(first.shorter(), second.shorter()) >= 2 * kMergeStride && !order.halted()) {
+  while ((std::min)(first.shorter(), second.shorter()) >= 2 * kMergeStride && !order.halted()) {
     if (skip_stretch(first, order) || skip_stretch(second, order)) continue;
     Merging<T> m = first;
     Merging<T> n = second;
@@ -160,8 +160,8 @@ void merge_side_by_side(Merging<T>& first, Merging<T>& second, Order& order) {
 template <typename T, typename Order>
 std::size_t share_of_first_run(const T* a, std::size_t a_size, const T* b, std::size_t b_size,
                                std::size_t count, Order& order) {
-  std::size_t low = count - std::min(count, b_size);
-  std::size_t high = std::min(count, a_size);
+  std::size_t low = count - (std::min)(count, b_size);
+  std::size_t high = (std::min)(count, a_size);
   while (low < high && !order.halted()) {
     const std::size_t middle = low + (high - low) / 2;
     bool too_many = false;

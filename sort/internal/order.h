@@ -86,7 +86,7 @@ class Order {
 
   // Sets `less` to whether `a` goes before `b`. If the comparator fails, throws or ends its
   // thread, halts the sort and returns false.
-  [[nodiscard, gnu::always_inline]] bool ask(const Item& a, const Item& b, bool& less) {
+  [[nodiscard]] PARLEY_ALWAYS_INLINE bool ask(const Item& a, const Item& b, bool& less) {
     return catch_all(
         [&]() PARLEY_INLINE_LAMBDA {
           return read_answer(std::invoke(comparator(), key_(a), key_(b)), less, halt_);

@@ -90,7 +90,7 @@ absl::Status sort_by_index(SortTree& tree, std::span<T> elements, const Compare&
   // There are two indices for each element, and they should take no more room than it does.
   using Index =
       std::conditional_t<sizeof(T) >= 2 * sizeof(std::size_t), std::size_t, std::uint32_t>;
-  if (elements.size() > std::numeric_limits<Index>::max()) {
+  if (elements.size() > (std::numeric_limits<Index>::max)()) {
     return absl::InvalidArgumentError(
         "to sort 2^32 or more elements of this type, make its move constructor noexcept");
   }

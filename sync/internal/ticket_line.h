@@ -15,7 +15,7 @@ namespace parley::internal {
 
 // Counts start here, so that every program crosses the wrap-around at once and not after a month.
 template <std::unsigned_integral Ticket>
-inline constexpr Ticket kFirstTicket = std::numeric_limits<Ticket>::max() - 1;
+inline constexpr Ticket kFirstTicket = (std::numeric_limits<Ticket>::max)() - 1;
 
 template <std::unsigned_integral Ticket>
 class TicketLine {

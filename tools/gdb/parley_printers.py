@@ -298,8 +298,8 @@ def describe_pollable(handle):
 
 def text_of(text):
     size, place = int(text["size_"]), text["bytes_"]
-    is_near = size <= place["near"].type.sizeof
-    return quoted(int(place["near"].address if is_near else place["far"]), size)
+    is_inside = size <= place["inside"].type.sizeof
+    return quoted(int(place["inside"].address if is_inside else place["apart"]), size)
 
 
 def type_name(type_info):
