@@ -1,4 +1,4 @@
-// A stable, parallel merge sort whose comparator may fail.
+// A stable, parallel merge sort whose comparator or key function may fail.
 //
 //   std::vector<double> readings = load();
 //   absl::Status sorted = parley::merge_sort(readings, std::compare_three_way(), {.threads = 4});
@@ -25,7 +25,9 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "parley/sort/internal/key_of.h"
 #include "parley/sort/internal/order.h"
+#include "parley/sort/internal/sort_by_key.h"
 #include "parley/sort/internal/sort_range.h"
 #include "parley/sort/internal/sort_tree.h"
 #include "parley/sort/sort_options.h"
@@ -74,16 +76,52 @@ absl::Status merge_sort(Range&& range, SortOptions options) {
   return parley::merge_sort(range, std::less<>(), std::move(options));
 }
 
+// Sorts `range` by `key(element)`, which it takes once for each element: `&Row::id`, say. It is the
+// fastest way if the key is a number.
+//
+// The key is anything that has operator<, bare or inside std::optional or absl::StatusOr. Threads
+// share or copy the function as they do a comparator. The results are those of merge_sort, and a
+// key that is nullopt or a NaN gives kInvalidArgument. After any of those failures the range is as
+// it was.
+template <SortableRange Range,
+          internal::sorting::KeyFunction<std::ranges::range_value_t<Range>> GetKey>
+absl::Status merge_sort_by_key(Range&& range, GetKey&& key, SortOptions options = {}) {
+  internal::sorting::SortTree tree(std::move(options));
+  return internal::sorting::sort_by_key<std::remove_reference_t<Range>, std::decay_t<GetKey>>(
+      tree, range, key);
+}
+
+namespace internal::sorting {
+
+template <typename Range>
+void explain_range() {
+  static_assert(SortableRange<Range>,
+                "parley: merge_sort needs a std::list, or a contiguous range of movable elements, "
+                "and it must not be const.");
+}
+
+}  // namespace internal::sorting
+
 // Misuse ends up here, to be told what is wrong.
 template <typename Range, typename Compare = std::less<>>
   requires(!(SortableRange<Range> && SortComparator<Compare, std::ranges::range_value_t<Range>>) &&
            !std::same_as<std::remove_cvref_t<Compare>, SortOptions>)
 absl::Status merge_sort(Range&& /*range*/, Compare&& /*compare*/ = {}, const SortOptions& = {}) {
-  static_assert(SortableRange<Range>,
-                "parley: merge_sort needs a std::list, or a contiguous range of movable elements, "
-                "and it must not be const.");
+  internal::sorting::explain_range<Range>();
   if constexpr (SortableRange<Range>) {
     internal::sorting::explain_comparator<Compare, std::ranges::range_value_t<Range>>();
+  }
+  return absl::OkStatus();
+}
+
+// Misuse ends up here, to be told what is wrong.
+template <typename Range, typename GetKey>
+  requires(!(SortableRange<Range> &&
+             internal::sorting::KeyFunction<GetKey, std::ranges::range_value_t<Range>>))
+absl::Status merge_sort_by_key(Range&& /*range*/, GetKey&& /*key*/, const SortOptions& = {}) {
+  internal::sorting::explain_range<Range>();
+  if constexpr (SortableRange<Range>) {
+    internal::sorting::explain_key_function<GetKey, std::ranges::range_value_t<Range>>();
   }
   return absl::OkStatus();
 }

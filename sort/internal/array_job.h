@@ -19,7 +19,7 @@ template <Relocatable Item, typename Compare, typename Key>
 class ArrayJob final : public Job {
  public:
   ArrayJob(std::span<Item> home, Item* spare, const Compare& compare, Key key)
-      : Job(home.size(), Leaf::kVectorised ? 32768 : 8192),
+      : Job(home.size(), Leaf::kVectorised ? kVectorGrain : kGrain),
         home_(home.data()),
         spare_(spare),
         compare_(compare),
@@ -29,14 +29,20 @@ class ArrayJob final : public Job {
   // here.
   bool finish_if_one_run() override {
     if constexpr (CheapToCopy<Item> && std::same_as<Key, std::identity>) {
-      return size() > kMaxBlock && (leaf().reverse_if_descending(size()) || leaf().ascends(size()));
+      if (size() <= kMaxBlock) return false;
+      if (leaf().reverse_if_descending(size())) return true;
+      ascending_ = leaf().ascending_prefix(size());
+      return ascending_ == size();
     } else {
       return false;
     }
   }
-  Layout sort(Slice slice, Side target) override { return leaf().sort(slice, target); }
+  Layout sort(Slice slice, Side target) override { return leaf().sort(slice, target, ascending_); }
   std::size_t share_of_a(const Merge& merge, std::size_t count) override {
     return leaf().share_of_a(merge, count);
+  }
+  bool merge_at_home(Slice left, Slice right, int threads) override {
+    return leaf().merge_at_home(left, right, threads);
   }
   void merge(const Merge& merge) override { leaf().merge(merge); }
   void reverse(const Reversal& reversal) override { leaf().reverse(reversal); }
@@ -53,6 +59,7 @@ class ArrayJob final : public Job {
   Item* spare_;
   const Compare& compare_;
   Key key_;
+  std::size_t ascending_ = 0;  // The input is known to ascend up to here.
 };
 
 }  // namespace parley::internal::sorting

@@ -1,4 +1,4 @@
-// Sorts a short block with loops of fixed length and no branch that depends on the data.
+// Sorts a short block with next to no branch that depends on the data.
 //
 // Each pass copies the block from one buffer to the other. Its source stays intact, so a pass that
 // goes wrong is simply not counted. The four-item network is the one in Lukas Bergdoll's and Orson
@@ -19,9 +19,26 @@
 
 namespace parley::internal::sorting {
 
-// A block's size is a power of two between these.
-inline constexpr std::size_t kMinBlock = 4;
-inline constexpr std::size_t kMaxBlock = 256;
+inline constexpr std::ptrdiff_t kMaxBlock = 256;
+
+// Sorts the items that are left over from groups of four.
+template <CheapToCopy T, typename Order>
+bool sort_up_to_three(T* in, T* out, std::ptrdiff_t size, Order& order) {
+  const auto order_pair = [&](T*& low, T*& high) {
+    std::ptrdiff_t swapped = 0;
+    if (!ask_bit(order, *high, *low, swapped)) return false;
+    high = pick_slot(swapped, std::exchange(low, pick_slot(swapped, high, low)), high);
+    return true;
+  };
+  std::array<T*, 3> items = {in, in + size / 2, in + size - 1};
+  if (size >= 2 && !order_pair(items[0], items[1])) return false;
+  if (size == 3 && !(order_pair(items[1], items[2]) && order_pair(items[0], items[1])))
+    return false;
+  relocate_to(items[2], out + size - 1);
+  relocate_to(items[1], out + size / 2);
+  relocate_to(items[0], out);
+  return true;
+}
 
 // Writes a permutation of the four items for any five answers.
 template <CheapToCopy T, typename Order>
@@ -57,25 +74,18 @@ PARLEY_ALWAYS_INLINE inline bool sort_four(T* in, T* out, Order& order) {
 }
 
 // Merges neighbouring runs of `width` items, two pairs at a time where there are two. In `width`
-// steps neither end can leave its runs, so there are no bounds to check.
+// steps neither end can leave its runs, so only a short last run needs its bounds checked.
 template <CheapToCopy T, typename Order>
-bool merge_pass(T* in, T* out, std::size_t size, std::size_t width, Order& order) {
-  const auto pair_at = [=](std::size_t i) {
+bool merge_pass(T* in, T* out, std::ptrdiff_t size, std::ptrdiff_t width, Order& order) {
+  const auto pair_at = [=](std::ptrdiff_t i) {
     return Merging<T>(in + i, in + i + width, in + i + width, in + i + 2 * width, out + i);
   };
   // The ends miss each other only if the comparator contradicts itself. Any order will do then.
-  const auto check = [=](const Merging<T>& m, std::size_t i) {
+  const auto check = [=](const Merging<T>& m, std::ptrdiff_t i) {
     if (m.a != m.a_end) relocate_to(in + i, in + i + 2 * width, out + i);
   };
-  if (size == 2 * width) {
-    Merging<T> m = pair_at(0);
-    while (m.out != m.out_end) {
-      if (!m.take_least(order) || !m.take_greatest(order)) return false;
-    }
-    check(m, 0);
-    return true;
-  }
-  for (std::size_t i = 0; i < size; i += 4 * width) {
+  std::ptrdiff_t i = 0;
+  for (; size - i >= 4 * width; i += 4 * width) {
     Merging<T> m = pair_at(i);
     Merging<T> n = pair_at(i + 2 * width);
     while (m.out != m.out_end) {
@@ -84,44 +94,73 @@ bool merge_pass(T* in, T* out, std::size_t size, std::size_t width, Order& order
     check(m, i);
     check(n, i + 2 * width);
   }
+  if (size - i >= 2 * width) {
+    Merging<T> m = pair_at(i);
+    while (m.out != m.out_end) {
+      if (!m.take_least(order) || !m.take_greatest(order)) return false;
+    }
+    check(m, i);
+    i += 2 * width;
+  }
+  T* const middle = in + (std::min)(size, i + width);
+  Merging<T> m(in + i, middle, middle, in + size, out + i);
+  for (std::ptrdiff_t steps = 0; (steps = m.shorter() / 2) > 0;) {
+    do {
+      if (!m.take_least(order) || !m.take_greatest(order)) return false;
+    } while (--steps > 0);
+  }
+  while (m.a != m.a_end && m.b != m.b_end) {
+    if (!m.take_least(order)) return false;
+  }
+  const bool a_is_left = m.a != m.a_end;
+  if (m.out != m.out_end) relocate_to(a_is_left ? m.a : m.b, a_is_left ? m.a_end : m.b_end, m.out);
   return true;
 }
 
 // Returns the buffer that holds the items: sorted, unless the sort halts.
 template <CheapToCopy T, typename Order>
-T* sort_block(T* items, T* spare, std::size_t size, Order& order) {
-  for (std::size_t i = 0; i < size; i += kMinBlock) {
+T* sort_block(T* items, T* spare, std::ptrdiff_t size, Order& order) {
+  std::ptrdiff_t i = 0;
+  for (; size - i >= 4; i += 4) {
     if (!sort_four(items + i, spare + i, order)) return items;
   }
-  for (std::size_t width = kMinBlock; width < size; width *= 2) {
+  if (i != size && !sort_up_to_three(items + i, spare + i, size - i, order)) return items;
+  for (std::ptrdiff_t width = 4; width < size; width *= 2) {
     if (order.halted() || !merge_pass(spare, items, size, width, order)) break;
     std::swap(items, spare);
   }
   return spare;
 }
 
-// Orders the positions in a block by the items that they hold.
+// Orders positions by the items that they hold, which lie `stride` apart.
 template <typename T, typename Order>
 struct ByPosition {
   PARLEY_ALWAYS_INLINE bool ask(std::uint16_t a, std::uint16_t b, bool& less) {
-    return order.ask(items[a], items[b], less);
+    return order.ask(items[a * stride], items[b * stride], less);
   }
   bool halted() const { return order.halted(); }
 
   const T* items;
+  std::ptrdiff_t stride;
   Order& order;
 };
+
+// Sorts the positions below `size`, in a buffer for twice as many.
+template <typename T, typename Order>
+const std::uint16_t* sort_positions(std::uint16_t* buffer, std::ptrdiff_t size,
+                                    ByPosition<T, Order> by_position) {
+  std::iota(buffer, buffer + size, std::uint16_t{0});
+  return sort_block(buffer, buffer + size, size, by_position);
+}
 
 // For items that cost more to move: sorts their positions, then moves each item once.
 template <Relocatable T, typename Order>
   requires(!CheapToCopy<T>)
-T* sort_block(T* items, T* spare, std::size_t size, Order& order) {
+T* sort_block(T* items, T* spare, std::ptrdiff_t size, Order& order) {
   std::array<std::uint16_t, 2 * kMaxBlock> positions;
-  std::iota(positions.data(), positions.data() + size, std::uint16_t{0});
-  ByPosition<T, Order> by_position{items, order};
   const std::uint16_t* const sorted =
-      sort_block(positions.data(), positions.data() + kMaxBlock, size, by_position);
-  for (std::size_t i = 0; i < size; ++i) relocate_to(items + sorted[i], spare + i);
+      sort_positions(positions.data(), size, ByPosition<T, Order>{items, 1, order});
+  for (std::ptrdiff_t i = 0; i < size; ++i) relocate_to(items + sorted[i], spare + i);
   return spare;
 }
 

@@ -43,7 +43,7 @@ bool Halt::raised_by_this_thread() {
 absl::Status Halt::reason() {
   const std::lock_guard lock(mutex_);
   if (stopped_) return stopped_error();
-  if (exception_) return absl::UnknownError("the comparator threw an exception");
+  if (exception_) return absl::UnknownError("the comparator or key function threw an exception");
   return {status_.code(), status_.message()};
 }
 

@@ -10,6 +10,10 @@
 
 namespace parley::internal::sorting {
 
+// The fewest items that are worth a thread.
+inline constexpr std::size_t kGrain = 8192;
+inline constexpr std::size_t kVectorGrain = 32768;
+
 // Each call does its work on the calling thread. Threads may work on disjoint positions at once.
 // A failure raises halt(); no call throws.
 class Job {
@@ -18,7 +22,6 @@ class Job {
   Job& operator=(const Job&) = delete;
 
   std::size_t size() const { return size_; }
-  // The fewest items that are worth a thread.
   std::size_t grain() const { return grain_; }
   Halt& halt() { return halt_; }
 
@@ -30,7 +33,9 @@ class Job {
   // How many of the first `count` items that `merge` writes come from its run `a`.
   virtual std::size_t share_of_a(const Merge& merge, std::size_t count) = 0;
 
-  // The steps that runs.h describes.
+  // The steps that runs.h describes. The more `threads` could share an ordinary merge, the fewer
+  // items merge_at_home() takes on.
+  virtual bool merge_at_home(Slice left, Slice right, int threads) = 0;
   virtual void merge(const Merge& merge) = 0;
   virtual void reverse(const Reversal& reversal) = 0;
   virtual bool continues(std::size_t position, Layout layout) = 0;

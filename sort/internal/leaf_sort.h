@@ -1,4 +1,5 @@
-// What one thread does: a top-down merge sort that leaves existing runs alone.
+// What one thread does: a top-down merge sort that leaves existing runs alone, and hands the parts
+// that show no order to a quicksort.
 
 #ifndef PARLEY_SORT_INTERNAL_LEAF_SORT_H_
 #define PARLEY_SORT_INTERNAL_LEAF_SORT_H_
@@ -10,9 +11,11 @@
 #include <functional>
 
 #include "parley/sort/internal/block_sort.h"
+#include "parley/sort/internal/gallop.h"
 #include "parley/sort/internal/halt.h"
 #include "parley/sort/internal/merge.h"
 #include "parley/sort/internal/order.h"
+#include "parley/sort/internal/quick_sort.h"
 #include "parley/sort/internal/relocate.h"
 #include "parley/sort/internal/runs.h"
 #include "parley/sort/internal/vector_sort.h"
@@ -29,9 +32,15 @@ class LeafSort {
   LeafSort(Item* home, Item* spare, const Compare& compare, Key key, Halt& halt)
       : home_(home), spare_(spare), order_(compare, key, halt) {}
 
-  Layout sort(Slice slice, Side target) {
-    limit_ = slice.end;
-    return sort_part(slice, target);
+  // The input is known to ascend up to `ascending`.
+  Layout sort(Slice slice, Side target, std::size_t ascending) {
+    Survey survey = {.limit = slice.end, .probe = (std::max)(kShortestProbe, slice.size() / 64)};
+    if (ascending > slice.begin + 1) {
+      const Item* const end = home_ + slice.end;
+      const Item* const known = std::min<const Item*>(home_ + ascending, end);
+      survey.run.slice = {slice.begin, position_of(end_of_run<false>(known, end))};
+    }
+    return sort_part(slice, target, survey);
   }
 
   std::size_t share_of_a(const Merge& merge, std::size_t count) {
@@ -45,6 +54,12 @@ class LeafSort {
     merge_runs(Merging<Item>(from + merge.a.begin, from + merge.a.end, from + merge.b.begin,
                              from + merge.b.end, array(opposite(merge.from)) + merge.out),
                order_);
+  }
+
+  bool merge_at_home(Slice left, Slice right, int threads = 1) {
+    const std::ptrdiff_t limit = (length(left) + length(right)) / kLopsided / threads;
+    return merge_in_place(home_ + left.begin, home_ + left.end, home_ + right.end,
+                          spare_ + left.begin, limit, order_);
   }
 
   void reverse(const Reversal& reversal) {
@@ -69,29 +84,33 @@ class LeafSort {
     return false;
   }
 
-  // Reads four stretches side by side, which keeps more of memory's channels busy than one does.
-  bool ascends(std::size_t size) {
+  // The length of a start of the input that ascends: `size` if all of it does. It reads four
+  // stretches side by side, which keeps more of memory's channels busy than one does.
+  std::size_t ascending_prefix(std::size_t size) {
     constexpr std::ptrdiff_t kStretches = 4;
+    constexpr std::ptrdiff_t kLongest = 8192 + 9 * kGroup;  // Not a multiple of the cache's ways.
     const auto holds = [this](const Item* item) {
       bool falls = false;
       return order_.ask(item[0], item[-1], falls) && !falls;
     };
     const Item* const end = home_ + size;
     const Item* next = home_ + 1;
-    const std::ptrdiff_t length = (end - next) / kStretches / kGroup * kGroup;
-    for (const Item* const last = next + length; next != last; next += kGroup) {
-      if (halted()) return false;
-      for (std::ptrdiff_t stretch = 0; stretch < kStretches; ++stretch) {
-        PARLEY_UNROLL(8)
-        for (std::ptrdiff_t i = 0; i < kGroup; ++i) {
-          if (!holds(next + stretch * length + i)) return false;
+    // At most half of the rest at a time, so that a fall near the end wastes little.
+    while (const std::ptrdiff_t length =
+               (std::min)(kLongest, (end - next) / (2 * kStretches * kGroup) * kGroup)) {
+      for (const Item* const last = next + length; next != last; next += kGroup) {
+        if (halted()) return 0;
+        for (std::ptrdiff_t stretch = 0; stretch < kStretches; ++stretch) {
+          PARLEY_UNROLL(8)
+          for (std::ptrdiff_t i = 0; i < kGroup; ++i) {
+            if (!holds(next + stretch * length + i)) return halted() ? 0 : position_of(next);
+          }
         }
       }
+      next += (kStretches - 1) * length;
     }
-    for (next += (kStretches - 1) * length; next != end; ++next) {
-      if (!holds(next)) return false;
-    }
-    return true;
+    while (next != end && !halted() && holds(next)) ++next;
+    return position_of(next);
   }
 
   bool continues(std::size_t position, Layout layout) {
@@ -108,51 +127,125 @@ class LeafSort {
   static constexpr std::ptrdiff_t kReadAhead = 4096 / sizeof(Item);
   static constexpr std::ptrdiff_t kGroup = 8;
 
+  static constexpr std::size_t kBlock = kMaxBlock;
+  static constexpr std::size_t kShortestProbe = 1024;
+
+  // What is known of the input. Parts are visited from left to right, so each stretch of it is
+  // looked at once.
+  struct Survey {
+    std::size_t limit = 0;  // The end of the slice being sorted.
+    Run run = {};           // The last run found.
+    std::size_t probe = 0;  // How much is judged at a time. Zero rules out the quicksort.
+    Slice disorder = {};    // The last stretch that showed no order.
+  };
+
   Item* array(Side side) const { return side == Side::kHome ? home_ : spare_; }
+  std::size_t position_of(const Item* item) const { return static_cast<std::size_t>(item - home_); }
+  static std::ptrdiff_t length(Slice slice) { return static_cast<std::ptrdiff_t>(slice.size()); }
 
-  // Parts are visited from left to right, so each stretch of the input is scanned once.
-  Layout sort_part(Slice part, Side target) {
+  Layout sort_part(Slice part, Side target, Survey& survey) {
     if (part.size() < 2 || halted()) return {Side::kHome};
-    if (part.begin + 1 >= found_.slice.end) find_run(part.begin);
+    if (part.begin + 1 >= survey.run.slice.end) find_run(part.begin, survey);
     if (halted()) return {Side::kHome};
-    if (part.end <= found_.slice.end) return found_.layout;
+    const std::size_t in_run = survey.run.slice.end - part.begin;
+    if (in_run >= part.size()) return survey.run.layout;
+    if (part.size() <= kBlock) return {sort_as_block(part, Side::kHome)};
 
-    if constexpr (kVectorised) {
-      if (suits_vector_sort(part)) return sort_by_vector(part, target);
+    // A part that starts with a long run is split, which keeps the run.
+    if (in_run < part.size() / 4) {
+      if constexpr (kVectorised) {
+        if (part.size() <= kMaxVectorSort) return sort_by_vector(part, target);
+      } else if (is_disordered(part, survey)) {
+        sort_quickly({part, {Side::kHome}}, target,
+                     2 * static_cast<int>(std::bit_width(part.size())));
+        survey.run = {};
+        return {target};
+      }
     }
-    if (part.size() >= kMinBlock && part.size() <= kMaxBlock && std::has_single_bit(part.size())) {
-      Item* const items = home_ + part.begin;
-      const bool at_home = sort_block(items, spare_ + part.begin, part.size(), order_) == items;
-      return {at_home ? Side::kHome : Side::kSpare};
-    }
-    const Slice left{part.begin, part.begin + left_size(part.size())};
+    // About half, but a whole number of blocks.
+    const std::size_t half = (part.size() + kBlock) / (2 * kBlock) * kBlock;
+    const Slice left{part.begin, part.begin + (std::max)(half, in_run)};
     const Slice right{left.end, part.end};
-    const Layout left_layout = sort_part(left, opposite(target));
-    const Layout right_layout = sort_part(right, opposite(target));
+    const Layout left_layout = sort_part(left, opposite(target), survey);
+    // A short rest stays at home, to be merged there.
+    const bool is_short = length(right) <= length(part) / kLopsided;
+    const Layout right_layout = sort_part(right, is_short ? Side::kHome : opposite(target), survey);
     return combine(*this, {left, left_layout}, {right, right_layout}, target);
   }
 
-  // About half, but a whole number of blocks.
-  static std::size_t left_size(std::size_t size) {
-    if (size <= kMaxBlock) return std::bit_floor(size - 1);
-    return (size + kMaxBlock) / (2 * kMaxBlock) * kMaxBlock;
+  Side sort_as_block(Slice part, Side side) {
+    Item* const items = array(side) + part.begin;
+    Item* const other = array(opposite(side)) + part.begin;
+    return sort_block(items, other, length(part), order_) == items ? side : opposite(side);
   }
 
-  void find_run(std::size_t begin) {
+  // An end of less than one probe's length goes with what is before it.
+  bool is_disordered(Slice part, Survey& survey) {
+    if (survey.probe == 0 || part.size() < survey.probe) return false;
+    Slice& known = survey.disorder;
+    if (known.end < part.begin) known = {part.begin, part.begin};
+    for (; known.end + survey.probe <= part.end; known.end += survey.probe) {
+      if (!shows_no_order(home_ + known.end, static_cast<std::ptrdiff_t>(survey.probe), order_)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  // Leaves `part` on `target`. Here `descending` means that the items lie backwards. After `depth`
+  // partitions it merges instead, so no input takes more than O(n log n).
+  void sort_quickly(Run part, Side target, int depth) {
+    while (part.slice.size() > kBlock && --depth > 0 && !halted()) {
+      const auto [slice, layout] = part;
+      Item* const first = array(layout.side) + (layout.descending ? slice.end - 1 : slice.begin);
+      const Sequence<Item> items = {first, layout.descending ? -1 : 1, length(slice)};
+      const Pivot pivot = choose_pivot(items, order_);
+      if (pivot.position < 0) break;
+      const Side side = opposite(layout.side);
+      Item* const out = array(side) + slice.begin;
+      const std::ptrdiff_t lows = pivot.ties_are_low
+                                      ? partition<true>(items, pivot.position, out, order_)
+                                      : partition<false>(items, pivot.position, out, order_);
+      const std::size_t middle = slice.begin + static_cast<std::size_t>(lows);
+      sort_quickly({{slice.begin, middle}, {side, false}}, target, depth);
+      part = {{middle, slice.end}, {side, true}};
+    }
+    finish_part(part, target);
+  }
+
+  void finish_part(Run part, Side target) {
+    const Slice slice = part.slice;
+    Layout layout = {part.layout.side};
+    if (part.layout.descending) {
+      Item* const items = array(layout.side) + slice.begin;
+      swap_mirrored(items, items + slice.size() / 2, items + slice.size());
+    }
+    if (slice.size() > kBlock) {
+      settle(*this, {slice, layout}, Side::kHome);
+      Survey only_merges = {.limit = slice.end};
+      layout = sort_part(slice, target, only_merges);
+    } else if (!halted()) {
+      layout.side = sort_as_block(slice, layout.side);
+    }
+    settle(*this, {slice, layout}, target);
+  }
+
+  void find_run(std::size_t begin, Survey& survey) {
     bool descending = false;
     if (!order_.ask(home_[begin + 1], home_[begin], descending)) return;
+    const Item* const next = home_ + begin + 2;
+    const Item* const limit = home_ + survey.limit;
     const Item* const end =
-        descending ? end_of_run<true>(home_ + begin + 2) : end_of_run<false>(home_ + begin + 2);
-    found_ = {{begin, static_cast<std::size_t>(end - home_)}, {Side::kHome, descending}};
+        descending ? end_of_run<true>(next, limit) : end_of_run<false>(next, limit);
+    survey.run = {{begin, position_of(end)}, {Side::kHome, descending}};
   }
 
   template <bool kDescending>
-  const Item* end_of_run(const Item* next) {
+  const Item* end_of_run(const Item* next, const Item* limit) {
     const auto goes_on = [this](const Item* item) {
       bool falls = false;
       return order_.ask(item[0], item[-1], falls) && falls == kDescending;
     };
-    const Item* const limit = home_ + limit_;
     while (limit - next > kReadAhead + kGroup) {
       if (halted()) return next;
       prefetch(next + kReadAhead);
@@ -165,12 +258,6 @@ class LeafSort {
     return next;
   }
 
-  // A part that starts with a long run is split instead, which keeps the run.
-  bool suits_vector_sort(Slice part) const {
-    return part.size() > kMaxBlock && part.size() <= kMaxVectorSort &&
-           found_.slice.end < part.begin + part.size() / 4;
-  }
-
   Layout sort_by_vector(Slice part, Side target) {
     settle(*this, {part, {Side::kHome}}, target);
     vector_sort(array(target) + part.begin, part.size(), Descending<Compare, Item>);
@@ -180,8 +267,6 @@ class LeafSort {
   Item* home_;
   Item* spare_;
   Order<Item, Compare, Key> order_;
-  std::size_t limit_ = 0;  // The end of the slice being sorted.
-  Run found_;              // The last run found in the input.
 };
 
 }  // namespace parley::internal::sorting

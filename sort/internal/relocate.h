@@ -4,6 +4,7 @@
 #ifndef PARLEY_SORT_INTERNAL_RELOCATE_H_
 #define PARLEY_SORT_INTERNAL_RELOCATE_H_
 
+#include <concepts>
 #include <cstddef>
 #include <cstring>
 #include <memory>
@@ -18,9 +19,20 @@ namespace parley::internal::sorting {
 template <typename T>
 concept Relocatable = std::is_nothrow_move_constructible_v<T> && sizeof(T) <= 256;
 
+// Unlike trivially copyable types, these include std::pair.
+template <typename T>
+concept MovesAsBytes =
+    std::is_trivially_move_constructible_v<T> && std::is_trivially_destructible_v<T>;
+
 // Relocating these is cheap and leaves the original intact.
 template <typename T>
-concept CheapToCopy = std::is_trivially_copyable_v<T> && sizeof(T) <= 32;
+concept CheapToCopy = MovesAsBytes<T> && sizeof(T) <= 32;
+
+// Strings and vectors: a comparison reads memory that the item points to.
+template <typename T>
+concept HoldsContents = requires(const T& item) {
+  { item.data() } noexcept -> std::convertible_to<const void*>;
+};
 
 template <Relocatable T>
 PARLEY_ALWAYS_INLINE inline void relocate_to(T* from, T* to) {
@@ -29,17 +41,34 @@ PARLEY_ALWAYS_INLINE inline void relocate_to(T* from, T* to) {
   if constexpr (!CheapToCopy<T>) std::destroy_at(from);
 }
 
-// Relocates [first, last) and returns the end of the destination.
+template <MovesAsBytes T>
+void move_bytes(T* first, T* last, T* to) {
+  const auto count = static_cast<std::size_t>(last - first);
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
+  std::memmove(static_cast<void*>(to), static_cast<const void*>(first), count * sizeof(T));
+}
+
+// Relocates [first, last), perhaps to a lower place that overlaps it. Returns the new end.
 template <Relocatable T>
 T* relocate_to(T* first, T* last, T* to) {
-  if constexpr (std::is_trivially_copyable_v<T>) {
-    const auto count = static_cast<std::size_t>(last - first);
-    // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
-    std::memcpy(static_cast<void*>(to), static_cast<const void*>(first), count * sizeof(T));
-    return to + count;
+  if constexpr (MovesAsBytes<T>) {
+    move_bytes(first, last, to);
+    return to + (last - first);
   } else {
     while (first != last) relocate_to(first++, to++);
     return to;
+  }
+}
+
+// Relocates [first, last), perhaps to a higher place that overlaps it. Returns the new start.
+template <Relocatable T>
+T* relocate_before(T* first, T* last, T* end) {
+  if constexpr (MovesAsBytes<T>) {
+    move_bytes(first, last, end - (last - first));
+    return end - (last - first);
+  } else {
+    while (first != last) relocate_to(--last, --end);
+    return end;
   }
 }
 

@@ -56,6 +56,7 @@ struct Reversal {
 //   void merge(const Merge&);
 //   void reverse(const Reversal&);
 //   bool continues(std::size_t position, Layout);  // Does the run before `position` go on there?
+//   bool merge_at_home(Slice left, Slice right);  // If few of their items are out of place.
 //   bool halted();
 
 // Makes `run` ascend on `side`.
@@ -66,11 +67,15 @@ void settle(Steps& steps, const Run& run, Side side) {
   if (run.layout.side != side) steps.merge({run.slice, {end, end}, begin, run.layout.side});
 }
 
-// Joins two neighbouring runs: where they are if they already form one, and otherwise on `target`.
+// Joins two neighbouring runs: where they are if they form one or nearly so, and else on `target`.
 template <typename Steps>
 Layout combine(Steps& steps, const Run& left, const Run& right, Side target) {
   if (left.layout == right.layout && steps.continues(right.slice.begin, left.layout)) {
     return left.layout;
+  }
+  if (left.layout == Layout() && right.layout == Layout() &&
+      steps.merge_at_home(left.slice, right.slice)) {
+    return {Side::kHome};
   }
   const bool halted = steps.halted();
   const Side from = halted ? Side::kHome : opposite(target);

@@ -19,12 +19,15 @@ absl::Status no_memory_error(std::size_t bytes);
 template <typename T>
 class Slots {
  public:
-  explicit Slots(std::size_t count)
-      // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
-      : bytes_(count * sizeof(T)), memory_(allocate_slots(bytes_, kAlignment)) {}
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
+  explicit Slots(std::size_t count) : bytes_(count * sizeof(T)) {
+    memory_ = bytes_ <= kInside ? inside_ : allocate_slots(bytes_, kAlignment);
+  }
   Slots(const Slots&) = delete;
   Slots& operator=(const Slots&) = delete;
-  ~Slots() { free_slots(memory_, bytes_, kAlignment); }
+  ~Slots() {
+    if (bytes_ > kInside) free_slots(memory_, bytes_, kAlignment);
+  }
 
   bool allocated() const { return memory_ != nullptr; }
   absl::Status error() const { return no_memory_error(bytes_); }
@@ -32,9 +35,12 @@ class Slots {
 
  private:
   static constexpr std::align_val_t kAlignment{alignof(T)};
+  // A tiny sort would take longer to allocate than to sort.
+  static constexpr std::size_t kInside = alignof(T) <= alignof(std::max_align_t) ? 512 : 0;
 
   std::size_t bytes_;
   std::byte* memory_;
+  alignas(std::max_align_t) std::byte inside_[kInside + 1];
 };
 
 }  // namespace parley::internal::sorting

@@ -15,8 +15,10 @@
 #include <type_traits>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/status.h"
 #include "parley/sort/internal/array_job.h"
+#include "parley/sort/internal/permute.h"
 #include "parley/sort/internal/relocate.h"
 #include "parley/sort/internal/slots.h"
 #include "parley/sort/internal/sort_tree.h"
@@ -36,52 +38,29 @@ absl::Status sort_items(SortTree& tree, std::span<Item> items, const Compare& co
   return tree.run(job);
 }
 
+// Passes `use` a span with an iterator to each element.
+template <typename List, typename Use>
+absl::Status with_links(List& list, const Use& use) {
+  using Link = typename List::const_iterator;
+  const Slots<Link> slots(list.size());
+  if (!slots.allocated()) return slots.error();
+  const std::span links(slots.data(), list.size());
+  Link next = list.cbegin();
+  for (Link& link : links) std::construct_at(&link, next++);
+  const absl::Cleanup destroy = [links] { std::ranges::destroy(links); };
+  return use(links);
+}
+
 // Sorts iterators and then relinks the nodes. No element moves.
 template <typename T, typename Allocator, typename Compare>
 absl::Status sort_list(SortTree& tree, std::list<T, Allocator>& list, const Compare& compare) {
-  using Link = typename std::list<T, Allocator>::const_iterator;
-  const Slots<Link> slots(list.size());
-  if (!slots.allocated()) return slots.error();
-  const std::span nodes(slots.data(), list.size());
-  Link next = list.cbegin();
-  for (Link& node : nodes) std::construct_at(&node, next++);
-  const auto destroy = [nodes](Link*) { std::ranges::destroy(nodes); };
-  const std::unique_ptr<Link, decltype(destroy)> constructed(nodes.data(), destroy);
-
-  absl::Status status = sort_items(tree, nodes, compare, [](Link at) -> const T& { return *at; });
-  if (status.ok()) {
-    for (const Link& node : nodes) list.splice(list.cend(), list, node);
-  }
-  return status;
-}
-
-// Moves `elements[source[i]]` to position `i`, for every `i`, one cycle at a time.
-template <typename T, typename Index>
-absl::Status permute(std::span<T> elements, std::span<Index> source) {
-  const Slots<T> slot(1);  // Not on the stack: T may be very large.
-  if (!slot.allocated()) return slot.error();
-  const auto destroy = [](T* held) { std::destroy_at(held); };
-  for (Index start = 0; start < source.size(); ++start) {
-    if (source[start] == start) continue;
-    const std::unique_ptr<T, decltype(destroy)> held(
-        std::construct_at(slot.data(), std::move(elements[start])), destroy);
-    Index hole = start;
-    const auto fill_hole = [&] { elements[hole] = std::move(*held); };
-    catch_all(
-        [&] {
-          while (source[hole] != start) {
-            elements[hole] = std::move(elements[source[hole]]);
-            hole = std::exchange(source[hole], hole);
-          }
-          source[hole] = hole;
-          fill_hole();
-        },
-        [&] {
-          fill_hole();
-          unwind_further();
-        });
-  }
-  return absl::OkStatus();
+  return with_links(list, [&]<typename Link>(std::span<Link> links) {
+    absl::Status status = sort_items(tree, links, compare, [](Link at) -> const T& { return *at; });
+    if (status.ok()) {
+      for (const Link& link : links) list.splice(list.cend(), list, link);
+    }
+    return status;
+  });
 }
 
 // For elements that are large or whose moves can throw: nothing moves until the order is known.
@@ -102,7 +81,7 @@ absl::Status sort_by_index(SortTree& tree, std::span<T> elements, const Compare&
   const auto element = [first = elements.data()](Index i) -> const T& { return first[i]; };
   absl::Status status = sort_items(tree, indices, compare, element);
   if (!status.ok()) return status;
-  return permute(elements, indices);
+  return permute(tree, elements, indices);
 }
 
 template <typename Range, typename Compare>

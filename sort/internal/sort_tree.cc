@@ -13,20 +13,60 @@ namespace parley::internal::sorting {
 namespace {
 
 int threads_for(const Job& job, int asked) {
+  if (job.size() < 2 * job.grain()) return 1;
   const std::size_t useful = job.size() / job.grain();
-  if (useful < 2) return 1;
   const auto allowed = static_cast<std::size_t>(asked == 0 ? available_cpus() : asked);
   return static_cast<int>(std::min(useful, allowed));
 }
 
+// Each slice comes back as part of one run, so there is nothing to merge.
+class Pass final : public Job {
+ public:
+  Pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work)
+      : Job(size, kVectorGrain), work_(work) {}
+
+  bool has_begun() const { return has_begun_; }
+
+  bool finish_if_one_run() override {
+    has_begun_ = true;
+    return size() == 0;
+  }
+  Layout sort(Slice slice, Side /*target*/) override {
+    work_(slice, halt());
+    return {Side::kHome};
+  }
+  bool continues(std::size_t /*position*/, Layout /*layout*/) override { return true; }
+
+  bool merge_at_home(Slice /*left*/, Slice /*right*/, int /*threads*/) override { return true; }
+  std::size_t share_of_a(const Merge& /*merge*/, std::size_t /*count*/) override { return 0; }
+  void merge(const Merge& /*merge*/) override {}
+  void reverse(const Reversal& /*reversal*/) override {}
+
+ private:
+  absl::FunctionRef<void(Slice, Halt&)> work_;
+  bool has_begun_ = false;
+};
+
 }  // namespace
 
-absl::Status SortTree::run(Job& job) {
+absl::Status SortTree::pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work) {
+  Pass job(size, work);
+  return run(job);
+}
+
+void SortTree::unstoppable_pass(std::size_t size, absl::FunctionRef<void(Slice)> work) {
+  const auto regardless = [work](Slice slice, Halt& /*halt*/) { work(slice); };
+  Pass job(size, regardless);
+  attempt([&] { run(job, {}).IgnoreError(); });
+  if (!job.has_begun()) work({0, size});  // The pool has refused it.
+}
+
+absl::Status SortTree::run(Job& job, const std::stop_token& stop) {
   if (options_.threads < 0) {
     return absl::InvalidArgumentError(absl::StrCat("SortOptions::threads is ", options_.threads,
                                                    "; give a positive number, or 0 for all CPUs"));
   }
-  const std::stop_callback on_stop(options_.stop, [&job] { job.halt().raise_stopped(); });
+  const std::stop_callback on_stop(stop, [&job] { job.halt().raise_stopped(); });
   if (options_.pool == nullptr) {
     sort(job, options_.threads);
   } else {
@@ -37,7 +77,7 @@ absl::Status SortTree::run(Job& job) {
       sort(job, threads);
       sorted = true;
     };
-    absl::Status ran = root_.pool->run(body, options_.stop);
+    absl::Status ran = root_.pool->run(body, stop);
     if (!sorted && !ran.ok() && !job.halt().raised()) return ran;
   }
   return job.halt().finish();
@@ -45,11 +85,15 @@ absl::Status SortTree::run(Job& job) {
 
 void SortTree::sort(Job& job, int threads) {
   const ExitHold exit_hold;
+  const Slice all = {0, job.size()};
   if (!job.finish_if_one_run()) {
-    const Sort everything{.slice = {0, job.size()}, .target = Side::kHome, .settle = true};
-    const Task task{&job, 0, threads_for(job, threads), everything};
-    perform(root_, task);
-    if (task.threads > 1 && job.halt().raised()) log_halt(root_, task);
+    if (const int useful = threads_for(job, threads); useful == 1) {
+      settle(job, {all, job.sort(all, Side::kHome)}, Side::kHome);
+    } else {
+      const Task task{&job, 0, useful, Sort{.slice = all, .target = Side::kHome, .settle = true}};
+      perform(root_, task);
+      if (job.halt().raised()) log_halt(root_, task);
+    }
   }
   exit_hold.release();
 }

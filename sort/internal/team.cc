@@ -50,6 +50,7 @@ class Team {
     share(Reversal{near, whole.mirror}, Reversal{far, whole.mirror});
   }
 
+  bool merge_at_home(Slice left, Slice right) { return job_.merge_at_home(left, right, threads_); }
   bool continues(std::size_t position, Layout layout) { return job_.continues(position, layout); }
   bool halted() const { return job_.halt().raised(); }
 

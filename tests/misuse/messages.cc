@@ -15,6 +15,7 @@
 #include "parley/queues/mpmc_queue.h"
 #include "parley/queues/spsc_ring.h"
 #include "parley/queues/work_stealing_deque.h"
+#include "parley/sort/merge_sort.h"
 
 namespace proto = parley::proto;
 using parley::Protocol;
@@ -168,6 +169,13 @@ void selects(parley::Sender<int> tx, parley::Receiver<int> rx, parley::Session s
   won = parley::select(parley::on_send(tx, "seven", [](absl::Status) {}));
   // error: as in on_recv<int>(session, handler)
   won = parley::select(parley::on_recv(session, [](absl::StatusOr<int>) {}));
+}
+
+void sorts(std::vector<int>& values) {
+  // error: the key function must accept one const element
+  absl::Status sorted = parley::merge_sort_by_key(values, [](int a, int b) { return a < b; });
+  // error: the key function must return something that has operator<
+  sorted = parley::merge_sort_by_key(values, [](int) {});
 }
 
 // None of that may change what compiles, or the answer of a trait. A failure here is an error that

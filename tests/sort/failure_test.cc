@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <stop_token>
 #include <thread>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -69,8 +70,12 @@ long count_calls(Storage storage, Records records, int threads) {
 
 TEST_F(FailureTest, AnyCallOnOneThreadMayFailAndIsThenTheLast) {
   for (const Storage storage : kStorages) {
-    for (const auto& [size, stride] : {std::pair{47U, 1}, {900U, 97}}) {
-      const Records input = make_records(size);
+    for (const auto& [size, shape, stride] : {std::tuple{47U, Shape::kRandom, 1},
+                                              {1500U, Shape::kRandom, 197},
+                                              {1100U, Shape::kFewValued, 61},
+                                              {600U, Shape::kAppended, 5},
+                                              {600U, Shape::kPrepended, 29}}) {
+      const Records input = make_records(size, shape);
       const long total = count_calls(storage, input, 1);
       for (long when = 0; when < total; when += stride) {
         const Way way = when % 2 == 0 ? Way::kError : Way::kException;
@@ -84,7 +89,7 @@ TEST_F(FailureTest, AnyPhaseOfAParallelSortMayFail) {
   int turn = 0;
   for (const Storage storage : kStorages) {
     const int threads = storage == Storage::kCheap ? 5 : 2;
-    for (const Shape shape : {Shape::kRandom, Shape::kRuns, Shape::kReversed}) {
+    for (const Shape shape : {Shape::kRandom, Shape::kRuns, Shape::kReversed, Shape::kAppended}) {
       const Records input = make_records(static_cast<std::size_t>(threads) * kPerThread, shape);
       const long total = count_calls(storage, input, threads);
       for (const long when : {0L, total / 2, total - total / 10, total - total / 40, total - 1}) {

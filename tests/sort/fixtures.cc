@@ -100,6 +100,14 @@ Records make_records(std::size_t size, Shape shape, unsigned seed) {
         }
         key += slope;
         break;
+      case Shape::kAppended:
+      case Shape::kPrepended:
+        key =
+            ((shape == Shape::kAppended ? count - 1 - i : i) <= count / 100 ? below(count) : i) / 3;
+        break;
+      case Shape::kMostlyOne:
+        key = below(2) * below(count);
+        break;
     }
     records.push_back({key, i});
   }

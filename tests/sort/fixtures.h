@@ -37,9 +37,12 @@ enum class Shape {
   kReversed,
   kReversedWithTies,
   kNearlySorted,
-  kRuns
+  kRuns,
+  kAppended,   // Sorted, but for the last hundredth.
+  kPrepended,  // The same with the first.
+  kMostlyOne,  // Half of the keys are the least.
 };
-inline constexpr int kShapes = 7;
+inline constexpr int kShapes = 10;
 
 Records make_records(std::size_t size, Shape shape = Shape::kRandom, unsigned seed = 1);
 

@@ -56,7 +56,7 @@ TEST_F(MergeSortTest, SortsEverySequenceOfUpToSixKeys) {
 
 TEST_F(MergeSortTest, AgreesWithStableSortOnOneThread) {
   for (const Storage storage : kStorages) {
-    for (unsigned size = 0; size < 1100; size += 1 + size / 16) {
+    for (unsigned size = 0; size < 2200; size += 1 + size / 12) {
       for (int shape = 0; shape < kShapes; ++shape) expect_stable(storage, size, shape, 1, size);
     }
   }
@@ -110,12 +110,42 @@ TEST_F(MergeSortTest, OneInversionAnywhereInAscendingInputIsFound) {
   }
 }
 
-TEST_F(MergeSortTest, AFewRunsTakeAFewComparisonsForEachElement) {
-  Records records = make_records(50'000, Shape::kRuns);
-  std::size_t calls = 0;
+// Random data takes about 16.
+double comparisons_for_each(Shape shape) {
+  Records records = make_records(50'000, shape);
+  double calls = 0;
   const auto counting = [&](Record a, Record b) { return ++calls, by_key(a, b); };
-  ASSERT_TRUE(sort_as(Storage::kCheap, records, counting, {.threads = 1}).ok());
-  EXPECT_LT(calls, 4 * records.size());  // Random data takes about 16.
+  EXPECT_TRUE(sort_as(Storage::kCheap, records, counting, {.threads = 1}).ok());
+  return calls / static_cast<double>(records.size());
+}
+
+TEST_F(MergeSortTest, OrderOrTiesInTheInputSaveComparisons) {
+  EXPECT_LT(comparisons_for_each(Shape::kRuns), 4);
+  EXPECT_LT(comparisons_for_each(Shape::kFewValued), 3.5);
+  EXPECT_LT(comparisons_for_each(Shape::kAppended), 1.3);
+  EXPECT_LT(comparisons_for_each(Shape::kPrepended), 1.6);
+}
+
+// McIlroy's adversary fixes a key only when it must, so that each pivot turns out to be low.
+TEST_F(MergeSortTest, NoChoiceOfKeysMakesThePartitionsQuadratic) {
+  constexpr int kSize = 30'000;
+  std::vector<int> keys(kSize, kSize);
+  std::mt19937 random(1);
+  for (int& key : keys) key = random() % 4 == 0 ? static_cast<int>(random() % 1000) - 1000 : key;
+  int fixed = 0;
+  const int* candidate = nullptr;
+  int calls = 0;
+  const auto adversary = [&](Record a, Record b) {
+    int& x = keys[static_cast<std::size_t>(a.origin)];
+    int& y = keys[static_cast<std::size_t>(b.origin)];
+    if (x == kSize && y == kSize) (&x == candidate ? x : y) = fixed++;
+    if (x == kSize || y == kSize) candidate = x == kSize ? &x : &y;
+    return ++calls, x < y;
+  };
+  Records records = make_records(kSize);
+  ASSERT_TRUE(sort_as(Storage::kCheap, records, adversary, {.threads = 1}).ok());
+  EXPECT_LT(calls, 3 * 15 * kSize);
+  EXPECT_TRUE(std::ranges::is_sorted(records, adversary));
 }
 
 template <typename T, typename Compare>
