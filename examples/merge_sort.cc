@@ -5,9 +5,10 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
-#include <compare>
 #include <cstddef>
+#include <cstdint>
 #include <cstdlib>
 #include <deque>
 #include <functional>
@@ -44,11 +45,6 @@ ABSL_FLAG(std::size_t, count, 5'000'000, "How many numbers to generate when ther
 
 namespace example {
 namespace {
-
-struct NumberedLine {
-  std::size_t index;
-  std::optional<Number> value;
-};
 
 struct File {
   std::string name;
@@ -87,40 +83,56 @@ absl::Status not_a_number(const Input& input, std::size_t index) {
       line.size() > kShown ? "..." : "", "\": --numeric needs one number a line, such as -1234.5"));
 }
 
-absl::Status sort_by_value(Input& input, bool reverse, int threads) {
-  std::vector<std::string_view>& lines = input.lines;
-  std::vector<NumberedLine> numbers;
-  numbers.reserve(lines.size());
-  for (const std::string_view line : lines) numbers.push_back({numbers.size(), parse_number(line)});
-
-  // An `unordered` answer cancels the sort.
-  const auto compare = [reverse](const NumberedLine& a,
-                                 const NumberedLine& b) -> std::partial_ordering {
-    if (!a.value || !b.value) return std::partial_ordering::unordered;
-    return reverse ? *b.value <=> *a.value : *a.value <=> *b.value;
+// For lines that all hold numbers, and that are in the order of their summaries.
+absl::Status break_ties(std::span<std::string_view> lines, int direction, int threads) {
+  const auto exact_value = [direction](std::string_view line) {
+    Number number = parse_number(line).value_or(Number());
+    number.sign *= direction;
+    return number;
   };
-  absl::Status status = parley::merge_sort(numbers, compare, {.threads = threads});
-
-  // Name the first bad line, whichever one a thread happened to meet. A lone line meets no other.
-  if (!status.ok() || numbers.size() == 1) {
-    std::size_t first_bad = lines.size();
-    for (const NumberedLine& number : numbers) {
-      if (!number.value) first_bad = std::min(first_bad, number.index);
+  std::size_t begin = 0;
+  Summary tie = {0, true};
+  for (std::size_t end = 0; end <= lines.size(); ++end) {
+    const Summary next = end < lines.size() ? summarise(exact_value(lines[end])) : Summary();
+    if (end < lines.size() && next.value == tie.value) {
+      tie.is_exact = tie.is_exact && next.is_exact;
+      continue;
     }
-    return first_bad < lines.size() ? not_a_number(input, first_bad) : status;
+    if (!tie.is_exact && end - begin > 1) {
+      absl::Status sorted = parley::merge_sort_by_key(lines.subspan(begin, end - begin),
+                                                      exact_value, {.threads = threads});
+      if (!sorted.ok()) return sorted;
+    }
+    begin = end;
+    tie = next;
   }
+  return absl::OkStatus();
+}
 
-  std::vector<std::string_view> sorted;
-  sorted.reserve(lines.size());
-  for (const NumberedLine& number : numbers) sorted.push_back(lines[number.index]);
-  lines = std::move(sorted);
+absl::Status sort_by_value(Input& input, int direction, int threads) {
+  std::atomic<bool> any_inexact = false;
+  // A line with no key cancels the sort, and leaves the lines as they were.
+  const auto key = [&](std::string_view line) -> std::optional<std::int64_t> {
+    const std::optional<Number> number = parse_number(line);
+    if (!number) return std::nullopt;
+    const Summary summary = summarise(*number);
+    if (!summary.is_exact && !any_inexact) any_inexact = true;
+    return direction * summary.value;
+  };
+  absl::Status status = parley::merge_sort_by_key(input.lines, key, {.threads = threads});
+  if (status.ok()) return any_inexact ? break_ties(input.lines, direction, threads) : status;
+
+  // Name the first bad line, whichever one a thread happened to meet.
+  for (std::size_t i = 0; i < input.lines.size(); ++i) {
+    if (!parse_number(input.lines[i])) return not_a_number(input, i);
+  }
   return status;
 }
 
 absl::Status sort_lines(Input& input) {
   const bool reverse = absl::GetFlag(FLAGS_reverse);
   const int threads = absl::GetFlag(FLAGS_threads);
-  if (absl::GetFlag(FLAGS_numeric)) return sort_by_value(input, reverse, threads);
+  if (absl::GetFlag(FLAGS_numeric)) return sort_by_value(input, reverse ? -1 : 1, threads);
   if (reverse) return parley::merge_sort(input.lines, std::greater(), {.threads = threads});
   return parley::merge_sort(input.lines, {.threads = threads});
 }

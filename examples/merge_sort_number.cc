@@ -1,6 +1,8 @@
 #include "examples/merge_sort_number.h"
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdlib>
 #include <limits>
 
 #include "absl/strings/ascii.h"
@@ -82,6 +84,17 @@ std::weak_ordering compare_magnitudes(const Number& a, const Number& b) {
 std::weak_ordering Number::operator<=>(const Number& other) const {
   if (sign != other.sign) return sign <=> other.sign;
   return sign < 0 ? compare_magnitudes(other, *this) : compare_magnitudes(*this, other);
+}
+
+Summary summarise(const Number& number) {
+  constexpr std::int64_t kWidest = 2001;
+  constexpr std::int64_t kKept = 1'000'000'000'000'000;
+  constexpr std::uint64_t kDropped = 10'000;
+  const std::int64_t exponent = std::clamp(number.exponent, -kWidest, kWidest);
+  const bool in_range = std::abs(exponent) < kWidest;
+  const auto digits = static_cast<std::int64_t>(in_range ? number.head / kDropped : 1);
+  return {number.sign * ((exponent + kWidest) * kKept + digits),
+          in_range && number.head % kDropped == 0 && number.tail.empty()};
 }
 
 std::optional<Number> parse_number(std::string_view text) {

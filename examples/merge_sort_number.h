@@ -23,6 +23,14 @@ struct Number {
   std::string_view tail;
 };
 
+// Orders numbers by their first 15 digits, for exponents up to ±2,000. It never orders two wrongly.
+struct Summary {
+  std::int64_t value;
+  bool is_exact;  // If two are, and are equal, so are their numbers.
+};
+
+Summary summarise(const Number& number);
+
 // Accepts `12`, `-0.5`, `+.5`, `6.02e23` and `inf`, with spaces around them. A blank line counts as
 // zero, as it does for `sort -n`.
 std::optional<Number> parse_number(std::string_view text);

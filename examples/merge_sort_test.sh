@@ -65,6 +65,8 @@ printf '\xff\xfeb\0\n\0a' | refuses 'line 2: invalid or truncated UTF-16LE' -
 gives ' 10 \n\n\t-2\r\n+9\xc2\xa0\n' '\t-2\n\n+9\xc2\xa0\n 10 \n' --numeric
 gives '9007199254740993\n9007199254740992\n' '9007199254740992\n9007199254740993\n' --numeric
 gives '1e3\ninf\n999\n.05\n-inf\n5e-3\n0\n-0\n' '-inf\n0\n-0\n5e-3\n.05\n999\n1e3\ninf\n' --numeric
+gives '2e3000\n1e-3000\ninf\n0\n1e3001\n9e1999\n9e-3001\n-1e-3000\n1e3000\n' \
+  'inf\n1e3001\n2e3000\n1e3000\n9e1999\n1e-3000\n9e-3001\n0\n-1e-3000\n' -nr
 for value in nan 12abc 1,5 '1 2' 1.2.3 - . 1e 0x10 1e99999999999; do
   printf '1\n\n%s\n2\n' "$value" | refuses "line 3: cannot compare \"$value\"" --numeric -
 done

@@ -90,6 +90,7 @@ absl::StatusOr<std::string> decode(std::string bytes) {
 std::vector<std::string_view> split_lines(std::string_view text) {
   const char ending = text.find('\n') == std::string_view::npos ? '\r' : '\n';
   std::vector<std::string_view> lines;
+  lines.reserve(static_cast<std::size_t>(std::ranges::count(text, ending)) + 1);
   while (!text.empty()) {
     std::string_view line = text.substr(0, text.find(ending));
     text.remove_prefix(std::min(text.size(), line.size() + 1));
