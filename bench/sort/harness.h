@@ -18,11 +18,17 @@
 
 namespace parley::bench {
 
+// It hides the order from the sort, as any comparator of a user's does.
+struct WordLess {
+  bool operator()(std::uint64_t a, std::uint64_t b) const { return a < b; }
+};
+inline constexpr WordLess kWordLess;
+
 template <typename T>
 struct Workload {
   // Registers `<name>/<contender>`.
   void add(const std::string& contender, const std::function<void(std::vector<T>&)>& sort) const {
-    const auto run = [generate = generate, sort](benchmark::State& state) {
+    const auto run = [generate = generate, is_sorted = is_sorted, sort](benchmark::State& state) {
       const std::vector<T> input = generate();
       std::vector<T> values;
       for ([[maybe_unused]] auto iteration : state) {
@@ -31,7 +37,7 @@ struct Workload {
         state.ResumeTiming();
         sort(values);
       }
-      if (!std::ranges::is_sorted(values)) state.SkipWithError("the result is not sorted");
+      if (!is_sorted(values)) state.SkipWithError("the result is not sorted");
       state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(input.size()));
     };
     benchmark::RegisterBenchmark((name + "/" + contender).c_str(), run)
@@ -48,6 +54,9 @@ struct Workload {
 
   std::string name;
   std::function<std::vector<T>()> generate;
+  std::function<bool(const std::vector<T>&)> is_sorted = [](const std::vector<T>& values) {
+    return std::is_sorted(values.begin(), values.end());
+  };
 };
 
 }  // namespace parley::bench
