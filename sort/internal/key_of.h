@@ -42,7 +42,7 @@ using KeyOf = std::remove_cvref_t<decltype(key_in(std::declval<KeyAnswer<GetKey,
 
 template <typename GetKey, typename T>
 concept GivesOrderedKey =
-    !std::is_void_v<KeyAnswer<GetKey, T>> &&
+    !std::is_void_v<KeyAnswer<GetKey, T>> && !std::is_array_v<KeyOf<GetKey, T>> &&
     std::predicate<std::less<>, const KeyOf<GetKey, T>&, const KeyOf<GetKey, T>&> &&
     (std::is_lvalue_reference_v<KeyAnswer<GetKey, T>> || std::move_constructible<KeyOf<GetKey, T>>);
 

@@ -176,6 +176,8 @@ void sorts(std::vector<int>& values) {
   absl::Status sorted = parley::merge_sort_by_key(values, [](int a, int b) { return a < b; });
   // error: the key function must return something that has operator<
   sorted = parley::merge_sort_by_key(values, [](int) {});
+  // error: the key function must return something that has operator<
+  sorted = parley::merge_sort_by_key(values, [](int) -> auto& { return "an array"; });
 }
 
 // None of that may change what compiles, or the answer of a trait. A failure here is an error that
