@@ -37,6 +37,15 @@ def _flags(ctx, modules):
     flags = result.stdout.strip().replace("\\ ", "\n").split(" ")
     return [flag.replace("\n", " ") for flag in flags]
 
+def _without_spaces(ctx, flag):
+    """Bazel 4 splits a linker's flag at each space, so such a folder is named through a link."""
+    if not flag.startswith("-L") or " " not in flag:
+        return flag
+    link = ctx.path("lib_{}".format(hash(flag)))
+    if not link.exists:
+        ctx.symlink(flag[2:], link)
+    return "-L{}".format(link)
+
 def _system_library(ctx):
     build_files = {"": _LOAD}
     folders = {}
@@ -50,11 +59,12 @@ def _system_library(ctx):
                 ctx.symlink(folder, folders[folder])
                 build_files[""] += _HEADERS.format(name = folders[folder])
         linkopts = [flag for flag in flags if flag[:2] in ["-l", "-L"] or flag == "-pthread"]
-        linkopts += ["-Wl,-rpath," + flag[2:] for flag in flags if flag.startswith("-L")]
+        linkopts = [_without_spaces(ctx, flag) for flag in linkopts]
+        linkopts += ["-Wl,-rpath," + flag[2:] for flag in linkopts if flag.startswith("-L")]
         build_files[package] = build_files.get(package, _LOAD) + _TARGET.format(
             name = name,
             defines = {flag[2:]: None for flag in flags if flag.startswith("-D")}.keys() + ctx.attr.defines,
-            linkopts = [flag.replace(" ", "\\ ") for flag in linkopts],
+            linkopts = linkopts,
             deps = ["//:" + folders[folder] for folder in own_folders],
         )
     for package, text in build_files.items():
