@@ -23,7 +23,7 @@ namespace {
 
 using Word = std::uint64_t;
 
-constexpr std::size_t kSize = 4'000'000;
+constexpr std::size_t kItems = 4'000'000;
 constexpr std::size_t kTiny = 20;
 
 struct Row {
@@ -46,7 +46,7 @@ Workload<T> shape(const std::string& name, std::size_t size, Make make) {
 }
 
 // What the indices point into. It is filled along with them.
-std::vector<Word> keys;
+std::vector<Word> key_table;
 
 // tools/scoreboard builds rust_peer.rs, and names the library in PARLEY_RUST_PEER.
 template <typename T>
@@ -56,7 +56,7 @@ void add_rust(const Workload<T>& workload, const char* function) {
   const auto sort = reinterpret_cast<void (*)(T*, std::size_t, const Word*)>(
       dlsym(dlopen(path, RTLD_NOW), function));
   if (sort == nullptr) std::abort();
-  workload.add("rust", [=](std::vector<T>& v) { sort(v.data(), v.size(), keys.data()); });
+  workload.add("rust", [=](std::vector<T>& v) { sort(v.data(), v.size(), key_table.data()); });
 }
 
 template <typename T, typename Compare>
@@ -102,7 +102,7 @@ void add_strings() {
     const char* data;
     std::size_t size;
   };
-  const auto strings = shape<std::string>("prefixed", kSize / 4, [](Word, Word r) {
+  const auto strings = shape<std::string>("prefixed", kItems / 4, [](Word, Word r) {
     return "catalogue/2024/winter/products/by-id/" + std::to_string(r);
   });
   add_cpp(strings, std::less<>());
@@ -117,11 +117,11 @@ void add_strings() {
 }
 
 void add_indices() {
-  const auto by_key = [](std::uint32_t a, std::uint32_t b) { return keys[a] < keys[b]; };
+  const auto by_key = [](std::uint32_t a, std::uint32_t b) { return key_table[a] < key_table[b]; };
   Workload<std::uint32_t> indices =
-      shape<std::uint32_t>("indices", kSize, [](std::size_t i, Word r) {
-        keys.resize(kSize);
-        keys[i] = r;
+      shape<std::uint32_t>("indices", kItems, [](std::size_t i, Word r) {
+        key_table.resize(kItems);
+        key_table[i] = r;
         return static_cast<std::uint32_t>(i);
       });
   indices.is_sorted = [=](const auto& v) { return std::ranges::is_sorted(v, by_key); };
@@ -131,22 +131,22 @@ void add_indices() {
 
 [[maybe_unused]] const bool kShapesRegistered = [] {
   add_tiny();
-  add_words(shape<Word>("four_values", kSize, [](Word, Word r) { return r % 4; }));
-  add_words(shape<Word>("appended", kSize,
-                        [](Word i, Word r) { return i < kSize - kSize / 100 ? i : r % kSize; }));
+  add_words(shape<Word>("four_values", kItems, [](Word, Word r) { return r % 4; }));
+  add_words(shape<Word>("appended", kItems,
+                        [](Word i, Word r) { return i < kItems - kItems / 100 ? i : r % kItems; }));
 
   const auto doubles =
-      shape<double>("doubles", kSize, [](Word, Word r) { return static_cast<double>(r >> 11); });
+      shape<double>("doubles", kItems, [](Word, Word r) { return static_cast<double>(r >> 11); });
   add_cpp(doubles, std::less<>());
   add_rust(doubles, "sort_doubles");
 
-  const auto pairs = shape<std::pair<int, int>>("pairs", kSize, [](Word, Word r) {
+  const auto pairs = shape<std::pair<int, int>>("pairs", kItems, [](Word, Word r) {
     return std::pair(static_cast<int>(r), static_cast<int>(r >> 32));
   });
   add_cpp(pairs, std::less<>());
   add_rust(pairs, "sort_pairs");
 
-  const auto rows = shape<Row>("rows", kSize / 4, [](Word i, Word r) { return Row{r, {i}}; });
+  const auto rows = shape<Row>("rows", kItems / 4, [](Word i, Word r) { return Row{r, {i}}; });
   add_cpp(rows, std::less<>());
   add_rust(rows, "sort_rows");
   rows.add("parley_by_key",

@@ -34,6 +34,12 @@
 #include "tests/support/threads.h"
 
 namespace parley::test {
+
+std::function<bool()> under_the_loaders_lock = [] { return true; };
+
+// The plug-in's static constructor calls it.
+extern "C" bool in_constructor() { return under_the_loaders_lock(); }
+
 namespace {
 
 using namespace std::chrono_literals;
@@ -216,8 +222,6 @@ TEST(Unloading, LeavesNothingForALaterExitOrForkToCall) {
   }));
 }
 
-std::function<bool()> under_the_loaders_lock = [] { return true; };
-
 TEST(Loading, AConstructorMayWaitForThreadsThatAreNewToParley) {
   EXPECT_TRUE(succeeds_in_child([] {
     Pool older = make_pool({.workers = 1}).value();
@@ -238,8 +242,5 @@ TEST(Loading, AConstructorMayWaitForThreadsThatAreNewToParley) {
 }
 
 }  // namespace
-
-// The plug-in's static constructor calls it.
-extern "C" bool in_constructor() { return under_the_loaders_lock(); }
 
 }  // namespace parley::test
