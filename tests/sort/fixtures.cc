@@ -56,8 +56,10 @@ absl::Status sort_in(Records& records, const Comparator& compare, const SortOpti
 
 using test::thread_count;
 
-// ThreadSanitizer starts a thread of its own along with the program's first.
+// ThreadSanitizer starts a thread of its own along with the program's first. So does GoogleTest on
+// Windows, with the first trace.
 int baseline_thread_count() {
+  SCOPED_TRACE("");
   int count = 0;
   std::thread([&] { count = thread_count() - 1; }).join();
   return count;
