@@ -26,6 +26,9 @@ endforeach()
 set(CMAKE_CXX_FLAGS "${own_flags}")
 # Code for one kind of processor compiles in a tenth of the time.
 target_compile_definitions(hwy PUBLIC HWY_COMPILE_ONLY_STATIC)
+if(CMAKE_CXX_FLAGS MATCHES -masm=intel)
+  target_compile_options(hwy PRIVATE -masm=att) # Its own assembly has only that syntax.
+endif()
 
 add_library(spdlog::spdlog INTERFACE IMPORTED)
 target_include_directories(spdlog::spdlog INTERFACE "${SOURCES}/include")
