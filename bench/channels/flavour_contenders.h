@@ -4,10 +4,10 @@
 #ifndef PARLEY_BENCH_CHANNELS_FLAVOUR_CONTENDERS_H_
 #define PARLEY_BENCH_CHANNELS_FLAVOUR_CONTENDERS_H_
 
-#include <concurrentqueue/blockingconcurrentqueue.h>
 #include <readerwriterqueue/readerwritercircularbuffer.h>
 #include <readerwriterqueue/readerwriterqueue.h>
 #include <tbb/concurrent_queue.h>
+#include "bench/moodycamel.h"
 
 #include <algorithm>
 #include <boost/fiber/buffered_channel.hpp>

@@ -5,9 +5,9 @@
 #define PARLEY_BENCH_CHANNELS_PEERS_H_
 
 #include <atomic_queue/atomic_queue.h>
-#include <concurrentqueue/blockingconcurrentqueue.h>
 #include <readerwriterqueue/readerwriterqueue.h>
 #include <tbb/concurrent_queue.h>
+#include "bench/moodycamel.h"
 
 #include <atomic>
 #include <boost/fiber/buffered_channel.hpp>

@@ -5,8 +5,8 @@
 #include <cds/container/treiber_stack.h>
 #include <cds/gc/hp.h>
 #include <cds/init.h>
-#include <concurrentqueue/concurrentqueue.h>
 #include <tbb/concurrent_queue.h>
+#include "bench/moodycamel.h"
 
 #include <atomic>
 #include <boost/lockfree/queue.hpp>
