@@ -33,11 +33,10 @@ void Crew::add_running(int change, Member* about_to_block) noexcept {
   const int places = halted_ ? 0 : std::min(size_, pace_.room());
   Kinds wanted = running > places ? kSurplus : 0;
   if (running < places && !finished_) {
-    const bool has_idle = idle_regulars_.newest != nullptr || idle_spares_.newest != nullptr;
     const bool may_start = threads_ < most_threads_;
-    if (has_idle || may_start || running == 0) wanted |= kTasks;
+    if (has_idle() || may_start || running == 0) wanted |= kTasks;
     const bool forks_may_start = may_start && start_failed_at_ == kNever;
-    if (has_idle || (forks_may_start && running + joining_ < size_)) wanted |= kForks;
+    if (has_idle() || (forks_may_start && running + joining_ < size_)) wanted |= kForks;
   }
   wants_.store(wanted, std::memory_order_relaxed);  // See wants().
   appoint_watcher(about_to_block);
@@ -53,6 +52,13 @@ Crew::Member* Crew::take_idle() noexcept {
   return member;
 }
 
+void Crew::wake_idle(Guard& guard) noexcept {
+  Member& member = *take_idle();
+  add_running(1);
+  guard.unlock();
+  member.parker.wake();
+}
+
 bool Crew::add_thread() noexcept {
   if (threads_ == most_threads_) return false;
   const int started = host_.start_thread() ? 1 : 0;
@@ -65,11 +71,7 @@ bool Crew::add_thread() noexcept {
 void Crew::recruit(Kinds kinds) noexcept {
   Guard guard(lock_);
   if (!wants(kinds)) return;
-  if (Member* member = take_idle()) {
-    add_running(1);
-    guard.unlock();
-    return member->parker.wake();
-  }
+  if (has_idle()) return wake_idle(guard);
   if (running_ > 0 && start_failed_at_ != kNever && now() < start_failed_at_ + kRetryAfter) return;
   const Kinds wanted = wants(kForks) ? kForks | kTasks : kTasks;
   if ((host_.work(wanted) & wanted) == 0) return;
@@ -85,14 +87,21 @@ void Crew::look_again() noexcept {
 bool Crew::rest(Member& member, bool has_jobs) noexcept {
   Guard guard(lock_);
   pace_.collect(member.ticket);
-  idle_like(member).push(member);
-  member.is_idle = true;
+  member.is_idle = !std::exchange(has_ended_threads_, false);
+  const bool reaps = !member.is_idle;
+  if (!reaps) idle_like(member).push(member);
   stalled_since_ = kNever;
   add_running(-1);
   finish_if_done();
   guard.unlock();
   look_again();
 
+  if (reaps) {
+    host_.reap_threads();
+    guard.lock();
+    if (!finished_) add_running(1);
+    return !finished_;
+  }
   const bool may_retire = member.role == Role::kSpare;
   if (member.parker.park({.deadline = may_retire ? now() + kRetireAfter : kNever}) !=
       WaitResult::kReady) {
@@ -100,11 +109,13 @@ bool Crew::rest(Member& member, bool has_jobs) noexcept {
     if (member.is_idle) {
       idle_spares_.remove(member);
       member.is_idle = false;
-      // One that left jobs behind goes back to see whether they are still there.
-      member.is_retiring = !has_jobs;
-      retiring_ += has_jobs ? 0 : 1;
-      add_running(has_jobs ? 1 : 0);
-      return has_jobs;
+      // One that left jobs behind goes back to see whether they are still there. The last that is
+      // idle stays, since nobody would reap it.
+      const bool stays = has_jobs || !has_idle();
+      member.is_retiring = !stays;
+      retiring_ += stays ? 0 : 1;
+      add_running(stays ? 1 : 0);
+      return stays;
     }
     guard.unlock();
     member.parker.await_wake();
@@ -124,6 +135,12 @@ bool Crew::leave(Member& member) noexcept {
   guard.unlock();
   look_again();
   return was_last;
+}
+
+void Crew::note_ended_thread() noexcept {
+  Guard guard(lock_);
+  has_ended_threads_ = true;
+  if (has_idle()) wake_idle(guard);
 }
 
 void Crew::begin_join(Member& member, Atomic<std::uint32_t>& bell) noexcept {

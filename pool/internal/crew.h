@@ -22,6 +22,7 @@
 // nudge asks one to look again:
 //
 //   A thread inherits its maker's priority, and cannot raise it. So outsiders start none.
+//   A thread that would be idle reaps those that have ended, and takes no place meanwhile.
 //   One blocked thread is the watcher, while the pace or a destructor needs one.
 //   The pool has stalled when there is work, nobody runs and no thread can be started. If that
 //   lasts for kGrace, the newest interruptible wait refuses itself, and then more without delay,
@@ -72,6 +73,8 @@ class Crew {
     // seen every job whose pusher will not see what the caller wrote before its last fence.
     virtual Kinds work(Kinds wanted) noexcept = 0;
     virtual bool is_own_thread() const noexcept = 0;
+    // Waits until the threads that have ended are gone, with their thread-locals.
+    virtual void reap_threads() noexcept {}
 
     // The rest is called under the lock.
     virtual bool start_thread() noexcept = 0;
@@ -116,6 +119,9 @@ class Crew {
   void count_searcher(int change) noexcept {
     searchers_.fetch_add(change, std::memory_order_relaxed);
   }
+
+  // For a thread that is about to return. The next to rest reaps it.
+  void note_ended_thread() noexcept;
 
   // One outside thread at a time, which has a hold, may run in a place that nobody is using.
   bool seat_guest() noexcept;
@@ -163,7 +169,11 @@ class Crew {
   List& idle_like(const Member& member) noexcept {
     return member.role == Role::kSpare ? idle_spares_ : idle_regulars_;
   }
+  bool has_idle() const noexcept {
+    return idle_regulars_.newest != nullptr || idle_spares_.newest != nullptr;
+  }
   Member* take_idle() noexcept;
+  void wake_idle(Guard& guard) noexcept;
   bool add_thread() noexcept;
   bool has_work() noexcept { return host_.work(kForks | kTasks) != 0; }
   void finish_if_done() noexcept;
@@ -192,6 +202,7 @@ class Crew {
   int retiring_ = 0;  // They still count as threads.
   bool has_guest_ = false;
   bool has_dismissed_ = false;
+  bool has_ended_threads_ = false;
   bool halted_ = false;
   bool finished_ = false;
   List idle_regulars_;

@@ -50,6 +50,18 @@ void ThreadedScheduler::join_threads() noexcept {
   for (Hand& hand : ending_) hand.thread.reap();
 }
 
+void ThreadedScheduler::reap_threads() noexcept {
+  for (std::list<Hand> taken;; taken.clear()) {
+    std::unique_lock lock(mutex_);
+    const auto ended = std::ranges::find_if(
+        ending_, [](const Hand& hand) { return hand.has_ended.load(std::memory_order_relaxed); });
+    if (ended == ending_.end()) return;
+    taken.splice(taken.end(), ending_, ended);
+    lock.unlock();
+    taken.front().thread.reap();
+  }
+}
+
 // The thread takes no signal until it has the pool's mask.
 bool ThreadedScheduler::launch(Worker& worker) noexcept {
   const std::lock_guard guard(mutex_);
@@ -88,18 +100,10 @@ void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
   Worker& worker = hand.worker;
   const int index = worker.index();
   call(options_.on_thread_exit, index);
-  std::list<Hand> ended;
   {
     const std::lock_guard guard(mutex_);
-    // Two for each that comes keep the list short.
-    for (int i = 0; i < 2 && !ending_.empty(); ++i) {
-      std::list<Hand>& to =
-          ending_.front().has_ended.load(std::memory_order_relaxed) ? ended : ending_;
-      to.splice(to.end(), ending_, ending_.begin());
-    }
     ending_.splice(ending_.end(), working_, hand.position);
   }
-  for (Hand& earlier : ended) earlier.thread.reap();
 
   // If a task has ended this thread and there is no other to take over, it serves on.
   const auto serve_again = [&] { return serve(worker), false; };
@@ -110,6 +114,7 @@ void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
   }
   if (!was_unwound) leave(worker);
   hand.has_ended.store(true, std::memory_order_relaxed);
+  crew().note_ended_thread();
 }
 
 }  // namespace parley::internal::pooling

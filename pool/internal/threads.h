@@ -1,5 +1,4 @@
-// A scheduler with real threads. Each one that ends joins those that have ended before it, so few
-// are left to whoever closes the pool.
+// A scheduler with real threads. One that ends is reaped by another, or by whoever closes the pool.
 
 #ifndef PARLEY_POOL_INTERNAL_THREADS_H_
 #define PARLEY_POOL_INTERNAL_THREADS_H_
@@ -45,6 +44,7 @@ class ThreadedScheduler final : public Scheduler {
   };
 
   bool launch(Worker& worker) noexcept override;
+  void reap_threads() noexcept override;
   std::size_t stack_left() const noexcept override { return thread_stack_left(); }
 
   void begin(int index) noexcept;

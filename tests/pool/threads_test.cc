@@ -138,6 +138,27 @@ TEST_P(PoolTest, IdleSparesRetireAndOthersStartLater) {
   EXPECT_EQ(threads, 0);
 }
 
+TEST(Spares, TheThreadLocalsOfOneThatRetiresMayWaitForThePool) {
+  struct Flusher {
+    ~Flusher() {
+      std::this_thread::sleep_for(20ms);
+      EXPECT_OK(pool->async(Action([] {})).wait());
+      flushed->count_down();
+    }
+    Pool* pool = nullptr;
+    std::latch* flushed = nullptr;
+  };
+  std::latch flushed(1);
+  Pool pool = make_pool({.workers = 1, .max_spare_threads = 1}).value();
+  burst(pool, 2, [&] {
+    if (pool.worker_index() == 0) return;
+    static thread_local Flusher flusher;
+    flusher.pool = &pool;
+    flusher.flushed = &flushed;
+  });
+  flushed.wait();
+}
+
 TEST(Threads, HaveANameAStackAnIndexAndHooks) {
   static thread_local int started_as = -1;
   constexpr std::size_t kStack = 24 << 20;  // More than the default, and than any cached stack.
