@@ -17,6 +17,7 @@ ClhLock::Node* ClhLock::Spare::take() noexcept {
 void ClhLock::Spare::keep(Node* freed) noexcept {
   Spare& spare = internal::per_thread<Spare>();
   if (!std::exchange(spare.dropped_at_exit, true)) internal::at_thread_exit<drop>();
+  freed->prepare();
   delete std::exchange(spare.node, freed);
 }
 

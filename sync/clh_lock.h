@@ -46,6 +46,7 @@ class ABSL_LOCKABLE ClhLock {
     }
     Node* ahead = join(node);
     if (ahead != nullptr && ahead->look() == kReleased) [[likely]] {
+      ahead->prepare();
       spare = ahead;
       set_holder(node);
     } else {
@@ -86,6 +87,9 @@ class ABSL_LOCKABLE ClhLock {
     // Acquire pairs with unlock(), and with a try_lock() that gives up.
     std::uintptr_t look() const noexcept { return state.load(std::memory_order_acquire); }
 
+    // For its next use. Relaxed: join() releases it.
+    void prepare() noexcept { state.store(kHeld, std::memory_order_relaxed); }
+
     internal::Atomic<std::uintptr_t> state{kHeld};  // Or the node to watch instead.
   };
 
@@ -100,12 +104,9 @@ class ABSL_LOCKABLE ClhLock {
     bool dropped_at_exit = false;
   };
 
-  // Returns the node ahead, which is null for the lock's first caller.
-  Node* join(Node* node) noexcept {
-    // The exchange releases this store to the next caller, and acquires that of the last one.
-    node->state.store(kHeld, std::memory_order_relaxed);
-    return tail_.exchange(node, std::memory_order_acq_rel);
-  }
+  // Returns the node ahead, which is null for the lock's first caller. The exchange releases this
+  // node's state to the next caller, and acquires that of the last one.
+  Node* join(Node* node) noexcept { return tail_.exchange(node, std::memory_order_acq_rel); }
 
   // Relaxed: only holders write it, and for others it is only a hint.
   Node* holder() const noexcept { return holder_.load(std::memory_order_relaxed); }
