@@ -11,7 +11,7 @@ parley_package(base
 parley_package(memory
   LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector
   SOURCES internal/hazard_slots.cc internal/pooled.cc internal/retired.cc
-          internal/retired_values.cc rcfd.cc)
+          internal/retired_values.cc internal/spare_blocks.cc rcfd.cc)
 
 parley_package(queues
   LINKS parley::memory

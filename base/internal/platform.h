@@ -96,6 +96,14 @@ PARLEY_ALWAYS_INLINE inline void pause_processor() noexcept {
 #endif
 }
 
+#if defined(__SANITIZE_ADDRESS__)
+inline constexpr bool kHasAddressSanitizer = true;
+#elif defined(__has_feature)
+inline constexpr bool kHasAddressSanitizer = __has_feature(address_sanitizer);
+#else
+inline constexpr bool kHasAddressSanitizer = false;
+#endif
+
 // `address` need not be mapped.
 PARLEY_ALWAYS_INLINE inline void prefetch([[maybe_unused]] const void* address) noexcept {
 #ifdef __GNUC__

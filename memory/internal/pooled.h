@@ -40,13 +40,7 @@ class PARLEY_SHARED BlockCache {
   };
 
   // Where a checker watches the heap, a cache would hide a use after free.
-#if defined(__SANITIZE_ADDRESS__) || defined(PARLEY_MODEL)
-  static constexpr std::size_t kLargest = 0;
-#elif defined(__has_feature)
-  static constexpr std::size_t kLargest = __has_feature(address_sanitizer) ? 0 : 248;
-#else
-  static constexpr std::size_t kLargest = 248;
-#endif
+  static constexpr std::size_t kLargest = kHasAddressSanitizer || kModel ? 0 : 248;
   static constexpr std::size_t kMostBytes = std::size_t{256} * 1024;
 
   // The sizes that glibc gives without waste.

@@ -8,6 +8,7 @@
 #include "parley/base/internal/process.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/memory/internal/retired_values.h"
+#include "parley/memory/internal/spare_blocks.h"
 
 namespace parley {
 namespace internal {
@@ -147,6 +148,7 @@ void leave_thread() {
 // If a later destructor of a static retires something, this runs again after it.
 void leave_process() {
   leave_thread();
+  delete_spare_blocks();
   per_thread<Garbage>().ends_the_process = true;
 }
 
@@ -250,6 +252,7 @@ void retire_object(RetirableObject& object, std::size_t bytes,
 void reclaim_retired() noexcept {
   internal::watch_thread();
   internal::reclaim_all(/*with_values=*/true);
+  internal::delete_spare_blocks();
 }
 
 }  // namespace parley

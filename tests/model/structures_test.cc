@@ -190,6 +190,32 @@ TEST(MpmcQueue, IsNotFoundEmptyWhileOneValueReplacesAnother) {
   });
 }
 
+// Two producers may be anywhere in their pushes, and a consumer may be skipping their cells.
+TEST(MpmcQueue, ShowsAValueBehindCellsThatAreNotFilledYet) {
+  model::verify(model::seeded(6000), [] {
+    MpmcQueue<Item> queue;
+    if (model::choose(2) == 0) queue.push(Item(1)), static_cast<void>(queue.try_pop());
+    const auto work = [&] {
+      queue.push(Item(1));
+      MODEL_CHECK(!queue.empty() && id_of(queue.try_pop()) == 1);
+    };
+    model::parallel(work, work, work);
+    MODEL_CHECK(queue.empty());
+  });
+}
+
+TEST(SpareBlocks, EachHasOneOwnerAtATime) {
+  model::verify(model::bounded(2), [] {
+    const auto work = [] {
+      for (int i = 0; i < 2; ++i) {
+        void* const spare = internal::take_spare_block();
+        internal::keep_spare_block(spare != nullptr ? spare : internal::new_block());
+      }
+    };
+    model::parallel(work, work, [] { internal::keep_spare_block(internal::new_block()); });
+  });
+}
+
 // Here a new table has room for one more lane than twice those that it keeps.
 TEST(QueueBag, LosesNothingWhileItsTableIsReplaced) {
   model::verify(model::seeded(5000), [] {

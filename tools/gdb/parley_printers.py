@@ -241,22 +241,25 @@ def describe_endpoint(handle):
 
 
 def mailbox_waiting(mailbox):
-    """channels/internal/mailbox.h and queues/internal/segments.h have the layout."""
+    """channels/internal/mailbox.h and queues/internal/segment.h have the layout."""
     found = Waiting()
     for envelope in chain(held(mailbox["returned_"]), lambda envelope: envelope["next"]):
         found.add(envelope["message"])
     for segment in chain(held(mailbox["queue_"]["head_"]), lambda segment: held(segment["next"])):
-        cells = segment["cells"]
-        popped, pushed = int(held(segment["popped"])), int(held(segment["pushed"]))
-        require(max(popped, pushed) <= plain(cells.type).range()[1] + 1)
+        groups = segment["groups"]
+        per_group = plain(groups[0]["states"].type).range()[1] + 1
+        stride = 1 << (per_group - 1).bit_length()
+        popped, pushed = (index // stride * per_group + index % stride
+                          for index in (int(held(segment[name])) for name in ("popped", "pushed")))
+        require(max(popped, pushed) <= (plain(groups.type).range()[1] + 1) * per_group)
         found.is_partial = int(held(segment["next"])) != 0
         if len(found.first) == MOST_MESSAGES:
             found.count += max(pushed - popped, 0)
             continue
-        for index in range(popped, pushed):
-            if enumerator(cells[index]["state"]) != "kFull":
+        for group, cell in (divmod(index, per_group) for index in range(popped, pushed)):
+            if enumerator(groups[group]["states"][cell]) != "kFull":
                 continue
-            letter = cells[index]["slot"]["value_"]
+            letter = groups[group]["slots"][cell]["value_"]
             is_boxed = re.match(r"[\w:]*<parley::internal::Envelope<", plain(letter.type).tag or "")
             found.add(follow(held(letter))["message"] if is_boxed else letter)
     return found
