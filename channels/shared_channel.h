@@ -20,10 +20,12 @@
 // next turn.
 // A message that was taken and goes back (its move threw, or its coroutine was destroyed) is next,
 // even for a receiver that has seen the end meanwhile.
-// Memory: about 2 KiB when idle, or room for 8 messages of up to 256 bytes if that is more.
+// Memory: about 2 KiB when idle, or room for 8 messages of up to 256 bytes if that is more. All
+// channels share up to 1.2 MiB of spare blocks, which reclaim_retired() frees.
 // Exceptions: if a move, a copy or an allocation throws, no message is lost, with one exception: a
 // type that is large or whose move can throw is first moved to the heap, and is destroyed if the
-// queue then cannot grow. In a rendezvous the call that arrives second makes the move.
+// queue then cannot grow. In a rendezvous the call that arrives second makes the move. Elsewhere a
+// receiver may make it for a sender that waits, but only one that cannot throw.
 
 #ifndef PARLEY_CHANNELS_SHARED_CHANNEL_H_
 #define PARLEY_CHANNELS_SHARED_CHANNEL_H_

@@ -87,20 +87,17 @@ class SharedReceiver {
   internal::Hub* hub() const noexcept { return side_.hub(); }
 
   absl::StatusOr<T> take(const Wait* wait) const {
-    if constexpr (!internal::Letters<T>::kBoxed) {
-      if (hub() != nullptr && !hub()->must_wait_its_turn(internal::Role::kReceiving)) [[likely]] {
-        if (std::optional<T> letter = internal::Mailbox<T>::of(*hub()).take()) [[likely]] {
-          internal::Fate<T>::received(*letter);
-          return absl::StatusOr<T>(internal::kInPlace, *std::move(letter));
-        }
-      }
-    }
-    return take_slowly(wait);
+    const typename internal::MailboxReceive<T>::Plan plan = {&side_};
+    if (!plan.is_plain(/*may_wait=*/wait != nullptr))
+      return take_slowly(wait, /*has_attempted=*/false);
+    return internal::Mailbox<T>::of(*hub()).take_plainly_or(
+        [&]() PARLEY_INLINE_LAMBDA { return take_slowly(wait, plan.can_only_wait()); });
   }
 
-  PARLEY_NOINLINE absl::StatusOr<T> take_slowly(const Wait* wait) const {
+  PARLEY_NOINLINE absl::StatusOr<T> take_slowly(const Wait* wait, bool has_attempted) const {
+    if (has_attempted && wait == nullptr) return internal::unavailable();
     internal::MailboxReceive<T> call(side_);
-    if (absl::Status status = call.complete(wait); !status.ok()) return status;
+    if (absl::Status status = call.complete(wait, has_attempted); !status.ok()) return status;
     return call.finish();
   }
 

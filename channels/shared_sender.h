@@ -6,6 +6,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -101,18 +102,19 @@ class SharedSender {
 
   template <typename U>
   absl::Status put(U&& message, const Wait* wait) const {
-    if (hub() != nullptr && !hub()->gone(internal::Role::kReceiving) &&
-        !hub()->must_wait_its_turn(internal::Role::kSending) &&
-        internal::Mailbox<T>::of(*hub()).put(std::forward<U>(message))) [[likely]] {
+    const typename internal::MailboxSend<T, U>::Plan plan = {&side_, std::addressof(message)};
+    const bool is_plain = plan.is_plain(/*may_wait=*/wait != nullptr);
+    if (is_plain && internal::Mailbox<T>::of(*hub()).put(std::forward<U>(message))) [[likely]] {
       return absl::OkStatus();
     }
-    return put_slowly(std::forward<U>(message), wait);  // NOLINT(bugprone-use-after-move)
+    return put_slowly(std::forward<U>(message), wait, /*has_attempted=*/is_plain);
   }
 
   template <typename U>
-  PARLEY_NOINLINE absl::Status put_slowly(U&& message, const Wait* wait) const {
+  PARLEY_NOINLINE absl::Status put_slowly(U&& message, const Wait* wait, bool has_attempted) const {
+    if (has_attempted && wait == nullptr) return internal::unavailable();
     internal::MailboxSend<T, U> call(side_, std::forward<U>(message));
-    absl::Status status = call.complete(wait);
+    absl::Status status = call.complete(wait, has_attempted);
     return status.ok() ? call.finish() : status;
   }
 

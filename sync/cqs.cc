@@ -66,8 +66,8 @@ HazardPointer insist_on_hazard_pointer() noexcept {
 }
 
 // As HazardPointer::protect(), but seq_cst.
-internal::CqsSegment* protect(HazardPointer& hazard,
-                              const internal::Atomic<internal::CqsSegment*>& source) {
+PARLEY_ALWAYS_INLINE inline internal::CqsSegment* protect(
+    HazardPointer& hazard, const internal::Atomic<internal::CqsSegment*>& source) {
   for (internal::CqsSegment* guess = source.load();;) {
     hazard.reset_protection(guess);
     internal::CqsSegment* segment = source.load();

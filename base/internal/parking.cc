@@ -52,9 +52,7 @@ class BlockingWait final : public WaitLoop<BlockingWait> {
     run_deferred_jobs();
     const NoUserCode inside;
     if (std::exchange(in_turn_, false)) {
-      // If there is nothing to take, its turn comes in the queue.
       lingers_ = kMostLingers;
-      if (!source_.hands_over() && !source_.ready()) return false;
       parker_->wait_its_turn(*this, stop_);
       return true;
     }

@@ -7,6 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <tuple>
@@ -14,6 +15,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/access.h"
 #include "parley/channels/internal/selection.h"
 
 namespace parley::internal {
@@ -32,12 +34,40 @@ struct HandlerResult<Timer, Handler> : std::invoke_result<Handler&> {};
 template <typename Call, typename Handler>
 concept Handles = std::is_void_v<typename HandlerResult<Call, Handler>::type>;
 
-template <typename Call, typename Handler, ArmKind Kind>
+// A call that takes long to set up, and is made only when it is needed. Its Plan says what to do,
+// and can do what is usual by itself:
+//
+//   bool is_plain(bool may_wait);   Whether the other two apply now.
+//   bool try_plainly(handler);      If it succeeds, calls `handler` with the result.
+//   bool can_only_wait();           After that has failed: whether an attempt would have too.
+template <typename Call>
+struct Planned {
+  explicit Planned(typename Call::Plan what) noexcept : plan(what) {}
+
+  typename Call::Plan plan;
+  std::optional<Call> call;
+};
+
+template <typename Call>
+Call& call_of(Call& call) noexcept {
+  return call;
+}
+template <typename Call>
+Call& call_of(Planned<Call>& planned) noexcept {
+  return planned.call.has_value() ? *planned.call : planned.call.emplace(planned.plan);
+}
+
+// Source is a Selectable, or a Planned one.
+template <typename Source, typename Handler, ArmKind Kind>
 class [[nodiscard]] ArmOf final : public Arm {
+  using Call = std::remove_reference_t<decltype(call_of(std::declval<Source&>()))>;
+
  public:
   static constexpr ArmKind kKind = Kind;
 
-  ArmOf(Call&& call, Handler handler) : call_(std::move(call)), handler_(std::move(handler)) {
+  template <typename From>
+  ArmOf(From&& from, Handler handler)
+      : source_(std::forward<From>(from)), handler_(std::move(handler)) {
     static_assert(
         kFits,
         "parley: the handler of a select arm returns void, and takes what the call "
@@ -52,7 +82,7 @@ class [[nodiscard]] ArmOf final : public Arm {
   }
   bool enabled() const noexcept { return enabled_; }
 
-  Selectable& operation() noexcept override { return call_; }
+  Selectable& operation() noexcept override { return call_of(source_); }
   bool repeats() const noexcept override { return Kind == ArmKind::kRepeats; }
   void fire(std::optional<HoldJobs>& hold) override {
     if constexpr (kFits && std::same_as<Call, Timer>) {
@@ -61,17 +91,31 @@ class [[nodiscard]] ArmOf final : public Arm {
     } else if constexpr (kFits) {
       const auto finish = [&]() -> decltype(auto) {
         const absl::Cleanup release = [&] { hold.reset(); };
-        return call_.finish();
+        return call_of(source_).finish();
       };
       std::invoke(handler_, finish());
     }
+  }
+
+  Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) override {
+    if constexpr (kFits && !std::same_as<Source, Call>) {
+      if (source_.plan.is_plain(takes_turns)) [[likely]] {
+        const auto handle = [&](typename Call::Result&& result) PARLEY_INLINE_LAMBDA {
+          hold.reset();
+          std::invoke(handler_, std::move(result));
+        };
+        if (source_.plan.try_plainly(handle)) return Round::kWon;
+        if (source_.plan.can_only_wait()) return Round::kLost;
+      }
+    }
+    return Arm::attempt_and_fire(takes_turns, hold);
   }
 
  private:
   // Not the concept itself, whose failure g++ would explain with a second error.
   static constexpr bool kFits = Handles<Call, Handler>;
 
-  Call call_;
+  Source source_;
   Handler handler_;
   bool enabled_ = true;
 };
@@ -79,6 +123,20 @@ class [[nodiscard]] ArmOf final : public Arm {
 template <ArmKind Kind, typename Call, typename Handler>
 ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
   return {std::move(call), std::move(handler)};
+}
+
+// What receiving() or sending() would give, or else the plan for it.
+template <ArmKind Kind, typename Call, typename Handler, typename Handle, typename... Message>
+auto make_arm_on(Handler handler, Handle& handle, Message&&... message) {
+  if constexpr (requires { typename Call::Plan; }) {
+    return ArmOf<Planned<Call>, Handler, Kind>(
+        typename Call::Plan{&Access::side(handle), std::addressof(message)...}, std::move(handler));
+  } else if constexpr (sizeof...(Message) == 0) {
+    return make_arm<Kind>(receiving(Lookup(), handle), std::move(handler));
+  } else {
+    return make_arm<Kind>(sending(Lookup(), handle, std::forward<Message>(message)...),
+                          std::move(handler));
+  }
 }
 
 // Stands for the arm that could not be made.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "parley/base/internal/dice.h"
 #include "parley/base/internal/spin.h"
 #include "parley/channels/internal/hub_waiter.h"
 #include "parley/sync/internal/broadcast.h"
@@ -12,8 +13,6 @@ namespace {
 constexpr std::uint8_t kOneWasDestroyed = 1;
 constexpr std::uint8_t kOneCancelled = 2;
 constexpr std::uint8_t kOneGaveAReason = 4;
-
-constexpr unsigned count_shift(Role role) { return role == Role::kSending ? 0 : 32; }
 
 }  // namespace
 
@@ -68,29 +67,32 @@ absl::Status Hub::await_gone(Role role, const Wait& wait) {
   return await_ending(ended, ending(role), wait);
 }
 
-Cqs& Hub::pollers() noexcept {
-  if (!polled_.load()) polled_.store(true);
-  return pollers_;
-}
-
 void Hub::signal_all(Role role) noexcept {
   Cqs::Taken taken;
   waiters(role).take_all(taken);
   if (role == Role::kReceiving) pollers_.take_all(taken);
 }
 
-void Hub::announce_to_pollers_too() noexcept {
+void Hub::signal(Role role) noexcept {
   Cqs::Taken taken;
-  waiters(Role::kReceiving).take_one(taken);
-  pollers_.take_all(taken);
+  waiters(role).take_one(taken);
+  if (role == Role::kReceiving) pollers_.take_all(taken);
 }
 
-// Returns false, and does nothing, if nobody waits.
+void Hub::drop_all_pinned() noexcept { pin()->drop_all(); }
+
+// Returns false if the room is still the caller's, since no sender that is owed could use it.
 bool Hub::release_to_oldest() noexcept {
-  Cqs::Taken taken;
-  if (!waiters(Role::kSending).take_one(taken)) return false;
-  if (!HubWaiter::of(taken).give_ticket()) released_.fetch_add(1);
-  return true;
+  const HoldJobs hold;
+  for (Cqs::Taken taken; waiters(Role::kSending).take_one(taken);) {
+    HubWaiter& sender = HubWaiter::of(taken);
+    if (!sender.is_owed()) {
+      released_.fetch_add(1);
+      return true;
+    }
+    if (sender.give_room()) return true;
+  }
+  return false;
 }
 
 // Relaxed: the select fences.
@@ -100,13 +102,18 @@ std::uint64_t Hub::times_taken(Role role) const noexcept {
 }
 
 // Relaxed, but for the load that a waiter relies on: a ticket guards no memory.
-bool Hub::admit() noexcept {
-  for (Backoff backoff;; backoff.pause()) {
+bool Hub::admit_slowly() noexcept {
+  Backoff backoff;
+  // If there is a ticket to be had, another sender has taken the one that the caller was after.
+  if (admitted_.load(std::memory_order_relaxed) < known_limit_.load(std::memory_order_relaxed)) {
+    backoff.pause();
+  }
+  for (;; backoff.pause()) {
     std::uint64_t ticket = admitted_.load(std::memory_order_relaxed);
-    if (ticket >= known_released_.load(std::memory_order_relaxed) + capacity_) {
-      const std::uint64_t released = released_.load();
-      if (ticket >= released + capacity_) return false;
-      known_released_.store(released, std::memory_order_relaxed);
+    if (ticket >= known_limit_.load(std::memory_order_relaxed)) {
+      const std::uint64_t limit = released_.load() + capacity_;
+      if (ticket >= limit) return false;
+      known_limit_.store(limit, std::memory_order_relaxed);
     }
     if (admitted_.compare_exchange_strong(ticket, ticket + 1, std::memory_order_relaxed)) {
       return true;
@@ -115,7 +122,7 @@ bool Hub::admit() noexcept {
 }
 
 std::size_t Hub::room() const noexcept {
-  if (flavour_ == Flavour::kRendezvous) return 0;
+  if (is_rendezvous()) return 0;
   if (flavour_ != Flavour::kBounded) return SIZE_MAX;
   const std::uint64_t tickets = admitted_.load(std::memory_order_relaxed);
   const std::uint64_t limit = released_.load() + capacity_;
@@ -123,22 +130,31 @@ std::size_t Hub::room() const noexcept {
       std::min<std::uint64_t>(limit - std::min(tickets, limit), capacity_));
 }
 
-// Relaxed: of two updates to one word the later sees the earlier, and that is all that counts.
-std::uint32_t Hub::count_in(Role role) noexcept {
-  const std::uint64_t counts =
-      counts_.fetch_add(std::uint64_t{1} << count_shift(role), std::memory_order_relaxed);
-  return static_cast<std::uint32_t>(counts >> count_shift(other(role)));
+bool Hub::has_something_for(Role role) const noexcept {
+  return is_rendezvous() ? has_waiters(other(role)) : can_go_on(role);
 }
 
-void Hub::count_out(Role role) noexcept {
-  count_taken(other(role));
-  counts_.fetch_sub(std::uint64_t{1} << count_shift(role), std::memory_order_relaxed);
-}
-
-void Hub::keep_away(Role role) {
-  if (flavour_ != Flavour::kUnbounded && capacity_ < 4 * KeepAway::kWorthIt) return;
-  if (role == Role::kSending) return senders_away_.consider([&] { return room(); });
-  receivers_away_.consider([&] { return size(); });
+// A turn lasts until a fiber has left something for the next. A round of equal turns takes half of
+// what the buffer offers.
+//
+// Without a buffer to share, a turn covers some of the other side's waiters. Those of one length
+// could fall into step with the fibers' order, and always end at the same fiber.
+void Hub::renew_turn(Role role) noexcept {
+  constexpr std::size_t kLongest = 64;
+  constexpr std::size_t kUsual = 12;
+  if (!has_something_for(role)) return;
+  Turns turns = side(role).turns.load(std::memory_order_relaxed);
+  if (capacity().value_or(SIZE_MAX) <= 1) {
+    const std::size_t least = has_waiters(other(role)) ? kUsual : 0;
+    turns.length = static_cast<std::uint8_t>(least + Dice{times_taken(role) + 1}.below(kUsual));
+  } else if (turns.left_in_round-- == 0) {
+    const auto others = static_cast<std::size_t>(fibers(role));
+    const std::size_t offered = role == Role::kSending ? room() : size();
+    turns.length = static_cast<std::uint8_t>(std::min(offered / 2 / (others + 1), kLongest));
+    turns.left_in_round = static_cast<std::uint16_t>(others);
+  }
+  turns.calls_left = turns.length;
+  side(role).turns.store(turns, std::memory_order_relaxed);
 }
 
 }  // namespace parley::internal

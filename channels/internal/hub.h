@@ -1,14 +1,15 @@
 // A channel with many handles on each side, without its messages: how it ends, how much room it has
 // and who waits.
 //
-// Waiting. Whoever adds a message or makes room then signals one waiter of the other side. A waiter
-// registers and then looks again, so one of the two sees the other. A waiter that was signalled
-// either attempts its operation or signals the next. A pollable receiver may do neither, so those
-// have a queue of their own, and are all signalled.
+// Waiting. Whoever adds a message or makes room then signals one waiter of the other side, if any
+// is counted. A waiter counts itself, registers and then looks again, so one of the two sees the
+// other. A waiter that was signalled either attempts its operation or signals the next. A pollable
+// receiver may do neither, so those have a queue of their own, and are all signalled.
 //
 // Fairness. A running call may take what a waiter was signalled for. A waiter that has lost too
 // often is owed: at its next turn it is given the room or the message itself. Fibers that contend
-// are owed from the start, and a fiber lets those that wait run before it takes anything.
+// are owed from the start, and take turns: after some calls, one lets the others run before it
+// takes anything more.
 //
 // Ending. A side ends with its last handle, which sets `gone` and signals everybody. If that is the
 // receivers it then drops the messages, and so does any sender that finds `gone` after its push.
@@ -51,6 +52,7 @@ class Hub : private DeferredJob {
   virtual ~Hub() = default;
 
   Flavour flavour() const noexcept { return flavour_; }
+  bool is_rendezvous() const noexcept { return flavour_ == Flavour::kRendezvous; }
   std::optional<std::size_t> capacity() const noexcept {
     return flavour_ != Flavour::kUnbounded ? std::optional(capacity_) : std::nullopt;
   }
@@ -68,8 +70,7 @@ class Hub : private DeferredJob {
   absl::Status await_gone(Role role, const Wait& wait);
 
   Cqs& waiters(Role role) noexcept { return side(role).waiters; }
-  Cqs& pollers() noexcept;
-  bool take_poller(Cqs::Taken& taken) noexcept { return pollers_.take_one(taken); }
+  Cqs& pollers() noexcept { return pollers_; }
   void signal_all(Role role) noexcept;
 
   // The waiters that are owed, and those that are fibers. Relaxed: hints, which choose between two
@@ -85,20 +86,33 @@ class Hub : private DeferredJob {
   }
   int fibers(Role role) const noexcept { return side(role).fibers.load(std::memory_order_relaxed); }
 
-  // See Selectable.
-  bool must_wait_its_turn(Role role) const noexcept {
-    return fibers(role) != 0 && caller_takes_turns();
+  // See Selectable. Each call counts towards the end of the turn.
+  bool must_wait_its_turn(Role role) noexcept {
+    return fibers(role) != 0 && caller_takes_turns() && !goes_on_with_turn(role) &&
+           has_something_for(role);
+  }
+  // For a fiber that is about to let others run.
+  void pass_turn(Role role) noexcept {
+    if (side(role).turns.load(std::memory_order_relaxed).calls_left == 0) renew_turn(role);
   }
   std::uint64_t times_taken(Role role) const noexcept;
 
-  // For kBounded.
-  bool admit() noexcept;
-  void release() noexcept {
+  // For kBounded. Relaxed: a ticket guards no memory.
+  PARLEY_ALWAYS_INLINE bool admit() noexcept {
+    std::uint64_t ticket = admitted_.load(std::memory_order_relaxed);
+    return (ticket < known_limit_.load(std::memory_order_relaxed) &&
+            admitted_.compare_exchange_strong(ticket, ticket + 1, std::memory_order_relaxed)) ||
+           admit_slowly();
+  }
+  PARLEY_ALWAYS_INLINE void release() noexcept {
     if (is_owing(Role::kSending)) [[unlikely]] {
       if (release_to_oldest()) return;
     }
     released_.fetch_add(1);
-    waiters(Role::kSending).signal_one();
+    fence_after_update();  // Pairs with HubWaiter::arm().
+    if (has_waiters(Role::kSending)) [[unlikely]] {
+      signal(Role::kSending);
+    }
   }
 
   // How many sends would not wait.
@@ -108,31 +122,42 @@ class Hub : private DeferredJob {
     return role == Role::kSending ? room() > 0 : !empty();
   }
 
-  // For kRendezvous, which counts those who wait or are about to. Returns the other side's count.
-  std::uint32_t count_in(Role role) noexcept;
-  void count_out(Role role) noexcept;
+  // Those who wait or are about to, and have not been signalled. count_in() returns the other
+  // side's count. Relaxed: of two updates to one word the later sees the earlier, and fences order
+  // the rest.
+  std::uint32_t count_in(Role role) noexcept {
+    return count_of(other(role), counts_.fetch_add(one(role), std::memory_order_relaxed));
+  }
+  void count_out(Role role) noexcept {
+    if (is_rendezvous()) count_taken(other(role));
+    counts_.fetch_sub(one(role), std::memory_order_relaxed);
+  }
+  bool has_waiters(Role role) const noexcept {
+    return count_of(role, counts_.load(std::memory_order_relaxed)) != 0;
+  }
 
   // Relaxed: a statistic.
   std::uint64_t dropped() const noexcept { return dropped_.load(std::memory_order_relaxed); }
 
   // For a thread that is about to wait.
-  void keep_away(Role role);
+  void keep_away(Role role) {
+    if (capacity().value_or(SIZE_MAX) < 4 * KeepAway::kWorthIt) return;
+    if (role == Role::kSending) return senders_away_.consider([&] { return room(); });
+    receivers_away_.consider([&] { return size(); });
+  }
 
   RefCount references;
 
  protected:
   // Follows each push.
-  void announce() noexcept {
+  PARLEY_ALWAYS_INLINE void announce() noexcept {
     // Pairs with the fences in HubWaiter::arm() and remove_handle().
     fence_after_update();
     if (gone(Role::kReceiving)) [[unlikely]] {
-      const Ref<Hub> alive = pin();
-      return drop_all();
+      drop_all_pinned();
+    } else if (has_waiters(Role::kReceiving)) [[unlikely]] {
+      signal(Role::kReceiving);
     }
-    if (polled_.load()) [[unlikely]] {
-      return announce_to_pollers_too();
-    }
-    waiters(Role::kReceiving).signal_one();
   }
 
   // The destructor of a message may end the handle that is dropping it.
@@ -148,11 +173,18 @@ class Hub : private DeferredJob {
   void count_dropped() noexcept { dropped_.fetch_add(1, std::memory_order_relaxed); }
 
  private:
+  struct alignas(4) Turns {
+    std::uint8_t calls_left;
+    std::uint8_t length;
+    std::uint16_t left_in_round;
+  };
+
   struct Side {
     Atomic<bool> gone{false};
     Atomic<std::uint8_t> marks{0};  // How its handles have ended.
     Atomic<int> owed{0};
     Atomic<int> fibers{0};
+    Atomic<Turns> turns{Turns()};
     Atomic<std::size_t> handles{1};
     Ending ending;
     Cqs waiters;
@@ -161,27 +193,44 @@ class Hub : private DeferredJob {
   virtual void drop_all() noexcept = 0;
   virtual std::uint64_t pops() const noexcept = 0;
 
+  // Senders are counted in the low half, and receivers in the high.
+  static constexpr std::uint64_t one(Role role) { return role == Role::kSending ? 1 : 1ULL << 32; }
+  static constexpr std::uint32_t count_of(Role role, std::uint64_t counts) {
+    return static_cast<std::uint32_t>(role == Role::kSending ? counts : counts >> 32);
+  }
+
+  // Relaxed: fibers of several threads may lose counts.
+  bool goes_on_with_turn(Role role) noexcept {
+    Turns turns = side(role).turns.load(std::memory_order_relaxed);
+    if (turns.calls_left-- == 0) return false;
+    side(role).turns.store(turns, std::memory_order_relaxed);
+    return true;
+  }
+
+  bool has_something_for(Role role) const noexcept;
+  void renew_turn(Role role) noexcept;
+  bool admit_slowly() noexcept;
   bool release_to_oldest() noexcept;
-  void announce_to_pollers_too() noexcept;
+  void signal(Role role) noexcept;
+  void drop_all_pinned() noexcept;
 
   Side& side(Role role) noexcept { return sides_[static_cast<int>(role)]; }
   const Side& side(Role role) const noexcept { return sides_[static_cast<int>(role)]; }
 
   const Flavour flavour_;
-  Atomic<bool> polled_{false};
   const std::size_t capacity_;
+  Atomic<std::uint64_t> counts_{0};
   Side sides_[2];
   Cqs watchers_;
   Cqs pollers_;
 
   alignas(kCacheLine) Atomic<std::uint64_t> admitted_{0};
-  Atomic<std::uint64_t> known_released_{0};
+  Atomic<std::uint64_t> known_limit_{0};
   Atomic<std::uint64_t> dropped_{0};
   KeepAway senders_away_;
 
   alignas(kCacheLine) Atomic<std::uint64_t> released_{0};
-  Atomic<std::uint64_t> counts_{0};  // Senders in the low half, receivers in the high.
-  Atomic<std::uint64_t> taken_[2];   // By the side that it would have made ready.
+  Atomic<std::uint64_t> taken_[2];  // By the side that it would have made ready.
   KeepAway receivers_away_;
 };
 

@@ -29,9 +29,10 @@ void hesitate(unsigned misses) {
 
 // A pollable receiver may be idle, so it is met only when there is nobody else.
 bool HubWaiter::meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
+  if (!hub.has_waiters(role)) return false;
   Cqs::Taken taken;
   while (hub.waiters(role).take_one(taken) ||
-         (role == Role::kReceiving && hub.take_poller(taken))) {
+         (role == Role::kReceiving && hub.pollers().take_one(taken))) {
     if (of(taken).try_complete(transfer)) return true;
   }
   return false;
@@ -45,29 +46,16 @@ bool HubWaiter::try_complete(absl::FunctionRef<void(HubWaiter&)> transfer) {
   return true;
 }
 
-bool HubWaiter::give_ticket() noexcept {
-  has_ticket_ = bool{owed_};
-  return owed_;
-}
-
-bool HubWaiter::give_message(absl::FunctionRef<void(HubWaiter&)> transfer) {
-  return owed_ && try_complete(transfer);
-}
-
-absl::Status HubWaiter::complete(const Wait* wait) {
-  if (wait != nullptr && must_wait_its_turn() && prepare()) {
-    return to_status(perform_in_turn(*this, *wait));
+WaitResult HubWaiter::complete(const Wait& wait, bool has_attempted) {
+  if (has_attempted) {
+    prepare();
+  } else if (must_wait_its_turn() && prepare()) {
+    return perform_in_turn(*this, wait);
+  } else if (attempt()) {
+    return WaitResult::kReady;
   }
-  if (attempt()) return absl::OkStatus();
-  if (wait == nullptr) return unavailable();
   hub_->keep_away(role_);
-  return to_status(perform(*this, *wait));
-}
-
-Hub* HubWaiter::begin_attempt() noexcept {
-  if (std::exchange(owes_attempt_, false)) ++losses_;  // Unless it succeeds.
-  hub_ = handle_->hub();
-  return hub_;
+  return perform(*this, wait);
 }
 
 bool HubWaiter::must_wait_its_turn() const noexcept {
@@ -78,7 +66,7 @@ std::uint64_t HubWaiter::times_taken() const noexcept { return hub_->times_taken
 
 bool HubWaiter::ready() noexcept {
   if (saw_partner_ && misses_ > 1) hesitate(misses_);
-  const bool may_have_been_given = owes_attempt_ && (owed_ || hands_over());
+  const bool may_have_been_given = owes_attempt_ && (owed_ || hub_->is_rendezvous());
   if (saw_partner_ || may_have_been_given || hub_->gone(other(role_))) return true;
   return hub_->can_go_on(role_);
 }
@@ -86,7 +74,9 @@ bool HubWaiter::ready() noexcept {
 void HubWaiter::occupy(const void* /*waiter*/) noexcept {
   handle_->count_waits(1);
   counted_as_fiber_ = !watches_ && caller_takes_turns();
-  if (counted_as_fiber_) hub_->count_fibers(role_, 1);
+  if (!counted_as_fiber_) return;
+  if (hub_->fibers(role_) != 0) hub_->pass_turn(role_);
+  hub_->count_fibers(role_, 1);
 }
 
 void HubWaiter::vacate() noexcept {
@@ -94,9 +84,8 @@ void HubWaiter::vacate() noexcept {
   handle_->count_waits(-1);
 }
 
-// Counts itself in. The other arms of its own select are no partners.
-bool HubWaiter::sees_partner() noexcept {
-  std::uint32_t partners = hub_->count_in(role_);
+// The other arms of its own select are no partners.
+bool HubWaiter::is_any_a_partner(std::uint32_t partners) noexcept {
   if (ballot_ == nullptr) return partners > 0;
   earlier_offer_ = std::exchange(ballot_->offers[static_cast<int>(role_)], this);
   const HubWaiter* own = ballot_->offers[static_cast<int>(other(role_))];
@@ -108,33 +97,33 @@ bool HubWaiter::sees_partner() noexcept {
 
 void HubWaiter::arm(Waker& waker) noexcept {
   target_ = &waker;
-  if (hands_over()) {
-    saw_partner_ = sees_partner();
+  const std::uint32_t on_other_side = hub_->count_in(role_);
+  if (hub_->is_rendezvous()) {
+    saw_partner_ = is_any_a_partner(on_other_side);
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
-  const bool contends = counted_as_fiber_ && hub_->fibers(role_) > 1;
-  owed_ = !hands_over() && !watches_ && (contends || losses_ >= most_losses());
+  owed_ = !hub_->is_rendezvous() && !watches_ && (contends() || losses_ >= most_losses());
   if (owed_) hub_->count_owed(role_, 1);
   QueuedWakerBase::arm(queue(), *this);
-  fence_after_update();  // Pairs with Hub::announce().
+  fence_after_update();  // Pairs with Hub::announce() and Hub::release().
 }
 
 void HubWaiter::wake() noexcept {
-  if (hands_over()) hub_->count_out(role_);
+  hub_->count_out(role_);
   target_->wake();
 }
 
 int HubWaiter::disarm(Waker& /*waker*/) noexcept {
   const int claims = QueuedWakerBase::disarm(queue());
-  if (claims == 0 && hands_over()) hub_->count_out(role_);
+  if (claims == 0) hub_->count_out(role_);
   if (owed_) hub_->count_owed(role_, -1);
   owes_attempt_ = signalled() && !watches_;
   saw_partner_ = false;
   return claims;
 }
 
-void HubWaiter::decline() noexcept {
-  if (!std::exchange(owes_attempt_, false) || completed_ || handle_->hub() != hub_) return;
+void HubWaiter::pass_on() noexcept {
+  if (completed_ || handle_->hub() != hub_) return;
   if (take_ticket()) {
     hub_->release();
   } else if (ready()) {
@@ -144,7 +133,7 @@ void HubWaiter::decline() noexcept {
 
 const char* HubWaiter::what() const noexcept {
   if (role_ == Role::kReceiving) return "a message";
-  return hands_over() ? "a receiver" : "room in a channel";
+  return hub_->is_rendezvous() ? "a receiver" : "room in a channel";
 }
 
 }  // namespace parley::internal

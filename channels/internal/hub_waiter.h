@@ -26,25 +26,38 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
     return static_cast<HubWaiter&>(*taken.last());
   }
 
-  // For whoever has taken it from the queue. Each does nothing, and returns false, unless it is
-  // owed. `transfer` is as for meet().
-  bool give_ticket() noexcept;
-  bool give_message(absl::FunctionRef<void(HubWaiter&)> transfer);
+  // These are for whoever has taken it from the queue. Only a waiter that is owed, or is in a
+  // rendezvous, may be given anything.
+  bool is_owed() const noexcept { return owed_; }
+  // Returns false if another arm of its select has been completed. `transfer` is as for meet().
+  bool try_complete(absl::FunctionRef<void(HubWaiter&)> transfer);
+  // Returns false if it has no use for the room.
+  virtual bool give_room() noexcept {
+    has_ticket_ = true;
+    return true;
+  }
 
-  // OK once it is done. A null `wait` means not to wait at all.
-  absl::Status complete(const Wait* wait);
+  // OK once it is done. A null `wait` means not to wait at all. `has_attempted` says that the
+  // caller has just done all that an attempt would.
+  absl::Status complete(const Wait* wait, bool has_attempted = false) {
+    if (wait == nullptr) return attempt() ? absl::OkStatus() : unavailable();
+    const WaitResult result = complete(*wait, has_attempted);
+    return result == WaitResult::kReady ? absl::OkStatus() : to_status(result);
+  }
 
   bool ready() noexcept final;
   void arm(Waker& waker) noexcept final;
   int disarm(Waker& waker) noexcept final;
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
-  bool hands_over() const noexcept final { return hub_->flavour() == Flavour::kRendezvous; }
+  bool hands_over() const noexcept final { return hub_->is_rendezvous() || contends(); }
   const char* what() const noexcept final;
 
   void join(Ballot& ballot) noexcept final { ballot_ = &ballot; }
   bool completed() const noexcept final { return completed_; }
-  void decline() noexcept final;
+  void decline() noexcept final {
+    if (std::exchange(owes_attempt_, false)) pass_on();
+  }
   bool must_wait_its_turn() const noexcept final;
   bool prepare() final { return begin_attempt() != nullptr; }
   std::uint64_t times_taken() const noexcept final;
@@ -56,7 +69,10 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   ~HubWaiter() { decline(); }
 
   // The start of an attempt. Null if the handle has ended.
-  Hub* begin_attempt() noexcept;
+  Hub* begin_attempt() noexcept {
+    if (std::exchange(owes_attempt_, false)) ++losses_;  // Unless it succeeds.
+    return hub_ = handle_->hub();
+  }
   const HubLink& handle() const noexcept { return *handle_; }
 
   // Whether it has been given room, which the caller must then use.
@@ -73,8 +89,10 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
 
  private:
   Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
-  bool try_complete(absl::FunctionRef<void(HubWaiter&)> transfer);
-  bool sees_partner() noexcept;
+  bool contends() const noexcept { return counted_as_fiber_ && hub_->fibers(role_) > 1; }
+  WaitResult complete(const Wait& wait, bool has_attempted);
+  bool is_any_a_partner(std::uint32_t partners) noexcept;
+  void pass_on() noexcept;
   void wake() noexcept final;
 
   const HubLink* handle_;

@@ -10,8 +10,10 @@
 #include <optional>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/in_place.h"
 #include "parley/channels/internal/hub_waiter.h"
 #include "parley/channels/internal/letter.h"
 #include "parley/queues/internal/segments.h"
@@ -41,26 +43,52 @@ class Mailbox final : public Hub {
 
   static Mailbox& of(Hub& hub) noexcept { return static_cast<Mailbox&>(hub); }
 
-  // Returns false, and leaves the argument alone, if there is no room.
+  // Not for a rendezvous. Returns false, and leaves the argument alone, if there is no room.
   template <typename U>
-  bool put(U&& message, bool has_ticket = false) {
-    if (!has_ticket &&
-        (flavour() == Flavour::kBounded ? !admit() : flavour() == Flavour::kRendezvous)) {
-      return false;
-    }
+  PARLEY_ALWAYS_INLINE bool put(U&& message, bool has_ticket = false) {
     if (is_owing(Role::kReceiving)) [[unlikely]] {
-      push_or_hand_over(std::forward<U>(message));
-    } else {
-      Ticket ticket = {this};
-      push(std::forward<U>(message), ticket);
+      return hand_over_or_put(std::forward<U>(message), has_ticket);
     }
+    Ticket ticket = {has_ticket ? this : nullptr};
+    return admit_and_push(std::forward<U>(message), ticket);
+  }
+
+  // For whoever has room to give to a sender. Only an allocation may throw, and the room is then
+  // still the caller's.
+  template <typename U>
+  void put_for_sender(U&& message) {
+    push(std::forward<U>(message));
+    announce();
+  }
+
+  // Whether either of the next two is all that a receive has to do while there are messages.
+  bool is_plain() const noexcept { return !Post::kBoxed && !is_rendezvous() && !has_returned(); }
+
+  // The oldest message, or else what `otherwise` returns. The mailbox may be gone afterwards.
+  template <typename Otherwise>
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> take_plainly_or(Otherwise otherwise) {
+    if (HazardPointer hazard = make_hazard_pointer(); Slot<Letter>* slot = queue_.claim(hazard))
+        [[likely]] {
+      return open(*slot, hazard);
+    }
+    return otherwise();
+  }
+
+  // Calls `handler` with the oldest message. Returns false if there is none.
+  template <typename Handler>
+  PARLEY_ALWAYS_INLINE bool take_plainly(Handler handler) {
+    HazardPointer hazard = make_hazard_pointer();
+    Slot<Letter>* const slot = queue_.claim(hazard);
+    if (slot == nullptr) return false;
+    handler(open(*slot, hazard));
     return true;
   }
 
-  std::optional<Letter> take() {
+  PARLEY_ALWAYS_INLINE std::optional<Letter> take() {
     if (has_returned()) [[unlikely]] {
       if (typename Post::Boxed boxed = take_returned()) return Post::unbox(std::move(boxed));
     }
+    if (is_rendezvous()) return std::nullopt;
     return pop();
   }
 
@@ -82,7 +110,7 @@ class Mailbox final : public Hub {
   // Either may need a first hazard pointer. Without memory for that, they send the caller to try.
   bool empty() const noexcept override {
     bool none = false;
-    attempt([&] { none = !has_returned() && queue_.empty(); });
+    attempt([&] { none = !has_returned() && (is_rendezvous() || queue_.empty()); });
     return none;
   }
   std::size_t size() const noexcept override {
@@ -97,36 +125,63 @@ class Mailbox final : public Hub {
  private:
   static constexpr std::size_t kSegmentBytes = 1024;
 
-  void release_if_bounded() noexcept {
+  PARLEY_ALWAYS_INLINE void release_if_bounded() noexcept {
     if (flavour() == Flavour::kBounded) release();
+  }
+
+  // Only for a letter that is not boxed, so nothing throws.
+  PARLEY_ALWAYS_INLINE absl::StatusOr<T> open(Slot<Letter>& slot, HazardPointer& hazard) {
+    struct Finish {
+      PARLEY_ALWAYS_INLINE ~Finish() {
+        slot.destroy();
+        HazardPointer().swap(hazard);
+        mailbox.release_if_bounded();
+      }
+      Mailbox& mailbox;
+      Slot<Letter>& slot;
+      HazardPointer& hazard;
+    } const finish = {*this, slot, hazard};
+    T& message = Post::message(slot.get());
+    Fate<T>::received(message);
+    return absl::StatusOr<T>(kInPlace, std::move(message));
   }
 
   // The caller's ticket, which is released unless a push uses it.
   struct Ticket {
     ~Ticket() {
-      if (unused != nullptr) unused->release_if_bounded();
+      if (unused != nullptr) unused->release();
     }
     Mailbox* unused;
   };
 
   template <typename U>
-  PARLEY_ALWAYS_INLINE void push(U&& message, Ticket& ticket) {
+  PARLEY_ALWAYS_INLINE void push(U&& message) {
     if constexpr (std::same_as<U, T> && !Post::kBoxed) {
       queue_.try_push(message);
     } else {
       Letter letter = Post::seal(std::forward<U>(message));
       queue_.try_push(letter);
     }
-    ticket.unused = nullptr;
-    flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
   }
 
-  // If the oldest receiver is owed, it gets the oldest message, which may be this one. If not, it
-  // has been woken early, and the push signals as usual.
   template <typename U>
-  PARLEY_NOINLINE void push_or_hand_over(U&& message) {
+  PARLEY_ALWAYS_INLINE bool admit_and_push(U&& message, Ticket& ticket) {
+    if (ticket.unused == nullptr && flavour() == Flavour::kBounded) {
+      if (!admit()) return false;
+      ticket.unused = this;
+    }
+    push(std::forward<U>(message));
+    ticket.unused = nullptr;
+    flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
+    return true;
+  }
+
+  // While the oldest receiver is owed, it gets the oldest message, which in the end is this one and
+  // needs no room. One that is not owed has been woken early, and the push signals as usual.
+  template <typename U>
+  PARLEY_NOINLINE bool hand_over_or_put(U&& message, bool has_ticket) {
     const HoldJobs hold;
-    Ticket ticket = {this};
+    Ticket ticket = {has_ticket ? this : nullptr};
     bool handed = false;
     const auto transfer = [&](HubWaiter& receiver) {
       std::optional<Letter> earlier = take();
@@ -134,13 +189,14 @@ class Mailbox final : public Hub {
       static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
           handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
     };
-    if (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest)) {
-      HubWaiter::of(oldest).give_message(transfer);
+    for (Cqs::Taken oldest; !handed && waiters(Role::kReceiving).take_one(oldest);) {
+      if (!HubWaiter::of(oldest).is_owed()) break;
+      HubWaiter::of(oldest).try_complete(transfer);
     }
-    if (!handed) push(std::forward<U>(message), ticket);
+    return handed || admit_and_push(std::forward<U>(message), ticket);
   }
 
-  std::optional<Letter> pop() {
+  PARLEY_ALWAYS_INLINE std::optional<Letter> pop() {
     std::optional<Letter> letter = queue_.try_pop();
     if (letter.has_value()) release_if_bounded();
     return letter;

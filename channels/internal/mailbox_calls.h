@@ -67,6 +67,23 @@ class MailboxReceive final : public MailboxTaker<T> {
   using Letter = typename Letters<T>::Letter;
   using MailboxTaker<T>::letter;
 
+  // See Planned.
+  struct Plan {
+    bool is_plain(bool may_wait) const noexcept {
+      Hub* const hub = handle->hub();
+      return hub != nullptr && Mailbox<T>::of(*hub).is_plain() &&
+             !(may_wait && hub->must_wait_its_turn(Role::kReceiving));
+    }
+    template <typename Handler>
+    PARLEY_ALWAYS_INLINE bool try_plainly(Handler handler) const {
+      return Mailbox<T>::of(*handle->hub()).take_plainly(handler);
+    }
+    bool can_only_wait() const noexcept { return !handle->hub()->gone(Role::kSending); }
+
+    const HubLink* handle;
+  };
+
+  explicit MailboxReceive(Plan plan) noexcept : MailboxReceive(*plan.handle) {}
   explicit MailboxReceive(const HubLink& handle) noexcept : MailboxTaker<T>(handle) {}
   MailboxReceive(MailboxReceive&& from) noexcept : MailboxTaker<T>(std::move(from)) {}
 
@@ -92,8 +109,7 @@ class MailboxReceive final : public MailboxTaker<T> {
       status_ = hub->ending(Role::kSending).status();
       return true;
     }
-    return hub->flavour() == Flavour::kRendezvous &&
-           HubWaiter::meet(*hub, Role::kSending, [&](HubWaiter& sender) {
+    return hub->is_rendezvous() && HubWaiter::meet(*hub, Role::kSending, [&](HubWaiter& sender) {
              letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
            });
   }
@@ -118,6 +134,27 @@ class MailboxSend final : public MailboxOffer<T> {
  public:
   using Result = absl::Status;
 
+  // See Planned.
+  struct Plan {
+    bool is_plain(bool may_wait) const noexcept {
+      Hub* const hub = handle->hub();
+      return hub != nullptr && !hub->is_rendezvous() && !hub->gone(Role::kReceiving) &&
+             !(may_wait && hub->must_wait_its_turn(Role::kSending));
+    }
+    template <typename Handler>
+    PARLEY_ALWAYS_INLINE bool try_plainly(Handler handler) const {
+      if (!Mailbox<T>::of(*handle->hub()).put(std::forward<U>(*message))) return false;
+      handler(absl::OkStatus());
+      return true;
+    }
+    static bool can_only_wait() noexcept { return true; }
+
+    const HubLink* handle;
+    std::remove_reference_t<U>* message;
+  };
+
+  explicit MailboxSend(Plan plan) noexcept
+      : MailboxOffer<T>(*plan.handle), message_(plan.message) {}
   MailboxSend(const HubLink& handle, U&& message) noexcept
       : MailboxOffer<T>(handle), message_(std::addressof(message)) {}
 
@@ -130,7 +167,7 @@ class MailboxSend final : public MailboxOffer<T> {
     } else if (hub->gone(Role::kReceiving)) {
       status_ = hub->ending(Role::kReceiving).status();
       drop_argument<T>(std::forward<U>(*message_));
-    } else if (hub->flavour() != Flavour::kRendezvous) {
+    } else if (!hub->is_rendezvous()) {
       return Mailbox<T>::of(*hub).put(std::forward<U>(*message_), has_ticket);
     } else {
       return HubWaiter::meet(*hub, Role::kReceiving, [&](HubWaiter& receiver) {
@@ -146,6 +183,23 @@ class MailboxSend final : public MailboxOffer<T> {
   }
 
  private:
+  // If that can run none of the sender's code that throws, the send is made for it. It then needs
+  // no further turn, and the room is not idle while it wakes up.
+  bool give_room() noexcept override {
+    if constexpr (!Letters<T>::kBoxed && std::is_nothrow_constructible_v<T, U>) {
+      Mailbox<T>& mailbox = Mailbox<T>::of(*this->handle().hub());
+      const auto put = [&](HubWaiter& /*self*/) {
+        mailbox.put_for_sender(std::forward<U>(*message_));
+      };
+      bool used = false;
+      if (!mailbox.gone(Role::kReceiving) &&
+          internal::attempt([&] { used = this->try_complete(put); })) {
+        return used;
+      }
+    }
+    return HubWaiter::give_room();
+  }
+
   typename Letters<T>::Letter seal() override {
     return Letters<T>::seal(std::forward<U>(*message_));
   }

@@ -11,10 +11,29 @@
 
 namespace parley::internal {
 
+Round Arm::attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold) {
+  Selectable& call = operation();
+  if (takes_turns && call.must_wait_its_turn()) return Round::kMustWaitItsTurn;
+  if (!call.attempt()) return Round::kLost;
+  fire(hold);
+  return Round::kWon;
+}
+
+FirstRound fire_any(std::span<Arm*> arms, bool by_priority, bool may_wait) {
+  const bool takes_turns = may_wait && caller_takes_turns();
+  std::optional<HoldJobs> hold(std::in_place);
+  for (std::size_t i = 0; i < arms.size(); ++i) {
+    const std::size_t j = by_priority ? i : i + per_thread<Dice>().below(arms.size() - i);
+    Arm* const arm = std::exchange(arms[j], arms[i]);
+    const Round round = arm != nullptr ? arm->fire_if_ready(takes_turns, hold) : Round::kLost;
+    if (round != Round::kLost) return {round, arm};
+  }
+  return {Round::kLost};
+}
+
 // A `time` of kNever has not been read. With `takes_turns`, it stops at an arm that must wait its
 // turn.
-PARLEY_ALWAYS_INLINE inline Selection::Round Selection::attempt_each(Deadline time,
-                                                                     bool takes_turns) {
+PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool takes_turns) {
   check_vacant();
   if (has_dormant_timers_) wake_timers(time != kNever ? time : parker_time());
   const std::span<Candidate> arms = candidates();
@@ -36,7 +55,9 @@ PARLEY_ALWAYS_INLINE inline Selection::Round Selection::attempt_each(Deadline ti
       arms[j].arm->position = j;
     }
     Selectable& operation = *arms[i].operation;
-    if (takes_turns && operation.must_wait_its_turn()) return wait_its_turn(arms.subspan(i), time);
+    if (takes_turns && operation.must_wait_its_turn()) {
+      return prepare_to_wait(arms.subspan(i), Round::kMustWaitItsTurn, time);
+    }
     if (time == kNever ? operation.attempt() : operation.attempt_at(time)) {
       winner_ = arms[i];
       return Round::kWon;
@@ -57,9 +78,9 @@ bool Selection::take_completed(std::span<Candidate> arms) noexcept {
 }
 
 // An arm that has nothing to wait on is ready, and so there is no waiting.
-Selection::Round Selection::wait_its_turn(std::span<Candidate> skipped, Deadline time) {
-  if (std::ranges::all_of(skipped, &Selectable::prepare, &Candidate::operation)) {
-    return Round::kMustWaitItsTurn;
+Round Selection::prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time) {
+  if (!arms.empty() && std::ranges::all_of(arms, &Selectable::prepare, &Candidate::operation)) {
+    return round;
   }
   return attempt_at(time) ? Round::kWon : Round::kLost;
 }
@@ -123,11 +144,13 @@ Selection::Result Selection::finish() {
   return finish(none);
 }
 
-Selection::Result Selection::run(const Wait* wait) {
+Selection::Result Selection::run(const Wait* wait, std::optional<Round> first) {
   std::optional<HoldJobs> hold(std::in_place);
-  if (wait == nullptr) return attempt() || attempt_until_sure() ? finish(hold) : unavailable();
-
-  if (const Round round = attempt_each(kNever, caller_takes_turns()); round != Round::kWon) {
+  const Round round = first.has_value()
+                          ? prepare_to_wait(candidates(), *first, kNever)
+                          : attempt_each(kNever, wait != nullptr && caller_takes_turns());
+  if (round != Round::kWon) {
+    if (wait == nullptr) return attempt_until_sure() ? finish(hold) : unavailable();
     const WaitResult result =
         round == Round::kLost ? perform(*this, *wait, due()) : perform_in_turn(*this, *wait, due());
     if (result != WaitResult::kReady) {

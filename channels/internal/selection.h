@@ -17,6 +17,8 @@
 
 namespace parley::internal {
 
+enum class Round { kWon, kLost, kMustWaitItsTurn };
+
 // An operation and its handler.
 class Arm {
  public:
@@ -26,6 +28,10 @@ class Arm {
 
   // Ends `hold` once the call has finished, and then runs the handler.
   virtual void fire(std::optional<HoldJobs>& hold) = 0;
+
+  // An attempt, and fire() if that succeeds.
+  virtual Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) = 0;
+  Round attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold);
 
   // For the selection.
   std::size_t position = 0;  // Among the candidates, if they are shuffled.
@@ -38,6 +44,14 @@ struct Candidate {
   std::size_t id;
 };
 
+// The first round of a select, which needs no Selection. It reorders `arms`, of which a null one is
+// switched off.
+struct FirstRound {
+  Round result;
+  const Arm* fired = nullptr;
+};
+FirstRound fire_any(std::span<Arm*> arms, bool by_priority, bool may_wait);
+
 class Selection : public Selectable {
  public:
   using Result = absl::StatusOr<std::size_t>;
@@ -45,8 +59,8 @@ class Selection : public Selectable {
   // Runs the handler of the arm that won, and returns its id.
   Result finish();
 
-  // All of a select. A null `wait` means not to wait at all.
-  Result run(const Wait* wait);
+  // All of a select, or what is left after a first round. A null `wait` means not to wait at all.
+  Result run(const Wait* wait, std::optional<Round> first = std::nullopt);
 
   bool attempt() final { return attempt_at(kNever); }
   bool attempt_at(Deadline time) final;
@@ -79,10 +93,8 @@ class Selection : public Selectable {
   // Makes those of the timers that are kept apart which are due candidates.
   virtual void wake_timers(Deadline /*time*/) {}
 
-  enum class Round { kWon, kLost, kMustWaitItsTurn };
-
   Round attempt_each(Deadline time, bool takes_turns);
-  Round wait_its_turn(std::span<Candidate> skipped, Deadline time);
+  Round prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time);
   bool take_completed(std::span<Candidate> arms) noexcept;
   bool attempt_until_sure();
   Result finish(std::optional<HoldJobs>& hold);

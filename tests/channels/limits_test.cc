@@ -166,5 +166,20 @@ TEST(SharedChannel, GivesBackWhatABurstTook) {
   EXPECT_LE(used(), idle + 4096);
 }
 
+TEST(SharedChannel, ASteadyStreamReusesItsMemory) {
+  reclaim_retired();
+  const auto ends = make_mpmc<long>();
+  const auto allocations_in_stream = [&] {
+    const std::int64_t before = allocations();
+    for (long i = 0; i < 200'000; ++i) {
+      ends.first.send(i).IgnoreError();
+      if (*ends.second.recv() != i) ADD_FAILURE() << i;
+    }
+    return allocations() - before;
+  };
+  EXPECT_GT(allocations_in_stream(), 500);
+  EXPECT_LT(allocations_in_stream(), 50);
+}
+
 }  // namespace
 }  // namespace parley::test

@@ -269,6 +269,32 @@ TEST(Shared, RoomThatIsHandedToASelectThatDoesNotUseItIsPassedOn) {
   });
 }
 
+TEST(Shared, ASendThatAReceiverMakesForItsSenderCountsExactlyIfItArrives) {
+  verify(seeded(6000), [] {
+    Items items;
+    const SharedEnds ends = make_bounded_mpmc<Item>(1).value();
+    MODEL_CHECK(ends.first.send(items(0)).ok());
+    std::stop_source stop;
+    bool sent = false;
+    bool arrived = false;
+    const auto take = [&] {
+      if (const absl::StatusOr<Item> item = ends.second.try_recv(); item.ok()) {
+        arrived |= item->id() == 1;
+      }
+    };
+    parallel([&] { sent = ends.first.send(items(1), stop.get_token()).ok(); },
+             [&] {
+               take();
+               ends.first.try_send(items(2)).IgnoreError();
+               internal::spin_hint();
+               take();
+             },
+             [&] { internal::spin_hint(), internal::spin_hint(), stop.request_stop(); });
+    take();
+    MODEL_CHECK(sent == arrived && ends.first.room() == 1);
+  });
+}
+
 TEST(Shared, AStopAndASendAgreeOnWhoHasTheMessage) {
   verify(seeded(6000), [] {
     Items items;

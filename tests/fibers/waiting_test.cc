@@ -62,6 +62,51 @@ TEST(Fairness, FibersThatContendForAChannelGetAboutEqualShares) {
   }
 }
 
+TEST(Fairness, FibersTakeEqualTurnsAtALargeBufferAndAgainstSeveralOthers) {
+  for (const std::size_t capacity : {0U, 1U, 64U, 300U}) {
+    for (const std::size_t count : {3U, 8U}) {
+      SCOPED_TRACE(capacity);
+      const auto ends = make_bounded_mpmc<int>(capacity).value();
+      const Job send = [&] { return ends.first.send(1); };
+      const Job receive = [&] { return ends.second.recv().status(); };
+      const auto repeat_in_three = [](const Job& job) {
+        const Job repeat = [&] {
+          for (int i = 0; i < 4000; ++i) EXPECT_OK(job());
+          return absl::OkStatus();
+        };
+        EXPECT_OK(scope([&](Scope& three) {
+          for (int i = 0; i < 3; ++i) EXPECT_OK(three.fork(repeat));
+        }));
+      };
+      expect_equal_shares(count, send, [&] { repeat_in_three(receive); });
+      expect_equal_shares(count, receive, [&] { repeat_in_three(send); });
+    }
+  }
+}
+
+TEST(Fairness, AReceiverMakesOnlyThoseCopiesForAWaitingSenderThatCannotThrow) {
+  struct Copied {
+    explicit Copied(const int* of) : running(of) {}
+    Copied(const Copied& from) : running(from.running), copied_by(*running) {}
+    Copied(Copied&&) noexcept = default;
+    const int* running;
+    int copied_by = 0;
+  };
+  int running = 0;
+  const auto ends = make_bounded_mpmc<Copied>(1).value();
+  const Copied message(&running);
+  EXPECT_OK(ends.first.send(message));
+  in_fibers([&](Scope& scope) {
+    for (int i = 0; i < 3; ++i) start(scope, [&] { EXPECT_OK(ends.first.send(message)); });
+    for (int i = 0; i < 4; ++i) {
+      EXPECT_OK(sleep(1ms));
+      running = 1;
+      EXPECT_EQ(ends.second.try_recv().value().copied_by, 0);
+      running = 0;
+    }
+  });
+}
+
 TEST(Fairness, FibersThatContendForAMutexGetAboutEqualShares) {
   for (const std::size_t count : {2U, 3U, 8U, 33U}) {
     for (const Job& pause : {Job(yield), Job([] { return sleep(1ms); })}) {
