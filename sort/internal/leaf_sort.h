@@ -197,18 +197,18 @@ class LeafSort {
   void sort_quickly(Run part, Side target, int depth) {
     while (part.slice.size() > kBlock && --depth > 0 && !halted()) {
       const auto [slice, layout] = part;
-      Item* const first = array(layout.side) + (layout.descending ? slice.end - 1 : slice.begin);
-      const Sequence<Item> items = {first, layout.descending ? -1 : 1, length(slice)};
-      const Pivot pivot = choose_pivot(items, order_);
+      Item* const items = array(layout.side) + slice.begin;
+      const std::ptrdiff_t size = length(slice);
+      const Pivot pivot = choose_pivot(items, size, order_);
       if (pivot.position < 0) break;
       const Side side = opposite(layout.side);
       Item* const out = array(side) + slice.begin;
-      const std::ptrdiff_t lows = pivot.ties_are_low
-                                      ? partition<true>(items, pivot.position, out, order_)
-                                      : partition<false>(items, pivot.position, out, order_);
+      const std::ptrdiff_t lows =
+          pivot.ties_are_low ? partition<true>(items, size, items + pivot.position, out, order_)
+                             : partition<false>(items, size, items + pivot.position, out, order_);
       const std::size_t middle = slice.begin + static_cast<std::size_t>(lows);
-      sort_quickly({{slice.begin, middle}, {side, false}}, target, depth);
-      part = {{middle, slice.end}, {side, true}};
+      sort_quickly({{slice.begin, middle}, {side, layout.descending}}, target, depth);
+      part = {{middle, slice.end}, {side, !layout.descending}};
     }
     finish_part(part, target);
   }

@@ -87,14 +87,31 @@ class Order {
   // Sets `less` to whether `a` goes before `b`. If the comparator fails, throws or ends its
   // thread, halts the sort and returns false.
   [[nodiscard]] PARLEY_ALWAYS_INLINE bool ask(const Item& a, const Item& b, bool& less) {
-    return catch_all(
-        [&]() PARLEY_INLINE_LAMBDA {
-          return read_answer(std::invoke(comparator(), key_(a), key_(b)), less, halt_);
-        },
-        [this] {
-          halt_.raise_caught();
-          return false;
-        });
+    return guard([&](Unguarded order) PARLEY_INLINE_LAMBDA { return order.ask(a, b, less); });
+  }
+
+  // The same order, but what the comparator throws passes through.
+  struct Unguarded {
+    [[nodiscard]] PARLEY_ALWAYS_INLINE bool ask(const Item& a, const Item& b, bool& less) const {
+      return read_answer(std::invoke(order.comparator(), order.key_(a), order.key_(b)), less,
+                         order.halt_);
+    }
+    bool halted() const { return order.halted(); }
+
+    Order& order;
+  };
+
+  // Returns `work(Unguarded)`. If that is unwound, halts the sort and returns false.
+  //
+  // g++ keeps most of a loop's variables in memory if there is a handler in it. So a kernel that
+  // can be abandoned at any point is a function of its own, called from here.
+  template <typename Work>
+  PARLEY_ALWAYS_INLINE bool guard(const Work& work) {
+    return catch_all([&]() PARLEY_INLINE_LAMBDA { return work(Unguarded{*this}); },
+                     [this] {
+                       halt_.raise_caught();
+                       return false;
+                     });
   }
 
   bool halted() const { return halt_.raised(); }

@@ -2,8 +2,9 @@
 //
 // No step of a partition waits for the answer before it, as those of a merge do, and equal items
 // drop out early. Each partition carries a part across to the other array: the low items forwards
-// from its start, and the high ones backwards from its end, so that those are later read backwards.
-// The idea comes from Orson Peters's glidesort.
+// from its start, and the high ones backwards from its end. Equal items stay together, so they lie
+// either all in their first order or all in its reverse, which is undone at the end. The idea comes
+// from Orson Peters's glidesort.
 
 #ifndef PARLEY_SORT_INTERNAL_QUICK_SORT_H_
 #define PARLEY_SORT_INTERNAL_QUICK_SORT_H_
@@ -16,22 +17,13 @@
 #include <type_traits>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/platform.h"
 #include "parley/sort/internal/block_sort.h"
 #include "parley/sort/internal/merging.h"
 #include "parley/sort/internal/relocate.h"
 
 namespace parley::internal::sorting {
-
-// `size` items, in the order in which they came in.
-template <typename T>
-struct Sequence {
-  T* at(std::ptrdiff_t i) const { return first + i * step; }
-
-  T* first;
-  std::ptrdiff_t step;  // 1 or -1.
-  std::ptrdiff_t size;
-};
 
 // Whether both neighbours and distant items fall about as often as they rise. Otherwise there are
 // runs or a trend, which merging makes use of.
@@ -60,71 +52,109 @@ struct Pivot {
 
 // The median of some evenly spaced samples.
 template <typename T, typename Order>
-PARLEY_NOINLINE Pivot choose_pivot(Sequence<T> items, Order& order) {
+PARLEY_NOINLINE Pivot choose_pivot(const T* items, std::ptrdiff_t size, Order& order) {
   constexpr std::ptrdiff_t kMostSamples = 64;
-  const std::ptrdiff_t count = items.size < 1024 ? 7 : items.size < 32768 ? 16 : kMostSamples;
-  const std::ptrdiff_t stride = (items.size / count - 1) | 1;
-  const T* const first = items.at(stride / 2);
-  ByPosition<T, Order> by_position{first, stride * items.step, order};
+  const std::ptrdiff_t count = size < 1024 ? 7 : size < 32768 ? 16 : kMostSamples;
+  const std::ptrdiff_t stride = (size / count - 1) | 1;
+  const T* const first = items + stride / 2;
   std::array<std::uint16_t, 2 * kMostSamples> positions;
-  const std::uint16_t* const sorted = sort_positions(positions.data(), count, by_position);
+  const std::uint16_t* const sorted = sort_positions(positions.data(), count, first, stride, order);
+  const auto sample = [&](std::ptrdiff_t rank) -> const T& { return first[sorted[rank] * stride]; };
 
-  const std::uint16_t median = sorted[count / 2];
+  const T& median = sample(count / 2);
   bool any_lower = false;
   bool any_higher = true;
-  if (order.halted() || !by_position.ask(sorted[0], median, any_lower)) return {};
-  if (!any_lower && !by_position.ask(median, sorted[count - 1], any_higher)) return {};
+  if (order.halted() || !order.ask(sample(0), median, any_lower)) return {};
+  if (!any_lower && !order.ask(median, sample(count - 1), any_higher)) return {};
   if (!any_higher) return {};
-  return {stride / 2 + median * stride, !any_lower};
+  return {std::addressof(median) - items, !any_lower};
+}
+
+// How far a partition has come. Low items fill [low, high) from the front, high ones from the back.
+template <Relocatable T>
+struct Partitioning {
+  // Passes over the next item, and returns its place.
+  PARLEY_ALWAYS_INLINE T* skip(std::ptrdiff_t is_low) {
+    T* const slot = pick_slot(is_low, low, high - 1);
+    ++next;
+    low += is_low;
+    high = high - 1 + is_low;
+    return slot;
+  }
+
+  PARLEY_ALWAYS_INLINE void take(std::ptrdiff_t is_low) {
+    T* const item = next;
+    if constexpr (CheapToCopy<T> && sizeof(T) <= 16) {
+      T copy(std::move(*item));  // Two stores cost less than a choice.
+      relocate_to(std::addressof(copy), low);
+      relocate_to(std::addressof(copy), high - 1);
+      skip(is_low);
+    } else {
+      relocate_to(item, skip(is_low));
+    }
+  }
+
+  T* next;
+  T* low;
+  T* high;
+};
+
+// Takes the items before `last`, or returns false if the sort halts. Cheap items stay intact, so
+// then, as after an exception, none of them counts as taken.
+template <bool kTiesAreLow, Relocatable T, typename Order>
+PARLEY_NOINLINE bool sort_out(Partitioning<T>& progress, T* last, T* pivot_item, Order order) {
+  constexpr std::ptrdiff_t kStride = 256;  // Between two looks at the halt flag.
+  constexpr std::ptrdiff_t kGroup = CheapToCopy<T> ? 4 : 1;
+  // Copies stay in registers.
+  std::conditional_t<CheapToCopy<T>, const T, const T&> pivot(std::move(*pivot_item));
+  Partitioning<T> p = progress;
+  const absl::Cleanup keep = [&]() PARLEY_INLINE_LAMBDA {
+    if constexpr (!CheapToCopy<T>) progress = p;
+  };
+  const auto step = [&]() PARLEY_INLINE_LAMBDA {
+    if constexpr (HoldsContents<T>) {
+      prefetch(p.next[std::min<std::ptrdiff_t>(12, last - p.next - 1)].data());
+    }
+    std::ptrdiff_t bit = 0;
+    if (!ask_bit(order, kTiesAreLow ? pivot : *p.next, kTiesAreLow ? *p.next : pivot, bit)) {
+      return false;
+    }
+    p.take(kTiesAreLow ? 1 - bit : bit);
+    return true;
+  };
+  while (last - p.next >= kGroup) {
+    if (order.halted()) return false;
+    T* const stop = p.next + (std::min)(kStride, (last - p.next) & -kGroup);
+    do {
+      // The compiler does not unroll a loop that has other exits.
+      if constexpr (kGroup == 4) {
+        if (!step() || !step() || !step()) return false;
+      }
+      if (!step()) return false;
+    } while (p.next != stop);
+  }
+  while (p.next < last) {
+    if (order.halted() || !step()) return false;
+  }
+  progress = p;
+  return true;
 }
 
 // Relocates every item to `out`, and returns how many are low. If the sort halts, the rest are.
 template <bool kTiesAreLow, Relocatable T, typename Order>
-std::ptrdiff_t partition(Sequence<T> items, std::ptrdiff_t pivot_position, T* out, Order& order) {
-  constexpr std::ptrdiff_t kStride = 128;  // Between two looks at the halt flag.
-  // The next low item goes to out[lows], and the next high one to back[lows - 1].
-  std::ptrdiff_t lows = 0;
-  T* back = out + items.size;
-  const auto slot = [&](std::ptrdiff_t is_low) PARLEY_INLINE_LAMBDA {
-    T* const chosen = pick_slot(is_low, out, --back) + lows;
-    lows += is_low;
-    return chosen;
+std::ptrdiff_t partition(T* items, std::ptrdiff_t size, T* pivot, T* out, Order& order) {
+  Partitioning<T> p = {items, out, out + size};
+  const auto take_until = [&](T* last) {
+    const auto work = [&](auto unguarded) {
+      return sort_out<kTiesAreLow>(p, last, pivot, unguarded);
+    };
+    if (!order.guard(work)) p.low = relocate_to(std::exchange(p.next, last), last, p.low);
   };
-  T* const pivot_item = items.at(pivot_position);
-  // A copy stays in registers.
-  std::conditional_t<CheapToCopy<T>, const T, const T&> pivot(std::move(*pivot_item));
-
-  const auto sort_out = [&](std::ptrdiff_t next, std::ptrdiff_t end) PARLEY_INLINE_LAMBDA {
-    while (next != end && !order.halted()) {
-      const std::ptrdiff_t stop = (std::min)(end, next + kStride);
-      PARLEY_UNROLL(2)
-      for (; next != stop; ++next) {
-        T& item = *items.at(next);
-        if constexpr (HoldsContents<T>) prefetch(items.at((std::min)(next + 12, end - 1))->data());
-        std::ptrdiff_t bit = 0;
-        if (!(kTiesAreLow ? ask_bit(order, pivot, item, bit) : ask_bit(order, item, pivot, bit))) {
-          break;
-        }
-        const std::ptrdiff_t is_low = kTiesAreLow ? 1 - bit : bit;
-        if constexpr (CheapToCopy<T> && sizeof(T) <= 16) {
-          T copy(std::move(item));  // Two stores cost less than a choice.
-          relocate_to(std::addressof(copy), out + lows);
-          relocate_to(std::addressof(copy), --back + lows);
-          lows += is_low;
-        } else {
-          relocate_to(items.at(next), slot(is_low));
-        }
-      }
-    }
-    for (; next != end; ++next) relocate_to(items.at(next), slot(1));
-  };
-  T* pivot_slot = nullptr;
-  for (const bool after : {false, true}) {
-    if (after) pivot_slot = slot(kTiesAreLow ? 1 : 0);
-    sort_out(after ? pivot_position + 1 : 0, after ? items.size : pivot_position);
-  }
-  relocate_to(pivot_item, pivot_slot);
-  return lows;
+  take_until(pivot);
+  T* const pivot_slot = p.skip(kTiesAreLow ? 1 : 0);
+  take_until(items + size);
+  relocate_to(pivot, pivot_slot);
+  return p.low - out;
 }
 
 }  // namespace parley::internal::sorting

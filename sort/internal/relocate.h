@@ -31,7 +31,8 @@ concept CheapToCopy = MovesAsBytes<T> && sizeof(T) <= 32;
 // Strings and vectors: a comparison reads memory that the item points to.
 template <typename T>
 concept HoldsContents = requires(const T& item) {
-  { item.data() } noexcept -> std::convertible_to<const void*>;
+  { item.data() }
+  noexcept->std::convertible_to<const void*>;
 };
 
 template <Relocatable T>
@@ -82,6 +83,7 @@ PARLEY_ALWAYS_INLINE inline T* pick_slot(std::ptrdiff_t bit, T* one, T* zero) {
 // Relocates `*one` or `*zero`, without a branch.
 template <Relocatable T>
 PARLEY_ALWAYS_INLINE inline void relocate_either(std::ptrdiff_t bit, T* one, T* zero, T* to) {
+  // g++ would make a branch of this for other types.
   if constexpr (std::is_integral_v<T>) {
     const T if_one = *one;
     const T if_zero = *zero;

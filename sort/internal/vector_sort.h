@@ -23,7 +23,7 @@ template <typename Compare, typename T>
 concept Descending = OneOf<Compare, std::greater<>, std::greater<T>, std::ranges::greater>;
 
 template <typename T, typename Compare>
-concept VectorSortable = VectorKey<T> && (Ascending<Compare, T> || Descending<Compare, T>);
+concept VectorSortable = VectorKey<T> &&(Ascending<Compare, T> || Descending<Compare, T>);
 
 // A call cannot be interrupted, so this bounds how long a stop request waits.
 inline constexpr std::size_t kMaxVectorSort = std::size_t{1} << 23;
