@@ -14,7 +14,7 @@
 #include <utility>
 
 #include "parley/base/internal/platform.h"
-#include "parley/sort/internal/merging.h"
+#include "parley/sort/internal/merge.h"
 #include "parley/sort/internal/network.h"
 #include "parley/sort/internal/relocate.h"
 
@@ -22,69 +22,34 @@ namespace parley::internal::sorting {
 
 inline constexpr std::ptrdiff_t kMaxBlock = 256;
 
-// A merge of in[0, width) with in[width, 2 * width), from both ends. In `width` steps neither end
-// can leave its runs. The step's number and one position give the other, which saves registers.
-template <CheapToCopy T>
-struct EvenMerging {
-  template <typename Order>
-  PARLEY_ALWAYS_INLINE bool take_least(std::ptrdiff_t step, std::ptrdiff_t width, Order& order) {
-    T* const a = in + (step + width - b_first);
-    std::ptrdiff_t from_b = 0;
-    if (!ask_bit(order, in[b_first], *a, from_b)) return false;
-    relocate_either(from_b, in + b_first, a, out + step);
-    b_first += from_b;
-    return true;
-  }
-
-  template <typename Order>
-  PARLEY_ALWAYS_INLINE bool take_greatest(std::ptrdiff_t step, std::ptrdiff_t width, Order& order) {
-    T* const b = in + (3 * width - 2 - step - a_last);
-    std::ptrdiff_t from_a = 0;
-    if (!ask_bit(order, *b, in[a_last], from_a)) return false;
-    relocate_either(from_a, in + a_last, b, out + (2 * width - 1 - step));
-    a_last -= from_a;
-    return true;
-  }
-
-  // The ends miss each other only if the comparator contradicts itself. Any order will do then.
-  PARLEY_ALWAYS_INLINE void check(std::ptrdiff_t width) const {
-    if (b_first + a_last != 2 * width - 1) [[unlikely]]
-      relocate_to(in, in + 2 * width, out);
-  }
-
-  T* in;
-  T* out;
-  std::ptrdiff_t b_first;
-  std::ptrdiff_t a_last;
-};
-
-// Merges neighbouring runs of `width` items, two pairs at a time where there are two. Only a short
-// last run needs its bounds checked.
+// Merges neighbouring runs of `width` items, two pairs at a time where there are two. In `width`
+// steps neither end can leave its runs, so only a short last run needs its bounds checked.
 template <CheapToCopy T, typename Order>
 PARLEY_NOINLINE bool merge_pass(T* in, T* out, std::ptrdiff_t size, std::ptrdiff_t width,
                                 Order order) {
   const auto pair_at = [=](std::ptrdiff_t i) {
-    return EvenMerging<T>{in + i, out + i, width, width - 1};
+    return Merging<T>(in + i, in + i + width, in + i + width, in + i + 2 * width, out + i);
+  };
+  // The ends miss each other only if the comparator contradicts itself. Any order will do then.
+  const auto check = [=](const Merging<T>& m, std::ptrdiff_t i) {
+    if (m.a != m.a_end) relocate_to(in + i, in + i + 2 * width, out + i);
   };
   std::ptrdiff_t i = 0;
   for (; size - i >= 4 * width; i += 4 * width) {
-    EvenMerging<T> m = pair_at(i);
-    EvenMerging<T> n = pair_at(i + 2 * width);
-    for (std::ptrdiff_t step = 0; step != width; ++step) {
-      if (!m.take_least(step, width, order) || !n.take_least(step, width, order) ||
-          !m.take_greatest(step, width, order) || !n.take_greatest(step, width, order)) {
-        return false;
-      }
+    Merging<T> m = pair_at(i);
+    Merging<T> n = pair_at(i + 2 * width);
+    while (m.out != m.out_end) {
+      if (!take_four(m, n, order)) return false;
     }
-    m.check(width);
-    n.check(width);
+    check(m, i);
+    check(n, i + 2 * width);
   }
   if (size - i >= 2 * width) {
-    EvenMerging<T> m = pair_at(i);
-    for (std::ptrdiff_t step = 0; step != width; ++step) {
-      if (!m.take_least(step, width, order) || !m.take_greatest(step, width, order)) return false;
+    Merging<T> m = pair_at(i);
+    while (m.out != m.out_end) {
+      if (!m.take_least(order) || !m.take_greatest(order)) return false;
     }
-    m.check(width);
+    check(m, i);
     i += 2 * width;
   }
   T* const middle = in + (std::min)(size, i + width);
@@ -148,7 +113,8 @@ const std::uint16_t* sort_positions(std::uint16_t* buffer, std::ptrdiff_t size, 
 
 // For items that cost more to move: sorts their positions, then moves each item once.
 template <Relocatable T, typename Order>
-requires(!CheapToCopy<T>) T* sort_block(T* items, T* spare, std::ptrdiff_t size, Order& order) {
+  requires(!CheapToCopy<T>)
+T* sort_block(T* items, T* spare, std::ptrdiff_t size, Order& order) {
   std::array<std::uint16_t, 2 * kMaxBlock> positions;
   const std::uint16_t* const sorted = sort_positions(positions.data(), size, items, 1, order);
   for (std::ptrdiff_t i = 0; i < size; ++i) relocate_to(items + sorted[i], spare + i);

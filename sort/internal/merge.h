@@ -17,6 +17,13 @@
 
 namespace parley::internal::sorting {
 
+// A step at each end of two merges.
+template <Relocatable T, typename Order>
+PARLEY_ALWAYS_INLINE inline bool take_four(Merging<T>& m, Merging<T>& n, Order& order) {
+  return m.take_least(order) && n.take_least(order) && m.take_greatest(order) &&
+         n.take_greatest(order);
+}
+
 // The number of steps between two looks at the halt flag, and the length of a skip.
 inline constexpr std::ptrdiff_t kMergeStride = 32;
 
@@ -82,10 +89,7 @@ void merge_side_by_side(Merging<T>& first, Merging<T>& second, Order& order) {
     Merging<T> m = first;
     Merging<T> n = second;
     std::ptrdiff_t steps = kMergeStride;
-    while (steps > 0 && m.take_least(order) && n.take_least(order) && m.take_greatest(order) &&
-           n.take_greatest(order)) {
-      --steps;
-    }
+    while (steps > 0 && take_four(m, n, order)) --steps;
     first = m;
     second = n;
   }

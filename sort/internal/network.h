@@ -7,6 +7,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <type_traits>
 
 #include "parley/base/internal/platform.h"
@@ -21,39 +22,44 @@ using Bits = std::conditional_t<sizeof(T) <= 2,
                                 std::conditional_t<sizeof(T) == 1, std::uint8_t, std::uint16_t>,
                                 std::conditional_t<sizeof(T) == 4, std::uint32_t, std::uint64_t>>;
 
-// An item on its way through a network: its address or, for a number, its bits.
+// An item on its way through a network, as one word: its own bits if it is a number, and else its
+// position in the group.
 template <CheapToCopy T>
 class Held {
  public:
-  explicit Held(T* item) : item_(item) {}
+  Held(T* group, std::ptrdiff_t position) : group_(group) {
+    if constexpr (kByValue) {
+      word_ = std::bit_cast<Word>(group[position]);
+    } else {
+      word_ = position;
+    }
+  }
 
-  const T& get() const { return *item_; }
-  void put(T* to) const { relocate_to(item_, to); }
+  PARLEY_ALWAYS_INLINE decltype(auto) get() const {
+    if constexpr (kByValue) {
+      return std::bit_cast<T>(word_);
+    } else {
+      return group_[word_];
+    }
+  }
+
+  PARLEY_ALWAYS_INLINE void put(T* to) const {
+    auto&& item = get();
+    relocate_to(std::addressof(item), to);
+  }
+
   PARLEY_ALWAYS_INLINE void swap_if(std::ptrdiff_t bit, Held& other) {
-    T* const mine = item_;
-    item_ = pick_slot(bit, other.item_, mine);
-    other.item_ = pick_slot(bit, mine, other.item_);
+    const auto flips = static_cast<Word>((word_ ^ other.word_) & static_cast<Word>(-bit));
+    word_ ^= flips;
+    other.word_ ^= flips;
   }
 
  private:
-  T* item_;
-};
+  static constexpr bool kByValue = std::is_arithmetic_v<T> && sizeof(T) == sizeof(Bits<T>);
+  using Word = std::conditional_t<kByValue, Bits<T>, std::ptrdiff_t>;
 
-template <CheapToCopy T>
-requires(std::is_arithmetic_v<T> && sizeof(T) == sizeof(Bits<T>)) class Held<T> {
- public:
-  explicit Held(T* item) : bits_(std::bit_cast<Bits<T>>(*item)) {}
-
-  T get() const { return std::bit_cast<T>(bits_); }
-  void put(T* to) const { *to = get(); }
-  PARLEY_ALWAYS_INLINE void swap_if(std::ptrdiff_t bit, Held& other) {
-    const auto flips = static_cast<Bits<T>>((bits_ ^ other.bits_) & static_cast<Bits<T>>(-bit));
-    bits_ ^= flips;
-    other.bits_ ^= flips;
-  }
-
- private:
-  Bits<T> bits_;
+  T* group_;
+  Word word_;
 };
 
 template <typename T, typename Order>
@@ -67,9 +73,9 @@ PARLEY_ALWAYS_INLINE inline bool order_pair(Held<T>& low, Held<T>& high, std::pt
 // Sorts the items that are left over from groups of four.
 template <CheapToCopy T, typename Order>
 bool sort_up_to_three(T* in, T* out, std::ptrdiff_t size, Order& order) {
-  Held<T> a(in);
-  Held<T> b(in + size / 2);
-  Held<T> c(in + size - 1);
+  Held<T> a(in, 0);
+  Held<T> b(in, size / 2);
+  Held<T> c(in, size - 1);
   std::ptrdiff_t swapped = 0;
   if (size >= 2 && !order_pair(a, b, swapped, order)) return false;
   if (size == 3 && !(order_pair(b, c, swapped, order) && order_pair(a, b, swapped, order))) {
@@ -84,10 +90,10 @@ bool sort_up_to_three(T* in, T* out, std::ptrdiff_t size, Order& order) {
 // Writes a permutation of the four items for any five answers.
 template <CheapToCopy T, typename Order>
 PARLEY_ALWAYS_INLINE inline bool sort_four(T* in, T* out, Order& order) {
-  Held<T> a(in);
-  Held<T> b(in + 1);
-  Held<T> c(in + 2);
-  Held<T> d(in + 3);
+  Held<T> a(in, 0);
+  Held<T> b(in, 1);
+  Held<T> c(in, 2);
+  Held<T> d(in, 3);
   std::ptrdiff_t one = 0;
   std::ptrdiff_t other = 0;
   if (!order_pair(a, b, one, order) || !order_pair(c, d, other, order)) return false;

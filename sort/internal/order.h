@@ -51,7 +51,7 @@ void explain_comparator() {
 
 // Sets `less` from a comparator's answer, or raises `halt` and returns false.
 template <typename Answer>
-PARLEY_ALWAYS_INLINE inline bool read_answer(Answer answer, bool& less, Halt& halt) {
+PARLEY_ALWAYS_INLINE inline bool read_answer(Answer& answer, bool& less, Halt& halt) {
   if constexpr (std::same_as<Answer, bool>) {
     less = answer;
   } else if constexpr (std::convertible_to<Answer, std::partial_ordering>) {
@@ -93,8 +93,8 @@ class Order {
   // The same order, but what the comparator throws passes through.
   struct Unguarded {
     [[nodiscard]] PARLEY_ALWAYS_INLINE bool ask(const Item& a, const Item& b, bool& less) const {
-      return read_answer(std::invoke(order.comparator(), order.key_(a), order.key_(b)), less,
-                         order.halt_);
+      auto answer = std::invoke(order.comparator(), order.key_(a), order.key_(b));
+      return read_answer(answer, less, order.halt_);
     }
     bool halted() const { return order.halted(); }
 

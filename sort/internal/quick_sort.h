@@ -13,6 +13,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <type_traits>
 #include <utility>
@@ -85,9 +86,10 @@ struct Partitioning {
   PARLEY_ALWAYS_INLINE void take(std::ptrdiff_t is_low) {
     T* const item = next;
     if constexpr (CheapToCopy<T> && sizeof(T) <= 16) {
-      T copy(std::move(*item));  // Two stores cost less than a choice.
-      relocate_to(std::addressof(copy), low);
-      relocate_to(std::addressof(copy), high - 1);
+      std::array<std::byte, sizeof(T)> bytes;  // Two stores cost less than a choice.
+      std::memcpy(bytes.data(), static_cast<const void*>(item), sizeof(bytes));
+      std::memcpy(static_cast<void*>(low), bytes.data(), sizeof(bytes));
+      std::memcpy(static_cast<void*>(high - 1), bytes.data(), sizeof(bytes));
       skip(is_low);
     } else {
       relocate_to(item, skip(is_low));
@@ -104,7 +106,6 @@ struct Partitioning {
 template <bool kTiesAreLow, Relocatable T, typename Order>
 PARLEY_NOINLINE bool sort_out(Partitioning<T>& progress, T* last, T* pivot_item, Order order) {
   constexpr std::ptrdiff_t kStride = 256;  // Between two looks at the halt flag.
-  constexpr std::ptrdiff_t kGroup = CheapToCopy<T> ? 4 : 1;
   // Copies stay in registers.
   std::conditional_t<CheapToCopy<T>, const T, const T&> pivot(std::move(*pivot_item));
   Partitioning<T> p = progress;
@@ -122,19 +123,18 @@ PARLEY_NOINLINE bool sort_out(Partitioning<T>& progress, T* last, T* pivot_item,
     p.take(kTiesAreLow ? 1 - bit : bit);
     return true;
   };
-  while (last - p.next >= kGroup) {
+  while (p.next != last) {
     if (order.halted()) return false;
-    T* const stop = p.next + (std::min)(kStride, (last - p.next) & -kGroup);
-    do {
-      // The compiler does not unroll a loop that has other exits.
-      if constexpr (kGroup == 4) {
-        if (!step() || !step() || !step()) return false;
+    T* const stop = p.next + (std::min)(kStride, last - p.next);
+    // By hand, because the compiler does not unroll a loop that has other exits.
+    if constexpr (CheapToCopy<T>) {
+      for (T* const groups_end = p.next + ((stop - p.next) & -4); p.next != groups_end;) {
+        if (!step() || !step() || !step() || !step()) return false;
       }
+    }
+    while (p.next != stop) {
       if (!step()) return false;
-    } while (p.next != stop);
-  }
-  while (p.next < last) {
-    if (order.halted() || !step()) return false;
+    }
   }
   progress = p;
   return true;
