@@ -199,10 +199,18 @@ class LeafSort {
       const auto [slice, layout] = part;
       Item* const items = array(layout.side) + slice.begin;
       const std::ptrdiff_t size = length(slice);
-      const Pivot pivot = choose_pivot(items, size, order_);
-      if (pivot.position < 0) break;
       const Side side = opposite(layout.side);
       Item* const out = array(side) + slice.begin;
+      // Partitions soon leave the zeros in a part of their own.
+      if constexpr (OftenVectorSortable<Item, Compare> && std::same_as<Key, std::identity>) {
+        if (slice.size() <= kMaxVectorSort &&
+            try_vector_sort(items, out, array(target) + slice.begin, slice.size(),
+                            Descending<Compare, Item>)) {
+          return;
+        }
+      }
+      const Pivot pivot = choose_pivot(items, size, order_);
+      if (pivot.position < 0) break;
       const std::ptrdiff_t lows =
           pivot.ties_are_low ? partition<true>(items, size, items + pivot.position, out, order_)
                              : partition<false>(items, size, items + pivot.position, out, order_);

@@ -1,6 +1,9 @@
 #include "parley/sort/internal/vector_sort.h"
 
+#include <bit>
 #include <cstdint>
+#include <cstring>
+#include <limits>
 #include <type_traits>
 
 #include "hwy/contrib/sort/vqsort.h"
@@ -22,6 +25,35 @@ void vector_sort(T* keys, std::size_t size, bool descending) {
     sorter(lanes, size, hwy::SortAscending());
   }
 }
+
+// It goes by way of integers, whose order no floating-point mode changes.
+template <typename T>
+bool try_vector_sort(const T* keys, T* spare, T* out, std::size_t size, bool descending) {
+  using Bits = hwy::SignedFromSize<sizeof(T)>;
+  constexpr Bits kMagnitude = std::numeric_limits<Bits>::max();
+  constexpr auto kInfinity = std::bit_cast<Bits>(std::numeric_limits<T>::infinity());
+  // This is its own inverse.
+  const auto store_ordered = [](Bits bits, T* to) {
+    bits ^= (bits >> std::numeric_limits<Bits>::digits) & kMagnitude;
+    std::memcpy(to, &bits, sizeof(bits));
+  };
+  const auto load = [](const T* from) {
+    Bits bits = 0;
+    std::memcpy(&bits, from, sizeof(bits));
+    return bits;
+  };
+  for (std::size_t i = 0; i < size; ++i) {
+    const Bits bits = load(keys + i);
+    if (bits == ~kMagnitude || (bits & kMagnitude) > kInfinity) return false;
+    store_ordered(bits, spare + i);
+  }
+  vector_sort(reinterpret_cast<Bits*>(spare), size, descending);
+  for (std::size_t i = 0; i < size; ++i) store_ordered(load(spare + i), out + i);
+  return true;
+}
+
+template bool try_vector_sort(const float*, float*, float*, std::size_t, bool);
+template bool try_vector_sort(const double*, double*, double*, std::size_t, bool);
 
 template void vector_sort(short*, std::size_t, bool);
 template void vector_sort(unsigned short*, std::size_t, bool);

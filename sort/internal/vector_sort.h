@@ -1,4 +1,5 @@
-// Highway's vector quicksort. It is not stable, but equal integers cannot be told apart.
+// Highway's vector quicksort. It is not stable, but equal integers cannot be told apart. Nor can
+// equal floating-point numbers, unless one is -0.0.
 
 #ifndef PARLEY_SORT_INTERNAL_VECTOR_SORT_H_
 #define PARLEY_SORT_INTERNAL_VECTOR_SORT_H_
@@ -6,6 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <limits>
 
 namespace parley::internal::sorting {
 
@@ -22,14 +24,26 @@ concept Ascending = OneOf<Compare, std::less<>, std::less<T>, std::ranges::less>
 template <typename Compare, typename T>
 concept Descending = OneOf<Compare, std::greater<>, std::greater<T>, std::ranges::greater>;
 
+template <typename Compare, typename T>
+concept Natural = Ascending<Compare, T> || Descending<Compare, T>;
+
 template <typename T, typename Compare>
-concept VectorSortable = VectorKey<T> &&(Ascending<Compare, T> || Descending<Compare, T>);
+concept VectorSortable = VectorKey<T> && Natural<Compare, T>;
+
+template <typename T, typename Compare>
+concept OftenVectorSortable =
+    OneOf<T, float, double> && std::numeric_limits<T>::is_iec559 && Natural<Compare, T>;
 
 // A call cannot be interrupted, so this bounds how long a stop request waits.
 inline constexpr std::size_t kMaxVectorSort = std::size_t{1} << 23;
 
 template <typename T>
 void vector_sort(T* keys, std::size_t size, bool descending);
+
+// Sorts `keys` into `out`, which is `keys` or `spare`. If there is a NaN or a -0.0, it returns
+// false and leaves `keys` as they were.
+template <typename T>
+bool try_vector_sort(const T* keys, T* spare, T* out, std::size_t size, bool descending);
 
 }  // namespace parley::internal::sorting
 

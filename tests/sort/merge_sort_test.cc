@@ -7,14 +7,17 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <cmath>
 #include <compare>
 #include <cstdint>
 #include <deque>
+#include <limits>
 #include <list>
 #include <memory>
 #include <numeric>
 #include <optional>
 #include <random>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -169,6 +172,42 @@ TEST_F(MergeSortTest, SortsIntegersOfEachWidthInBothDirections) {
   expect_sorts_integers<short>(std::less<>());
   expect_sorts_integers<unsigned>(std::greater<>());
   expect_sorts_integers<long long>(std::ranges::less());
+}
+
+// Equal numbers have equal bits, except for the zeros, whose order shows in their signs.
+TEST_F(MergeSortTest, SortsDoublesAndKeepsTheOrderOfZeros) {
+  using Limits = std::numeric_limits<double>;
+  const auto same_bits = [](double a, double b) {
+    return a == b && std::signbit(a) == std::signbit(b);
+  };
+  for (const double odd : {Limits::infinity(), Limits::denorm_min(), 0.0, Limits::quiet_NaN()}) {
+    std::vector<double> values;
+    for (const Record& record : make_records(2 * kPerThread)) {
+      const double magnitude = record.origin % 50 == 0 ? odd : static_cast<double>(record.key) / 7;
+      values.push_back(record.key % 2 == 0 ? -magnitude : magnitude);
+    }
+    std::vector<double> expected = values;
+    ASSERT_TRUE(merge_sort(values, {.threads = 2}).ok());
+    // A NaN leaves the order open, but nothing may be lost.
+    if (const auto is_nan = [](double x) { return std::isnan(x); }; is_nan(odd)) {
+      EXPECT_EQ(std::erase_if(values, is_nan), std::erase_if(expected, is_nan));
+      std::ranges::sort(values);
+      std::ranges::sort(expected);
+      EXPECT_TRUE(values == expected);
+    } else {
+      // A multiset keeps equal elements in the order in which they came.
+      const std::multiset<double> ordered(expected.begin(), expected.end());
+      EXPECT_TRUE(std::ranges::equal(values, ordered, same_bits)) << odd;
+    }
+  }
+}
+
+TEST_F(MergeSortTest, TheVectorSortTakesFloatsAndCanDescend) {
+  std::array<float, 5> values = {-1.5F, 2, 0, -INFINITY, -0.25F};
+  std::array<float, 5> spare = {};
+  ASSERT_TRUE(internal::sorting::try_vector_sort(values.data(), spare.data(), values.data(),
+                                                 values.size(), /*descending=*/true));
+  EXPECT_EQ(values, (std::array<float, 5>{2, 0, -0.25F, -1.5F, -INFINITY}));
 }
 
 TEST_F(MergeSortTest, MergesIntegersThatAreTooManyForOneVectorSort) {
