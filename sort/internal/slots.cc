@@ -18,6 +18,7 @@ bool is_mapped(std::size_t bytes, std::align_val_t alignment) {
 }  // namespace
 
 std::byte* allocate_slots(std::size_t bytes, std::align_val_t alignment) {
+  if (bytes > PTRDIFF_MAX) return nullptr;
   const int error = errno;
   void* const memory = is_mapped(bytes, alignment) ? map_huge_pages(bytes)
                                                    : ::operator new(bytes, alignment, std::nothrow);

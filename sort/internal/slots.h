@@ -4,6 +4,7 @@
 #define PARLEY_SORT_INTERNAL_SLOTS_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <new>
 
 #include "absl/status/status.h"
@@ -19,8 +20,7 @@ absl::Status no_memory_error(std::size_t bytes);
 template <typename T>
 class Slots {
  public:
-  // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
-  explicit Slots(std::size_t count) : bytes_(count * sizeof(T)) {
+  explicit Slots(std::size_t count) : bytes_(count > SIZE_MAX / kSize ? SIZE_MAX : count * kSize) {
     memory_ = bytes_ <= kInside ? inside_ : allocate_slots(bytes_, kAlignment);
   }
   Slots(const Slots&) = delete;
@@ -34,6 +34,7 @@ class Slots {
   T* data() const { return reinterpret_cast<T*>(memory_); }
 
  private:
+  static constexpr std::size_t kSize = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
   static constexpr std::align_val_t kAlignment{alignof(T)};
   // A tiny sort would take longer to allocate than to sort.
   static constexpr std::size_t kInside = alignof(T) <= alignof(std::max_align_t) ? 512 : 0;

@@ -28,6 +28,19 @@
 
 namespace parley::internal::sorting {
 
+// The order is that of operator<, since a key may also have a <=> that it never asked for: an
+// enum's, or its base's. That only tells of keys that have no order, such as a pair with a NaN.
+template <typename Key>
+struct KeyLess {
+  std::optional<bool> operator()(const Key& a, const Key& b) const {
+    if constexpr (std::three_way_comparable<Key> &&
+                  !std::three_way_comparable<Key, std::weak_ordering>) {
+      if ((a <=> b) == std::partial_ordering::unordered) return std::nullopt;
+    }
+    return static_cast<bool>(std::less<>()(a, b));
+  }
+};
+
 // Both fill `order` with positions, in the stable order of the keys of `element(position)`.
 template <NumberKey Key, typename Element, typename GetKey>
 absl::Status find_order(SortTree& tree, const Element& element, const GetKey& get_key,
@@ -70,10 +83,7 @@ absl::Status find_order(SortTree& tree, const Element& element, const GetKey& ge
   });
   if (!status.ok()) return status;
   std::iota(order.begin(), order.end(), std::uint64_t{0});
-  // <=> also tells of keys that have no order, such as a pair with a NaN.
-  using Compare =
-      std::conditional_t<std::three_way_comparable<Key>, std::compare_three_way, std::less<>>;
-  return sort_items(tree, order, Compare(), [keys](std::uint64_t i) -> const Key& {
+  return sort_items(tree, order, KeyLess<Key>(), [keys](std::uint64_t i) -> const Key& {
     return *keys[static_cast<std::size_t>(i)];
   });
 }

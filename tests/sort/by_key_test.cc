@@ -96,6 +96,26 @@ TEST_F(ByKeyTest, OrdersKeysThatAreNoNumbersAndTakesEachOnce) {
   EXPECT_EQ(calls, records.size());
 }
 
+// It inherits a <=> that says the opposite.
+struct GreatestFirst : std::pair<int, double> {
+  bool operator<(const GreatestFirst& other) const { return second > other.second; }
+};
+
+TEST_F(ByKeyTest, FollowsAKeysOwnLessThanButRefusesANanInsideIt) {
+  std::vector<double> values = {2, 1, 3};
+  const auto key = [](double value) { return GreatestFirst{{0, value}}; };
+  ASSERT_TRUE(merge_sort_by_key(values, key).ok());
+  EXPECT_EQ(values, (std::vector<double>{3, 2, 1}));
+  values.push_back(std::nan(""));
+  EXPECT_TRUE(absl::IsInvalidArgument(merge_sort_by_key(values, key)));
+}
+
+// With 32-bit addresses, 2^29 elements of one byte are enough for this.
+TEST_F(ByKeyTest, WorkingMemoryWhoseSizeWouldWrapIsRefused) {
+  const internal::sorting::Slots<std::uint64_t> slots(SIZE_MAX / 8 + 2);
+  EXPECT_FALSE(slots.allocated());
+}
+
 TEST_F(ByKeyTest, ArrangesListsAndElementsThatOwnOrMayThrow) {
   const Records input = make_records(kPerThread + 500);
   const Records expected = stably_sorted(input);
