@@ -19,9 +19,9 @@
 namespace parley::internal::sorting {
 
 template <typename Key>
-concept NumberKey = sizeof(Key) <= sizeof(std::uint64_t) &&
-                    (std::integral<Key> ||
-                     (std::floating_point<Key> && std::numeric_limits<Key>::is_iec559));
+concept NumberKey =
+    sizeof(Key) <= sizeof(std::uint64_t) &&
+    (std::integral<Key> || (std::floating_point<Key> && std::numeric_limits<Key>::is_iec559));
 
 // A word that is ordered as `key` is, which is not a NaN.
 template <NumberKey Key>

@@ -24,6 +24,9 @@ class SortTree {
   // Leaves every item at home. Returns the first failure, or rethrows it.
   absl::Status run(Job& job) { return run(job, options_.stop); }
 
+  // For a tree that uses only its caller's thread, and stops when this one does.
+  SortOptions options_for_one_thread() const { return {.threads = 1, .stop = options_.stop}; }
+
   // Shares the positions below `size` among the threads. Fails as run() does.
   absl::Status pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work);
   // The same for work that cannot fail and must be done, after a stop request too.
