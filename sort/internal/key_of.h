@@ -52,7 +52,7 @@ concept SharedOrCopyable =
 
 template <typename GetKey, typename T>
 concept KeyFunction = std::invocable<GetKey&, const T&> && GivesOrderedKey<GetKey, T> &&
-    SharedOrCopyable<std::decay_t<GetKey>, T>;
+                      SharedOrCopyable<std::decay_t<GetKey>, T>;
 
 template <typename GetKey, typename T>
 void explain_key_function() {

@@ -13,7 +13,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <memory>
 #include <type_traits>
 #include <utility>
@@ -71,25 +70,24 @@ PARLEY_NOINLINE Pivot choose_pivot(const T* items, std::ptrdiff_t size, Order& o
   return {std::addressof(median) - items, !any_lower};
 }
 
-// How far a partition has come. Low items fill [low, high) from the front, high ones from the back.
+// How far a partition has come. The next item goes to out[lows] if it is low, and else to
+// back[lows - 1]. Only `lows` waits for an answer, so many comparisons can wait for memory at once.
 template <Relocatable T>
 struct Partitioning {
   // Passes over the next item, and returns its place.
   PARLEY_ALWAYS_INLINE T* skip(std::ptrdiff_t is_low) {
-    T* const slot = pick_slot(is_low, low, high - 1);
+    T* const slot = pick_slot(is_low, out, --back) + lows;
     ++next;
-    low += is_low;
-    high = high - 1 + is_low;
+    lows += is_low;
     return slot;
   }
 
   PARLEY_ALWAYS_INLINE void take(std::ptrdiff_t is_low) {
     T* const item = next;
     if constexpr (CheapToCopy<T> && sizeof(T) <= 16) {
-      std::array<std::byte, sizeof(T)> bytes;  // Two stores cost less than a choice.
-      std::memcpy(bytes.data(), static_cast<const void*>(item), sizeof(bytes));
-      std::memcpy(static_cast<void*>(low), bytes.data(), sizeof(bytes));
-      std::memcpy(static_cast<void*>(high - 1), bytes.data(), sizeof(bytes));
+      T copy(std::move(*item));  // Two stores cost less than a choice.
+      relocate_to(std::addressof(copy), out + lows);
+      relocate_to(std::addressof(copy), back - 1 + lows);
       skip(is_low);
     } else {
       relocate_to(item, skip(is_low));
@@ -97,8 +95,9 @@ struct Partitioning {
   }
 
   T* next;
-  T* low;
-  T* high;
+  T* out;
+  T* back;
+  std::ptrdiff_t lows = 0;
 };
 
 // Takes the items before `last`, or returns false if the sort halts. Cheap items stay intact, so
@@ -148,13 +147,14 @@ std::ptrdiff_t partition(T* items, std::ptrdiff_t size, T* pivot, T* out, Order&
     const auto work = [&](auto unguarded) {
       return sort_out<kTiesAreLow>(p, last, pivot, unguarded);
     };
-    if (!order.guard(work)) p.low = relocate_to(std::exchange(p.next, last), last, p.low);
+    if (order.guard(work)) return;
+    while (p.next != last) p.take(1);
   };
   take_until(pivot);
   T* const pivot_slot = p.skip(kTiesAreLow ? 1 : 0);
   take_until(items + size);
   relocate_to(pivot, pivot_slot);
-  return p.low - out;
+  return p.lows;
 }
 
 }  // namespace parley::internal::sorting

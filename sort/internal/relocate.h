@@ -31,8 +31,7 @@ concept CheapToCopy = MovesAsBytes<T> && sizeof(T) <= 32;
 // Strings and vectors: a comparison reads memory that the item points to.
 template <typename T>
 concept HoldsContents = requires(const T& item) {
-  { item.data() }
-  noexcept->std::convertible_to<const void*>;
+  { item.data() } noexcept -> std::convertible_to<const void*>;
 };
 
 template <Relocatable T>
