@@ -128,6 +128,7 @@ PARLEY_NOINLINE bool sort_out(Partitioning<T>& progress, T* last, T* pivot_item,
     // By hand, because the compiler does not unroll a loop that has other exits.
     if constexpr (CheapToCopy<T>) {
       for (T* const groups_end = p.next + ((stop - p.next) & -4); p.next != groups_end;) {
+        // NOLINTNEXTLINE(misc-redundant-expression): each call takes another item.
         if (!step() || !step() || !step() || !step()) return false;
       }
     }
