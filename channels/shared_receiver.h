@@ -175,6 +175,13 @@ class SharedReceiver<T>::Iterator {
 
   bool fetch() const {
     if (letter_.has_value()) return true;
+    const typename internal::MailboxReceive<T>::Plan plan = {&receiver_->side_};
+    if (plan.is_plain(/*may_wait=*/true)) {
+      if (auto taken = internal::Mailbox<T>::of(*receiver_->hub()).take()) [[likely]] {
+        letter_.emplace(*std::move(taken));
+        return true;
+      }
+    }
     internal::MailboxReceive<T> call(receiver_->side_);
     if (!call.complete(&internal::forever()).ok() || !call.letter.has_value()) return false;
     letter_.emplace(*std::move(call.letter));
