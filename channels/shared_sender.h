@@ -107,6 +107,7 @@ class SharedSender {
     if (is_plain && internal::Mailbox<T>::of(*hub()).put(std::forward<U>(message))) [[likely]] {
       return absl::OkStatus();
     }
+    // NOLINTNEXTLINE(bugprone-use-after-move): a refusal leaves it alone.
     return put_slowly(std::forward<U>(message), wait, /*has_attempted=*/is_plain);
   }
 

@@ -65,9 +65,8 @@ class [[nodiscard]] ArmOf final : public Arm {
  public:
   static constexpr ArmKind kKind = Kind;
 
-  template <typename From>
-  ArmOf(From&& from, Handler handler)
-      : source_(std::forward<From>(from)), handler_(std::move(handler)) {
+  ArmOf(Source&& source, Handler handler)
+      : source_(std::move(source)), handler_(std::move(handler)) {
     static_assert(
         kFits,
         "parley: the handler of a select arm returns void, and takes what the call "
@@ -129,8 +128,8 @@ ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
 template <ArmKind Kind, typename Call, typename Handler, typename Handle, typename... Message>
 auto make_arm_on(Handler handler, Handle& handle, Message&&... message) {
   if constexpr (requires { typename Call::Plan; }) {
-    return ArmOf<Planned<Call>, Handler, Kind>(
-        typename Call::Plan{&Access::side(handle), std::addressof(message)...}, std::move(handler));
+    return make_arm<Kind>(Planned<Call>({&Access::side(handle), std::addressof(message)...}),
+                          std::move(handler));
   } else if constexpr (sizeof...(Message) == 0) {
     return make_arm<Kind>(receiving(Lookup(), handle), std::move(handler));
   } else {

@@ -34,7 +34,7 @@ template <typename T, std::size_t Bytes>
 struct Segment : Retirable {
   // The states of a cache line's values lie together behind them, which saves their padding.
   static constexpr std::size_t kPerGroup =
-      kModel ? 2 : std::max<std::size_t>(kCacheLine / (sizeof(T) + 1), 1);
+      kModel ? 2 : std::max<std::size_t>(kCacheLine / (sizeof(Slot<T>) + 1), 1);
 
   struct Group {
     Slot<T> slots[kPerGroup];
