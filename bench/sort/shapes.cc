@@ -138,6 +138,7 @@ void add_indices() {
   const auto doubles =
       shape<double>("doubles", kItems, [](Word, Word r) { return static_cast<double>(r >> 11); });
   add_cpp(doubles, std::less<>());
+  doubles.add_parley("parley_lambda", [](double a, double b) { return a < b; });
   add_rust(doubles, "sort_doubles");
 
   const auto pairs = shape<std::pair<int, int>>("pairs", kItems, [](Word, Word r) {

@@ -101,7 +101,7 @@ std::uint64_t Hub::times_taken(Role role) const noexcept {
          (role == Role::kSending ? admitted_.load(std::memory_order_relaxed) : pops());
 }
 
-// Relaxed, but for the load that a waiter relies on: a ticket guards no memory.
+// Relaxed, but for the load that a refusal rests on: a ticket guards no memory.
 bool Hub::admit_slowly() noexcept {
   Backoff backoff;
   // If there is a ticket to be had, another sender has taken the one that the caller was after.
