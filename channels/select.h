@@ -20,6 +20,7 @@
 #include <chrono>
 #include <concepts>
 #include <cstddef>
+#include <optional>
 #include <type_traits>
 #include <utility>
 
@@ -40,22 +41,22 @@ concept SelectArm = std::derived_from<std::remove_reference_t<A>, internal::Arm>
 // `handler` takes an absl::StatusOr<T>.
 template <internal::Receives Handle, typename Handler>
 auto on_recv(Handle& receiver, Handler handler) {
-  return internal::make_arm_on<internal::ArmKind::kRepeats, internal::Receiving<Handle>>(
-      std::move(handler), receiver);
+  return internal::make_arm<internal::ArmKind::kRepeats>(receiving(internal::Lookup(), receiver),
+                                                         std::move(handler));
 }
 
 // `handler` takes an absl::Status. If the arm wins, an rvalue is moved and an lvalue is copied.
 template <typename U, internal::Sends<U> Handle, typename Handler>
 auto on_send(Handle& sender, U&& message, Handler handler) {
-  return internal::make_arm_on<internal::kSendKind<U>, internal::Sending<Handle, U>>(
-      std::move(handler), sender, std::forward<U>(message));
+  return internal::make_arm<internal::kSendKind<U>>(
+      sending(internal::Lookup(), sender, std::forward<U>(message)), std::move(handler));
 }
 
 // For a Selector, which outlives temporaries: if the arm wins, it moves from the variable.
 template <typename T, internal::Sends<T> Handle, typename Handler>
 auto on_send_from(Handle& sender, T& variable, Handler handler) {
-  return internal::make_arm_on<internal::ArmKind::kOnce, internal::Sending<Handle, T>>(
-      std::move(handler), sender, std::move(variable));
+  return internal::make_arm<internal::ArmKind::kOnce>(
+      sending(internal::Lookup(), sender, std::move(variable)), std::move(handler));
 }
 
 // `handler` takes a const absl::StatusOr<T>&, or an absl::Status if T is void.
@@ -77,14 +78,13 @@ namespace internal {
 
 template <typename... Arms>
 absl::StatusOr<std::size_t> select_among(bool by_priority, const Wait* wait, Arms&... arms) {
-  std::array<Arm*, sizeof...(Arms)> enabled = {(arms.enabled() ? &arms : nullptr)...};
-  const FirstRound first = fire_any(enabled, by_priority, /*may_wait=*/wait != nullptr);
-  if (first.result != Round::kWon) {
-    return FixedSelection<Arms&...>(by_priority, arms...).run(wait, first.result);
-  }
-  std::size_t position = 0;
-  static_cast<void>(((first.fired == &arms || (++position, false)) || ...));
-  return position;
+  std::optional<HoldJobs> hold(std::in_place);
+  std::size_t count = 0;
+  std::array<NumberedArm, sizeof...(Arms)> all = {
+      NumberedArm{arms.enabled() ? &arms : nullptr, count++}...};
+  const FirstRound first = fire_any(all, by_priority, /*may_wait=*/wait != nullptr, hold);
+  if (first.result == Round::kWon) return first.id;
+  return FixedSelection<Arms&...>(by_priority, arms...).run(wait, first.result, hold);
 }
 
 }  // namespace internal

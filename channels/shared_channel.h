@@ -25,7 +25,7 @@
 // Exceptions: if a move, a copy or an allocation throws, no message is lost, with one exception: a
 // type that is large or whose move can throw is first moved to the heap, and is destroyed if the
 // queue then cannot grow. In a rendezvous the call that arrives second makes the move. Elsewhere a
-// receiver may make it for a sender that waits, but only one that cannot throw.
+// receiver may move or copy the message of a sender that waits, but only if that cannot throw.
 
 #ifndef PARLEY_CHANNELS_SHARED_CHANNEL_H_
 #define PARLEY_CHANNELS_SHARED_CHANNEL_H_

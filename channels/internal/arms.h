@@ -7,7 +7,6 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
-#include <memory>
 #include <optional>
 #include <span>
 #include <tuple>
@@ -15,7 +14,6 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
-#include "parley/base/internal/access.h"
 #include "parley/channels/internal/selection.h"
 
 namespace parley::internal {
@@ -92,7 +90,13 @@ class [[nodiscard]] ArmOf final : public Arm {
         const absl::Cleanup release = [&] { hold.reset(); };
         return call_of(source_).finish();
       };
-      std::invoke(handler_, finish());
+      // Called directly, a handler gets the result without a move, which Abseil lets nothing throw
+      // in.
+      if constexpr (std::is_member_pointer_v<Handler>) {
+        std::invoke(handler_, finish());
+      } else {
+        handler_(finish());
+      }
     }
   }
 
@@ -119,23 +123,19 @@ class [[nodiscard]] ArmOf final : public Arm {
   bool enabled_ = true;
 };
 
+template <typename Call>
+concept HasPlan = requires { typename Call::Plan; };
+
 template <ArmKind Kind, typename Call, typename Handler>
+  requires(!HasPlan<Call>)
 ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
   return {std::move(call), std::move(handler)};
 }
 
-// What receiving() or sending() would give, or else the plan for it.
-template <ArmKind Kind, typename Call, typename Handler, typename Handle, typename... Message>
-auto make_arm_on(Handler handler, Handle& handle, Message&&... message) {
-  if constexpr (requires { typename Call::Plan; }) {
-    return make_arm<Kind>(Planned<Call>({&Access::side(handle), std::addressof(message)...}),
-                          std::move(handler));
-  } else if constexpr (sizeof...(Message) == 0) {
-    return make_arm<Kind>(receiving(Lookup(), handle), std::move(handler));
-  } else {
-    return make_arm<Kind>(sending(Lookup(), handle, std::forward<Message>(message)...),
-                          std::move(handler));
-  }
+template <ArmKind Kind, HasPlan Call, typename Handler>
+PARLEY_ALWAYS_INLINE inline ArmOf<Planned<Call>, Handler, Kind> make_arm(Call call,
+                                                                         Handler handler) {
+  return {Planned<Call>(call.plan()), std::move(handler)};
 }
 
 // Stands for the arm that could not be made.

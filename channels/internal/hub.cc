@@ -137,21 +137,25 @@ bool Hub::has_something_for(Role role) const noexcept {
 // A turn lasts until a fiber has left something for the next. A round of equal turns takes half of
 // what the buffer offers.
 //
-// Without a buffer to share, a turn covers some of the other side's waiters. Those of one length
-// could fall into step with the fibers' order, and always end at the same fiber.
+// Without a buffer to share, a turn covers some of the other side's waiters, if the fibers are so
+// few that each soon has one. Those of one length could fall into step with the fibers' order, and
+// always end at the same fiber.
 void Hub::renew_turn(Role role) noexcept {
   constexpr std::size_t kLongest = 64;
-  constexpr std::size_t kUsual = 12;
+  constexpr std::size_t kFew = 12;
   if (!has_something_for(role)) return;
+  const auto others = static_cast<std::size_t>(fibers(role));
   Turns turns = side(role).turns.load(std::memory_order_relaxed);
-  if (capacity().value_or(SIZE_MAX) <= 1) {
-    const std::size_t least = has_waiters(other(role)) ? kUsual : 0;
-    turns.length = static_cast<std::uint8_t>(least + Dice{times_taken(role) + 1}.below(kUsual));
-  } else if (turns.left_in_round-- == 0) {
-    const auto others = static_cast<std::size_t>(fibers(role));
+  if (capacity().value_or(SIZE_MAX) <= 1 && others < kFew) {
+    const std::size_t least = has_waiters(other(role)) ? kFew : 0;
+    turns.length = static_cast<std::uint8_t>(least + Dice{times_taken(role) + 1}.below(kFew));
+    turns.left_in_round = 0;
+  } else if (turns.left_in_round == 0) {
     const std::size_t offered = role == Role::kSending ? room() : size();
     turns.length = static_cast<std::uint8_t>(std::min(offered / 2 / (others + 1), kLongest));
-    turns.left_in_round = static_cast<std::uint16_t>(others);
+    turns.left_in_round = static_cast<std::uint16_t>(std::min<std::size_t>(others, UINT16_MAX));
+  } else {
+    --turns.left_in_round;
   }
   turns.calls_left = turns.length;
   side(role).turns.store(turns, std::memory_order_relaxed);

@@ -202,7 +202,8 @@ class Hub : private DeferredJob {
   // Relaxed: fibers of several threads may lose counts.
   bool goes_on_with_turn(Role role) noexcept {
     Turns turns = side(role).turns.load(std::memory_order_relaxed);
-    if (turns.calls_left-- == 0) return false;
+    if (turns.calls_left == 0) return false;
+    --turns.calls_left;
     side(role).turns.store(turns, std::memory_order_relaxed);
     return true;
   }

@@ -46,11 +46,14 @@ class Mailbox final : public Hub {
   // Not for a rendezvous. Returns false, and leaves the argument alone, if there is no room.
   template <typename U>
   PARLEY_ALWAYS_INLINE bool put(U&& message, bool has_ticket = false) {
+    if (!has_ticket && flavour() == Flavour::kBounded && !admit()) return false;
     if (is_owing(Role::kReceiving)) [[unlikely]] {
-      return hand_over_or_put(std::forward<U>(message), has_ticket);
+      push_or_hand_over(std::forward<U>(message));
+    } else {
+      Ticket ticket = {this};
+      push_and_announce(std::forward<U>(message), ticket);
     }
-    Ticket ticket = {has_ticket ? this : nullptr};
-    return admit_and_push(std::forward<U>(message), ticket);
+    return true;
   }
 
   // For whoever has room to give to a sender. Only an allocation may throw, and the room is then
@@ -149,7 +152,7 @@ class Mailbox final : public Hub {
   // The caller's ticket, which is released unless a push uses it.
   struct Ticket {
     ~Ticket() {
-      if (unused != nullptr) unused->release();
+      if (unused != nullptr) unused->release_if_bounded();
     }
     Mailbox* unused;
   };
@@ -165,23 +168,18 @@ class Mailbox final : public Hub {
   }
 
   template <typename U>
-  PARLEY_ALWAYS_INLINE bool admit_and_push(U&& message, Ticket& ticket) {
-    if (ticket.unused == nullptr && flavour() == Flavour::kBounded) {
-      if (!admit()) return false;
-      ticket.unused = this;
-    }
+  PARLEY_ALWAYS_INLINE void push_and_announce(U&& message, Ticket& ticket) {
     push(std::forward<U>(message));
     ticket.unused = nullptr;
     flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
-    return true;
   }
 
-  // While the oldest receiver is owed, it gets the oldest message, which in the end is this one and
-  // needs no room. One that is not owed has been woken early, and the push signals as usual.
+  // If the oldest receiver is owed, it gets the oldest message, which may be this one. If not, it
+  // has been woken early, and the push signals as usual.
   template <typename U>
-  PARLEY_NOINLINE bool hand_over_or_put(U&& message, bool has_ticket) {
+  PARLEY_NOINLINE void push_or_hand_over(U&& message) {
     const HoldJobs hold;
-    Ticket ticket = {has_ticket ? this : nullptr};
+    Ticket ticket = {this};
     bool handed = false;
     const auto transfer = [&](HubWaiter& receiver) {
       std::optional<Letter> earlier = take();
@@ -189,11 +187,11 @@ class Mailbox final : public Hub {
       static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
           handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
     };
-    for (Cqs::Taken oldest; !handed && waiters(Role::kReceiving).take_one(oldest);) {
-      if (!HubWaiter::of(oldest).is_owed()) break;
-      HubWaiter::of(oldest).try_complete(transfer);
+    for (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest);) {
+      HubWaiter& receiver = HubWaiter::of(oldest);
+      if (!receiver.is_owed() || receiver.try_complete(transfer)) break;
     }
-    return handed || admit_and_push(std::forward<U>(message), ticket);
+    if (!handed) push_and_announce(std::forward<U>(message), ticket);
   }
 
   PARLEY_ALWAYS_INLINE std::optional<Letter> pop() {

@@ -3,6 +3,7 @@
 #ifndef PARLEY_CHANNELS_INTERNAL_MAILBOX_CALLS_H_
 #define PARLEY_CHANNELS_INTERNAL_MAILBOX_CALLS_H_
 
+#include <concepts>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -83,6 +84,8 @@ class MailboxReceive final : public MailboxTaker<T> {
     const HubLink* handle;
   };
 
+  Plan plan() const noexcept { return {&this->handle()}; }
+
   explicit MailboxReceive(Plan plan) noexcept : MailboxReceive(*plan.handle) {}
   explicit MailboxReceive(const HubLink& handle) noexcept : MailboxTaker<T>(handle) {}
   MailboxReceive(MailboxReceive&& from) noexcept : MailboxTaker<T>(std::move(from)) {}
@@ -153,6 +156,8 @@ class MailboxSend final : public MailboxOffer<T> {
     std::remove_reference_t<U>* message;
   };
 
+  Plan plan() const noexcept { return {&this->handle(), message_}; }
+
   explicit MailboxSend(Plan plan) noexcept
       : MailboxOffer<T>(*plan.handle), message_(plan.message) {}
   MailboxSend(const HubLink& handle, U&& message) noexcept
@@ -183,19 +188,18 @@ class MailboxSend final : public MailboxOffer<T> {
   }
 
  private:
-  // If that can run none of the sender's code that throws, the send is made for it. It then needs
-  // no further turn, and the room is not idle while it wakes up.
+  // The send is made for its sender, which then needs no further turn, and the room is not idle
+  // while that wakes up. It takes a copy or move that cannot throw, and that can be undone.
   bool give_room() noexcept override {
-    if constexpr (!Letters<T>::kBoxed && std::is_nothrow_constructible_v<T, U>) {
+    if constexpr (!Letters<T>::kBoxed && std::is_nothrow_constructible_v<T, U> &&
+                  std::same_as<std::remove_cvref_t<U>, T>) {
       Mailbox<T>& mailbox = Mailbox<T>::of(*this->handle().hub());
       const auto put = [&](HubWaiter& /*self*/) {
         mailbox.put_for_sender(std::forward<U>(*message_));
       };
-      bool used = false;
-      if (!mailbox.gone(Role::kReceiving) &&
-          internal::attempt([&] { used = this->try_complete(put); })) {
-        return used;
-      }
+      bool was_wanted = false;
+      const auto send = [&] { was_wanted = this->try_complete(put); };
+      if (!mailbox.gone(Role::kReceiving) && internal::attempt(send)) return was_wanted;
     }
     return HubWaiter::give_room();
   }

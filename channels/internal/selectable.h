@@ -87,9 +87,6 @@ concept Sends = requires(Handle& handle) { sending(Lookup(), handle, std::declva
 template <Receives Handle>
 using Receiving = decltype(receiving(Lookup(), std::declval<Handle&>()));
 
-template <typename Handle, typename U>
-using Sending = decltype(sending(Lookup(), std::declval<Handle&>(), std::declval<U>()));
-
 }  // namespace parley::internal
 
 #endif  // PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_

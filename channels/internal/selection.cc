@@ -19,14 +19,15 @@ Round Arm::attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold) {
   return Round::kWon;
 }
 
-FirstRound fire_any(std::span<Arm*> arms, bool by_priority, bool may_wait) {
+FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait,
+                    std::optional<HoldJobs>& hold) {
   const bool takes_turns = may_wait && caller_takes_turns();
-  std::optional<HoldJobs> hold(std::in_place);
   for (std::size_t i = 0; i < arms.size(); ++i) {
     const std::size_t j = by_priority ? i : i + per_thread<Dice>().below(arms.size() - i);
-    Arm* const arm = std::exchange(arms[j], arms[i]);
+    Arm* const arm = arms[j].arm;
     const Round round = arm != nullptr ? arm->fire_if_ready(takes_turns, hold) : Round::kLost;
-    if (round != Round::kLost) return {round, arm};
+    if (round != Round::kLost) return {round, arms[j].id};
+    arms[j] = arms[i];
   }
   return {Round::kLost};
 }
@@ -144,11 +145,8 @@ Selection::Result Selection::finish() {
   return finish(none);
 }
 
-Selection::Result Selection::run(const Wait* wait, std::optional<Round> first) {
-  std::optional<HoldJobs> hold(std::in_place);
-  const Round round = first.has_value()
-                          ? prepare_to_wait(candidates(), *first, kNever)
-                          : attempt_each(kNever, wait != nullptr && caller_takes_turns());
+PARLEY_ALWAYS_INLINE inline Selection::Result Selection::conclude(Round round, const Wait* wait,
+                                                                  std::optional<HoldJobs>& hold) {
   if (round != Round::kWon) {
     if (wait == nullptr) return attempt_until_sure() ? finish(hold) : unavailable();
     const WaitResult result =
@@ -159,6 +157,15 @@ Selection::Result Selection::run(const Wait* wait, std::optional<Round> first) {
     }
   }
   return finish(hold);
+}
+
+Selection::Result Selection::run(const Wait* wait) {
+  std::optional<HoldJobs> hold(std::in_place);
+  return conclude(attempt_each(kNever, wait != nullptr && caller_takes_turns()), wait, hold);
+}
+
+Selection::Result Selection::run(const Wait* wait, Round first, std::optional<HoldJobs>& hold) {
+  return conclude(prepare_to_wait(candidates(), first, kNever), wait, hold);
 }
 
 bool Selection::ready() noexcept {

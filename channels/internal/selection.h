@@ -44,13 +44,19 @@ struct Candidate {
   std::size_t id;
 };
 
-// The first round of a select, which needs no Selection. It reorders `arms`, of which a null one is
-// switched off.
+struct NumberedArm {
+  Arm* arm;  // Null if it is switched off.
+  std::size_t id;
+};
+
 struct FirstRound {
   Round result;
-  const Arm* fired = nullptr;
+  std::size_t id = 0;
 };
-FirstRound fire_any(std::span<Arm*> arms, bool by_priority, bool may_wait);
+
+// The first round of a select, which needs no Selection. It uses `arms` up.
+FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait,
+                    std::optional<HoldJobs>& hold);
 
 class Selection : public Selectable {
  public:
@@ -59,8 +65,10 @@ class Selection : public Selectable {
   // Runs the handler of the arm that won, and returns its id.
   Result finish();
 
-  // All of a select, or what is left after a first round. A null `wait` means not to wait at all.
-  Result run(const Wait* wait, std::optional<Round> first = std::nullopt);
+  // All of a select, and what is left of one after fire_any(). A null `wait` means not to wait at
+  // all.
+  Result run(const Wait* wait);
+  Result run(const Wait* wait, Round first, std::optional<HoldJobs>& hold);
 
   bool attempt() final { return attempt_at(kNever); }
   bool attempt_at(Deadline time) final;
@@ -97,6 +105,7 @@ class Selection : public Selectable {
   Round prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time);
   bool take_completed(std::span<Candidate> arms) noexcept;
   bool attempt_until_sure();
+  Result conclude(Round round, const Wait* wait, std::optional<HoldJobs>& hold);
   Result finish(std::optional<HoldJobs>& hold);
 
   const bool by_priority_;

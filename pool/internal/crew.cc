@@ -87,9 +87,9 @@ void Crew::look_again() noexcept {
 bool Crew::rest(Member& member, bool has_jobs) noexcept {
   Guard guard(lock_);
   pace_.collect(member.ticket);
-  member.is_idle = !std::exchange(has_ended_threads_, false);
-  const bool reaps = !member.is_idle;
-  if (!reaps) idle_like(member).push(member);
+  const bool reaps = std::exchange(has_ended_threads_, false);
+  member.is_idle = !reaps;
+  if (member.is_idle) idle_like(member).push(member);
   stalled_since_ = kNever;
   add_running(-1);
   finish_if_done();

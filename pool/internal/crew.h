@@ -73,7 +73,7 @@ class Crew {
     // seen every job whose pusher will not see what the caller wrote before its last fence.
     virtual Kinds work(Kinds wanted) noexcept = 0;
     virtual bool is_own_thread() const noexcept = 0;
-    // Waits until the threads that have ended are gone, with their thread-locals.
+    // Waits until the threads that have ended are gone.
     virtual void reap_threads() noexcept {}
 
     // The rest is called under the lock.
@@ -120,7 +120,7 @@ class Crew {
     searchers_.fetch_add(change, std::memory_order_relaxed);
   }
 
-  // For a thread that is about to return. The next to rest reaps it.
+  // For a thread whose thread-locals have been destroyed. The next to rest reaps it.
   void note_ended_thread() noexcept;
 
   // One outside thread at a time, which has a hold, may run in a place that nobody is using.

@@ -113,8 +113,15 @@ void ThreadedScheduler::end(Hand& hand, bool was_unwound) noexcept {
     call(options_.on_thread_exit, index);
   }
   if (!was_unwound) leave(worker);
+  // The destructors of its thread-locals may take any time, and may wait for the pool.
+  per_thread<Hand::Ending>().hand = &hand;
+  at_thread_exit<&Hand::ask_to_be_reaped>();
+}
+
+void ThreadedScheduler::Hand::ask_to_be_reaped() {
+  Hand& hand = *per_thread<Ending>().hand;
   hand.has_ended.store(true, std::memory_order_relaxed);
-  crew().note_ended_thread();
+  hand.pool.crew().note_ended_thread();
 }
 
 }  // namespace parley::internal::pooling

@@ -33,8 +33,13 @@ class ThreadedScheduler final : public Scheduler {
 
  private:
   struct Hand {
+    struct Ending {
+      Hand* hand = nullptr;
+    };
+
     Hand(ThreadedScheduler& owner, Worker& as) noexcept : pool(owner), worker(as) {}
     void live();
+    static void ask_to_be_reaped();
 
     ThreadedScheduler& pool;
     Worker& worker;

@@ -5,6 +5,7 @@
 
 #include "parley/channels/channel.h"
 #include "parley/channels/oneshot.h"
+#include "parley/channels/select.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/queues/droppable.h"
@@ -92,6 +93,15 @@ TEST(ThrowingMoves, LeaveThePartnerOfARendezvousWaiting) {
   const BlockedThread receiver([&] { EXPECT_EQ(ends.second.recv()->id, 2); });
   EXPECT_THROW(ends.first.send(Fragile(1, &fuse)).IgnoreError(), std::runtime_error);
   EXPECT_OK(ends.first.send(Fragile(2, &fuse)));
+}
+
+TEST(ThrowingMoves, DoNotReachAHandlerThatTakesItsResultByValue) {
+  const auto ends = make_mpmc<Fragile>();
+  int fuse = -1;
+  ASSERT_OK(ends.first.send(Fragile(1, &fuse)));
+  fuse = 1;
+  EXPECT_OK(
+      select(on_recv(ends.second, [](absl::StatusOr<Fragile> got) { EXPECT_EQ(got->id, 1); })));
 }
 
 TEST(SharedChannel, AFailedAllocationLeavesTheMessageAndTheRoom) {

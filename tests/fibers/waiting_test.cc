@@ -84,6 +84,46 @@ TEST(Fairness, FibersTakeEqualTurnsAtALargeBufferAndAgainstSeveralOthers) {
   }
 }
 
+TEST(Fairness, HundredsOfFibersOnBothSidesGetAboutEqualShares) {
+  constexpr std::size_t kFibers = 200;
+  for (const std::size_t capacity : {0U, 1U}) {
+    const auto ends = make_bounded_mpmc<int>(capacity).value();
+    expect_equal_shares(
+        kFibers, [&] { return ends.first.send(1); },
+        [&] {
+          EXPECT_OK(scope([&](Scope& receivers) {
+            for (std::size_t i = 0; i < kFibers; ++i) {
+              start(receivers, [&] {
+                for (int n = 0; n < 60; ++n) EXPECT_OK(ends.second.recv());
+              });
+            }
+          }));
+        });
+  }
+}
+
+// A conversion consumes its argument, so it could not be undone if the queue then failed to grow.
+TEST(Fairness, AWaitingSenderMakesItsOwnConversion) {
+  struct Source {
+    explicit(false) operator int() const noexcept { return *running; }
+    const int* running;
+  };
+  int running = 0;
+  const auto ends = make_bounded_mpmc<int>(1).value();
+  EXPECT_OK(ends.first.send(0));
+  in_fibers([&](Scope& scope) {
+    for (int i = 0; i < 3; ++i) {
+      start(scope, [&] { EXPECT_OK(select(on_send(ends.first, Source{&running}, kIgnore))); });
+    }
+    for (int i = 0; i < 4; ++i) {
+      EXPECT_OK(sleep(1ms));
+      running = 1;
+      EXPECT_EQ(ends.second.try_recv().value(), 0);
+      running = 0;
+    }
+  });
+}
+
 TEST(Fairness, AReceiverMakesOnlyThoseCopiesForAWaitingSenderThatCannotThrow) {
   struct Copied {
     explicit Copied(const int* of) : running(of) {}

@@ -138,11 +138,11 @@ TEST_P(PoolTest, IdleSparesRetireAndOthersStartLater) {
   EXPECT_EQ(threads, 0);
 }
 
-TEST(Spares, TheThreadLocalsOfOneThatRetiresMayWaitForThePool) {
+TEST(Spares, TheThreadLocalsOfOneThatRetiresMayWaitForThePoolAndItsNextSpare) {
   struct Flusher {
     ~Flusher() {
       std::this_thread::sleep_for(20ms);
-      EXPECT_OK(pool->async(Action([] {})).wait());
+      burst(*pool, 2);
       flushed->count_down();
     }
     Pool* pool = nullptr;
