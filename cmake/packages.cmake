@@ -19,7 +19,7 @@ parley_package(queues
           internal/spsc_core.cc)
 
 parley_package(maps
-  LINKS parley::memory absl::hash)
+  LINKS parley::memory absl::hash absl::strings)
 
 parley_package(sync
   LINKS parley::memory absl::core_headers absl::function_ref

@@ -35,6 +35,7 @@
 #ifndef PARLEY_MAPS_HASH_MAP_H_
 #define PARLEY_MAPS_HASH_MAP_H_
 
+#include <cstddef>
 #include <utility>
 
 #include "parley/maps/internal/hash_core.h"
@@ -51,6 +52,14 @@ class HashMap : public internal::MapOperations<internal::HashCore<K, V, Hash, Eq
   HashMap() = default;
   explicit HashMap(Hash hash, Equal equal = Equal())
       : HashMap::MapOperations(std::in_place, std::move(hash), std::move(equal)) {}
+
+  // Makes room for so many entries in all, and keeps it until the next reserve(). Returns false,
+  // and changes nothing, if there is no memory.
+  bool reserve(std::size_t entries) noexcept {
+    if (!this->core().reserve(entries)) return false;
+    this->core().shrink_for(this->size());
+    return true;
+  }
 };
 
 }  // namespace parley

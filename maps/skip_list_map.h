@@ -22,7 +22,7 @@
 
 #include <utility>
 
-#include "parley/maps/internal/map_operations.h"
+#include "parley/maps/internal/ordered_map_operations.h"
 #include "parley/maps/internal/skip_list_core.h"
 
 namespace parley {

@@ -20,7 +20,7 @@
 
 #include <utility>
 
-#include "parley/maps/internal/map_operations.h"
+#include "parley/maps/internal/ordered_map_operations.h"
 #include "parley/maps/internal/sorted_list_core.h"
 
 namespace parley {

@@ -15,8 +15,8 @@ namespace parley::internal {
 // never less than the map's size at the moment between its two loops.
 class EntryCount {
  public:
-  // Returns how many this stripe has had. Relaxed: linking the entry publishes it.
-  std::size_t add() noexcept { return mine().added.fetch_add(1, std::memory_order_relaxed) + 1; }
+  // Relaxed: linking the entry publishes it.
+  void add() noexcept { mine().added.fetch_add(1, std::memory_order_relaxed); }
 
   // Returns how many this stripe has lost. Release pairs with size().
   std::size_t remove() noexcept {

@@ -13,6 +13,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/misuse.h"
 #include "parley/base/internal/spin.h"
 #include "parley/maps/internal/entry_count.h"
 #include "parley/maps/internal/keys.h"
@@ -24,10 +26,15 @@ template <typename F, typename K, typename V>
 concept EntryVisitor = std::same_as<std::invoke_result_t<F&, const K&, const V&>, void> ||
                        std::same_as<std::invoke_result_t<F&, const K&, const V&>, bool>;
 
-// A Core has the algorithm. Its Cursor's seek() returns the entry of a key, or null. Then one
-// try_insert(), try_replace() or try_erase() acts there, or fails because another thread did. Its
-// look_up() passes the entry or null to a function, and its scan() each entry. A lock-free one has
-// RetiredEntries named `retired`, and one with a table resizes it.
+// Takes a V& and returns nothing. One that would accept a temporary has no way to change the value.
+template <typename F, typename V>
+concept ValueUpdater = std::same_as<std::invoke_result_t<F&, V&>, void> && !std::invocable<F&, V>;
+
+// A Core has the algorithm. Its Cursor's seek() returns a Found, which acts as a pointer to the
+// entry of a key, or is null. Then one try_insert(), try_replace() or try_erase() acts there, or
+// fails because another thread did something nearby. Its look_up() passes a Found to a function,
+// and its scan() each entry. A lock-free one has RetiredEntries named `retired`, and one with a
+// table resizes it.
 template <typename Core, typename K = typename Core::Key, typename V = typename Core::Value>
 class MapOperations {
  public:
@@ -45,17 +52,19 @@ class MapOperations {
   template <InsertableKey<Core> Key = K, std::convertible_to<V> Value = V>
   bool insert(Key&& key, Value&& value) {
     const Call call(core_);
-    Cursor cursor(core_);
-    if (cursor.seek(as_key<Core>(key)) != nullptr) return false;
-    Owned fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
-    for (Backoff backoff; !try_insert(cursor, fresh);) {
-      backoff.pause();
-      if (cursor.seek(fresh->key) == nullptr) continue;
-      give_back<Key>(key, fresh->key);
-      give_back<Value>(value, fresh->value);
-      return false;
-    }
-    return true;
+    return insert_or_see(std::forward<Key>(key), std::forward<Value>(value), [](const V&) {});
+  }
+
+  // A copy of the key's value, after an insert(key, value).
+  template <InsertableKey<Core> Key = K, std::convertible_to<V> Value = V>
+  V find_or_insert(Key&& key, Value&& value) {
+    static_assert(std::copy_constructible<V>,
+                  "find_or_insert() copies the value. Use insert() and visit()");
+    const Call call(core_);
+    std::optional<V> copy;
+    insert_or_see(std::forward<Key>(key), std::forward<Value>(value),
+                  [&](const V& stored) { copy.emplace(stored); });
+    return *std::move(copy);
   }
 
   // Adds the entry or overwrites it; readers find the old value or the new. Returns true if the key
@@ -66,8 +75,8 @@ class MapOperations {
     Owned fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
     Cursor cursor(core_);
     for (Backoff backoff;; backoff.pause()) {
-      const bool absent = cursor.seek(fresh->key) == nullptr;
-      if (absent ? try_insert(cursor, fresh) : cursor.try_replace(fresh)) return absent;
+      const bool absent = !cursor.seek(fresh->key);
+      if (absent ? try_insert(cursor, fresh) : try_replace(cursor, fresh)) return absent;
     }
   }
 
@@ -78,38 +87,88 @@ class MapOperations {
   [[nodiscard]] bool compare_and_set(const Key& key, const V& expected, Value&& desired) {
     const Call call(core_);
     const auto& sought = as_key<Core>(key);
-    Owned fresh;
+    Revision fresh;
     Cursor cursor(core_);
     for (Backoff backoff;; backoff.pause()) {
-      const Entry* entry = cursor.seek(sought);
-      if (entry == nullptr || !(entry->value == expected)) break;
-      if (fresh == nullptr) fresh = make_entry(entry->key, std::forward<Value>(desired));
-      if (cursor.try_replace(fresh)) return true;
+      const Found entry = cursor.seek(sought);
+      if (!entry || !(static_cast<const V&>(entry->value) == expected)) break;
+      if (!fresh) fresh = revise(*entry, std::forward<Value>(desired));
+      if (try_replace(cursor, fresh)) return true;
     }
-    if (fresh != nullptr) give_back<Value>(desired, fresh->value);
+    if (fresh) give_back<Value>(desired, fresh->value);
     return false;
   }
 
   // NOLINTEND(bugprone-use-after-move)
 
+  // Calls function(V&) on a copy of the key's value, or of `initial` if the key is absent, and
+  // stores the result. If another call changed the key meanwhile, it starts again. Returns true if
+  // the key is new.
+  template <LookupKey<Core> Key = K, ValueUpdater<V> Function>
+  bool update(const Key& key, Function&& function, const V& initial) {
+    return update_from(key, function, [&]() -> const V& { return initial; });
+  }
+
+  // The same, where an absent key starts from V().
+  template <LookupKey<Core> Key = K, ValueUpdater<V> Function>
+  bool update(const Key& key, Function&& function) {
+    static_assert(std::default_initializable<V>,
+                  "an absent key needs a value to start from: update(key, function, initial)");
+    return update_from(key, function, [] { return V(); });
+  }
+
   // Returns whether the key was present.
   template <LookupKey<Core> Key = K>
   bool erase(const Key& key) {
     const Call call(core_);
-    const auto& sought = as_key<Core>(key);
-    Cursor cursor(core_);
-    for (Backoff backoff; cursor.seek(sought) != nullptr; backoff.pause()) {
-      if (!cursor.try_erase()) continue;
-      [[maybe_unused]] const std::size_t removed = count_.remove();
-      if constexpr (kHasTable) {
-        if (removed % kResizePeriod == 0) {
-          cursor.leave_table();
-          core_.shrink_for(size());
-        }
-      }
-      return true;
+    return erase_key(as_key<Core>(key), [](const auto& /*entry*/) { return true; });
+  }
+
+  // Erases the key if predicate(value) is true, and returns whether it did.
+  template <LookupKey<Core> Key = K, std::predicate<const V&> Predicate>
+  bool erase_if(const Key& key, Predicate&& predicate) {
+    const Call call(core_);
+    return erase_key(as_key<Core>(key), [&](const auto& entry) -> bool {
+      return std::invoke(predicate, entry.value);
+    });
+  }
+
+  // Erases each entry for which predicate(key, value) is true, among those that for_each() would
+  // visit. Returns how many.
+  template <std::predicate<const K&, const V&> Predicate>
+  std::size_t erase_if(Predicate&& predicate) {
+    const Call call(core_);
+    const auto accept = [&](const auto& entry) -> bool {
+      return std::invoke(predicate, entry.key, entry.value);
+    };
+    std::size_t erased = 0;
+    if constexpr (kRetires) {
+      core_.scan([&](const auto& entry) { return erased += erase_key(entry.key, accept), true; });
+    } else {
+      core_.erase_each([&](Cursor& cursor, const auto& entry) {
+        return accept(entry) && try_erase(cursor) && (++erased, true);
+      });
     }
-    return false;
+    if constexpr (kHasTable) core_.shrink_for(size());
+    return erased;
+  }
+
+  // Erases the entries one by one. One that is added meanwhile may stay.
+  void clear() {
+    erase_if([](const K& /*key*/, const V& /*value*/) { return true; });
+  }
+
+  // Erases the key, and returns the value that it had.
+  template <LookupKey<Core> Key = K>
+  std::optional<V> extract(const Key& key) {
+    static_assert(kMovesOut || std::copy_constructible<V>,
+                  "extract() copies the value, since other threads may be reading it. Store a "
+                  "std::shared_ptr");
+    const Call call(core_);
+    std::optional<V> value;
+    const auto take = [&](auto&& entry) { return value.emplace(taken(entry.value)), true; };
+    if (!erase_key(as_key<Core>(key), take)) value.reset();
+    return value;
   }
 
   // A copy of the key's value.
@@ -117,8 +176,9 @@ class MapOperations {
   [[nodiscard]] PARLEY_ALWAYS_INLINE std::optional<V> find(const Key& key) const {
     static_assert(std::copy_constructible<V>, "find() copies the value. Use visit()");
     const Call call(core_);
-    return core_.look_up(as_key<Core>(key), [](const Entry* entry) {
-      return entry != nullptr ? std::optional<V>(std::in_place, entry->value) : std::nullopt;
+    return core_.look_up(as_key<Core>(key), [](const Found& entry) {
+      return entry ? std::optional<V>(std::in_place, static_cast<const V&>(entry->value))
+                   : std::nullopt;
     });
   }
 
@@ -127,16 +187,17 @@ class MapOperations {
   template <LookupKey<Core> Key = K, std::invocable<const V&> Function>
   bool visit(const Key& key, Function&& function) const {
     const Call call(core_);
-    return core_.look_up(as_key<Core>(key), [&](const Entry* entry) {
-      if (entry != nullptr) std::invoke(std::forward<Function>(function), entry->value);
-      return entry != nullptr;
+    return core_.look_up(as_key<Core>(key), [&](const Found& entry) {
+      if (entry) std::invoke(std::forward<Function>(function), static_cast<const V&>(entry->value));
+      return static_cast<bool>(entry);
     });
   }
 
   template <LookupKey<Core> Key = K>
   [[nodiscard]] bool contains(const Key& key) const {
     const Call call(core_);
-    return core_.look_up(as_key<Core>(key), [](const Entry* entry) { return entry != nullptr; });
+    return core_.look_up(as_key<Core>(key),
+                         [](const Found& entry) { return static_cast<bool>(entry); });
   }
 
   // Calls function(key, value) on the entries, until it returns false if it returns a bool. A key
@@ -156,8 +217,21 @@ class MapOperations {
   // size() == 0. If it is true, the map was empty at some moment during the call.
   [[nodiscard]] bool empty() const noexcept { return size() == 0; }
 
+  // Misuse ends up here.
+  template <typename Key, typename Function, typename... Initial>
+    requires(!ValueUpdater<Function, V>)
+  auto update(const Key& key, Function&& function, const Initial&... initial)
+      PARLEY_REFUSED("the function must take V&, change it, and return nothing");
+
  protected:
-  using Entry = typename Core::Entry;
+  using Cursor = typename Core::Cursor;
+  using Found = typename Core::Found;
+
+  static constexpr bool kRetires = requires(Core& core) { core.retired; };
+
+  // Under a lock, nobody else reads an entry that is about to be erased.
+  static constexpr bool kMovesOut = !kRetires && std::is_nothrow_move_constructible_v<K> &&
+                                    std::is_nothrow_move_constructible_v<V>;
 
   // The first local of a call, so that retired entries are destroyed after all else has ended.
   class Call {
@@ -190,10 +264,33 @@ class MapOperations {
   }
 
   const Core& core() const noexcept { return core_; }
+  Core& core() noexcept { return core_; }
+
+  template <typename T>
+  static decltype(auto) taken(T& part) noexcept {
+    if constexpr (kMovesOut) {
+      return std::move(part);
+    } else {
+      return std::as_const(part);
+    }
+  }
+
+  // Erases the entry that seek(cursor) finds, if `accept` returns true for that very one.
+  template <typename Seek, typename Accept>
+  PARLEY_ALWAYS_INLINE bool erase_found(const Seek& seek, const Accept& accept) {
+    Cursor cursor(core_);
+    Backoff backoff;
+    for (Found entry = seek(cursor); entry && accept(*entry);) {
+      do {
+        if (try_erase(cursor)) return true;
+      } while (finds_same(cursor, seek, entry, backoff));
+    }
+    return false;
+  }
 
   template <typename Function>
   static auto on_entries(Function& function) {
-    return [&function](const Entry& entry) {
+    return [&function](const auto& entry) {
       if constexpr (std::is_void_v<std::invoke_result_t<Function&, const K&, const V&>>) {
         std::invoke(function, entry.key, entry.value);
         return true;
@@ -204,14 +301,19 @@ class MapOperations {
   }
 
  private:
-  using Cursor = typename Core::Cursor;
   using Owned = typename Core::Owned;
 
-  static constexpr bool kRetires = requires(Core& core) { core.retired; };
   static constexpr bool kHasTable = requires(Core& core) { core.grow_for(0); };
+  static constexpr bool kSetsValues = requires(Cursor& cursor, V& value) { cursor.try_set(value); };
 
-  // Resizing needs size(), which reads the other threads' cache lines.
-  static constexpr std::size_t kResizePeriod = kModel ? 1 : 128;
+  // Shrinking needs size(), which reads the other threads' cache lines.
+  static constexpr std::size_t kShrinkPeriod = kModel ? 1 : 128;
+
+  // What replaces an entry and keeps its key.
+  struct LoneValue {
+    V value;
+  };
+  using Revision = std::conditional_t<kSetsValues, std::optional<LoneValue>, Owned>;
 
   template <typename Key, typename Value>
   PARLEY_ALWAYS_INLINE Owned make_entry(Key&& key, Value&& value) {
@@ -219,15 +321,123 @@ class MapOperations {
     return Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
   }
 
-  PARLEY_ALWAYS_INLINE bool try_insert(Cursor& cursor, Owned& fresh) noexcept {
-    if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
-    [[maybe_unused]] const std::size_t added = count_.add();
-    if constexpr (kHasTable) {
-      if (added < kResizePeriod || added % kResizePeriod == 0) core_.grow_for(size());
+  template <typename Entry, typename Value>
+  PARLEY_ALWAYS_INLINE Revision revise(const Entry& entry, Value&& value) {
+    if constexpr (kSetsValues) {
+      return LoneValue{static_cast<V>(std::forward<Value>(value))};
+    } else {
+      return make_entry(entry.key, std::forward<Value>(value));
     }
-    if (cursor.try_insert(fresh)) return true;
-    count_.remove();
-    return false;
+  }
+
+  // NOLINTBEGIN(bugprone-use-after-move): as in insert().
+
+  // The last value that it shows to `see` is the key's.
+  template <typename Key, typename Value, typename See>
+  PARLEY_ALWAYS_INLINE bool insert_or_see(Key&& key, Value&& value, const See& see) {
+    Owned fresh;
+    Cursor cursor(core_);
+    if (const Found entry = cursor.seek(as_key<Core>(key))) return see(entry->value), false;
+    fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
+    see(fresh->value);
+    for (Backoff backoff; !try_insert(cursor, fresh);) {
+      backoff.pause();
+      const Found entry = cursor.seek(fresh->key);
+      if (!entry) continue;
+      give_back<Key>(key, fresh->key);
+      give_back<Value>(value, fresh->value);
+      return see(entry->value), false;
+    }
+    return true;
+  }
+
+  // NOLINTEND(bugprone-use-after-move)
+
+  template <typename Key, typename Function, typename Initial>
+  PARLEY_ALWAYS_INLINE bool update_from(const Key& key, Function& function,
+                                        const Initial& initial) {
+    static_assert(std::copy_constructible<K> && std::copy_constructible<V>,
+                  "update() copies the key and the value. Use assign()");
+    const Call call(core_);
+    const auto& sought = as_key<Core>(key);
+    const auto seek = seeker(sought);
+    Owned fresh;
+    Revision revision;
+    Cursor cursor(core_);
+    Backoff backoff;
+    for (Found entry = seek(cursor);;) {
+      if (entry) {
+        revision = revise(*entry, static_cast<const V&>(entry->value));
+        std::invoke(function, revision->value);
+      } else {
+        fresh = make_entry(sought, initial());
+        std::invoke(function, fresh->value);
+      }
+      do {
+        if (entry ? try_replace(cursor, revision) : try_insert(cursor, fresh)) return !entry;
+      } while (finds_same(cursor, seek, entry, backoff));
+    }
+  }
+
+  template <typename Q>
+  static auto seeker(const Q& key) noexcept {
+    return [&key](Cursor& cursor) PARLEY_INLINE_LAMBDA { return cursor.seek(key); };
+  }
+
+  template <typename Q, typename Accept>
+  PARLEY_ALWAYS_INLINE bool erase_key(const Q& key, const Accept& accept) {
+    return erase_found(seeker(key), accept);
+  }
+
+  // Seeks again after a failed change. If only a neighbour has changed, the user's function is not
+  // asked again: it may be what changes the neighbour.
+  template <typename Seek>
+  PARLEY_ALWAYS_INLINE static bool finds_same(Cursor& cursor, const Seek& seek, Found& entry,
+                                              Backoff& backoff) {
+    if constexpr (kRetires) {
+      backoff.pause();
+      const auto kept = cursor.keep_found();
+      const Found before = std::exchange(entry, seek(cursor));
+      return entry == before;
+    } else {
+      return true;
+    }
+  }
+
+  PARLEY_ALWAYS_INLINE bool try_insert(Cursor& cursor, Owned& fresh) {
+    if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
+    count_.add();
+    absl::Cleanup undo = [&] { count_.remove(); };
+    if (!cursor.try_insert(fresh)) return false;
+    std::move(undo).Cancel();
+    if constexpr (kHasTable) {
+      if (cursor.is_crowded()) [[unlikely]] {
+        cursor.leave_table();
+        core_.grow_for(size());
+      }
+    }
+    return true;
+  }
+
+  template <typename Fresh>
+  PARLEY_ALWAYS_INLINE static bool try_replace(Cursor& cursor, Fresh& fresh) {
+    if constexpr (std::same_as<Fresh, Owned>) {
+      return cursor.try_replace(fresh);
+    } else {
+      return cursor.try_set(fresh->value);
+    }
+  }
+
+  PARLEY_ALWAYS_INLINE bool try_erase(Cursor& cursor) {
+    if (!cursor.try_erase()) return false;
+    [[maybe_unused]] const std::size_t removed = count_.remove();
+    if constexpr (kHasTable) {
+      if (removed % kShrinkPeriod == 0) {
+        cursor.leave_table();
+        core_.shrink_for(size());
+      }
+    }
+    return true;
   }
 
   template <typename Argument, typename Stored>
@@ -239,38 +449,6 @@ class MapOperations {
 
   Core core_;
   EntryCount count_;
-};
-
-// What SkipListMap and SortedList add. Their for_each() goes in ascending order of key.
-template <typename Core, typename K = typename Core::Key, typename V = typename Core::Value>
-class OrderedMapOperations : public MapOperations<Core> {
- public:
-  // A copy of the first entry whose key is not less than `key`. It is linearizable.
-  template <LookupKey<Core> Key = K>
-  [[nodiscard]] std::optional<std::pair<K, V>> lower_bound(const Key& key) const {
-    static_assert(std::copy_constructible<K> && std::copy_constructible<V>,
-                  "lower_bound() copies the entry. Use for_each_from()");
-    std::optional<std::pair<K, V>> first;
-    for_each_from(key, [&](const K& found, const V& value) {
-      first.emplace(found, value);
-      return false;
-    });
-    return first;
-  }
-
-  // for_each(), starting at the lower bound of `key`.
-  template <LookupKey<Core> Key = K, EntryVisitor<K, V> Function>
-  void for_each_from(const Key& key, Function&& function) const {
-    const typename MapOperations<Core>::Call call(this->core());
-    this->core().scan_from(as_key<Core>(key), this->on_entries(function));
-  }
-
- protected:
-  OrderedMapOperations() = default;
-  template <typename Less>
-  OrderedMapOperations(std::in_place_t tag, Less less)
-      : MapOperations<Core>(tag, std::move(less)) {}
-  ~OrderedMapOperations() = default;
 };
 
 }  // namespace parley::internal

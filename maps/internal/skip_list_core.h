@@ -25,6 +25,7 @@ class SkipListCore {
   using Key = K;
   using Value = V;
   using Entry = Tower<K, V>;
+  using Found = const Entry*;
   using Owned = typename Entry::Owned;
 
   template <typename Q>
@@ -44,6 +45,14 @@ class SkipListCore {
       descend(0, core_.before(key));
       return here_ != nullptr && !core_.less_(key, here_->key) ? here_ : nullptr;
     }
+
+    const Entry* seek_first() {
+      descend(0, kNothing);
+      return here_;
+    }
+
+    // The entry that it has found lasts as long as the result.
+    HazardPointer keep_found() { return std::exchange(here_hazard_, make_hazard_pointer()); }
 
     void expect_insert() const noexcept { prefetch_for_swing(links_[0]); }
 
@@ -176,6 +185,19 @@ class SkipListCore {
     scan_after(before(key), visit);
   }
 
+  template <typename Q, typename Visit>
+  void scan_above(const Q& key, const Visit& visit) const {
+    scan_after(up_to(key), visit);
+  }
+
+  // The last was in the map, with nothing after it, when the search read its link.
+  template <typename Visit>
+  void visit_last(const Visit& visit) const {
+    Cursor cursor(*this);
+    cursor.descend(0, [](const K& /*key*/) { return true; });
+    if (cursor.links_ != head_) visit(Entry::owner_of(cursor.links_));
+  }
+
   RetiredEntries<K, V, Entry, typename Entry::Destroy> retired;
 
  private:
@@ -190,6 +212,11 @@ class SkipListCore {
     return [this, &key](const K& other) { return less_(other, key); };
   }
 
+  template <typename Q>
+  auto up_to(const Q& key) const {
+    return [this, &key](const K& other) { return !less_(key, other); };
+  }
+
   template <typename Before, typename Visit>
   void scan_after(const Before& skipped, const Visit& visit) const {
     Cursor cursor(*this);
@@ -200,7 +227,7 @@ class SkipListCore {
       last_hazard.swap(cursor.here_hazard_);
       cursor.links_ = last.links();
       if (cursor.walk(0, kNothing)) continue;
-      cursor.descend(0, [&](const K& key) { return !less_(last.key, key); });
+      cursor.descend(0, up_to(last.key));
     }
   }
 

@@ -8,6 +8,7 @@
 #define PARLEY_MAPS_INTERNAL_SORTED_LIST_CORE_H_
 
 #include <memory>
+#include <mutex>
 #include <utility>
 
 #include "parley/base/internal/futex_lock.h"
@@ -26,6 +27,7 @@ class SortedListCore {
   static constexpr bool kTakes = Transparent<Less> && Compares<Less, K, Q>;
 
   struct Entry;
+  using Found = Entry*;  // Nobody else is reading it, so an erasure may move from it.
   using Owned = std::unique_ptr<Entry>;
 
   struct LockedLink {
@@ -63,13 +65,17 @@ class SortedListCore {
     ~Cursor() {
       per_thread<StackState>().list_cursor = outer_;
       link_->lock.unlock();
+      // Only now, so that their destructors may use the list.
+      while (removed_ != nullptr) delete std::exchange(removed_, removed_->next.to);
     }
 
     template <typename Q>
-    const Entry* seek(const Q& key) {
+    Entry* seek(const Q& key) {
       while (here() != nullptr && core_.less_(here()->key, key)) step();
       return here() != nullptr && !core_.less_(key, here()->key) ? here() : nullptr;
     }
+
+    Entry* seek_first() const noexcept { return here(); }
 
     bool try_insert(Owned& fresh) noexcept {
       fresh->next.to = here();
@@ -80,9 +86,10 @@ class SortedListCore {
     bool try_replace(Owned& fresh) noexcept { return try_erase() && try_insert(fresh); }
 
     bool try_erase() noexcept {
-      removed_.reset(here());
-      removed_->next.lock.lock();
-      link_->to = static_cast<Entry*>(removed_->next.to);
+      Entry* entry = here();
+      entry->next.lock.lock();
+      link_->to = static_cast<Entry*>(entry->next.to);
+      entry->next.to = std::exchange(removed_, entry);
       return true;
     }
 
@@ -90,6 +97,12 @@ class SortedListCore {
     friend SortedListCore;
 
     Entry* here() const noexcept { return link_->to; }
+
+    // The answer stays true, since no thread overtakes this one.
+    bool is_at_last() const noexcept {
+      const std::lock_guard lock(here()->next.lock);
+      return here()->next.to == nullptr;
+    }
 
     void step() noexcept {
       LockedLink* next = &here()->next;
@@ -100,7 +113,7 @@ class SortedListCore {
     const SortedListCore& core_;
     const Cursor* outer_ = static_cast<const Cursor*>(per_thread<StackState>().list_cursor);
     LockedLink* link_;
-    Owned removed_;  // Destroyed after the unlocking, so its destructor may use the list.
+    Entry* removed_ = nullptr;  // A list of them.
   };
 
   SortedListCore() = default;
@@ -130,6 +143,29 @@ class SortedListCore {
     Cursor cursor(*this);
     cursor.seek(key);
     scan_rest(cursor, visit);
+  }
+
+  template <typename Q, typename Visit>
+  void scan_above(const Q& key, const Visit& visit) const {
+    Cursor cursor(*this);
+    while (cursor.here() != nullptr && !less_(key, std::as_const(cursor.here()->key)))
+      cursor.step();
+    scan_rest(cursor, visit);
+  }
+
+  template <typename Visit>
+  void visit_last(const Visit& visit) const {
+    Cursor cursor(*this);
+    while (cursor.here() != nullptr && !cursor.is_at_last()) cursor.step();
+    scan_rest(cursor, visit);
+  }
+
+  // Calls erase(cursor, entry) at each entry, which returns whether it erased it.
+  template <typename Erase>
+  void erase_each(const Erase& erase) {
+    for (Cursor cursor(*this); cursor.here() != nullptr;) {
+      if (!erase(cursor, *cursor.here())) cursor.step();
+    }
   }
 
  private:

@@ -59,6 +59,7 @@ class Tower : public Retirable {
   }
 
   Link* links() noexcept { return reinterpret_cast<Link*>(this + 1); }
+  static const Tower& owner_of(Link* links) noexcept { return reinterpret_cast<Tower*>(links)[-1]; }
 
   // The word need not lead to a live tower.
   PARLEY_ALWAYS_INLINE static void prefetch(LinkWord word) noexcept {

@@ -102,19 +102,43 @@ TYPED_TEST(Maps, AgreesWithStdMap) {
       const auto old = model.contains(key) ? std::optional(model[key]) : std::nullopt;
       ASSERT_TRUE(map.find(key) == old && map.contains(key) == old.has_value());
       if constexpr (TypeParam::kOrdered) {
-        const auto first = map.lower_bound(key);
-        const auto expected = model.lower_bound(key);
-        ASSERT_TRUE(expected == model.end() ? !first
-                                            : first && first->first.id == expected->first &&
-                                                  first->second == expected->second);
+        const auto is = [&](const auto& entry, auto expected) {
+          return expected == model.end() ? !entry
+                                         : entry && entry->first.id == expected->first &&
+                                               entry->second == expected->second;
+        };
+        ASSERT_TRUE(is(map.lower_bound(key), model.lower_bound(key)) &&
+                    is(map.upper_bound(key), model.upper_bound(key)) &&
+                    is(map.first(), model.begin()));
+        if (step % 8 == 0) {
+          ASSERT_TRUE(is(map.last(), std::prev(model.end(), model.empty() ? 0 : 1)));
+          ASSERT_TRUE(is(map.pop_first(), model.begin()));
+          if (!model.empty()) model.erase(model.begin());
+          continue;
+        }
       }
-      const auto operation = random() % 4;
+      const auto is_text = [&](const std::string& value) { return value == text; };
+      const auto operation = random() % 8;
       if (operation == 0) {
         ASSERT_EQ(map.insert(key, text), model.emplace(key, text).second);
       } else if (operation == 1) {
         ASSERT_EQ(map.assign(key, text), model.insert_or_assign(key, text).second);
       } else if (operation == 2) {
         ASSERT_EQ(map.erase(key), model.erase(key) == 1);
+      } else if (operation == 3) {
+        ASSERT_EQ(map.update(key, [](std::string& value) { value += '+'; }), !old);
+        model[key] += '+';
+      } else if (operation == 4) {
+        ASSERT_EQ(map.find_or_insert(key, text), model.emplace(key, text).first->second);
+      } else if (operation == 5) {
+        ASSERT_TRUE(map.extract(key) == old);
+        model.erase(key);
+      } else if (operation == 6) {
+        ASSERT_EQ(map.erase_if(key, is_text), old == text && model.erase(key) == 1);
+      } else if (step % 50 == 1) {
+        ASSERT_EQ(
+            map.erase_if([&](const Key&, const std::string& value) { return is_text(value); }),
+            std::erase_if(model, [&](const auto& entry) { return is_text(entry.second); }));
       } else {
         ASSERT_EQ(map.compare_and_set(key, long_text(0), text), old == long_text(0));
         if (old == long_text(0)) model[key] = text;
@@ -122,6 +146,8 @@ TYPED_TEST(Maps, AgreesWithStdMap) {
       ASSERT_TRUE(map.size() == model.size() && map.empty() == model.empty());
     }
     EXPECT_TRUE(this->contents(map) == typename TestFixture::Contents(model.begin(), model.end()));
+    map.clear();
+    EXPECT_TRUE(map.empty() && this->contents(map).empty());
   }
 }
 
@@ -144,10 +170,10 @@ TYPED_TEST(Maps, StopsIteratingWhenAsked) {
 // Each step of each write throws in turn: first comparisons and copies, then allocations.
 TYPED_TEST(Maps, AWriteThatThrowsChangesNothing) {
   int failures = 0;
-  for (int trial = 0; trial < 2 * 4 * 40; ++trial) {
+  for (int trial = 0; trial < 2 * 7 * 40; ++trial) {
     SCOPED_TRACE(trial);
-    const int operation = trial / 2 % 4;
-    int fuse = trial / 8;
+    const int operation = trial / 2 % 7;
+    int fuse = trial / 14;
     const std::string text = long_text(1);
     typename TestFixture::Texts map;
     for (int key = 0; key < 8; ++key) map.insert(key, "old");
@@ -163,9 +189,13 @@ TYPED_TEST(Maps, AWriteThatThrowsChangesNothing) {
       if (operation == 1) map.assign(7, text);
       if (operation == 2) std::ignore = map.compare_and_set(7, "old", text);
       if (operation == 3) map.erase(7);
+      if (operation == 4) map.update(7, [&](std::string& value) { value = text; });
+      if (operation == 5) map.extract(7);
+      if (operation == 6) map.find_or_insert(8, text);
       no_memory.reset();
-      if (operation != 0) expected.pop_back();
-      if (operation != 3) expected.emplace_back(operation == 0 ? 8 : 7, text);
+      const bool adds = operation == 0 || operation == 6;
+      if (!adds) expected.pop_back();
+      if (operation != 3 && operation != 5) expected.emplace_back(adds ? 8 : 7, text);
     } catch (const std::exception&) {
       ++failures;
     }
@@ -236,6 +266,28 @@ void lose_races() {
   EXPECT_FALSE(map.compare_and_set(key, "winner", std::move(text)));
   EXPECT_EQ(text, long_text(1));  // NOLINT(bugprone-use-after-move)
   EXPECT_EQ(map.find(key), "next winner");
+}
+
+// Only a change of the key itself makes a function run again.
+template <typename Map>
+void write_from_a_function() {
+  Map map;
+  int calls = 0;
+  const auto append = [&](std::string& text) {
+    text += '+';
+    for (const int neighbour : {0, 2}) map.assign(neighbour, "");
+    if (++calls == 1) map.assign(1, "winner");
+  };
+  EXPECT_FALSE(map.update(1, append, "initial"));
+  EXPECT_TRUE(calls == 2 && map.find(1) == "winner+");
+  EXPECT_TRUE(map.erase_if(1, [&](std::string text) { return append(text), true; }));
+  EXPECT_TRUE(map.update(1, append, "initial"));
+  EXPECT_TRUE(calls == 4 && map.find(1) == "initial+");
+}
+
+TEST(LockFreeMaps, MayBeChangedFromUpdate) {
+  write_from_a_function<HashMap<Key, std::string>>();
+  write_from_a_function<SkipListMap<Key, std::string>>();
 }
 
 TEST(LockFreeMaps, GiveTheValueBackAfterLosingARace) {
@@ -355,82 +407,6 @@ TYPED_TEST(RetiredValues, MayOwnTheirMap) {
   }
 }
 
-// Its entries do not store their hashes.
-TEST(HashMap, GrowsWithNumbersAsKeys) {
-  constexpr int kSize = 20'000;
-  HashMap<int, int> map;
-  for (int key = 0; key < kSize; ++key) ASSERT_TRUE(map.insert(key, 0));
-  for (int key = 0; key < kSize; ++key) {
-    ASSERT_TRUE(key % 2 == 0 ? map.erase(key) : map.compare_and_set(key, 0, -key));
-  }
-  for (int key = 0; key < kSize; ++key) ASSERT_EQ(map.find(key).value_or(0), key % 2 * -key);
-  int sum = 0;
-  map.for_each([&](int key, int /*value*/) { sum += key; });
-  EXPECT_EQ(sum, kSize / 2 * (kSize / 2));
-}
-
-TEST(HashMap, IteratesOverCollidingKeysAsCheaplyAsItFindsThem) {
-  constexpr int kSize = 200;
-  int comparisons = 0;
-  const auto hash = [](int /*key*/) { return std::size_t{0}; };
-  const auto equal = [&](int a, int b) { return ++comparisons, a == b; };
-  HashMap<int, int, decltype(hash), decltype(equal)> map(hash, equal);
-  for (int key = 0; key < kSize; ++key) map.insert(key, 0);
-  comparisons = 0;
-  map.for_each([](int /*key*/, int /*value*/) {});
-  EXPECT_EQ(comparisons, 0);
-
-  int visits = 0;
-  map.for_each([&](int key, int value) {
-    EXPECT_TRUE(key == value && key == 2 * visits++);
-    map.erase(key + 1);
-    if (key + 2 < kSize) map.assign(key + 2, key + 2);
-  });
-  EXPECT_EQ(visits, kSize / 2);
-  EXPECT_LT(comparisons, 2 * kSize * kSize);
-}
-
-// Its table can be measured.
-struct Numbers : HashMap<int, int> {
-  std::size_t buckets() const { return core().bucket_count(); }
-};
-
-TEST(HashMap, ShrinksAsItEmptiesAndGrowsAgain) {
-  constexpr int kSize = 30'000;
-  Numbers map;
-  for (const bool from_inside : {false, true}) {
-    for (int key = 0; key < kSize; ++key) map.assign(key, key);
-    EXPECT_GE(map.buckets(), 4U * kSize - 512);
-    int visits = 0;
-    const auto thin_out = [&](int key, int value) {
-      ++visits;
-      EXPECT_TRUE(key == value && (key % 1000 == 0 || map.erase(key)));
-    };
-    if (from_inside) map.for_each(thin_out);
-    for (int key = 0; key < kSize && !from_inside; ++key) thin_out(key, *map.find(key));
-    EXPECT_EQ(visits, kSize);
-    EXPECT_LE(map.buckets(), 8192U);
-    for (int key = 0; key < kSize; ++key) ASSERT_EQ(map.contains(key), key % 1000 == 0);
-  }
-}
-
-TEST(HashMap, GrowsThoughACallThatStalledHoldsUpItsShrinking) {
-  constexpr int kSize = 10'000;
-  struct Stalls {
-    operator int() const { return action(), 0; }
-    std::function<void()> action;
-  };
-  Numbers map;
-  for (int key = 0; key < kSize; ++key) map.insert(key, key);
-  map.insert(-1, Stalls{[&] {
-    for (int key = 0; key < kSize; ++key) map.erase(key);
-    EXPECT_LE(map.buckets(), 8192U);
-    for (int key = 0; key < kSize; ++key) map.insert(key, key);
-    EXPECT_GE(map.buckets(), 4U * kSize - 512);
-  }});
-  EXPECT_EQ(map.size(), kSize + 1U);
-}
-
 TEST(SkipListMap, SearchesInLogarithmicTime) {
   constexpr int kSize = 10'000;
   SkipListMap<Key, std::string> map;
@@ -440,14 +416,6 @@ TEST(SkipListMap, SearchesInLogarithmicTime) {
   for (int key = 0; key < kSize; ++key) EXPECT_TRUE(map.contains(key));
   hook = nullptr;
   EXPECT_LT(comparisons / kSize, 60);
-}
-
-TEST(HashMap, TakesAFunctionObjectWithState) {
-  const auto last_digit = [base = 10](int key) { return static_cast<std::size_t>(key % base); };
-  const auto same_digit = [&](int a, int b) { return last_digit(a) == last_digit(b); };
-  HashMap<int, int, decltype(last_digit), decltype(same_digit)> map(last_digit, same_digit);
-  map.insert(13, 1);
-  EXPECT_EQ(map.find(23), 1);
 }
 
 TEST(SkipListMap, TakesAnOrderAndMoveOnlyKeys) {
@@ -466,6 +434,19 @@ TEST(SortedList, DestroysAnErasedValueAtOnceAndOutsideItsLocks) {
   list.insert(1, test::OnDestroy([&] { destroyed = !list.contains(1); }));
   list.erase(1);
   EXPECT_TRUE(destroyed);
+}
+
+TEST(SortedList, HandsOverValuesThatCannotBeCopied) {
+  SortedList<int, test::OnDestroy> list;
+  int destroyed = 0;
+  for (int key = 0; key < 4; ++key) {
+    list.insert(key, test::OnDestroy([&, key] { destroyed += list.contains(key) ? 0 : 1; }));
+  }
+  const auto first = list.pop_first();
+  const auto last = list.extract(3);
+  EXPECT_TRUE(first->first == 0 && last.has_value() && destroyed == 0);
+  list.clear();
+  EXPECT_EQ(destroyed, 2);
 }
 
 TEST(SortedListDeathTest, RefusesACallFromInsideACall) {

@@ -1,5 +1,4 @@
-// The maps under the model checker, where a table has at most four buckets and a tower three
-// levels.
+// The maps under the model checker, where a bucket has two slots and a tower three levels.
 
 #include <array>
 
@@ -18,6 +17,10 @@ TYPED_TEST_SUITE(MapOnModel, Maps);
 
 TYPED_TEST(MapOnModel, IsLinearizable) {
   EXPECT_EQ(check<MapSubject<TypeParam>>(60, OnModel{model::seeded(100)}), "");
+}
+
+TEST(HashMapOnModel, IsLinearizableWithEntriesInItsTable) {
+  EXPECT_EQ(check<MapSubject<AllInTable>>(60, OnModel{model::seeded(100)}), "");
 }
 
 TYPED_TEST(MapOnModel, AlwaysFindsAKeyThatIsOverwritten) {
@@ -77,14 +80,54 @@ TYPED_TEST(MapOnModel, LeavesNothingRemovedInTheMap) {
   EXPECT_EQ(model::explore(model::seeded(4000), body), "");
 }
 
-// Here a table starts to shrink when it has more than two buckets for each entry.
+template <typename Map>
+void pop_beside_others() {
+  Map map;
+  for (const Value key : {1, 2}) map.insert(key, key);
+  std::array<Value, 2> popped = {};
+  const auto pop = [&](Value& key) {
+    const auto entry = map.pop_first();
+    MODEL_CHECK(entry.has_value() && entry->second.number() % 10 == entry->first);
+    key = entry->first;
+  };
+  model::parallel([&] { pop(popped[0]); }, [&] { pop(popped[1]); },
+                  [&] {
+                    MODEL_CHECK(map.insert(3, 3) && map.last()->first == 3);
+                    std::ignore = map.compare_and_set(2, 2, 12);
+                  });
+  MODEL_CHECK(popped[0] + popped[1] == 3 && map.first()->first == 3);
+}
+
+TEST(OrderedMapOnModel, PopsEachEntryOnce) {
+  EXPECT_EQ(model::explore(model::seeded(500), pop_beside_others<TestSkipList>), "");
+  EXPECT_EQ(model::explore(model::seeded(500), pop_beside_others<TestSortedList>), "");
+}
+
+// Two keys in two slots, which are freed and reused at once. Each value tells its key.
+TEST(HashMapOnModel, NeverMixesTwoUsesOfASlot) {
+  const auto body = [] {
+    AllInTable map;
+    map.insert(1, 10);
+    model::parallel([&] { MODEL_CHECK(!map.assign(1, 11)); },
+                    [&] { MODEL_CHECK(map.insert(2, 20) && map.extract(2) == 20); },
+                    [&] {
+                      MODEL_CHECK(map.find(1).value_or(0) / 10 == 1);
+                      MODEL_CHECK(map.find(2).value_or(20) == 20);
+                    });
+    MODEL_CHECK(map.find(1) == 11 && map.size() == 1);
+  };
+  EXPECT_EQ(model::explore(model::seeded(3000), body), "");
+}
+
+// Here a table shrinks as soon as half of it would do.
 TEST(HashMapOnModel, KeepsItsKeysWhileItShrinksAndGrows) {
   const auto body = [] {
-    HashMap<Value, Value, FixedHash> map;
+    ValuesInTable map;
     const Value lasting = model::choose(4);
     const Value first = (lasting + 1) % 4;
     const Value second = (lasting + 2) % 4;
-    for (const Value key : {lasting, first}) map.insert(key, 1);
+    for (const Value key : {lasting, first, second}) map.insert(key, 1);
+    map.erase(second);
     const auto come_and_go = [&](Value key) {
       MODEL_CHECK(map.insert(key, 1) && map.contains(key) && map.erase(key) && !map.contains(key));
     };
@@ -106,17 +149,18 @@ TEST(HashMapOnModel, KeepsItsKeysWhileItShrinksAndGrows) {
   EXPECT_EQ(model::explore(model::seeded(4000), body), "");
 }
 
-// The reader may stop anywhere, such as on a bucket that is being linked and is closed soon after.
+// The reader may stop anywhere, such as in a table that is replaced soon after.
 TEST(HashMapOnModel, ShrinksBehindAWalker) {
   const auto body = [] {
-    HashMap<Value, Value, FixedHash> map;
+    ValuesInTable map;
     const Value first = model::choose(4);
     const Value second = (first + 1 + model::choose(3)) % 4;
+    map.reserve(4);
     map.insert(first, 1);
     model::freeze(0, model::choose(60));
     model::parallel([&] { map.for_each([](Value /*key*/, Value /*value*/) {}); },
                     [&] { MODEL_CHECK(map.insert(second, 1) && map.erase(second)); },
-                    [&] { MODEL_CHECK(map.erase(first)); });
+                    [&] { MODEL_CHECK(map.reserve(0) && map.erase(first)); });
     for (const Value key : {0, 1, 2, 3}) MODEL_CHECK(map.insert(key, 1));
     Value visits = 0;
     map.for_each([&](Value key, Value /*value*/) { visits += map.contains(key); });
@@ -136,7 +180,7 @@ TEST(MapProgress, SkipListIsLockFree) {
   EXPECT_EQ(check<MapSubject<TestSkipList>>(40, kWithOneFrozen), "");
 }
 
-// Stops a writer at each step in turn, up to the last of its bucket linking or tower building.
+// Stops a writer at each step in turn, up to the last of its resizing or tower building.
 template <typename Map>
 void use_beside_a_frozen_writer() {
   Map map;

@@ -89,6 +89,35 @@ TYPED_TEST(MapThreads, CompareAndSetLosesNoUpdate) {
   EXPECT_EQ(map.find(0)->number(), balance);
 }
 
+// Each unit that is added is taken out once, or is still there.
+template <typename Map>
+void add_and_take(Value keys) {
+  using Stored = typename Map::mapped_type;
+  Map map;
+  std::atomic<Value> taken = 0;
+  on_threads(4, [&](Value thread) {
+    for (Value i = 0; i < 3000; ++i) {
+      map.update(i % keys, [](Stored& count) { count += 1; }, 0);
+      if (i % 4 != thread) continue;
+      if constexpr (MapSubject<Map>::kOrdered) {
+        if (const auto first = map.pop_first()) taken += number_of(first->second);
+      }
+      if (const auto count = map.extract(i * 7 % keys)) taken += number_of(*count);
+    }
+  });
+  map.erase_if([&](Value /*key*/, const Stored& count) { return taken += number_of(count), true; });
+  EXPECT_TRUE(taken == 12'000 && map.empty()) << taken;
+}
+
+TYPED_TEST(MapThreads, LosesNoUpdateToARemoval) { add_and_take<TypeParam>(20); }
+
+TEST(HashMapThreads, LoseNoUpdateOfAValueInTheTable) {
+  for (const Value keys : {3, 1000}) {
+    add_and_take<ValuesInTable>(keys);
+    add_and_take<AllInTable>(keys);
+  }
+}
+
 // Even keys stay and are overwritten. Odd ones come and go.
 TYPED_TEST(MapThreads, IteratesUnderChange) {
   const Value size = this->kSize;
