@@ -29,21 +29,35 @@
 #include <xenium/reclamation/generic_epoch_based.hpp>
 #include <xenium/vyukov_hash_map.hpp>
 
-namespace parley::bench {
+#include "bench/maps/loops.h"
 
-using Word = std::uint64_t;
+namespace parley::bench {
 
 struct Contender {
   struct Thread {};  // Each thread holds one while it uses the map.
   static constexpr bool kUsesMalloc = true;
+  static constexpr bool kMapsPages = false;
 };
 
 template <typename Map>
 struct Parley : Contender {
+  static constexpr bool kMapsPages = true;
+
   explicit Parley(std::size_t /*keys*/) {}
   bool insert(Word key, Word value) { return map.insert(key, value); }
   bool erase(Word key) { return map.erase(key); }
   Word find(Word key) { return map.find(key).value_or(0); }
+
+  Map map;
+};
+
+template <typename Map>
+struct ParleyCounts {
+  explicit ParleyCounts(std::size_t /*keys*/) {}
+  void add(std::string_view word) {
+    map.update(word, [](Word& count) { ++count; });
+  }
+  Word find(std::string_view word) { return map.find(word).value_or(0); }
 
   Map map;
 };
