@@ -1,15 +1,23 @@
 // An unordered map that resizes itself. It is the map to pick unless keys must be in order.
 //
-//   parley::HashMap<std::string, int> ports;
-//   ports.insert("http", 80);
-//   std::optional<int> port = ports.find(std::string_view("http"));
+//   parley::HashMap<std::string, int> counts;
+//   counts.update("word", [](int& count) { ++count; });
+//   std::optional<int> count = counts.find(std::string_view("word"));
 //
 // All the maps have these calls:
 //
 //   insert(k, v)              adds an entry, unless the key is present. Returns whether it did
 //   assign(k, v)              adds or overwrites. Returns whether the key is new
+//   update(k, f, v = V())     calls f(V&) on a copy of the value, or of `v` if the key is absent,
+//                             and stores it. It calls f again if the key has changed meanwhile.
+//                             Returns whether the key is new
+//   find_or_insert(k, v)      insert(), but returns a copy of the value that the key then has
 //   compare_and_set(k, a, b)  overwrites with `b` if the value == `a`. Returns whether it did
 //   erase(k)                  returns whether the key was present
+//   extract(k)                erases, and returns the value that it had, or nullopt
+//   erase_if(k, p)            erases if p(const V&) is true. Returns whether it did
+//   erase_if(p)               the same for each entry, with p(const K&, const V&). Returns how many
+//   clear()                   erases each entry
 //   find(k)                   a copy of the value, or nullopt
 //   visit(k, f)               calls f(const V&) if the key is present. Returns whether it was
 //   contains(k)               whether the key is present
@@ -21,16 +29,20 @@
 // default for std::string, it is compared as it is. A refused insert() or compare_and_set() leaves
 // its arguments as they were, if they can be move-assigned. A stored key or value never changes: an
 // overwrite puts a new entry in its place, and whoever finds that sees all that its writer did
-// before. If a constructor, hash, comparator or allocation throws, no entry has changed.
+// before. If a constructor, hash, comparator or allocation throws, no entry has changed, except
+// those that erase_if(p) or clear() had finished with.
 //
-// Roles: any number of threads may make any call. A function passed to visit() or for_each() may
-// use the map, and so may the destructor of a key or value, which may also block. Destroy the map
-// only after all calls have returned.
-// Progress: lock-free, also while it is resized, given a lock-free allocator.
+// Roles: any number of threads may make any call. A function that is passed to one may use the map,
+// and so may the destructor of a key or value, which may also block. Destroy the map only after all
+// calls have returned.
+// Progress: lock-free, also while it is resized, given a lock-free allocator. The call that resizes
+// it takes time for all the entries.
 // Ordering: linearizable for each key. for_each() goes in no particular order.
-// Memory: an allocation for each entry, of at most four words besides the key and value, and four
-// to eight words of table, which shrinks at 64. An erased or overwritten entry is destroyed in a
-// batch, by a call on this map, and at the latest with the map; docs/maps.md has the bounds.
+// Memory: 36 to 104 bytes of table for each entry, which hold scalar values, and with them keys
+// that are integers, pointers or short strings. Any other entry is also an allocation, of two words
+// besides the key and value. The table shrinks as the map empties. An erased or overwritten entry
+// is destroyed in a batch, by a call on this map, and at the latest with the map; docs/maps.md has
+// the bounds.
 
 #ifndef PARLEY_MAPS_HASH_MAP_H_
 #define PARLEY_MAPS_HASH_MAP_H_
@@ -57,7 +69,7 @@ class HashMap : public internal::MapOperations<internal::HashCore<K, V, Hash, Eq
   // and changes nothing, if there is no memory.
   bool reserve(std::size_t entries) noexcept {
     if (!this->core().reserve(entries)) return false;
-    this->core().shrink_for(this->size());
+    this->shrink();
     return true;
   }
 };

@@ -4,15 +4,19 @@
 //   events.insert(1969, "Apollo 11");
 //   std::optional<std::pair<int, std::string>> first = events.lower_bound(1960);
 //
-// It has the calls of hash_map.h, and these:
+// It has the calls that hash_map.h lists, and these:
 //
 //   lower_bound(k)       a copy of the first entry whose key is not less than `k`, or nullopt
-//   for_each_from(k, f)  for_each(), starting at that entry
+//   upper_bound(k)       the same for the first whose key is greater
+//   first(), last()      the same for the least key and the greatest
+//   pop_first()          erases and returns an entry that was the first during the call
+//   for_each_from(k, f)  for_each(), starting at the lower bound
 //
-// Roles: any number of threads may make any call. A function passed to visit() or for_each() may
-// use the map. Destroy the map only after all calls have returned.
+// Roles: any number of threads may make any call. A function that is passed to one may use the map.
+// Destroy the map only after all calls have returned.
 // Progress: lock-free, given a lock-free allocator.
-// Ordering: linearizable for each key, and for lower_bound(). for_each() goes in ascending order.
+// Ordering: linearizable for each key, and for the bounds, first() and last(). for_each() goes in
+// ascending order.
 // Memory: an allocation for each entry, of about four and a third words besides the key and value.
 // An erased or overwritten entry is destroyed in a batch, by a call on this map, and at the latest
 // with the map; docs/maps.md has the bounds.

@@ -250,6 +250,8 @@ Jobs structure_jobs() {
       {"`QueueBag`: producers", 2'000, bag_producers},
       {"`QueueBag`: polling, after so many producers", 1'000, bag_after_producers, kConstant},
       {"`HashMap`: keys", 20'000, map_keys<Hashed>},
+      // A table of more than 32,768 keys is a mapping, which the heap's figures leave out.
+      {"`HashMap`: keys, with the table on the heap", 3'000, map_keys<Hashed>},
       {"`HashMap`: `for_each`, after so many keys", 20'000, emptied_map<Hashed>, kConstant},
       {"`HashMap`: overwrites", 30'000, overwrites<Hashed>, kLinear, kConstant},
       {"`HashMap`: overwrites in `for_each`", 20'000, overwrite_while_iterating<Hashed>},

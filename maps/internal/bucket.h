@@ -60,8 +60,12 @@ class Bucket {
   using Records = absl::InlinedVector<Record, 16>;
 
   struct alignas(2 * sizeof(Word)) Header {
-    Atomic<Word> control{kUnfilled};
-    Atomic<Word> claims{0};  // Of the slots that the control word names, or that a writer has.
+    Atomic<Word>& control() noexcept { return words[0]; }
+
+    // Of the slots that the control word names, or that a writer has.
+    Atomic<Word>& claims() noexcept { return words[1]; }
+
+    Atomic<Word> words[2];
   };
   struct alignas(kCacheLine) Body {
     Atomic<Word> slots[kSlots][1 + Width];
@@ -82,13 +86,22 @@ class Bucket {
 
   // Acquire pairs with try_swap() and freeze().
   PARLEY_ALWAYS_INLINE Word control() const noexcept {
-    return header_->control.load(std::memory_order_acquire);
+    return header_->control().load(std::memory_order_acquire);
   }
 
-  // Starts fetching the slots that are claimed first.
+  // Starts fetching the slots, so that the wait for them overlaps with that for the header.
   PARLEY_ALWAYS_INLINE void prefetch_slots() const noexcept {
-    prefetch(&body_->slots[0]);
-    prefetch(&body_->slots[kSlots / 2]);
+    prefetch(body_);
+    prefetch(reinterpret_cast<const std::byte*>(body_) + kCacheLine);
+  }
+
+  // The same, but it takes the whole bucket away from other cores.
+  PARLEY_ALWAYS_INLINE void prefetch_for_change() const noexcept {
+    const auto* body = reinterpret_cast<const std::byte*>(body_);
+    prefetch_for_write<0>(reinterpret_cast<const std::byte*>(header_));
+    prefetch_for_write<0>(body);
+    prefetch_for_write<kCacheLine>(body);
+    if constexpr (Width > 1) prefetch_for_write<2 * kCacheLine>(body);
   }
 
   // Returns whether a spilled `control` is still the bucket's. Then its spill may be read.
@@ -102,7 +115,23 @@ class Bucket {
     const Word seen = control();
     // Acquire pairs with try_swap(). Release pairs with control(): whoever sees the bit finds the
     // next table.
-    return is_frozen(seen) ? seen : header_->control.fetch_or(kFrozen, std::memory_order_acq_rel);
+    return is_frozen(seen) ? seen : header_->control().fetch_or(kFrozen, std::memory_order_acq_rel);
+  }
+
+  // Looks for a tag that no two records share, and returns whether it could tell. It does not
+  // branch on the answer, so the processor can begin the caller's next search while this waits for
+  // memory.
+  PARLEY_ALWAYS_INLINE bool try_glance(Word tag, bool& is_present, Word& word) const noexcept {
+    const Word seen = control();
+    const Slots slots = candidates(seen, tag);
+    is_present = slots != 0;
+    // Without a candidate it reads the header again, which is in the cache.
+    const std::size_t place = first_of(slots | Slots{0x80} << 8 * (kSlots - 1));
+    const Atomic<Word>* const choices[] = {header_->words, body_->slots[place]};
+    const Atomic<Word>* pair = choices[is_present];
+    const Word other = (read(pair[0]) ^ tag) & (0 - Word{is_present});
+    word = read(pair[1]);
+    return is_in_slots(seen) && other == 0 && control() == seen;
   }
 
   // These two may read nonsense, unless control() is the same afterwards.
@@ -117,10 +146,7 @@ class Bucket {
       }
       return false;
     }
-    // Adding 127 to seven bits carries into the eighth, unless they are zero.
-    const Word differences = (read(header_->claims) ^ claim_for(tag) * kEachByte) & kLowBits;
-    for (Slots left = ~(differences + kLowBits) & control & kAllSlots; left != 0;
-         left &= left - 1) {
+    for (Slots left = candidates(control, tag); left != 0; left &= left - 1) {
       const Record record = record_in(first_of(left));
       if (record.tag == tag && stop(first_of(left), record)) [[likely]] {
         return true;
@@ -179,8 +205,8 @@ class Bucket {
   // Leaves it filled and empty. Relaxed: no other thread is using it.
   void clear() const noexcept {
     if (const Word last = control(); is_spilled(last)) discard(last);
-    header_->control.store(kInSlots, std::memory_order_relaxed);
-    header_->claims.store(0, std::memory_order_relaxed);
+    header_->control().store(kInSlots, std::memory_order_relaxed);
+    header_->claims().store(0, std::memory_order_relaxed);
   }
 
  private:
@@ -250,6 +276,12 @@ class Bucket {
     word.store(value, std::memory_order_release);
   }
 
+  PARLEY_ALWAYS_INLINE Slots candidates(Word control, Word tag) const noexcept {
+    // Adding 127 to seven bits carries into the eighth, unless they are zero.
+    const Word differences = (read(header_->claims()) ^ claim_for(tag) * kEachByte) & kLowBits;
+    return ~(differences + kLowBits) & control & kAllSlots;
+  }
+
   PARLEY_ALWAYS_INLINE Record record_in(std::size_t place) const noexcept {
     const auto& slot = body_->slots[place];
     Record record = {read(slot[0]), {read(slot[1])}};
@@ -260,7 +292,7 @@ class Bucket {
   // Claims a slot for each record and writes it there. Returns the slots, or none.
   PARLEY_ALWAYS_INLINE Slots claim(std::span<const Record> records) const noexcept {
     // Relaxed: a guess.
-    Word claims = header_->claims.load(std::memory_order_relaxed);
+    Word claims = header_->claims().load(std::memory_order_relaxed);
     Word with = 0;
     do {
       with = claims;
@@ -270,7 +302,7 @@ class Bucket {
         with |= claim_for(record.tag) << 8 * first_of(free);
       }
       // Acquire pairs with release().
-    } while (!header_->claims.compare_exchange_strong(claims, with, std::memory_order_acquire));
+    } while (!header_->claims().compare_exchange_strong(claims, with, std::memory_order_acquire));
 
     const Slots slots = (with ^ claims) & kAllSlots;
     Slots left = slots;
@@ -286,12 +318,12 @@ class Bucket {
 
   PARLEY_ALWAYS_INLINE void release(Slots slots) const noexcept {
     // Release pairs with claim() and read().
-    if (slots != 0) header_->claims.fetch_and(~((slots >> 7) * 0xff), std::memory_order_release);
+    if (slots != 0) header_->claims().fetch_and(~((slots >> 7) * 0xff), std::memory_order_release);
   }
 
   PARLEY_ALWAYS_INLINE bool try_swap(Word from, Word to) const noexcept {
     // Release pairs with control() and freeze().
-    return header_->control.compare_exchange_strong(from, to, std::memory_order_release);
+    return header_->control().compare_exchange_strong(from, to, std::memory_order_release);
   }
 
   // Frees what a control word names, which no other thread can be reading.

@@ -29,7 +29,7 @@ class HashCore {
   using Layout = HashLayout<K, V, Hash, Equal>;
   using Node = typename Layout::Node;
   using Record = typename Layout::Record;
-  using HashOf = HashOfTag<Layout::kKeyInTable>;
+  using HashOf = typename Layout::HashOf;
   using Table = internal::Table<Layout::kWidth, HashOf>;
   using Bucket = typename Table::Bucket;
   using Word = typename Bucket::Word;
@@ -62,19 +62,46 @@ class HashCore {
 
     template <typename Q>
     PARLEY_ALWAYS_INLINE Found seek(const Q& key) {
-      if constexpr (kHasNodes) {
-        return seek(key, core_.hash_(key));
-      } else {
-        return seek(key, to_word(key));
+      const Record outline = Layout::outline_of(key, core_.hash_);
+      const Word hash = core_.hash_of_(outline.tag);
+      for (;;) {
+        enter(hash);
+        bool is_stale = false;
+        const auto stop = [&](std::size_t place, const Record& record) PARLEY_INLINE_LAMBDA {
+          place_ = place;
+          // Word by word, or g++ copies it through memory and stalls.
+          record_.words.front() = record.words.front();
+          record_.words.back() = record.words.back();
+          if constexpr (kHasNodes) {
+            if (!Layout::has_node(outline) || !Layout::has_node(record)) {
+              if (record.words.front() != outline.words.front()) return false;
+            } else {
+              const Node* node = Layout::node_of(record);
+              ready(node_hazard_).reset_protection(node);
+              is_stale = !is_current();
+              return is_stale || static_cast<bool>(core_.equal_(node->key, key));
+            }
+          }
+          is_stale = !is_current();
+          return true;
+        };
+        record_.tag = outline.tag;
+        if (bucket_.search(control_, outline.tag, stop)) {
+          if (!is_stale) [[likely]] {
+            return {true, {outline.tag, record_.words}};
+          }
+        } else if (is_current()) [[likely]] {
+          record_.words.front() = outline.words.front();
+          return {};
+        }
       }
     }
 
+    // Before a seek() that a change is sure to follow.
+    PARLEY_ALWAYS_INLINE void expect_change() noexcept { expects_change_ = true; }
+
     // The entry that it has found lasts as long as the result.
-    PARLEY_ALWAYS_INLINE HazardPointer keep_found() {
-      HazardPointer kept = make_node_hazard();
-      kept.swap(node_hazard_);
-      return kept;
-    }
+    PARLEY_ALWAYS_INLINE HazardPointer keep_found() noexcept { return std::move(node_hazard_); }
 
     // Lets the table be freed. It keeps the entry that it has found, and nothing else of its place.
     PARLEY_ALWAYS_INLINE void leave_table() noexcept { table_hazard_.reset_protection(); }
@@ -95,7 +122,7 @@ class HashCore {
       requires Layout::kValueInTable
     {
       Record record = record_;
-      record.words.back() = to_word(value);
+      record.words.back() = Layout::to_word(value);
       return bucket_.try_change(control_, place_, &record);
     }
 
@@ -106,33 +133,9 @@ class HashCore {
    private:
     friend HashCore;
 
-    template <typename Q>
-    PARLEY_ALWAYS_INLINE Found seek(const Q& key, Word tag) {
-      const Word hash = core_.hash_of_(tag);
-      for (record_.tag = tag;;) {
-        enter(hash);
-        bool is_stale = false;
-        const auto stop = [&](std::size_t place, const Record& record) PARLEY_INLINE_LAMBDA {
-          place_ = place;
-          record_.words.front() = record.words.front();
-          record_.words.back() = record.words.back();
-          if constexpr (kHasNodes) node_hazard_.reset_protection(Layout::node_of(record));
-          is_stale = !is_current();
-          if constexpr (kHasNodes) {
-            return is_stale || core_.equal_(std::as_const(Layout::node_of(record)->key), key);
-          } else {
-            return true;
-          }
-        };
-        const bool stopped = bucket_.search(control_, tag, stop);
-        if (stopped ? !is_stale : is_current()) [[likely]] {
-          return {stopped, {tag, record_.words}};
-        }
-      }
-    }
-
-    PARLEY_ALWAYS_INLINE static HazardPointer make_node_hazard() {
-      return kHasNodes ? make_hazard_pointer() : HazardPointer();
+    PARLEY_ALWAYS_INLINE static HazardPointer& ready(HazardPointer& hazard) {
+      if (hazard.empty()) make_hazard_pointer().swap(hazard);
+      return hazard;
     }
 
     // Goes to the bucket for `hash` that is filled and not frozen, and protects its spill.
@@ -140,7 +143,7 @@ class HashCore {
       for (;;) {
         Table& table = *table_hazard_.protect(core_.table_);
         bucket_ = table.bucket_for(hash);
-        bucket_.prefetch_slots();
+        expects_change_ ? bucket_.prefetch_for_change() : bucket_.prefetch_slots();
         control_ = bucket_.control();
         if (Bucket::is_in_slots(control_)) [[likely]] {
           return table;
@@ -148,8 +151,7 @@ class HashCore {
         if (control_ == Bucket::kUnfilled) {
           table.fill(hash);
         } else if (!Bucket::is_frozen(control_)) {
-          if (spill_hazard_.empty()) make_hazard_pointer().swap(spill_hazard_);
-          if (bucket_.try_protect(control_, spill_hazard_)) return table;
+          if (bucket_.try_protect(control_, ready(spill_hazard_))) return table;
         }
       }
     }
@@ -157,25 +159,28 @@ class HashCore {
     PARLEY_ALWAYS_INLINE bool is_current() const noexcept { return bucket_.control() == control_; }
 
     PARLEY_ALWAYS_INLINE bool try_put(std::size_t place, Owned& fresh) {
-      const Record record = Layout::record_of(record_.tag, *fresh);
+      const Record record = Layout::complete(record_, *fresh);
       if (!bucket_.try_change(control_, place, &record)) return false;
-      if constexpr (kHasNodes) std::ignore = fresh.release();
+      if constexpr (kHasNodes) {
+        if (Layout::has_node(record)) std::ignore = fresh.release();
+      }
       return true;
     }
 
     PARLEY_ALWAYS_INLINE bool retire_found() noexcept {
-      if constexpr (kHasNodes) core_.retired.retire(*Layout::node_of(record_));
+      if (Layout::has_node(record_)) core_.retired.retire(*Layout::node_of(record_));
       return true;
     }
 
     const HashCore& core_;
     HazardPointer table_hazard_ = make_hazard_pointer();
-    HazardPointer node_hazard_ = make_node_hazard();
+    HazardPointer node_hazard_;
     HazardPointer spill_hazard_;
+    bool expects_change_ = false;
     Bucket bucket_;
     Word control_ = 0;       // What bucket_ had.
     std::size_t place_ = 0;  // Of record_.
-    Record record_ = {};     // What it has found, or else only the tag that it sought.
+    Record record_ = {};     // What it has found, or else the outline of what it sought.
   };
 
   HashCore() = default;
@@ -189,17 +194,26 @@ class HashCore {
   // No other thread is using the map.
   template <typename Use>
   void take_all(const Use& use) noexcept {
-    sole_table().take_all([&]([[maybe_unused]] const Record& record) {
-      if constexpr (kHasNodes) use(Layout::node_of(record));
+    sole_table().take_all([&](const Record& record) {
+      if (Layout::has_node(record)) use(Layout::node_of(record));
     });
   }
 
+  // Most searches for a key that is a word need no Cursor.
   template <typename Q, typename Use>
   PARLEY_ALWAYS_INLINE auto look_up(const Q& key, const Use& use) const {
-    Cursor cursor(*this);
-    const Found entry = cursor.seek(key);
-    cursor.leave_table();
-    return use(entry);
+    if constexpr (!kHasNodes) {
+      Found entry = {false, Layout::outline_of(key, hash_)};
+      if (!try_glance(entry)) [[unlikely]] {
+        entry = look_further(key);
+      }
+      return use(entry);
+    } else {
+      Cursor cursor(*this);
+      const Found entry = cursor.seek(key);
+      cursor.leave_table();
+      return use(entry);
+    }
   }
 
   // It goes up through the hashes, and takes the keys of each range from one reading of a bucket.
@@ -214,14 +228,14 @@ class HashCore {
       cursor.bucket_.for_each(cursor.control_, [&](std::size_t /*place*/, const Record& record) {
         if (hash_of_(record.tag) < from) return;
         records.push_back(record);
-        if constexpr (kHasNodes) {
+        if (Layout::has_node(record)) {
           hazards.emplace_back(make_hazard_pointer()).reset_protection(Layout::node_of(record));
         }
       });
       if (!cursor.is_current()) continue;
       for (const Record& record : records) {
-        const auto entry = *Found{true, record};
-        if (cursor.is_current() ? !visit(entry) : !visit_anew(entry.key, record.tag, visit)) return;
+        const typename Layout::Entry entry(record);
+        if (cursor.is_current() ? !visit(entry) : !visit_anew(entry.key, visit)) return;
       }
       from = table.next_bucket(from);
       if (from == 0) return;
@@ -236,12 +250,18 @@ class HashCore {
     return try_or([&] { return resize(bits, bits, Table::kMostBits); }, [] { return false; });
   }
 
-  PARLEY_NOINLINE void shrink_for(std::size_t entries) const noexcept {
+  // Returns whether the table was too large.
+  PARLEY_NOINLINE bool shrink_for(std::size_t entries) const noexcept {
     // Relaxed: it hands over no data.
     const int fewest = (std::max)(kFewestBits, reserved_bits_.load(std::memory_order_relaxed));
     const int needed = bits_for(entries);
-    attempt(
-        [&] { resize((std::max)(needed, fewest), 0, (std::max)(needed + kSpareBits, fewest)); });
+    const int most = (std::max)(needed + kSpareBits, fewest);
+    bool is_too_large = false;
+    attempt([&] {
+      is_too_large = make_hazard_pointer().protect(table_)->bits() > most;
+      if (is_too_large) resize((std::max)(needed, fewest), 0, most);
+    });
+    return is_too_large;
   }
 
   bool reserve(std::size_t entries) noexcept {
@@ -270,10 +290,20 @@ class HashCore {
   // Relaxed: no other thread is using the map.
   Table& sole_table() const noexcept { return *table_.load(std::memory_order_relaxed); }
 
+  PARLEY_ALWAYS_INLINE bool try_glance(Found& entry) const {
+    const Word hash = hash_of_(entry.record.tag);
+    HazardPointer hazard = make_hazard_pointer();
+    const Bucket bucket = hazard.protect(table_)->bucket_for(hash);
+    bucket.prefetch_slots();
+    return bucket.try_glance(entry.record.tag, entry.is_present, entry.record.words.back());
+  }
+
+  PARLEY_NOINLINE Found look_further(K key) const { return Cursor(*this).seek(key); }
+
   template <typename Visit>
-  bool visit_anew(const K& key, Word tag, const Visit& visit) const {
+  bool visit_anew(const K& key, const Visit& visit) const {
     Cursor cursor(*this);
-    const Found entry = cursor.seek(key, tag);
+    const Found entry = cursor.seek(key);
     return !entry || visit(*entry);
   }
 

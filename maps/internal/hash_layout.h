@@ -1,9 +1,10 @@
 // How HashMap keeps an entry in a bucket's record.
 //
-//   Key                          Value         Tag        Words
-//   an integer or a pointer      a scalar      the key    the value
-//   any other                    a scalar      the hash   a node with the key, and the value
-//   any                          any other     the hash   a node with both
+//   Key                       Value       Tag              Words
+//   an integer or a pointer   a scalar    the key          the value
+//   a short std::string       a scalar    half of the key  the other half, which is odd; the value
+//   any other                 a scalar    the hash         a node with the key; the value
+//   any                       any other   the hash         a node with both
 //
 // A key is in the table only with the default hash and equality, so that resizing runs no user
 // code. A value is there only if nobody could tell a copy from the original.
@@ -26,6 +27,8 @@
 #include "absl/hash/hash.h"
 #include "absl/strings/string_view.h"
 #include "parley/maps/internal/bucket.h"
+#include "parley/maps/internal/keys.h"
+#include "parley/maps/internal/short_string.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/memory/internal/retired.h"
 
@@ -45,20 +48,6 @@ using DefaultHash = std::conditional_t<std::same_as<K, std::string>, StringHash,
 
 template <typename T>
 concept FitsAWord = std::is_scalar_v<T> && sizeof(T[1]) <= sizeof(std::uint64_t);
-
-template <FitsAWord T>
-std::uint64_t to_word(T value) noexcept {
-  std::uint64_t word = 0;
-  std::memcpy(&word, static_cast<const void*>(&value), sizeof(T[1]));
-  return word;
-}
-
-template <FitsAWord T>
-T from_word(std::uint64_t word) noexcept {
-  T value;
-  std::memcpy(static_cast<void*>(&value), &word, sizeof(T[1]));
-  return value;
-}
 
 // Gives the hash that places a tag. Each map has its own salt, or the entries of one would come out
 // of for_each() in an order that crowds them into a few buckets of another.
@@ -81,11 +70,15 @@ struct HashOfTag {
 template <typename K, typename V, typename Hash, typename Equal>
 struct HashLayout {
   static constexpr bool kValueInTable = FitsAWord<V>;
+  static constexpr bool kPlainKeys =
+      kValueInTable && std::same_as<Hash, DefaultHash<K>> && std::same_as<Equal, DefaultEqual<K>>;
   static constexpr bool kKeyInTable =
-      kValueInTable && FitsAWord<K> && (std::is_integral_v<K> || std::is_pointer_v<K>) &&
-      std::same_as<Hash, absl::Hash<K>> && std::same_as<Equal, std::equal_to<K>>;
+      kPlainKeys && FitsAWord<K> && (std::is_integral_v<K> || std::is_pointer_v<K>);
+  static constexpr bool kShortKeysInTable =
+      kPlainKeys && std::same_as<K, std::string> && ShortString::kWorks;
   static constexpr std::size_t kWidth = kValueInTable && !kKeyInTable ? 2 : 1;
 
+  using HashOf = HashOfTag<kKeyInTable || kShortKeysInTable>;
   using Record = typename Bucket<kWidth>::Record;
 
   // If the value is in the table, that here is only the first.
@@ -98,33 +91,37 @@ struct HashLayout {
     V value;
   };
 
-  // An entry that is not in the map yet.
+  // An entry that is not in the map yet. The map takes it only if its record has a node.
   using Owned = std::conditional_t<kKeyInTable, std::optional<Node>, std::unique_ptr<Node>>;
+
+  using ValueView = std::conditional_t<kValueInTable, V, const V&>;
+  struct NoCopy {};
 
   // One that is, or was.
   struct Entry {
-    const Entry* operator->() const noexcept { return this; }
+    PARLEY_ALWAYS_INLINE explicit Entry(const Record& record)
+        : key(key_of(record, copy)), value(value_of(record)) {}
+    Entry(const Entry&) = delete;
+    Entry& operator=(const Entry&) = delete;
 
-    std::conditional_t<kKeyInTable, K, const K&> key;
-    std::conditional_t<kValueInTable, V, const V&> value;
+    std::conditional_t<kKeyInTable || kShortKeysInTable, K, NoCopy> copy = {};
+    const K& key;
+    ValueView value;
   };
 
-  // Acts as a pointer to an Entry, which may be null.
+  // Acts as a pointer to an Entry, which may be null. Its -> reaches only the value.
   struct Found {
+    struct Arrow {
+      const Arrow* operator->() const noexcept { return this; }
+      ValueView value;
+    };
+
     explicit operator bool() const noexcept { return is_present; }
     PARLEY_ALWAYS_INLINE bool operator==(const Found& other) const noexcept {
       return is_present == other.is_present && (!is_present || record == other.record);
     }
-    PARLEY_ALWAYS_INLINE Entry operator->() const noexcept { return **this; }
-    PARLEY_ALWAYS_INLINE Entry operator*() const noexcept {
-      if constexpr (kKeyInTable) {
-        return {from_word<K>(record.tag), from_word<V>(record.words.back())};
-      } else if constexpr (kValueInTable) {
-        return {node_of(record)->key, from_word<V>(record.words.back())};
-      } else {
-        return {node_of(record)->key, node_of(record)->value};
-      }
-    }
+    PARLEY_ALWAYS_INLINE Arrow operator->() const noexcept { return {value_of(record)}; }
+    PARLEY_ALWAYS_INLINE Entry operator*() const { return Entry(record); }
 
     bool is_present = false;
     Record record = {};
@@ -139,15 +136,65 @@ struct HashLayout {
     }
   }
 
-  PARLEY_ALWAYS_INLINE static Record record_of(std::uint64_t tag, Node& node) noexcept {
-    Record record = {tag, {}};
-    if constexpr (!kKeyInTable) record.words.front() = to_word(&node);
-    if constexpr (kValueInTable) record.words.back() = to_word(node.value);
-    return record;
+  template <FitsAWord T>
+  static std::uint64_t to_word(T value) noexcept {
+    std::uint64_t word = 0;
+    std::memcpy(&word, static_cast<const void*>(&value), sizeof(T[1]));
+    return word;
   }
 
-  static Node* node_of(const Record& record) noexcept {
+  template <FitsAWord T>
+  static T from_word(std::uint64_t word) noexcept {
+    T value;
+    std::memcpy(static_cast<void*>(&value), &word, sizeof(T[1]));
+    return value;
+  }
+
+  // The record that `key` would have, without a node or a value.
+  template <typename Q>
+  PARLEY_ALWAYS_INLINE static Record outline_of(const Q& key, [[maybe_unused]] const Hash& hash) {
+    if constexpr (kKeyInTable) {
+      return {to_word(key), {}};
+    } else if constexpr (kShortKeysInTable) {
+      const std::string_view text = key;
+      if (text.size() > ShortString::kLongest) return {hash(text), {}};
+      const ShortString packed = ShortString::pack(text);
+      return {packed.tag, {packed.rest}};
+    } else {
+      return {static_cast<std::size_t>(hash(key)), {}};
+    }
+  }
+
+  PARLEY_ALWAYS_INLINE static Record complete(Record outline, Node& node) noexcept {
+    if (has_node(outline)) outline.words.front() = to_word(&node);
+    if constexpr (kValueInTable) outline.words.back() = to_word(node.value);
+    return outline;
+  }
+
+  PARLEY_ALWAYS_INLINE static bool has_node(const Record& record) noexcept {
+    return !kKeyInTable && (!kShortKeysInTable || record.words.front() % 2 == 0);
+  }
+
+  PARLEY_ALWAYS_INLINE static Node* node_of(const Record& record) noexcept {
     return from_word<Node*>(record.words.front());
+  }
+
+  template <typename Copy>
+  PARLEY_ALWAYS_INLINE static const K& key_of(const Record& record, [[maybe_unused]] Copy& copy) {
+    if constexpr (kKeyInTable) {
+      return copy = from_word<K>(record.tag);
+    } else if constexpr (kShortKeysInTable) {
+      if (!has_node(record)) return copy = ShortString{record.tag, record.words.front()}.unpack();
+    }
+    return node_of(record)->key;
+  }
+
+  PARLEY_ALWAYS_INLINE static ValueView value_of(const Record& record) noexcept {
+    if constexpr (kValueInTable) {
+      return from_word<V>(record.words.back());
+    } else {
+      return node_of(record)->value;
+    }
   }
 };
 

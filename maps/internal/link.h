@@ -1,4 +1,4 @@
-// The links of the lock-free maps: Harris's marked pointers, walked with Michael's hazard pointers.
+// The links of the skip list: Harris's marked pointers, walked with Michael's hazard pointers.
 //
 // An entry never changes its key or value. Marking its link takes it out of the map and freezes the
 // link; whoever walks past then unlinks it. An erase marks the link as it is. An overwrite marks it

@@ -30,6 +30,9 @@ concept EntryVisitor = std::same_as<std::invoke_result_t<F&, const K&, const V&>
 template <typename F, typename V>
 concept ValueUpdater = std::same_as<std::invoke_result_t<F&, V&>, void> && !std::invocable<F&, V>;
 
+// The loser's next call is probably for another key, so it does not keep away for long at first.
+using ShortBackoff = Spin<SpinPolicy{.first_gap = 2, .last_gap = 1024}>;
+
 // A Core has the algorithm. Its Cursor's seek() returns a Found, which acts as a pointer to the
 // entry of a key, or is null. Then one try_insert(), try_replace() or try_erase() acts there, or
 // fails because another thread did something nearby. Its look_up() passes a Found to a function,
@@ -63,7 +66,7 @@ class MapOperations {
     const Call call(core_);
     std::optional<V> copy;
     insert_or_see(std::forward<Key>(key), std::forward<Value>(value),
-                  [&](const V& stored) { copy.emplace(stored); });
+                  [&](const V& stored) { copy_into(copy, stored); });
     return *std::move(copy);
   }
 
@@ -74,7 +77,7 @@ class MapOperations {
     const Call call(core_);
     Owned fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
     Cursor cursor(core_);
-    for (Backoff backoff;; backoff.pause()) {
+    for (ShortBackoff backoff;; backoff.pause()) {
       const bool absent = !cursor.seek(fresh->key);
       if (absent ? try_insert(cursor, fresh) : try_replace(cursor, fresh)) return absent;
     }
@@ -89,10 +92,10 @@ class MapOperations {
     const auto& sought = as_key<Core>(key);
     Revision fresh;
     Cursor cursor(core_);
-    for (Backoff backoff;; backoff.pause()) {
+    for (ShortBackoff backoff;; backoff.pause()) {
       const Found entry = cursor.seek(sought);
       if (!entry || !(static_cast<const V&>(entry->value) == expected)) break;
-      if (!fresh) fresh = revise(*entry, std::forward<Value>(desired));
+      if (!fresh) fresh = revise(entry, std::forward<Value>(desired));
       if (try_replace(cursor, fresh)) return true;
     }
     if (fresh) give_back<Value>(desired, fresh->value);
@@ -114,7 +117,9 @@ class MapOperations {
   bool update(const Key& key, Function&& function) {
     static_assert(std::default_initializable<V>,
                   "an absent key needs a value to start from: update(key, function, initial)");
-    return update_from(key, function, [] { return V(); });
+    if constexpr (std::default_initializable<V>)
+      return update_from(key, function, [] { return V(); });
+    return false;
   }
 
   // Returns whether the key was present.
@@ -149,7 +154,7 @@ class MapOperations {
         return accept(entry) && try_erase(cursor) && (++erased, true);
       });
     }
-    if constexpr (kHasTable) core_.shrink_for(size());
+    shrink();
     return erased;
   }
 
@@ -166,7 +171,7 @@ class MapOperations {
                   "std::shared_ptr");
     const Call call(core_);
     std::optional<V> value;
-    const auto take = [&](auto&& entry) { return value.emplace(taken(entry.value)), true; };
+    const auto take = [&](auto&& entry) { return copy_into(value, taken(entry.value)), true; };
     if (!erase_key(as_key<Core>(key), take)) value.reset();
     return value;
   }
@@ -206,7 +211,7 @@ class MapOperations {
   template <EntryVisitor<K, V> Function>
   void for_each(Function&& function) const {
     const Call call(core_);
-    if constexpr (kHasTable) core_.shrink_for(size());
+    shrink();
     core_.scan(on_entries(function));
   }
 
@@ -228,6 +233,8 @@ class MapOperations {
   using Found = typename Core::Found;
 
   static constexpr bool kRetires = requires(Core& core) { core.retired; };
+
+  static constexpr bool kCopies = std::copy_constructible<K> && std::copy_constructible<V>;
 
   // Under a lock, nobody else reads an entry that is about to be erased.
   static constexpr bool kMovesOut = !kRetires && std::is_nothrow_move_constructible_v<K> &&
@@ -266,6 +273,13 @@ class MapOperations {
   const Core& core() const noexcept { return core_; }
   Core& core() noexcept { return core_; }
 
+  // The map may have filled up again while this thread was on its way to shrink it.
+  void shrink() const noexcept {
+    if constexpr (kHasTable) {
+      if (core_.shrink_for(size())) core_.grow_for(size());
+    }
+  }
+
   template <typename T>
   static decltype(auto) taken(T& part) noexcept {
     if constexpr (kMovesOut) {
@@ -275,11 +289,18 @@ class MapOperations {
     }
   }
 
+  // If it cannot, the caller's static_assert has said why.
+  template <typename T, typename... Parts>
+  static void copy_into(std::optional<T>& result, Parts&&... parts) {
+    if constexpr (std::constructible_from<T, Parts...>)
+      result.emplace(std::forward<Parts>(parts)...);
+  }
+
   // Erases the entry that seek(cursor) finds, if `accept` returns true for that very one.
   template <typename Seek, typename Accept>
   PARLEY_ALWAYS_INLINE bool erase_found(const Seek& seek, const Accept& accept) {
     Cursor cursor(core_);
-    Backoff backoff;
+    ShortBackoff backoff;
     for (Found entry = seek(cursor); entry && accept(*entry);) {
       do {
         if (try_erase(cursor)) return true;
@@ -321,12 +342,12 @@ class MapOperations {
     return Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
   }
 
-  template <typename Entry, typename Value>
-  PARLEY_ALWAYS_INLINE Revision revise(const Entry& entry, Value&& value) {
+  template <typename Value>
+  PARLEY_ALWAYS_INLINE Revision revise([[maybe_unused]] const Found& entry, Value&& value) {
     if constexpr (kSetsValues) {
       return LoneValue{static_cast<V>(std::forward<Value>(value))};
     } else {
-      return make_entry(entry.key, std::forward<Value>(value));
+      return make_entry(std::as_const((*entry).key), std::forward<Value>(value));
     }
   }
 
@@ -340,7 +361,7 @@ class MapOperations {
     if (const Found entry = cursor.seek(as_key<Core>(key))) return see(entry->value), false;
     fresh = make_entry(std::forward<Key>(key), std::forward<Value>(value));
     see(fresh->value);
-    for (Backoff backoff; !try_insert(cursor, fresh);) {
+    for (ShortBackoff backoff; !try_insert(cursor, fresh);) {
       backoff.pause();
       const Found entry = cursor.seek(fresh->key);
       if (!entry) continue;
@@ -354,20 +375,20 @@ class MapOperations {
   // NOLINTEND(bugprone-use-after-move)
 
   template <typename Key, typename Function, typename Initial>
+    requires kCopies
   PARLEY_ALWAYS_INLINE bool update_from(const Key& key, Function& function,
                                         const Initial& initial) {
-    static_assert(std::copy_constructible<K> && std::copy_constructible<V>,
-                  "update() copies the key and the value. Use assign()");
     const Call call(core_);
     const auto& sought = as_key<Core>(key);
     const auto seek = seeker(sought);
     Owned fresh;
     Revision revision;
     Cursor cursor(core_);
-    Backoff backoff;
+    if constexpr (kHasTable) cursor.expect_change();
+    ShortBackoff backoff;
     for (Found entry = seek(cursor);;) {
       if (entry) {
-        revision = revise(*entry, static_cast<const V&>(entry->value));
+        revision = revise(entry, static_cast<const V&>(entry->value));
         std::invoke(function, revision->value);
       } else {
         fresh = make_entry(sought, initial());
@@ -377,6 +398,13 @@ class MapOperations {
         if (entry ? try_replace(cursor, revision) : try_insert(cursor, fresh)) return !entry;
       } while (finds_same(cursor, seek, entry, backoff));
     }
+  }
+
+  template <typename Key, typename Function, typename Initial>
+    requires(!kCopies)
+  bool update_from(const Key& /*key*/, Function& /*function*/, const Initial& /*initial*/) {
+    static_assert(kCopies, "update() copies the key and the value. Use assign()");
+    return false;
   }
 
   template <typename Q>
@@ -393,7 +421,7 @@ class MapOperations {
   // asked again: it may be what changes the neighbour.
   template <typename Seek>
   PARLEY_ALWAYS_INLINE static bool finds_same(Cursor& cursor, const Seek& seek, Found& entry,
-                                              Backoff& backoff) {
+                                              ShortBackoff& backoff) {
     if constexpr (kRetires) {
       backoff.pause();
       const auto kept = cursor.keep_found();
@@ -434,7 +462,7 @@ class MapOperations {
     if constexpr (kHasTable) {
       if (removed % kShrinkPeriod == 0) {
         cursor.leave_table();
-        core_.shrink_for(size());
+        shrink();
       }
     }
     return true;

@@ -40,14 +40,14 @@ class OrderedMapOperations : public MapOperations<Core> {
 
   // Erases and returns an entry that was the first at some moment during the call.
   std::optional<std::pair<K, V>> pop_first() {
-    static_assert(Base::kMovesOut || kCopies,
+    static_assert(Base::kMovesOut || Base::kCopies,
                   "pop_first() copies the entry, since other threads may be reading it. Store a "
                   "std::shared_ptr");
     const typename Base::Call call(this->core());
     std::optional<std::pair<K, V>> popped;
     const auto seek = [](typename Base::Cursor& cursor) { return cursor.seek_first(); };
     const auto take = [&](auto& entry) {
-      popped.emplace(Base::taken(entry.key), Base::taken(entry.value));
+      Base::copy_into(popped, Base::taken(entry.key), Base::taken(entry.value));
       return true;
     };
     if (!this->erase_found(seek, take)) popped.reset();
@@ -70,16 +70,14 @@ class OrderedMapOperations : public MapOperations<Core> {
  private:
   using Base = MapOperations<Core>;
 
-  static constexpr bool kCopies = std::copy_constructible<K> && std::copy_constructible<V>;
-
   // Of the first entry that `scan` visits.
   template <typename Scan>
   std::optional<std::pair<K, V>> copy_of(const Scan& scan) const {
-    static_assert(kCopies, "this call copies the entry. Use for_each() or for_each_from()");
+    static_assert(Base::kCopies, "this call copies the entry. Use for_each() or for_each_from()");
     const typename Base::Call call(this->core());
     std::optional<std::pair<K, V>> copy;
     scan([&](const auto& entry) {
-      copy.emplace(entry.key, entry.value);
+      Base::copy_into(copy, entry.key, entry.value);
       return false;
     });
     return copy;

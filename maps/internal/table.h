@@ -18,6 +18,7 @@
 #include <memory>
 #include <new>
 
+#include "parley/base/internal/process.h"
 #include "parley/maps/internal/bucket.h"
 #include "parley/memory/hazard_pointer.h"
 
@@ -32,14 +33,16 @@ class TableArray {
 
   // It is null if there is no memory.
   explicit TableArray(std::size_t count) noexcept
-      : bytes_(count * sizeof(T)),
-        first_(bytes_ >= kHugePage ? reinterpret_cast<T*>(map_huge_pages(bytes_))
-                                   : new(std::nothrow) T[count]) {}
+      : bytes_(count * sizeof(T)), is_mapped_(kMayMap && bytes_ >= kHugePage) {
+    const Discreet discreet;
+    first_ =
+        is_mapped_ ? reinterpret_cast<T*>(map_huge_pages(bytes_)) : new (std::nothrow) T[count];
+  }
 
   TableArray(const TableArray&) = delete;
   TableArray& operator=(const TableArray&) = delete;
   ~TableArray() {
-    if (bytes_ < kHugePage) {
+    if (!is_mapped_) {
       delete[] first_;
     } else if (first_ != nullptr) {
       unmap_huge_pages(reinterpret_cast<std::byte*>(first_), bytes_);
@@ -51,8 +54,19 @@ class TableArray {
   T& operator[](std::size_t index) const noexcept { return first_[index]; }
 
  private:
+  // LeakSanitizer does not look into mappings, and would report the nodes of a map that is in use.
+#ifdef __SANITIZE_ADDRESS__
+  static constexpr bool kMayMap = false;
+#elif defined(__has_feature)
+  static constexpr bool kMayMap =
+      !__has_feature(address_sanitizer) && !__has_feature(leak_sanitizer);
+#else
+  static constexpr bool kMayMap = true;
+#endif
+
   const std::size_t bytes_ = sizeof(T);
-  T* const first_;
+  const bool is_mapped_ = false;
+  T* first_;
 };
 
 // A HashOf gives the hash of a tag, and runs no user code.

@@ -169,6 +169,24 @@ TEST(HashMapOnModel, ShrinksBehindAWalker) {
   EXPECT_EQ(model::explore(model::seeded(3000), body), "");
 }
 
+TEST(HashMapOnModel, IsNotLeftTooSmallByALateShrinker) {
+  struct Measured : ValuesInTable {
+    std::size_t table_bytes() const { return core().table_bytes(); }
+  };
+  const auto body = [] {
+    Measured map;
+    const std::size_t one_bucket = map.table_bytes();
+    map.reserve(4);
+    model::freeze(0, model::choose(40));
+    model::parallel([&] { map.reserve(0); },
+                    [&] {
+                      for (const Value key : {0, 2, 3}) map.insert(key, 1);
+                    });
+    MODEL_CHECK(map.table_bytes() > one_bucket);
+  };
+  EXPECT_EQ(model::explore(model::seeded(300), body), "");
+}
+
 const OnModel kWithOneFrozen = {.search = model::seeded(100), .freeze_one = true};
 
 // The table starts with one bucket, so these programs also freeze threads that are growing it.
