@@ -31,16 +31,6 @@ using Counts = parley::HashMap<std::string, long>;
 using Lines = std::span<const std::string_view>;
 using Deque = parley::WorkStealingDeque<Lines>;
 
-void count_word(std::string_view word, Counts& counts) {
-  for (;;) {
-    const std::optional<long> count = counts.find(word);
-    if (count.has_value() ? counts.compare_and_set(word, *count, *count + 1)
-                          : counts.insert(std::string(word), 1)) {
-      return;
-    }
-  }
-}
-
 void count_line(std::string_view line, Counts& counts) {
   std::string word;
   for (std::size_t i = 0; i <= line.size(); ++i) {
@@ -48,7 +38,7 @@ void count_line(std::string_view line, Counts& counts) {
     if (c >= 0x80 || absl::ascii_isalnum(c)) {
       word += absl::ascii_tolower(c);
     } else if (!word.empty()) {
-      count_word(word, counts);
+      counts.update(word, [](long& count) { ++count; });
       word.clear();
     }
   }

@@ -8,6 +8,7 @@
 #include "parley/channels/selector.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/fibers/fibers.h"
+#include "parley/maps/hash_map.h"
 #include "parley/pool/loops.h"
 #include "parley/pool/pool.h"
 #include "parley/protocols/select.h"
@@ -178,6 +179,19 @@ void sorts(std::vector<int>& values) {
   sorted = parley::merge_sort_by_key(values, [](int) {});
   // error: the key function must return something that has operator<
   sorted = parley::merge_sort_by_key(values, [](int) -> auto& { return "an array"; });
+}
+
+void maps(parley::HashMap<int, int>& counts, parley::HashMap<int, std::unique_ptr<int>>& owners) {
+  // error: the function must take V&, change it, and return nothing
+  counts.update(1, [](int count) { return count + 1; });
+  // error: the function must take V&, change it, and return nothing
+  counts.update(1, [](int count) { ++count; }, 0);
+  // error: extract() copies the value
+  owners.extract(1);
+  // error: find_or_insert() copies the value
+  owners.find_or_insert(1, nullptr);
+  // error: update() copies the key and the value
+  owners.update(1, [](std::unique_ptr<int>&) {});
 }
 
 // None of that may change what compiles, or the answer of a trait. A failure here is an error that
