@@ -9,6 +9,7 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -109,7 +110,8 @@ class MapOperations {
   // the key is new.
   template <LookupKey<Core> Key = K, ValueUpdater<V> Function>
   bool update(const Key& key, Function&& function, const V& initial) {
-    return update_from(key, function, [&]() -> const V& { return initial; });
+    return update_from(key, function,
+                       [from = std::addressof(initial)]() -> const V& { return *from; });
   }
 
   // The same, where an absent key starts from V().

@@ -58,8 +58,7 @@ class TableArray {
 #ifdef __SANITIZE_ADDRESS__
   static constexpr bool kMayMap = false;
 #elif defined(__has_feature)
-  static constexpr bool kMayMap =
-      !__has_feature(address_sanitizer) && !__has_feature(leak_sanitizer);
+  static constexpr bool kMayMap = !__has_feature(address_sanitizer);
 #else
   static constexpr bool kMayMap = true;
 #endif
