@@ -33,6 +33,7 @@
 
 #include "absl/container/inlined_vector.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/memory/hazard_pointer.h"
 #include "parley/memory/internal/pooled.h"
 
@@ -49,7 +50,7 @@ class Bucket {
   static constexpr Word kUnfilled = 0;
 
   struct Record {
-    PARLEY_ALWAYS_INLINE bool operator==(const Record& other) const noexcept {
+    PARLEY_MAP_INLINE bool operator==(const Record& other) const noexcept {
       return tag == other.tag && words.front() == other.words.front() &&
              words.back() == other.words.back();
     }
@@ -85,18 +86,18 @@ class Bucket {
   }
 
   // Acquire pairs with try_swap() and freeze().
-  PARLEY_ALWAYS_INLINE Word control() const noexcept {
+  PARLEY_MAP_INLINE Word control() const noexcept {
     return header_->control().load(std::memory_order_acquire);
   }
 
   // Starts fetching the slots, so that the wait for them overlaps with that for the header.
-  PARLEY_ALWAYS_INLINE void prefetch_slots() const noexcept {
+  PARLEY_MAP_INLINE void prefetch_slots() const noexcept {
     prefetch(body_);
     prefetch(reinterpret_cast<const std::byte*>(body_) + kCacheLine);
   }
 
   // The same, but it takes the whole bucket away from other cores.
-  PARLEY_ALWAYS_INLINE void prefetch_for_change() const noexcept {
+  PARLEY_MAP_INLINE void prefetch_for_change() const noexcept {
     const auto* body = reinterpret_cast<const std::byte*>(body_);
     prefetch_for_write<0>(reinterpret_cast<const std::byte*>(header_));
     prefetch_for_write<0>(body);
@@ -105,7 +106,7 @@ class Bucket {
   }
 
   // Returns whether a spilled `control` is still the bucket's. Then its spill may be read.
-  PARLEY_ALWAYS_INLINE bool try_protect(Word control, HazardPointer& hazard) const noexcept {
+  PARLEY_MAP_INLINE bool try_protect(Word control, HazardPointer& hazard) const noexcept {
     hazard.reset_protection(spill_of(control));
     return this->control() == control;
   }
@@ -121,7 +122,7 @@ class Bucket {
   // Looks for a tag that no two records share, and returns whether it could tell. It does not
   // branch on the answer, so the processor can begin the caller's next search while this waits for
   // memory.
-  PARLEY_ALWAYS_INLINE bool try_glance(Word tag, bool& is_present, Word& word) const noexcept {
+  PARLEY_MAP_INLINE bool try_glance(Word tag, bool& is_present, Word& word) const noexcept {
     const Word seen = control();
     const Slots slots = candidates(seen, tag);
     is_present = slots != 0;
@@ -138,7 +139,7 @@ class Bucket {
 
   // Calls stop(place, record) on the records that have `tag`, until it returns true.
   template <typename Stop>
-  PARLEY_ALWAYS_INLINE bool search(Word control, Word tag, const Stop& stop) const {
+  PARLEY_MAP_INLINE bool search(Word control, Word tag, const Stop& stop) const {
     if ((control & kInSlots) == 0) [[unlikely]] {
       const std::span<const Record> records = spill_of(control)->records();
       for (std::size_t place = 0; place < records.size(); ++place) {
@@ -171,7 +172,7 @@ class Bucket {
 
   // Takes out the record at `place`, unless that is kNowhere, and puts in `fresh`, unless it is
   // null.
-  PARLEY_ALWAYS_INLINE bool try_change(Word control, std::size_t place, const Record* fresh) const {
+  PARLEY_MAP_INLINE bool try_change(Word control, std::size_t place, const Record* fresh) const {
     if (is_in_slots(control)) [[likely]] {
       const Slots added = fresh != nullptr ? claim({fresh, 1}) : 0;
       if (fresh == nullptr || added != 0) [[likely]] {
@@ -267,22 +268,22 @@ class Bucket {
 
   // Acquire pairs with write() and release(): whoever reads what came after a change also sees
   // that the control word changed.
-  PARLEY_ALWAYS_INLINE static Word read(const Atomic<Word>& word) noexcept {
+  PARLEY_MAP_INLINE static Word read(const Atomic<Word>& word) noexcept {
     return word.load(std::memory_order_acquire);
   }
 
   // Release pairs with read().
-  PARLEY_ALWAYS_INLINE static void write(Atomic<Word>& word, Word value) noexcept {
+  PARLEY_MAP_INLINE static void write(Atomic<Word>& word, Word value) noexcept {
     word.store(value, std::memory_order_release);
   }
 
-  PARLEY_ALWAYS_INLINE Slots candidates(Word control, Word tag) const noexcept {
+  PARLEY_MAP_INLINE Slots candidates(Word control, Word tag) const noexcept {
     // Adding 127 to seven bits carries into the eighth, unless they are zero.
     const Word differences = (read(header_->claims()) ^ claim_for(tag) * kEachByte) & kLowBits;
     return ~(differences + kLowBits) & control & kAllSlots;
   }
 
-  PARLEY_ALWAYS_INLINE Record record_in(std::size_t place) const noexcept {
+  PARLEY_MAP_INLINE Record record_in(std::size_t place) const noexcept {
     const auto& slot = body_->slots[place];
     Record record = {read(slot[0]), {read(slot[1])}};
     if constexpr (Width > 1) record.words.back() = read(slot[2]);
@@ -290,7 +291,7 @@ class Bucket {
   }
 
   // Claims a slot for each record and writes it there. Returns the slots, or none.
-  PARLEY_ALWAYS_INLINE Slots claim(std::span<const Record> records) const noexcept {
+  PARLEY_MAP_INLINE Slots claim(std::span<const Record> records) const noexcept {
     // Relaxed: a guess.
     Word claims = header_->claims().load(std::memory_order_relaxed);
     Word with = 0;
@@ -316,12 +317,12 @@ class Bucket {
     return slots;
   }
 
-  PARLEY_ALWAYS_INLINE void release(Slots slots) const noexcept {
+  PARLEY_MAP_INLINE void release(Slots slots) const noexcept {
     // Release pairs with claim() and read().
     if (slots != 0) header_->claims().fetch_and(~((slots >> 7) * 0xff), std::memory_order_release);
   }
 
-  PARLEY_ALWAYS_INLINE bool try_swap(Word from, Word to) const noexcept {
+  PARLEY_MAP_INLINE bool try_swap(Word from, Word to) const noexcept {
     // Release pairs with control() and freeze().
     return header_->control().compare_exchange_strong(from, to, std::memory_order_release);
   }

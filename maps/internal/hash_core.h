@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "parley/base/internal/exceptions.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/maps/internal/hash_layout.h"
 #include "parley/maps/internal/keys.h"
 #include "parley/maps/internal/retired_entries.h"
@@ -47,27 +48,27 @@ class HashCore {
       Transparent<Hash> && Transparent<Equal> && Hashes<Hash, Q> && Compares<Equal, K, Q>;
 
   template <typename A, typename B>
-  PARLEY_ALWAYS_INLINE static Owned make_entry(A&& key, B&& value) {
+  PARLEY_MAP_INLINE static Owned make_entry(A&& key, B&& value) {
     return Layout::make_entry(std::forward<A>(key), std::forward<B>(value));
   }
 
   class Cursor {
    public:
-    PARLEY_ALWAYS_INLINE explicit Cursor(const HashCore& core) : core_(core) {}
+    PARLEY_MAP_INLINE explicit Cursor(const HashCore& core) : core_(core) {}
     Cursor(const Cursor&) = delete;
     Cursor& operator=(const Cursor&) = delete;
 
     // No call is given its address, so that it can stay in registers.
-    PARLEY_ALWAYS_INLINE ~Cursor() = default;
+    PARLEY_MAP_INLINE ~Cursor() = default;
 
     template <typename Q>
-    PARLEY_ALWAYS_INLINE Found seek(const Q& key) {
+    PARLEY_MAP_INLINE Found seek(const Q& key) {
       const Record outline = Layout::outline_of(key, core_.hash_);
       const Word hash = core_.hash_of_(outline.tag);
       for (;;) {
         enter(hash);
         bool is_stale = false;
-        const auto stop = [&](std::size_t place, const Record& record) PARLEY_INLINE_LAMBDA {
+        const auto stop = [&](std::size_t place, const Record& record) PARLEY_MAP_INLINE_LAMBDA {
           place_ = place;
           // Word by word, or g++ copies it through memory and stalls.
           record_.words.front() = record.words.front();
@@ -98,27 +99,27 @@ class HashCore {
     }
 
     // Before a seek() that a change is sure to follow.
-    PARLEY_ALWAYS_INLINE void expect_change() noexcept { expects_change_ = true; }
+    PARLEY_MAP_INLINE void expect_change() noexcept { expects_change_ = true; }
 
     // The entry that it has found lasts as long as the result.
-    PARLEY_ALWAYS_INLINE HazardPointer keep_found() noexcept { return std::move(node_hazard_); }
+    PARLEY_MAP_INLINE HazardPointer keep_found() noexcept { return std::move(node_hazard_); }
 
     // Lets the table be freed. It keeps the entry that it has found, and nothing else of its place.
-    PARLEY_ALWAYS_INLINE void leave_table() noexcept { table_hazard_.reset_protection(); }
+    PARLEY_MAP_INLINE void leave_table() noexcept { table_hazard_.reset_protection(); }
 
     // After a change: whether the table may be too small.
-    PARLEY_ALWAYS_INLINE bool is_crowded() const noexcept {
+    PARLEY_MAP_INLINE bool is_crowded() const noexcept {
       return Bucket::is_spilled(bucket_.control());
     }
 
-    PARLEY_ALWAYS_INLINE bool try_insert(Owned& fresh) { return try_put(Bucket::kNowhere, fresh); }
+    PARLEY_MAP_INLINE bool try_insert(Owned& fresh) { return try_put(Bucket::kNowhere, fresh); }
 
-    PARLEY_ALWAYS_INLINE bool try_replace(Owned& fresh) {
+    PARLEY_MAP_INLINE bool try_replace(Owned& fresh) {
       return try_put(place_, fresh) && retire_found();
     }
 
     // Replaces only the value.
-    PARLEY_ALWAYS_INLINE bool try_set(const V& value)
+    PARLEY_MAP_INLINE bool try_set(const V& value)
       requires Layout::kValueInTable
     {
       Record record = record_;
@@ -126,20 +127,20 @@ class HashCore {
       return bucket_.try_change(control_, place_, &record);
     }
 
-    PARLEY_ALWAYS_INLINE bool try_erase() {
+    PARLEY_MAP_INLINE bool try_erase() {
       return bucket_.try_change(control_, place_, nullptr) && retire_found();
     }
 
    private:
     friend HashCore;
 
-    PARLEY_ALWAYS_INLINE static HazardPointer& ready(HazardPointer& hazard) {
+    PARLEY_MAP_INLINE static HazardPointer& ready(HazardPointer& hazard) {
       if (hazard.empty()) make_hazard_pointer().swap(hazard);
       return hazard;
     }
 
     // Goes to the bucket for `hash` that is filled and not frozen, and protects its spill.
-    PARLEY_ALWAYS_INLINE const Table& enter(Word hash) {
+    PARLEY_MAP_INLINE const Table& enter(Word hash) {
       for (;;) {
         Table& table = *table_hazard_.protect(core_.table_);
         bucket_ = table.bucket_for(hash);
@@ -156,9 +157,9 @@ class HashCore {
       }
     }
 
-    PARLEY_ALWAYS_INLINE bool is_current() const noexcept { return bucket_.control() == control_; }
+    PARLEY_MAP_INLINE bool is_current() const noexcept { return bucket_.control() == control_; }
 
-    PARLEY_ALWAYS_INLINE bool try_put(std::size_t place, Owned& fresh) {
+    PARLEY_MAP_INLINE bool try_put(std::size_t place, Owned& fresh) {
       const Record record = Layout::complete(record_, *fresh);
       if (!bucket_.try_change(control_, place, &record)) return false;
       if constexpr (kHasNodes) {
@@ -167,7 +168,7 @@ class HashCore {
       return true;
     }
 
-    PARLEY_ALWAYS_INLINE bool retire_found() noexcept {
+    PARLEY_MAP_INLINE bool retire_found() noexcept {
       if (Layout::has_node(record_)) core_.retired.retire(*Layout::node_of(record_));
       return true;
     }
@@ -201,7 +202,7 @@ class HashCore {
 
   // Most searches for a key that is a word need no Cursor.
   template <typename Q, typename Use>
-  PARLEY_ALWAYS_INLINE auto look_up(const Q& key, const Use& use) const {
+  PARLEY_MAP_INLINE auto look_up(const Q& key, const Use& use) const {
     if constexpr (!kHasNodes) {
       Found entry = {false, Layout::outline_of(key, hash_)};
       if (!try_glance(entry)) [[unlikely]] {
@@ -290,7 +291,7 @@ class HashCore {
   // Relaxed: no other thread is using the map.
   Table& sole_table() const noexcept { return *table_.load(std::memory_order_relaxed); }
 
-  PARLEY_ALWAYS_INLINE bool try_glance(Found& entry) const {
+  PARLEY_MAP_INLINE bool try_glance(Found& entry) const {
     const Word hash = hash_of_(entry.record.tag);
     HazardPointer hazard = make_hazard_pointer();
     const Bucket bucket = hazard.protect(table_)->bucket_for(hash);

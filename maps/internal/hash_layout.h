@@ -27,6 +27,7 @@
 #include "absl/hash/hash.h"
 #include "absl/strings/string_view.h"
 #include "parley/maps/internal/bucket.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/maps/internal/keys.h"
 #include "parley/maps/internal/short_string.h"
 #include "parley/memory/internal/pooled.h"
@@ -59,7 +60,7 @@ struct HashOfTag {
   // The model needs every run to be the same.
   explicit HashOfTag(std::uintptr_t map) noexcept : salt(kModel ? 0 : map * kSpread) {}
 
-  PARLEY_ALWAYS_INLINE std::uint64_t operator()(std::uint64_t tag) const noexcept {
+  PARLEY_MAP_INLINE std::uint64_t operator()(std::uint64_t tag) const noexcept {
     if constexpr (TagIsKey && !kModel) tag = absl::Hash<std::uint64_t>()(tag);
     return (tag ^ salt) * kSpread;
   }
@@ -99,7 +100,7 @@ struct HashLayout {
 
   // One that is, or was.
   struct Entry {
-    PARLEY_ALWAYS_INLINE explicit Entry(const Record& record)
+    PARLEY_MAP_INLINE explicit Entry(const Record& record)
         : key(key_of(record, copy)), value(value_of(record)) {}
     Entry(const Entry&) = delete;
     Entry& operator=(const Entry&) = delete;
@@ -117,18 +118,18 @@ struct HashLayout {
     };
 
     explicit operator bool() const noexcept { return is_present; }
-    PARLEY_ALWAYS_INLINE bool operator==(const Found& other) const noexcept {
+    PARLEY_MAP_INLINE bool operator==(const Found& other) const noexcept {
       return is_present == other.is_present && (!is_present || record == other.record);
     }
-    PARLEY_ALWAYS_INLINE Arrow operator->() const noexcept { return {value_of(record)}; }
-    PARLEY_ALWAYS_INLINE Entry operator*() const { return Entry(record); }
+    PARLEY_MAP_INLINE Arrow operator->() const noexcept { return {value_of(record)}; }
+    PARLEY_MAP_INLINE Entry operator*() const { return Entry(record); }
 
     bool is_present = false;
     Record record = {};
   };
 
   template <typename A, typename B>
-  PARLEY_ALWAYS_INLINE static Owned make_entry(A&& key, B&& value) {
+  PARLEY_MAP_INLINE static Owned make_entry(A&& key, B&& value) {
     if constexpr (kKeyInTable) {
       return Owned(std::in_place, std::forward<A>(key), std::forward<B>(value));
     } else {
@@ -152,7 +153,7 @@ struct HashLayout {
 
   // The record that `key` would have, without a node or a value.
   template <typename Q>
-  PARLEY_ALWAYS_INLINE static Record outline_of(const Q& key, [[maybe_unused]] const Hash& hash) {
+  PARLEY_MAP_INLINE static Record outline_of(const Q& key, [[maybe_unused]] const Hash& hash) {
     if constexpr (kKeyInTable) {
       return {to_word(key), {}};
     } else if constexpr (kShortKeysInTable) {
@@ -165,22 +166,22 @@ struct HashLayout {
     }
   }
 
-  PARLEY_ALWAYS_INLINE static Record complete(Record outline, Node& node) noexcept {
+  PARLEY_MAP_INLINE static Record complete(Record outline, Node& node) noexcept {
     if (has_node(outline)) outline.words.front() = to_word(&node);
     if constexpr (kValueInTable) outline.words.back() = to_word(node.value);
     return outline;
   }
 
-  PARLEY_ALWAYS_INLINE static bool has_node(const Record& record) noexcept {
+  PARLEY_MAP_INLINE static bool has_node(const Record& record) noexcept {
     return !kKeyInTable && (!kShortKeysInTable || record.words.front() % 2 == 0);
   }
 
-  PARLEY_ALWAYS_INLINE static Node* node_of(const Record& record) noexcept {
+  PARLEY_MAP_INLINE static Node* node_of(const Record& record) noexcept {
     return from_word<Node*>(record.words.front());
   }
 
   template <typename Copy>
-  PARLEY_ALWAYS_INLINE static const K& key_of(const Record& record, [[maybe_unused]] Copy& copy) {
+  PARLEY_MAP_INLINE static const K& key_of(const Record& record, [[maybe_unused]] Copy& copy) {
     if constexpr (kKeyInTable) {
       return copy = from_word<K>(record.tag);
     } else if constexpr (kShortKeysInTable) {
@@ -189,7 +190,7 @@ struct HashLayout {
     return node_of(record)->key;
   }
 
-  PARLEY_ALWAYS_INLINE static ValueView value_of(const Record& record) noexcept {
+  PARLEY_MAP_INLINE static ValueView value_of(const Record& record) noexcept {
     if constexpr (kValueInTable) {
       return from_word<V>(record.words.back());
     } else {

@@ -11,6 +11,7 @@
 #include <cstdint>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/maps/internal/build_kind.h"
 
 namespace parley::internal {
 
@@ -31,18 +32,18 @@ Entry* entry_at(LinkWord word) noexcept {
   return reinterpret_cast<Entry*>(word & ~kMark);  // NOLINT(performance-no-int-to-ptr)
 }
 
-PARLEY_ALWAYS_INLINE inline LinkWord follow(const Link& link) noexcept {
+PARLEY_MAP_INLINE inline LinkWord follow(const Link& link) noexcept {
   // Acquire pairs with swing().
   return link.load(std::memory_order_acquire);
 }
 
-PARLEY_ALWAYS_INLINE inline bool swing(Link& link, LinkWord from, LinkWord to) noexcept {
+PARLEY_MAP_INLINE inline bool swing(Link& link, LinkWord from, LinkWord to) noexcept {
   // Release pairs with follow().
   return link.compare_exchange_strong(from, to, std::memory_order_release);
 }
 
 // Starts taking the link's cache line, so that the wait overlaps with other work before a swing().
-PARLEY_ALWAYS_INLINE inline void prefetch_for_swing(const Link& link) noexcept {
+PARLEY_MAP_INLINE inline void prefetch_for_swing(const Link& link) noexcept {
   prefetch_for_write<0>(reinterpret_cast<const std::byte*>(&link));
 }
 

@@ -17,6 +17,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/misuse.h"
 #include "parley/base/internal/spin.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/maps/internal/entry_count.h"
 #include "parley/maps/internal/keys.h"
 
@@ -180,7 +181,7 @@ class MapOperations {
 
   // A copy of the key's value.
   template <LookupKey<Core> Key = K>
-  [[nodiscard]] PARLEY_ALWAYS_INLINE std::optional<V> find(const Key& key) const {
+  [[nodiscard]] PARLEY_MAP_INLINE std::optional<V> find(const Key& key) const {
     static_assert(std::copy_constructible<V>, "find() copies the value. Use visit()");
     const Call call(core_);
     return core_.look_up(as_key<Core>(key), [](const Found& entry) {
@@ -245,10 +246,10 @@ class MapOperations {
   // The first local of a call, so that retired entries are destroyed after all else has ended.
   class Call {
    public:
-    PARLEY_ALWAYS_INLINE explicit Call(const Core& core) noexcept : core_(core) {}
+    PARLEY_MAP_INLINE explicit Call(const Core& core) noexcept : core_(core) {}
     Call(const Call&) = delete;
     Call& operator=(const Call&) = delete;
-    PARLEY_ALWAYS_INLINE ~Call() {
+    PARLEY_MAP_INLINE ~Call() {
       if constexpr (kRetires) core_.retired.sweep_if_due();
     }
 
@@ -300,7 +301,7 @@ class MapOperations {
 
   // Erases the entry that seek(cursor) finds, if `accept` returns true for that very one.
   template <typename Seek, typename Accept>
-  PARLEY_ALWAYS_INLINE bool erase_found(const Seek& seek, const Accept& accept) {
+  PARLEY_MAP_INLINE bool erase_found(const Seek& seek, const Accept& accept) {
     Cursor cursor(core_);
     ShortBackoff backoff;
     for (Found entry = seek(cursor); entry && accept(*entry);) {
@@ -339,13 +340,13 @@ class MapOperations {
   using Revision = std::conditional_t<kSetsValues, std::optional<LoneValue>, Owned>;
 
   template <typename Key, typename Value>
-  PARLEY_ALWAYS_INLINE Owned make_entry(Key&& key, Value&& value) {
+  PARLEY_MAP_INLINE Owned make_entry(Key&& key, Value&& value) {
     if constexpr (kRetires) core_.retired.prepare();
     return Core::make_entry(std::forward<Key>(key), std::forward<Value>(value));
   }
 
   template <typename Value>
-  PARLEY_ALWAYS_INLINE Revision revise([[maybe_unused]] const Found& entry, Value&& value) {
+  PARLEY_MAP_INLINE Revision revise([[maybe_unused]] const Found& entry, Value&& value) {
     if constexpr (kSetsValues) {
       return LoneValue{static_cast<V>(std::forward<Value>(value))};
     } else {
@@ -357,7 +358,7 @@ class MapOperations {
 
   // The last value that it shows to `see` is the key's.
   template <typename Key, typename Value, typename See>
-  PARLEY_ALWAYS_INLINE bool insert_or_see(Key&& key, Value&& value, const See& see) {
+  PARLEY_MAP_INLINE bool insert_or_see(Key&& key, Value&& value, const See& see) {
     Owned fresh;
     Cursor cursor(core_);
     if (const Found entry = cursor.seek(as_key<Core>(key))) return see(entry->value), false;
@@ -378,8 +379,7 @@ class MapOperations {
 
   template <typename Key, typename Function, typename Initial>
     requires kCopies
-  PARLEY_ALWAYS_INLINE bool update_from(const Key& key, Function& function,
-                                        const Initial& initial) {
+  PARLEY_MAP_INLINE bool update_from(const Key& key, Function& function, const Initial& initial) {
     const Call call(core_);
     const auto& sought = as_key<Core>(key);
     const auto seek = seeker(sought);
@@ -411,19 +411,19 @@ class MapOperations {
 
   template <typename Q>
   static auto seeker(const Q& key) noexcept {
-    return [&key](Cursor& cursor) PARLEY_INLINE_LAMBDA { return cursor.seek(key); };
+    return [&key](Cursor& cursor) PARLEY_MAP_INLINE_LAMBDA { return cursor.seek(key); };
   }
 
   template <typename Q, typename Accept>
-  PARLEY_ALWAYS_INLINE bool erase_key(const Q& key, const Accept& accept) {
+  PARLEY_MAP_INLINE bool erase_key(const Q& key, const Accept& accept) {
     return erase_found(seeker(key), accept);
   }
 
   // Seeks again after a failed change. If only a neighbour has changed, the user's function is not
   // asked again: it may be what changes the neighbour.
   template <typename Seek>
-  PARLEY_ALWAYS_INLINE static bool finds_same(Cursor& cursor, const Seek& seek, Found& entry,
-                                              ShortBackoff& backoff) {
+  PARLEY_MAP_INLINE static bool finds_same(Cursor& cursor, const Seek& seek, Found& entry,
+                                           ShortBackoff& backoff) {
     if constexpr (kRetires) {
       backoff.pause();
       const auto kept = cursor.keep_found();
@@ -434,7 +434,7 @@ class MapOperations {
     }
   }
 
-  PARLEY_ALWAYS_INLINE bool try_insert(Cursor& cursor, Owned& fresh) {
+  PARLEY_MAP_INLINE bool try_insert(Cursor& cursor, Owned& fresh) {
     if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
     count_.add();
     absl::Cleanup undo = [&] { count_.remove(); };
@@ -450,7 +450,7 @@ class MapOperations {
   }
 
   template <typename Fresh>
-  PARLEY_ALWAYS_INLINE static bool try_replace(Cursor& cursor, Fresh& fresh) {
+  PARLEY_MAP_INLINE static bool try_replace(Cursor& cursor, Fresh& fresh) {
     if constexpr (std::same_as<Fresh, Owned>) {
       return cursor.try_replace(fresh);
     } else {
@@ -458,7 +458,7 @@ class MapOperations {
     }
   }
 
-  PARLEY_ALWAYS_INLINE bool try_erase(Cursor& cursor) {
+  PARLEY_MAP_INLINE bool try_erase(Cursor& cursor) {
     if (!cursor.try_erase()) return false;
     [[maybe_unused]] const std::size_t removed = count_.remove();
     if constexpr (kHasTable) {

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/memory/internal/retired.h"
 #include "parley/memory/internal/retired_values.h"
 
@@ -29,7 +30,7 @@ class RetiredEntries {
   }
 
   // The map may be gone when this returns.
-  PARLEY_ALWAYS_INLINE void sweep_if_due() const noexcept {
+  PARLEY_MAP_INLINE void sweep_if_due() const noexcept {
     if (RetiredValues* retired = values()) retired->sweep_if_due();
   }
 
@@ -54,7 +55,7 @@ class RetiredEntries {
   static void destroy(Retirable* entry) noexcept { Destroy()(static_cast<Entry*>(entry)); }
 
   // Acquire pairs with create().
-  PARLEY_ALWAYS_INLINE RetiredValues* values() const noexcept {
+  PARLEY_MAP_INLINE RetiredValues* values() const noexcept {
     return kAsNodes ? nullptr : values_.load(std::memory_order_acquire);
   }
 

@@ -12,6 +12,7 @@
 
 #include "absl/hash/hash.h"
 #include "parley/base/internal/platform.h"
+#include "parley/maps/internal/build_kind.h"
 
 namespace parley::internal {
 
@@ -20,7 +21,7 @@ struct ShortString {
   static constexpr bool kWorks = std::endian::native == std::endian::little;
   static constexpr std::size_t kLongest = 15;
 
-  PARLEY_ALWAYS_INLINE static ShortString pack(std::string_view text) noexcept {
+  PARLEY_MAP_INLINE static ShortString pack(std::string_view text) noexcept {
     const std::size_t size = text.size();
     const char* const bytes = text.data();
     std::uint64_t head = 0;

@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "parley/base/internal/exceptions.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/maps/internal/keys.h"
 #include "parley/maps/internal/retired_entries.h"
 #include "parley/maps/internal/tower.h"
@@ -38,10 +39,10 @@ class SkipListCore {
 
   class Cursor {
    public:
-    PARLEY_ALWAYS_INLINE explicit Cursor(const SkipListCore& core) : core_(core) {}
+    PARLEY_MAP_INLINE explicit Cursor(const SkipListCore& core) : core_(core) {}
 
     template <typename Q>
-    PARLEY_ALWAYS_INLINE const Entry* seek(const Q& key) {
+    PARLEY_MAP_INLINE const Entry* seek(const Q& key) {
       descend(0, core_.before(key));
       return here_ != nullptr && !core_.less_(key, here_->key) ? here_ : nullptr;
     }
@@ -78,7 +79,7 @@ class SkipListCore {
     // Goes along one level to the first entry that is not `before`. Returns false if the entry that
     // it stands on has been removed.
     template <typename Before>
-    PARLEY_ALWAYS_INLINE bool walk(unsigned level, const Before& before) {
+    PARLEY_MAP_INLINE bool walk(unsigned level, const Before& before) {
       for (;;) {
         const LinkWord word = follow(links_[level]);
         if (is_marked(word)) [[unlikely]] {
@@ -105,7 +106,7 @@ class SkipListCore {
     }
 
     template <typename Before>
-    PARLEY_ALWAYS_INLINE void descend(unsigned bottom, const Before& before) {
+    PARLEY_MAP_INLINE void descend(unsigned bottom, const Before& before) {
       for (;;) {
         links_ = core_.head_;
         // Relaxed: any height gives the right answer, and that of a tower in hand is visible.

@@ -20,6 +20,7 @@
 
 #include "parley/base/internal/process.h"
 #include "parley/maps/internal/bucket.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/memory/hazard_pointer.h"
 
 namespace parley::internal {
@@ -55,10 +56,8 @@ class TableArray {
 
  private:
   // LeakSanitizer does not look into mappings, and would report the nodes of a map that is in use.
-#ifdef __SANITIZE_ADDRESS__
+#ifdef PARLEY_MAP_SANITIZED
   static constexpr bool kMayMap = false;
-#elif defined(__has_feature)
-  static constexpr bool kMayMap = !__has_feature(address_sanitizer);
 #else
   static constexpr bool kMayMap = true;
 #endif
@@ -99,9 +98,7 @@ class Table : public Retirable {
   int bits() const noexcept { return 63 - shift_; }
   std::size_t bytes() const noexcept { return headers_.bytes() + bodies_.bytes(); }
 
-  PARLEY_ALWAYS_INLINE Bucket bucket_for(Word hash) const noexcept {
-    return bucket(index_of(hash));
-  }
+  PARLEY_MAP_INLINE Bucket bucket_for(Word hash) const noexcept { return bucket(index_of(hash)); }
 
   // The first hash of the next bucket, or zero after the last.
   Word next_bucket(Word hash) const noexcept { return (hash | spare_bits()) + 1; }
@@ -146,7 +143,7 @@ class Table : public Retirable {
 
   std::size_t count() const noexcept { return std::size_t{1} << bits(); }
 
-  PARLEY_ALWAYS_INLINE Bucket bucket(std::size_t index) const noexcept {
+  PARLEY_MAP_INLINE Bucket bucket(std::size_t index) const noexcept {
     return {headers_[index], bodies_[index]};
   }
 

@@ -12,6 +12,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
+#include "parley/maps/internal/build_kind.h"
 #include "parley/maps/internal/link.h"
 #include "parley/memory/internal/pooled.h"
 #include "parley/memory/internal/retired.h"
@@ -62,7 +63,7 @@ class Tower : public Retirable {
   static const Tower& owner_of(Link* links) noexcept { return reinterpret_cast<Tower*>(links)[-1]; }
 
   // The word need not lead to a live tower.
-  PARLEY_ALWAYS_INLINE static void prefetch(LinkWord word) noexcept {
+  PARLEY_MAP_INLINE static void prefetch(LinkWord word) noexcept {
     internal::prefetch(entry_at<Link>(word + sizeof(Tower)));
   }
 
