@@ -62,9 +62,17 @@ def go(output):
                            BENCH / "channels" / "go_peer.go"], env={**os.environ, "CGO_ENABLED": "0"})
 
 
+def boost_map(output):
+    headers = from_conda_forge("boost", "libboost-headers>=1.91", "include")
+    subprocess.check_call(["g++", "-std=c++20", "-O2", "-DNDEBUG", "-shared", "-fPIC", "-fvisibility=hidden",
+                           "-ftls-model=initial-exec", "-I", ROOT, "-isystem", headers, "-o", output,
+                           BENCH / "maps" / "boost_peer.cc"])
+
+
 # For each benchmark: the variable in which it looks for a peer, the peer's file, and how to build it.
 PEERS = {
     "sort/sort_benchmark": [("PARLEY_RUST_PEER", "librust_peer.so", rust_sort)],
+    "maps/map_bench": [("PARLEY_BOOST_PEER", "libboost_peer.so", boost_map)],
     "channels/shared_bench": [("PARLEY_CROSSBEAM_PEER", "crossbeam_peer", crossbeam),
                               ("PARLEY_GO_PEER", "go_peer", go)],
 }

@@ -178,10 +178,6 @@ PARLEY_HIDDEN inline bool on_fork([[maybe_unused]] void (*in_child)(),
 // than `enough`, those of the other threads count too.
 int count_allowed_cpus(int enough) noexcept;
 
-// Gives the whole pages of an allocation that holds only zeros back to the system, where it can. It
-// still reads as zeros, also meanwhile, and may be written afterwards.
-void release_zeroed_pages(void* memory, std::size_t bytes) noexcept;
-
 // A mapping of its own, of whole huge pages and aligned to them if the system has any. Null if
 // there is no memory.
 inline constexpr std::size_t kHugePage = std::size_t{2} << 20;

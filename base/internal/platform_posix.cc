@@ -118,16 +118,6 @@ int count_allowed_cpus([[maybe_unused]] int enough) noexcept {
 #endif
 }
 
-void release_zeroed_pages([[maybe_unused]] void* memory,
-                          [[maybe_unused]] std::size_t bytes) noexcept {
-#if defined(__linux__) && !defined(PARLEY_PORTABLE) && !defined(PARLEY_MODEL)
-  const auto page = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
-  if (std::align(page, page, memory, bytes) == nullptr) return;
-  const Discreet discreet;
-  madvise(memory, bytes / page * page, MADV_DONTNEED);
-#endif
-}
-
 std::byte* map_huge_pages(std::size_t bytes) noexcept {
   if (bytes > SIZE_MAX - 2 * kHugePage) return nullptr;
   bytes = whole_huge_pages(bytes);

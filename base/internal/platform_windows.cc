@@ -150,8 +150,6 @@ int count_allowed_cpus(int enough) noexcept {
   return own.Mask == system ? 0 : std::popcount(own.Mask);
 }
 
-void release_zeroed_pages(void* /*memory*/, std::size_t /*bytes*/) noexcept {}
-
 // Huge pages need a privilege here.
 std::byte* map_huge_pages(std::size_t bytes) noexcept {
   return static_cast<std::byte*>(
