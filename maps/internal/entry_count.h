@@ -15,8 +15,24 @@ namespace parley::internal {
 // never less than the map's size at the moment between its two loops.
 class EntryCount {
  public:
-  // Relaxed: linking the entry publishes it.
-  void add() noexcept { mine().added.fetch_add(1, std::memory_order_relaxed); }
+  // It is taken back unless it is kept. With an absl::Cleanup, g++ 12 warns in users' code.
+  class Addition {
+   public:
+    // Relaxed: linking the entry publishes it.
+    explicit Addition(EntryCount& count) noexcept : unkept_(&count) {
+      count.mine().added.fetch_add(1, std::memory_order_relaxed);
+    }
+    Addition(const Addition&) = delete;
+    Addition& operator=(const Addition&) = delete;
+    ~Addition() {
+      if (unkept_ != nullptr) unkept_->remove();
+    }
+
+    void keep() noexcept { unkept_ = nullptr; }
+
+   private:
+    EntryCount* unkept_;
+  };
 
   // Returns how many this stripe has lost. Release pairs with size().
   std::size_t remove() noexcept {

@@ -190,7 +190,12 @@ class HashCore {
   HashCore& operator=(const HashCore&) = delete;
 
   // After take_all().
-  ~HashCore() { delete &sole_table(); }
+  ~HashCore() {
+    delete &sole_table();
+    RetiredList old;
+    old_tables_.move_to(old);
+    while (Retirable* table = old.take()) delete static_cast<Table*>(table);
+  }
 
   // No other thread is using the map.
   template <typename Use>
@@ -245,32 +250,47 @@ class HashCore {
 
   std::size_t table_bytes() const { return make_hazard_pointer().protect(table_)->bytes(); }
 
-  // Without memory, buckets just spill more. Returns whether the table is large enough.
-  PARLEY_NOINLINE bool grow_for(std::size_t entries) const noexcept {
-    const int bits = bits_for(entries);
-    return try_or([&] { return resize(bits, bits, Table::kMostBits); }, [] { return false; });
+  // Without memory, buckets just spill more. It goes in steps, since filling a bucket reads the
+  // whole of an old one, which a late shrinking may have made huge.
+  PARLEY_NOINLINE void grow_for(std::size_t entries) const noexcept {
+    free_old_tables();
+    const int needed = bits_for(entries);
+    attempt([&] {
+      for (int bits = table_bits(); bits < needed;) {
+        bits = (std::min)(bits + 2, needed);
+        if (!resize(bits, bits, Table::kMostBits)) return;
+      }
+    });
+  }
+
+  // After shrinking, which may have overlapped a reserve(). Relaxed: it hands over no data.
+  void grow_to_reserved() const noexcept {
+    const int bits = reserved_bits_.load(std::memory_order_relaxed);
+    attempt([&] { resize(bits, bits, Table::kMostBits); });
   }
 
   // Returns whether the table was too large.
   PARLEY_NOINLINE bool shrink_for(std::size_t entries) const noexcept {
+    free_old_tables();
     // Relaxed: it hands over no data.
     const int fewest = (std::max)(kFewestBits, reserved_bits_.load(std::memory_order_relaxed));
     const int needed = bits_for(entries);
     const int most = (std::max)(needed + kSpareBits, fewest);
     bool is_too_large = false;
     attempt([&] {
-      is_too_large = make_hazard_pointer().protect(table_)->bits() > most;
+      is_too_large = table_bits() > most;
       if (is_too_large) resize((std::max)(needed, fewest), 0, most);
     });
     return is_too_large;
   }
 
   bool reserve(std::size_t entries) noexcept {
+    const int bits = bits_for(entries);
     // Relaxed: it hands over no data.
-    const int before = reserved_bits_.exchange(bits_for(entries), std::memory_order_relaxed);
-    if (grow_for(entries)) return true;
-    reserved_bits_.store(before, std::memory_order_relaxed);
-    return false;
+    const auto keep = [&] { reserved_bits_.store(bits, std::memory_order_relaxed); };
+    bool has_room = false;
+    attempt([&] { resize(bits, bits, Table::kMostBits, [&] { keep(), has_room = true; }); });
+    return has_room;
   }
 
   RetiredEntries<K, V, Node, std::default_delete<Node>> retired;
@@ -287,6 +307,27 @@ class HashCore {
   static int bits_for(std::size_t entries) noexcept {
     return entries == 0 ? 0 : static_cast<int>(std::bit_width((entries - 1) / kMostPerBucket));
   }
+
+  // A large one stays with the map: if it is still being read, its thread may never look again.
+  void retire(Table* table) const noexcept {
+    if (table == nullptr) return;
+    if (!kModel && table->bytes() < kHugePage) return retire_node(table, table->bytes());
+    fence_readers();
+    old_tables_.add({table});
+    free_old_tables();
+  }
+
+  void free_old_tables() const noexcept {
+    RetiredList old;
+    old_tables_.move_to(old);
+    RetiredList in_use;
+    while (Retirable* table = old.take()) {
+      is_protected(*table) ? in_use.add(*table) : delete static_cast<Table*>(table);
+    }
+    if (!in_use.empty()) old_tables_.add(in_use);
+  }
+
+  int table_bits() const { return make_hazard_pointer().protect(table_)->bits(); }
 
   // Relaxed: no other thread is using the map.
   Table& sole_table() const noexcept { return *table_.load(std::memory_order_relaxed); }
@@ -309,21 +350,23 @@ class HashCore {
   }
 
   // Gives the table `bits`, unless it has from `least` to `most` already. Returns false if there is
-  // no memory.
-  bool resize(int bits, int least, int most) const {
+  // no memory. It calls `with_memory` once it has that.
+  template <typename WithMemory = void (*)()>
+  bool resize(int bits, int least, int most, WithMemory with_memory = [] {}) const {
     HazardPointer hazard = make_hazard_pointer();
     for (;;) {
       Table* table = hazard.protect(table_);
-      if (table->bits() >= least && table->bits() <= most) return true;
-      table->fill_all();
+      if (table->bits() >= least && table->bits() <= most) return with_memory(), true;
+      retire(table->fill_all());
       std::unique_ptr<Table> fresh = Table::create(bits, *table);
       if (fresh == nullptr) return false;
       HazardPointer fresh_hazard = make_hazard_pointer();
       fresh_hazard.reset_protection(fresh.get());
+      with_memory();
       // Release pairs with protect().
       if (!table_.compare_exchange_strong(table, fresh.get(), std::memory_order_release)) continue;
       hazard.reset_protection();
-      fresh.release()->fill_all();
+      retire(fresh.release()->fill_all());
       return true;
     }
   }
@@ -333,6 +376,7 @@ class HashCore {
   PARLEY_NO_UNIQUE_ADDRESS Equal equal_;
   mutable Atomic<Table*> table_{new Table(hash_of_)};
   Atomic<int> reserved_bits_{0};
+  mutable SharedRetiredList old_tables_;
 };
 
 }  // namespace parley::internal

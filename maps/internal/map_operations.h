@@ -14,7 +14,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/misuse.h"
 #include "parley/base/internal/spin.h"
 #include "parley/maps/internal/build_kind.h"
@@ -28,7 +27,7 @@ template <typename F, typename K, typename V>
 concept EntryVisitor = std::same_as<std::invoke_result_t<F&, const K&, const V&>, void> ||
                        std::same_as<std::invoke_result_t<F&, const K&, const V&>, bool>;
 
-// Takes a V& and returns nothing. One that would accept a temporary has no way to change the value.
+// Takes a V& and returns nothing. One that would accept a temporary may be changing a copy.
 template <typename F, typename V>
 concept ValueUpdater = std::same_as<std::invoke_result_t<F&, V&>, void> && !std::invocable<F&, V>;
 
@@ -120,8 +119,12 @@ class MapOperations {
   bool update(const Key& key, Function&& function) {
     static_assert(std::default_initializable<V>,
                   "an absent key needs a value to start from: update(key, function, initial)");
-    if constexpr (std::default_initializable<V>)
+    if constexpr (std::default_initializable<V> && kRetires) {
       return update_from(key, function, [] { return V(); });
+    } else if constexpr (std::default_initializable<V>) {
+      std::optional<V> blank;  // Outlives the lock, so that its destructor may use the map.
+      return update_from(key, function, [&]() -> V&& { return std::move(blank.emplace()); });
+    }
     return false;
   }
 
@@ -279,7 +282,9 @@ class MapOperations {
   // The map may have filled up again while this thread was on its way to shrink it.
   void shrink() const noexcept {
     if constexpr (kHasTable) {
-      if (core_.shrink_for(size())) core_.grow_for(size());
+      if (!core_.shrink_for(size())) return;
+      core_.grow_for(size());
+      core_.grow_to_reserved();
     }
   }
 
@@ -436,10 +441,9 @@ class MapOperations {
 
   PARLEY_MAP_INLINE bool try_insert(Cursor& cursor, Owned& fresh) {
     if constexpr (requires { cursor.expect_insert(); }) cursor.expect_insert();
-    count_.add();
-    absl::Cleanup undo = [&] { count_.remove(); };
+    EntryCount::Addition addition(count_);
     if (!cursor.try_insert(fresh)) return false;
-    std::move(undo).Cancel();
+    addition.keep();
     if constexpr (kHasTable) {
       if (cursor.is_crowded()) [[unlikely]] {
         cursor.leave_table();

@@ -109,14 +109,15 @@ class Table : public Retirable {
     if (Table* before = hazard.protect(before_)) fill(hash, *before);
   }
 
-  void fill_all() {
+  // Returns the table before, if it is for the caller to retire.
+  [[nodiscard]] Table* fill_all() {
     HazardPointer hazard = make_hazard_pointer();
     Table* before = hazard.protect(before_);
-    if (before == nullptr) return;
+    if (before == nullptr) return nullptr;
     for_each_unfilled([&](Word hash) { fill(hash, *before); });
     hazard.reset_protection();
     // Release pairs with protect(): whoever finds null finds every bucket filled.
-    if (before_.exchange(nullptr, std::memory_order_release)) retire_node(before, before->bytes());
+    return before_.exchange(nullptr, std::memory_order_release) != nullptr ? before : nullptr;
   }
 
   // Passes each record to `use`, and leaves the table empty. No other thread is using the map.

@@ -1,12 +1,18 @@
-// HashMap on one thread: its table, and what it keeps there.
+// HashMap: its table, and what it keeps there.
 
 #include "parley/maps/hash_map.h"
 
+#ifdef __linux__
+#include <unistd.h>
+#endif
+
 #include <cstdint>
+#include <fstream>
 #include <functional>
 #include <map>
 #include <random>
 #include <string>
+#include <thread>
 
 #include "gtest/gtest.h"
 #include "tests/support/heap.h"
@@ -131,6 +137,36 @@ TEST(HashMap, KeepsWhatIsReservedUntilTheNextReserve) {
   map.clear();
   EXPECT_TRUE(map.empty() && map.table_bytes() == bytes);
   EXPECT_TRUE(map.reserve(0) && map.table_bytes() <= kSmallTable);
+}
+
+#ifdef __linux__
+TEST(HashMap, FreesALargeTableThatWasBeingReadWhenItWasReplaced) {
+  const auto mapped_bytes = [] {
+    std::size_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages;
+    return pages * static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+  };
+  Numbers map;
+  ASSERT_TRUE(map.insert(0, 0) && map.reserve(200'000));
+  const std::size_t with_half_of_it = mapped_bytes() - map.table_bytes() / 2;
+  map.for_each([&](int /*key*/, int /*value*/) { EXPECT_TRUE(map.reserve(0)); });
+  for (int i = 0; i < 1000; ++i) map.erase(0), map.insert(0, 0);
+  EXPECT_LT(mapped_bytes(), with_half_of_it);
+}
+#endif
+
+TEST(HashMap, ReservationsThatFailTogetherChangeNothing) {
+  Numbers map;
+  const auto fail = [&] {
+    for (int i = 0; i < 20'000; ++i) ASSERT_FALSE(map.reserve(SIZE_MAX));
+  };
+  {
+    const std::jthread other(fail);
+    fail();
+  }
+  for (int key = 0; key < 10'000; ++key) map.insert(key, key);
+  map.clear();
+  EXPECT_LE(map.table_bytes(), kSmallTable);
 }
 
 TEST(HashMap, SurvivesEachFailureToAllocateWhileItGrows) {

@@ -436,6 +436,21 @@ TEST(SortedList, DestroysAnErasedValueAtOnceAndOutsideItsLocks) {
   EXPECT_TRUE(destroyed);
 }
 
+TEST(SortedList, DestroysTheValueThatAnUpdateStartsFromOutsideItsLocks) {
+  static std::function<void()> on_destroy;
+  struct Value {
+    ~Value() {
+      if (on_destroy) on_destroy();
+    }
+    int count = 0;
+  };
+  SortedList<int, Value> list;
+  on_destroy = [&] { EXPECT_FALSE(list.contains(0)); };
+  EXPECT_TRUE(list.update(1, [](Value& value) { ++value.count; }));
+  on_destroy = nullptr;
+  EXPECT_EQ(list.find(1).value().count, 1);
+}
+
 TEST(SortedList, HandsOverValuesThatCannotBeCopied) {
   SortedList<int, test::OnDestroy> list;
   int destroyed = 0;
