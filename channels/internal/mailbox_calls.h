@@ -41,7 +41,8 @@ PARLEY_ALWAYS_INLINE inline decltype(auto) open_letter(
 template <typename T>
 PARLEY_ALWAYS_INLINE inline absl::StatusOr<T> open_letter(
     const HubLink& handle, std::optional<typename Letters<T>::Letter>& letter) {
-  return open_letter<T>(handle, letter, [](T& message, bool& used) {
+  // Without the return type clang would move the result, which ends the program if that throws.
+  return open_letter<T>(handle, letter, [](T& message, bool& used) -> absl::StatusOr<T> {
     absl::StatusOr<T> result(kInPlace, std::move(message));
     used = true;
     return result;

@@ -141,17 +141,19 @@ TEST(HashMap, KeepsWhatIsReservedUntilTheNextReserve) {
 
 #ifdef __linux__
 TEST(HashMap, FreesALargeTableThatWasBeingReadWhenItWasReplaced) {
-  const auto mapped_bytes = [] {
+  // It is a mapping, or under AddressSanitizer on the heap.
+  const auto bytes_held = [] {
     std::size_t pages = 0;
     std::ifstream("/proc/self/statm") >> pages;
-    return pages * static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+    return pages * static_cast<std::size_t>(sysconf(_SC_PAGESIZE)) +
+           static_cast<std::size_t>(test::live_bytes());
   };
   Numbers map;
   ASSERT_TRUE(map.insert(0, 0) && map.reserve(200'000));
-  const std::size_t with_half_of_it = mapped_bytes() - map.table_bytes() / 2;
+  const std::size_t with_half_of_it = bytes_held() - map.table_bytes() / 2;
   map.for_each([&](int /*key*/, int /*value*/) { EXPECT_TRUE(map.reserve(0)); });
   for (int i = 0; i < 1000; ++i) map.erase(0), map.insert(0, 0);
-  EXPECT_LT(mapped_bytes(), with_half_of_it);
+  EXPECT_LT(bytes_held(), with_half_of_it);
 }
 #endif
 
