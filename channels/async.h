@@ -10,6 +10,9 @@
 // A suspended coroutine may be destroyed where it cannot be resumed at that moment, such as on its
 // executor. No message is lost. An awaitable refers to its handle and its message, and is awaited
 // once. The first wait with a time limit starts one thread for the process.
+//
+// In a Task (pool/task.h), leave the executor out. Either way, the Task's stop request ends the
+// wait with kAborted.
 
 #ifndef PARLEY_CHANNELS_ASYNC_H_
 #define PARLEY_CHANNELS_ASYNC_H_
@@ -90,6 +93,49 @@ template <Executor E>
 auto async_select(E executor, Selector& selector, Wait wait = {}) {
   return internal::Awaitable<E, internal::Selection&>(
       std::move(executor), internal::Access::half<internal::Selection>(selector), std::move(wait));
+}
+
+// The same, in a Task.
+
+template <internal::Receives Handle>
+auto async_recv(Handle& receiver, Wait wait = {}) {
+  return parley::async_recv(internal::OwnExecutor(), receiver, std::move(wait));
+}
+
+template <typename U, internal::Sends<U> Handle>
+auto async_send(Handle& sender, U&& message, Wait wait = {}) {
+  return parley::async_send(internal::OwnExecutor(), sender, std::forward<U>(message),
+                            std::move(wait));
+}
+
+template <typename T>
+  requires std::copy_constructible<typename Promise<T>::Result>
+auto async_get(Promise<T> promise, Wait wait = {}) {
+  return parley::async_get(internal::OwnExecutor(), std::move(promise), std::move(wait));
+}
+
+template <SelectArm... Arms>
+auto async_select(Wait wait, Arms... arms) {
+  return parley::async_select(internal::OwnExecutor(), std::move(wait), std::move(arms)...);
+}
+template <SelectArm... Arms>
+auto async_select(Arms... arms) {
+  return parley::async_select(Wait(), std::move(arms)...);
+}
+
+template <SelectArm... Arms>
+auto async_select_by_priority(Wait wait, Arms... arms) {
+  return parley::async_select_by_priority(internal::OwnExecutor(), std::move(wait),
+                                          std::move(arms)...);
+}
+template <SelectArm... Arms>
+auto async_select_by_priority(Arms... arms) {
+  return parley::async_select_by_priority(Wait(), std::move(arms)...);
+}
+
+template <std::same_as<Selector> Set>
+auto async_select(Set& selector, Wait wait = {}) {
+  return parley::async_select(internal::OwnExecutor(), selector, std::move(wait));
 }
 
 }  // namespace parley

@@ -33,7 +33,7 @@ parley_package(persistent
 parley_package(channels
   LINKS parley::queues parley::sync
   SOURCES internal/alarm.cc internal/async_wait.cc internal/doorbell.cc internal/hub.cc
-          internal/hub_waiter.cc internal/selection.cc selector.cc)
+          internal/hub_waiter.cc internal/linked_stop.cc internal/selection.cc selector.cc)
 
 parley_package(protocols
   LINKS parley::channels absl::function_ref absl::inlined_vector spdlog::spdlog
@@ -46,10 +46,12 @@ parley_package(protocols
 
 parley_package(pool
   LINKS parley::channels
-  SOURCES future.cc internal/blocked.cc internal/crew.cc internal/inputs.cc internal/job_deque.cc
-          internal/join.cc internal/loop.cc internal/lost.cc internal/pace.cc internal/roster.cc
+  SOURCES future.cc internal/blocked.cc internal/crew.cc internal/door.cc internal/frame.cc
+          internal/gather.cc internal/group_core.cc internal/inputs.cc internal/job_deque.cc
+          internal/join.cc internal/launch.cc internal/loop.cc internal/lost.cc
+          internal/ordered_core.cc internal/pace.cc internal/roster.cc internal/run_loop.cc
           internal/scheduler.cc internal/task.cc internal/threads.cc internal/worker.cc pool.cc
-          task_graph.cc)
+          task_graph.cc task_group.cc)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   parley_package(fibers

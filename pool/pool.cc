@@ -57,6 +57,15 @@ bool finishes_despite_exit(ThreadedScheduler& scheduler) {
   return true;
 }
 
+// A fiber would move a virtual clock by this.
+void close_or_report(ThreadedScheduler& scheduler) {
+  if (internal::caller_takes_turns()) return;
+  const internal::Uninterrupted uninterrupted;
+  while (!scheduler.close(internal::pooling::Crew::kReportAfter).ok()) {
+    if (!scheduler.crew().report_holds()) return;
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<Pool> make_pool(PoolOptions options) {
@@ -97,6 +106,7 @@ void Pool::destroy() noexcept {
   scheduler->closers.check_vacant();
   if (!scheduler->has_threads()) return;
   scheduler->crew().expect_end();
+  close_or_report(*scheduler);
   scheduler->close_uninterrupted();
   scheduler->join_threads();
 }
@@ -119,6 +129,10 @@ int Pool::workers() const noexcept { return scheduler_ != nullptr ? scheduler_->
 std::optional<int> Pool::worker_index() const noexcept {
   if (scheduler_ == nullptr || !scheduler_->is_inside()) return std::nullopt;
   return internal::per_thread<internal::pooling::Seat>().worker->index();
+}
+
+Pool::Executor Pool::executor() const noexcept {
+  return Executor(scheduler_ != nullptr ? scheduler_->door() : nullptr);
 }
 
 absl::Status Pool::run_erased(absl::FunctionRef<void()> body, const Wait& wait) {

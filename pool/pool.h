@@ -5,8 +5,8 @@
 //   absl::Status both = pool.fork_join([&] { sort(left); }, [&] { sort(right); });
 //
 // A task may block in any call of Parley's: another thread then takes its place. Other ways to
-// block, such as std::mutex or read(2), keep a worker from working. See future.h, loops.h and
-// task_graph.h for the rest, and docs/pool.md.
+// block, such as std::mutex or read(2), keep a worker from working. See the other headers of this
+// folder for the rest, and docs/pool.md.
 //
 // Roles: a Pool is move-only. Any thread or task may make any call, but a task cannot close or
 // destroy its own pool, and a pool must not be moved while its tasks refer to it.
@@ -33,6 +33,8 @@
 #include "parley/base/wait.h"
 #include "parley/pool/future.h"
 #include "parley/pool/internal/continuation.h"
+#include "parley/pool/internal/door.h"
+#include "parley/pool/internal/scheduling.h"
 #include "parley/pool/internal/task.h"
 #include "parley/pool/internal/worker.h"
 #include "parley/pool/pool_options.h"
@@ -61,6 +63,27 @@ absl::StatusOr<Pool> make_pool(PoolOptions options = {});
 // and in a forked child.
 class Pool {
  public:
+  // Submits what `execute(function)` is given, from any thread. It is copyable, and may outlive the
+  // pool: what that would refuse runs on the calling thread, so that no coroutine is lost.
+  class Executor {
+   public:
+    template <TaskFunction Function>
+      requires VoidFunction<Function>
+    void execute(Function function) const {
+      internal::pooling::Door::enter(door_.get(), function);
+    }
+
+    bool operator==(const Executor&) const = default;
+
+   private:
+    friend class Pool;
+
+    explicit Executor(std::shared_ptr<internal::pooling::Door> door) noexcept
+        : door_(std::move(door)) {}
+
+    std::shared_ptr<internal::pooling::Door> door_;
+  };
+
   Pool(Pool&& other) noexcept : scheduler_(std::exchange(other.scheduler_, nullptr)) {}
   Pool& operator=(Pool&& other) noexcept;
 
@@ -105,6 +128,7 @@ class Pool {
   // Submits a task. A request on `stop` before it starts cancels it: the requesting thread destroys
   // `function` at once, and the future gives kAborted. A task that has started is not interrupted.
   template <TaskFunction Function>
+    requires(!internal::tasks::MakesTask<Function>)
   [[nodiscard]] Future<internal::ValueOf<Function>> async(Function function,
                                                           const std::stop_token& stop = {}) {
     auto task = internal::pooling::make_task(std::move(function));
@@ -119,9 +143,31 @@ class Pool {
     return submit(internal::pooling::make_task(std::move(function)), {}, stop);
   }
 
+  // The same two for a coroutine of task.h: a Task, or a function that returns one, which is kept
+  // until that has ended. Once it has started, `stop` ends its waits.
+  template <internal::tasks::MakesTask Function>
+  [[nodiscard]] auto async(Function function, const std::stop_token& stop = {}) {
+    return internal::tasks::Launcher<Function>::async(scheduler_, std::move(function), stop);
+  }
+  template <internal::tasks::MakesTask Function>
+  absl::Status spawn(Function function, const std::stop_token& stop = {}) {
+    return internal::tasks::Launcher<Function>::spawn(scheduler_, std::move(function), stop);
+  }
+
+  // `co_await pool.schedule()` moves any coroutine to this pool. A Task then belongs to it until it
+  // ends, and close() waits for that. The result converts to an absl::Status, and may be ignored;
+  // after an error the coroutine is where it was.
+  [[nodiscard]] internal::tasks::Scheduling schedule() noexcept {
+    return internal::tasks::Scheduling(scheduler_);
+  }
+
+  // For async_recv() and the like, in any coroutine.
+  Executor executor() const noexcept;
+
   // Misuse ends up in these, to be told what is wrong.
   template <typename Function>
-    requires(!TaskFunction<Function> || !VoidFunction<Function>)
+    requires((!TaskFunction<Function> || !VoidFunction<Function>) &&
+             !internal::tasks::MakesTask<Function>)
   absl::Status spawn(Function /*function*/, const std::stop_token& /*stop*/ = {}) {
     static_assert(TaskFunction<Function> && VoidFunction<Function>,
                   "parley: spawn() needs a function that takes and returns nothing. For a result "

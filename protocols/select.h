@@ -108,6 +108,40 @@ auto async_choose(E executor, Session& session, std::string_view label, Wait wai
       std::move(wait));
 }
 
+// The same, in a Task.
+
+template <typename T>
+  requires Sendable<T> || std::is_void_v<T>
+auto async_recv(Session& session, Wait wait = {},
+                std::source_location caller = std::source_location::current()) {
+  return parley::async_recv<T>(internal::OwnExecutor(), session, std::move(wait), caller);
+}
+
+template <std::same_as<Session> End>
+auto async_offer(End& session, Wait wait = {},
+                 std::source_location caller = std::source_location::current()) {
+  return parley::async_offer(internal::OwnExecutor(), session, std::move(wait), caller);
+}
+
+template <typename U>
+auto async_send(Session& session, U&& message, Wait wait = {},
+                std::source_location caller = std::source_location::current()) {
+  return parley::async_send(internal::OwnExecutor(), session, std::forward<U>(message),
+                            std::move(wait), caller);
+}
+
+template <std::same_as<void> T>
+auto async_send(Session& session, Wait wait = {},
+                std::source_location caller = std::source_location::current()) {
+  return parley::async_send<T>(internal::OwnExecutor(), session, std::move(wait), caller);
+}
+
+template <std::same_as<Session> End>
+auto async_choose(End& session, std::string_view label, Wait wait = {},
+                  std::source_location caller = std::source_location::current()) {
+  return parley::async_choose(internal::OwnExecutor(), session, label, std::move(wait), caller);
+}
+
 }  // namespace parley
 
 #endif  // PARLEY_PROTOCOLS_SELECT_H_

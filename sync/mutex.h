@@ -24,6 +24,9 @@
 #include "parley/sync/cqs.h"
 
 namespace parley {
+namespace internal {
+class Locking;
+}  // namespace internal
 
 class ABSL_LOCKABLE Mutex {
  public:
@@ -57,7 +60,7 @@ class ABSL_LOCKABLE Mutex {
   void assert_held() const noexcept ABSL_ASSERT_EXCLUSIVE_LOCK();
 
  private:
-  class Locking;
+  friend class internal::Locking;
 
   static constexpr std::uint32_t kLocked = 1;
   static constexpr std::uint32_t kWanted = 2;  // Somebody may be in the queue.

@@ -6,7 +6,7 @@
 #include "parley/sync/semaphore.h"
 
 #include "parley/base/internal/parking.h"
-#include "parley/sync/internal/queued_waker.h"
+#include "parley/sync/internal/acquiring.h"
 
 namespace parley {
 namespace {
@@ -21,50 +21,23 @@ void check_room(std::uint64_t permits, std::size_t more) {
 
 }  // namespace
 
-class Semaphore::Acquiring final : public internal::WaitSource {
- public:
-  explicit Acquiring(Semaphore& semaphore) noexcept : semaphore_(semaphore) {}
-
-  bool ready() noexcept override {
-    if (!armed_ && !taken_ && !place_.signalled()) taken_ = semaphore_.try_acquire();
-    return taken_ || place_.signalled();
-  }
-
-  void arm(internal::Waker& waker) noexcept override {
-    armed_ = true;
-    place_.arm(semaphore_.waiters_, waker);
-    std::uint64_t state = semaphore_.state_.load();
-    do {
-      taken_ = (state & kPermits) > 0;
-    } while (!semaphore_.state_.compare_exchange_weak(
-        state, taken_ ? state - 1 : (state | kQueued) + kArrival));
-  }
-
-  int disarm(internal::Waker& /*waker*/) noexcept override {
-    armed_ = false;
-    return place_.disarm(semaphore_.waiters_);
-  }
-
-  bool hands_over() const noexcept override { return true; }
-  const char* what() const noexcept override { return "a semaphore"; }
-
-  // It found a free permit while in the queue, and was handed another.
-  bool has_two() const noexcept { return taken_ && place_.signalled(); }
-
- private:
-  Semaphore& semaphore_;
-  internal::QueuedWaker place_;
-  bool armed_ = false;
-  bool taken_ = false;
-};
+void internal::Acquiring::arm(Waker& waker) noexcept {
+  armed_ = true;
+  place_.arm(semaphore_.waiters_, waker);
+  std::uint64_t state = semaphore_.state_.load();
+  do {
+    taken_ = (state & kPermits) > 0;
+  } while (!semaphore_.state_.compare_exchange_weak(
+      state, taken_ ? state - 1 : (state | kQueued) + kArrival));
+}
 
 Semaphore::Semaphore(std::size_t permits) noexcept : state_(permits) { check_room(0, permits); }
 
 absl::Status Semaphore::acquire(const Wait& wait) {
   if (try_acquire()) return absl::OkStatus();
-  Acquiring acquiring(*this);
+  internal::Acquiring acquiring(*this);
   const internal::WaitResult result = internal::block_on(acquiring, wait);
-  if (acquiring.has_two()) release();
+  acquiring.finish();
   return internal::to_status(result);
 }
 

@@ -21,6 +21,9 @@
 #include "parley/sync/cqs.h"
 
 namespace parley {
+namespace internal {
+class Acquiring;
+}  // namespace internal
 
 class Semaphore {
  public:
@@ -40,7 +43,7 @@ class Semaphore {
   std::size_t available() const noexcept;
 
  private:
-  class Acquiring;
+  friend class internal::Acquiring;
 
   internal::Atomic<std::uint64_t> state_;
   Cqs waiters_;

@@ -35,6 +35,12 @@ using ValueOf = typename ValueOfResult<std::decay_t<std::invoke_result_t<Functio
 template <typename T>
 using Outcome = std::conditional_t<std::is_void_v<T>, absl::Status, absl::StatusOr<T>>;
 
+inline const absl::Status& status_in(const absl::Status& outcome) noexcept { return outcome; }
+template <typename T>
+const absl::Status& status_in(const absl::StatusOr<T>& outcome) noexcept {
+  return outcome.status();
+}
+
 // Calls `function`, and gives its result as an Outcome.
 template <typename Function, typename... Args>
 Outcome<ValueOf<Function, Args...>> outcome_of(Function&& function, Args&&... args) {

@@ -41,6 +41,7 @@ struct PARLEY_SHARED StackState {
   void* arena = nullptr;              // Of the innermost session that is taking a step.
   Batch* batch = nullptr;             // The innermost send_batch().
   void* sweep = nullptr;              // The innermost destruction of retired values.
+  void* driver = nullptr;             // The innermost loop that resumes coroutine Tasks.
 };
 
 // The same for all fibers of a thread.

@@ -19,8 +19,10 @@
 #include "parley/fibers/local.h"
 #include "parley/memory/rcfd.h"
 #include "parley/pool/loops.h"
+#include "parley/pool/map_ordered.h"
 #include "parley/pool/pool.h"
 #include "parley/pool/task_graph.h"
+#include "parley/pool/task_group.h"
 #include "parley/sort/merge_sort.h"
 #include "parley/sync/barrier.h"
 #include "parley/sync/bounded_ticket_rw_lock.h"
@@ -297,6 +299,41 @@ void sort(int count) {
   stop_clock();
 }
 
+Task<void> acquire_in_task(Semaphore& semaphore) { check(co_await async_acquire(semaphore)); }
+
+void waiting_tasks(int count) {
+  Pool pool = make_pool({.workers = 2}).value();
+  Semaphore semaphore(0);
+  for (int i = 0; i < count; ++i) check(pool.spawn(acquire_in_task(semaphore)));
+  check(pool.async([] {}).wait());
+  semaphore.release(static_cast<std::size_t>(count));
+  check(pool.close());
+}
+
+Task<void> race_to(int depth) {
+  if (depth == 0) co_return check(!(co_await async_sleep(1h)).ok());
+  co_await when_any(race_to(depth - 1));
+}
+
+void nested_races(int count) { check(sync_wait(when_any(race_to(count), async_sleep(0s)))); }
+
+void limited_group(int count) {
+  Pool pool = make_pool({.workers = 2}).value();
+  TaskGroup group(pool, {.limit = 2});
+  for (int i = 0; i < count; ++i) check(group.spawn([] {}));
+  check(group.wait());
+}
+
+void pipeline(int count) {
+  Pool pool = make_pool({.workers = 2}).value();
+  auto ends = make_bounded_queue<int>(1024).value();
+  Receiver<int> results = map_ordered(pool, std::move(ends.second), [](int n) { return n; });
+  for (int i = 0; i < count + 512; ++i) {
+    if (i < count) check(ends.first.send(i));
+    if (i >= 512) check(results.recv());
+  }
+}
+
 }  // namespace
 
 Jobs scheduler_jobs() {
@@ -331,6 +368,10 @@ Jobs scheduler_jobs() {
       {"`when_all` and `when_any`", 10'000, all_and_any},
       {"`TaskGraph`: deep", 10'000, graph<false>},
       {"`TaskGraph`: wide", 10'000, graph<true>},
+      {"`Task`: waiting at once", 10'000, waiting_tasks},
+      {"`Task`: nested races, stopped", 5'000, nested_races},
+      {"`TaskGroup`: tasks behind a limit", 20'000, limited_group},
+      {"`map_ordered`: items", 50'000, pipeline, kLinear, kConstant},
       {"Fibers that sleep at once", 1'000, sleepers},
       {"Fibers one after another", 30'000, fibers_in_turn, kLinear, kConstant},
       {"Fibers in a race", 1'000, race},

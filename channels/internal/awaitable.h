@@ -5,11 +5,14 @@
 
 #include <concepts>
 #include <coroutine>
+#include <memory>
+#include <stop_token>
 #include <type_traits>
 #include <utility>
 
 #include "parley/base/wait.h"
 #include "parley/channels/internal/async_wait.h"
+#include "parley/channels/internal/linked_stop.h"
 
 namespace parley::internal {
 
@@ -20,11 +23,55 @@ concept Executes =
 template <typename E>
 concept Posts = std::invocable<E&, AsyncWait::Resumption>;
 
+// The promise of a Task. After a call that did not have to wait, gives_way() may queue the Task
+// behind others, and says whether it has.
+template <typename P>
+concept HostsWaits = requires(P& promise) {
+  { promise.own_executor() } -> Executes;
+  { promise.stop_token() } -> std::same_as<const std::stop_token&>;
+  { promise.gives_way() } -> std::same_as<bool>;
+};
+
+// Stands for the executor of the Task that awaits.
+struct OwnExecutor {
+  void execute(AsyncWait::Resumption job) const;
+};
+
+template <typename E>
+class AsyncWaitOn final : public AsyncWait {
+ public:
+  AsyncWaitOn(E executor, Selectable& call, const Wait& wait, std::coroutine_handle<> coroutine)
+      : AsyncWait(call, wait, coroutine), executor_(std::move(executor)) {}
+
+ private:
+  void post(Resumption resumption) noexcept override {
+    if constexpr (Executes<E>) {
+      executor_.execute(std::move(resumption));
+    } else {
+      executor_(std::move(resumption));
+    }
+  }
+
+  E executor_;
+};
+
+// One that has no finish() gives OK.
+template <typename Call>
+decltype(auto) finish_call(Call& call) {
+  if constexpr (requires { typename Call::Result; }) {
+    return call.finish();
+  } else {
+    return absl::OkStatus();
+  }
+}
+
 // Call is a Selectable, or a reference to one.
 template <typename E, typename Call>
 class [[nodiscard]] Awaitable {
+  static constexpr bool kOwn = std::same_as<E, OwnExecutor>;
+
  public:
-  using Result = std::remove_cvref_t<typename std::remove_reference_t<Call>::Result>;
+  using Result = std::remove_cvref_t<decltype(finish_call(std::declval<Call&>()))>;
 
   Awaitable(E executor, Call&& call, Wait wait)
       : executor_(std::move(executor)), call_(std::forward<Call>(call)), wait_(std::move(wait)) {}
@@ -35,12 +82,23 @@ class [[nodiscard]] Awaitable {
 
   bool await_ready() {
     if (std::exchange(awaited_, true)) die("an awaitable of Parley's can be awaited only once");
-    return call_.attempt();
+    return !kOwn && call_.attempt();
   }
 
-  bool await_suspend(std::coroutine_handle<> coroutine) {
-    state_ = Ref<AsyncWait>(new State(std::move(executor_), call_, wait_, coroutine));
-    return !state_->proceed(/*first=*/true);
+  template <typename P>
+  bool await_suspend(std::coroutine_handle<P> coroutine) {
+    constexpr bool kFits = !kOwn || HostsWaits<P>;
+    static_assert(kFits,
+                  "parley: only a parley::Task can await this. Other coroutines give an executor "
+                  "as the first argument, as in async_recv(executor, receiver).");
+    if constexpr (kOwn && kFits) {
+      if (call_.attempt()) return coroutine.promise().gives_way();
+      obey(coroutine.promise().stop_token());
+      return suspend(coroutine.promise().own_executor(), coroutine);
+    } else if constexpr (kFits) {
+      if constexpr (HostsWaits<P>) obey(coroutine.promise().stop_token());
+      return suspend(std::move(executor_), coroutine);
+    }
   }
 
   Result await_resume() {
@@ -48,32 +106,31 @@ class [[nodiscard]] Awaitable {
       const WaitResult result = state->result();
       if (result != WaitResult::kReady) return to_status(result);
     }
-    return call_.finish();
+    return finish_call(call_);
   }
 
  private:
-  class State final : public AsyncWait {
-   public:
-    State(E&& executor, Selectable& call, const Wait& wait, std::coroutine_handle<> coroutine)
-        : AsyncWait(call, wait, coroutine), executor_(std::move(executor)) {}
-
-   private:
-    void post(Resumption resumption) noexcept override {
-      if constexpr (Executes<E>) {
-        executor_.execute(std::move(resumption));
-      } else {
-        executor_(std::move(resumption));
-      }
+  void obey(const std::stop_token& stop) {
+    if (!stop.stop_possible() || stop == wait_.stop_token()) return;
+    if (wait_.stop_token().stop_possible()) {
+      both_stops_ = std::make_unique<LinkedStop>(stop, wait_.stop_token());
     }
+    wait_ = Wait(wait_.deadline(), both_stops_ != nullptr ? both_stops_->token() : stop);
+  }
 
-    E executor_;
-  };
+  template <typename Executor>
+  bool suspend(Executor executor, std::coroutine_handle<> coroutine) {
+    state_ =
+        Ref<AsyncWait>(new AsyncWaitOn<Executor>(std::move(executor), call_, wait_, coroutine));
+    return !state_->proceed(/*first=*/true);
+  }
 
   E executor_;
+  bool awaited_ = false;
   Call call_;
   Wait wait_;
+  std::unique_ptr<LinkedStop> both_stops_;
   Ref<AsyncWait> state_;
-  bool awaited_ = false;
 };
 
 template <typename E, typename Call>

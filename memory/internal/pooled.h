@@ -1,5 +1,6 @@
-// A per-thread cache of small blocks for the nodes of lock-free structures. Reclamation frees
-// thousands at a time, which overflows the C library's own cache and sends every call to its locks.
+// A per-thread cache of small blocks, for tasks and the nodes of lock-free structures. Reclamation
+// frees thousands at a time, which overflows the C library's own cache and sends every call to its
+// locks.
 
 #ifndef PARLEY_MEMORY_INTERNAL_POOLED_H_
 #define PARLEY_MEMORY_INTERNAL_POOLED_H_
@@ -40,7 +41,7 @@ class PARLEY_SHARED BlockCache {
   };
 
   // Where a checker watches the heap, a cache would hide a use after free.
-  static constexpr std::size_t kLargest = kHasAddressSanitizer || kModel ? 0 : 248;
+  static constexpr std::size_t kLargest = kHasAddressSanitizer || kModel ? 0 : 504;
   static constexpr std::size_t kMostBytes = std::size_t{256} * 1024;
 
   // The sizes that glibc gives without waste.
@@ -51,7 +52,7 @@ class PARLEY_SHARED BlockCache {
   bool open() noexcept;
   static void close();
 
-  Block* lists_[16] = {};
+  Block* lists_[32] = {};
   std::size_t room_ = 0;
   bool opened_ = false;
 };

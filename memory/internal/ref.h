@@ -33,6 +33,7 @@ class Ref {
 
   explicit operator bool() const noexcept { return object_ != nullptr; }
   T* get() const noexcept { return object_; }
+  T* release() noexcept { return std::exchange(object_, nullptr); }
   T* operator->() const noexcept { return object_; }
   T& operator*() const noexcept { return *object_; }
 

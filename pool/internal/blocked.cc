@@ -33,9 +33,12 @@ class Census {
                     kind.count, kind.what);
       used = std::strlen(text.data());
     }
+    say(text.data());
+  }
+
+  static void say(const char* which) noexcept {
     const Discreet discreet;
-    std::fprintf(stderr, "parley: a pool's destructor is held up by tasks that wait: %s\n",
-                 text.data());
+    std::fprintf(stderr, "parley: a pool's destructor is held up by tasks that wait: %s\n", which);
   }
 
  private:
@@ -97,6 +100,16 @@ void Crew::expect_end() noexcept {
   report_at_ = now() + kReportAfter;
   watcher_ = nullptr;
   add_running(0);
+}
+
+bool Crew::report_holds() noexcept {
+  Guard guard(lock_);
+  if (report_at_ == kNever) return false;
+  if (finished_ || running_ + blocked_ + joining_ != 0) return true;
+  report_at_ = kNever;
+  guard.unlock();
+  Census::say("coroutines, pipelines or continuations, which have no thread");
+  return false;
 }
 
 void Crew::report(Guard& guard) noexcept {

@@ -138,6 +138,10 @@ class Crew {
 
   // If tasks stay blocked from now on, says once on standard error what they wait for.
   void expect_end() noexcept;
+  // The same for those that have no thread. Returns false once either has been said.
+  bool report_holds() noexcept;
+
+  static constexpr std::chrono::seconds kReportAfter{3};
 
   bool is_running() noexcept;
 
@@ -153,7 +157,6 @@ class Crew {
   static constexpr std::chrono::milliseconds kGrace{250};
   static constexpr std::chrono::milliseconds kRetryAfter{10};
   static constexpr std::chrono::seconds kRetireAfter{1};
-  static constexpr std::chrono::seconds kReportAfter{3};
 
   struct List {
     void push(Member& member) noexcept;

@@ -4,10 +4,6 @@
 
 namespace parley::internal::pooling {
 
-Job* JobDeque::pop() noexcept {
-  return has_private() ? pop_private() : public_.try_pop().value_or(nullptr);
-}
-
 void JobDeque::publish_older_half() noexcept {
   Job** middle = &newest_;
   for (Job* end = newest_; end != nullptr && end->link != nullptr; end = end->link->link) {

@@ -29,7 +29,9 @@ class JobDeque {
   Job* pop_private() noexcept {
     return newest_ != nullptr ? std::exchange(newest_, newest_->link) : nullptr;
   }
-  Job* pop() noexcept;
+  PARLEY_ALWAYS_INLINE Job* pop() noexcept {
+    return has_private() ? pop_private() : public_.try_pop().value_or(nullptr);
+  }
 
   // These move private jobs to the public part, as many as there is memory for.
   void publish_all() noexcept { publish(newest_); }

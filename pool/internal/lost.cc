@@ -3,28 +3,26 @@
 #include <cstdio>
 
 namespace parley::internal::pooling {
-namespace {
 
-void print_lost(const char* what) {
-  std::fprintf(stderr, "parley: a task threw an exception that nobody received: %s\n", what);
-}
-
-}  // namespace
-
-void report_lost(const LostHandler& handler, std::exception_ptr exception) noexcept {
-  check_user_code_may_run();
-  if (handler != nullptr) return (*handler)(std::move(exception));
+const char* what_in([[maybe_unused]] const std::exception_ptr& exception) noexcept {
 #ifdef __cpp_exceptions
   try {
     std::rethrow_exception(exception);
   } catch (const std::exception& known) {
-    return print_lost(known.what());
+    return known.what();
   } catch (...) {
-    return print_lost("it is not a std::exception");
+    return "it is not a std::exception";
   }
 #else
-  print_lost("Parley was compiled without exceptions");
+  return "Parley was compiled without exceptions";
 #endif
+}
+
+void report_lost(const LostHandler& handler, std::exception_ptr exception) noexcept {
+  check_user_code_may_run();
+  if (handler != nullptr) return (*handler)(std::move(exception));
+  std::fprintf(stderr, "parley: a task threw an exception that nobody received: %s\n",
+               what_in(exception));
 }
 
 Thrown::~Thrown() {

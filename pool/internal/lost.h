@@ -17,6 +17,9 @@ namespace parley::internal::pooling {
 // Null stands for standard error.
 using LostHandler = std::shared_ptr<const std::function<void(std::exception_ptr)>>;
 
+// It lasts as long as the exception.
+const char* what_in(const std::exception_ptr& exception) noexcept;
+
 void report_lost(const LostHandler& handler, std::exception_ptr exception) noexcept;
 
 // An exception that futures share. It is reported if it is destroyed without having been rethrown.

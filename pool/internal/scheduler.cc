@@ -104,6 +104,10 @@ bool Scheduler::submit(Job& task) noexcept {
     worker->push_task(task);
     return true;
   }
+  return submit_last(task);
+}
+
+bool Scheduler::submit_last(Job& task) noexcept {
   Job* entry = &task;
   if (!attempt([&] { shared_.try_push(entry); })) return false;
   unclaimed_.fetch_add(1, std::memory_order_relaxed);  // The queue orders the task itself.

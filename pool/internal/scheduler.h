@@ -14,6 +14,7 @@
 #include "parley/base/internal/process.h"
 #include "parley/base/wait.h"
 #include "parley/pool/internal/crew.h"
+#include "parley/pool/internal/door.h"
 #include "parley/pool/internal/lost.h"
 #include "parley/pool/internal/roster.h"
 #include "parley/pool/internal/worker.h"
@@ -27,7 +28,7 @@ class Scheduler : public Crew::Host {
  public:
   // `options` are valid, and give a number of workers and a stack size.
   explicit Scheduler(const PoolOptions& options);
-  virtual ~Scheduler() = default;
+  virtual ~Scheduler() { door_->shut(); }
 
   int size() const noexcept { return size_; }
   PoolStrategy strategy() const noexcept { return strategy_; }
@@ -35,6 +36,7 @@ class Scheduler : public Crew::Host {
   std::size_t stack_size() const noexcept { return stack_size_; }
   Crew& crew() noexcept { return crew_; }
   Roster& roster() noexcept { return roster_; }
+  const std::shared_ptr<Door>& door() const noexcept { return door_; }
 
   // Whether this is a forked child, which has neither the pool's threads nor the use of its locks.
   bool is_inherited() const noexcept { return mark_.inherited(); }
@@ -47,6 +49,8 @@ class Scheduler : public Crew::Host {
 
   // The caller is inside, or has a hold. Returns false if there is no memory.
   bool submit(Job& task) noexcept;
+  // The same, behind the tasks from outside.
+  bool submit_last(Job& task) noexcept;
 
   // Runs `body` as a task, on the calling thread if it can. `wait` limits only the time to start.
   absl::Status run(absl::FunctionRef<void()> body, const Wait& wait);
@@ -84,6 +88,7 @@ class Scheduler : public Crew::Host {
   const ProcessMark mark_;
   const std::size_t stack_size_;
   const LostHandler lost_handler_;
+  const std::shared_ptr<Door> door_ = std::make_shared<Door>(*this);
   PromiseCore finished_;
   Crew crew_;
   Roster roster_;

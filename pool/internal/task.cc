@@ -114,13 +114,27 @@ absl::Status Task::start(Scheduler* scheduler, const std::stop_token& stop,
   return enqueue() ? absl::OkStatus() : no_memory();
 }
 
+void Task::run_here() noexcept {
+  if (!claim(State::kWaiting)) return;
+  compute();
+  finish();
+}
+
+void Task::start_or_run_here(Scheduler& scheduler) noexcept {
+  belong_to(scheduler);
+  // Relaxed, twice: nobody else can claim it yet.
+  state_.store(State::kQueued, std::memory_order_relaxed);
+  references.add();
+  if (scheduler.submit(*this)) return;
+  state_.store(State::kWaiting, std::memory_order_relaxed);
+  run_here();
+  drop_reference();
+}
+
 // This and enqueue() return false if the task has failed for want of memory.
 bool Task::inputs_are_ready() noexcept {
   if (scheduler_ == nullptr) {
-    if (claim(State::kWaiting)) {
-      compute();
-      finish();
-    }
+    run_here();
     return true;
   }
   // Release pairs with claim().

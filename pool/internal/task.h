@@ -87,6 +87,12 @@ class Task : public Job {
   // returned is also the task's result. A caller that has a hold is `admitted`, even if it closes.
   absl::Status start(Scheduler* scheduler, const std::stop_token& stop,
                      bool admitted = false) noexcept;
+  // In place of start(), for a result that is made elsewhere. The first comes before it is shared.
+  // The second runs the function, and its caller has a reference.
+  void belong_to(Scheduler& scheduler) noexcept { scheduler_ = &scheduler; }
+  void run_here() noexcept;
+  // For a function that must not be dropped. The caller is inside, or has a hold.
+  void start_or_run_here(Scheduler& scheduler) noexcept;
   // Returns false if it has been claimed.
   bool cancel(const absl::Status& why) noexcept;
 

@@ -184,10 +184,16 @@ bool Worker::has_forks_on_offer() noexcept {
   return forks_.has_private() || forks_.has_public();
 }
 
-void Worker::push_task(Job& task) noexcept {
-  tasks_.push_private(&task);
-  if (!private_) tasks_.publish_all();
-  poll(kTasks);
+bool Worker::sees_queued_work() const noexcept {
+  return forks_.has_private() || tasks_.has_private() || work() != 0 || scheduler_.has_shared();
+}
+
+bool Worker::run_queued_job() {
+  Job* job = tasks_.pop();
+  if (job == nullptr) job = find_job();
+  refused_ = false;
+  if (job != nullptr) job->run(*this);
+  return job != nullptr;
 }
 
 void Worker::note_spent(Job& task) noexcept {
@@ -216,8 +222,7 @@ void Worker::sweep() noexcept {
 
 // What a task waits for is likely to be among its own jobs, if it has any.
 bool Worker::linger(Waiting& event, Deadline deadline, const std::stop_token& stop) noexcept {
-  return !forks_.has_private() && !tasks_.has_private() && work() == 0 &&
-         !scheduler_.has_shared() && parker.linger(event, deadline, stop);
+  return !sees_queued_work() && parker.linger(event, deadline, stop);
 }
 
 bool Worker::only_cancelled_tasks_were_queued() noexcept {
@@ -248,6 +253,15 @@ WaitResult Worker::park(const Parking& parking) noexcept {
   refused_ = result == WaitResult::kExhausted;
   busy_since_ = now();
   return result;
+}
+
+void outlast(WaitSource& source) {
+  Worker* const worker = Worker::in(per_thread<Seat>().scheduler);
+  while (worker != nullptr && worker->has_stack_to_help()) {
+    if (block_on(source, forever()) == WaitResult::kReady) return;
+    while (!source.ready() && worker->run_queued_job()) continue;
+  }
+  block_until_ready(source);
 }
 
 }  // namespace parley::internal::pooling

@@ -22,6 +22,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/spin.h"
 #include "parley/pool/internal/crew.h"
@@ -104,7 +105,32 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   // Answers any request, and returns whether a thief would still find one of its forks.
   bool has_forks_on_offer() noexcept;
 
-  void push_task(Job& task) noexcept;
+  PARLEY_ALWAYS_INLINE void push_task(Job& task) noexcept {
+    const auto push_public = [&]() PARLEY_INLINE_LAMBDA { return tasks_.push_public(&task), true; };
+    if (private_ || tasks_.has_private() || !catch_all(push_public, [] { return false; })) {
+      tasks_.push_private(&task);
+      if (!private_) tasks_.publish_all();
+    }
+    poll(kTasks);
+  }
+
+  // Returns false unless it is the newest of its tasks.
+  PARLEY_ALWAYS_INLINE bool take_back_task(Job& task) noexcept {
+    Job* const newest = tasks_.pop();
+    if (newest == &task) [[likely]] {
+      if (private_) poll(0);
+      return true;
+    }
+    if (newest != nullptr) push_task(*newest);
+    return false;
+  }
+
+  // Whether a job is queued that would be this thread's to run.
+  bool sees_queued_work() const noexcept;
+
+  // For a task that may not give up its wait, in a pool that has stalled. Returns false if it finds
+  // no job.
+  bool run_queued_job();
 
   // The task has been claimed without being taken from its queue. This keeps such from piling up.
   void note_spent(Job& task) noexcept;
@@ -195,6 +221,10 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   // Those whose forks it has stolen sleep on this. They set kListening, and the owner adds one.
   Atomic<std::uint32_t> bell_{0};
 };
+
+// A wait that cannot fail, for work that a pool has yet to do. If the caller's pool stalls, the
+// caller runs its jobs.
+void outlast(WaitSource& source);
 
 }  // namespace parley::internal::pooling
 

@@ -310,11 +310,22 @@ absl::Status SpscCore::await_message(const Wait* wait) {
   if (!ready()) {
     if (wait == nullptr) return unavailable();
     if (streaming_ && falling_behind_pays_) fall_behind();
+    let_backlog_come(*wait);
     const WaitResult result = perform(*this, *wait);
     if (result != WaitResult::kReady) return to_status(result);
   }
   if (streaming_ && chunks_before_letting_fill_ == 0 && wait != nullptr) let_chunk_fill();
   return has_message() ? absl::OkStatus() : sender_ending_.status();
+}
+
+// Nothing is armed meanwhile, so the sender wakes nobody. A pool task or a fiber has others to run.
+void SpscCore::let_backlog_come(const Wait& wait) noexcept {
+  // Relaxed: only a hint.
+  const std::chrono::microseconds time(backlog_.load(std::memory_order_relaxed));
+  if (kModel || time.count() == 0 || per_thread<StackState>().parker != nullptr) return;
+  if (has_deferred_jobs() || wait.stop_token().stop_requested()) return;
+  const Occupancy occupancy(occupant_);
+  if (now() + time < wait.deadline()) nap(time, what());
 }
 
 std::size_t SpscCore::size() const noexcept {

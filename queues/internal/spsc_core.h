@@ -97,6 +97,13 @@ class SpscCore final : public WaitSource, private DeferredJob {
 
   // The receiver's final status once it has gone, or else why the wait ended.
   absl::Status await_receiver_gone(const Wait& wait);
+  Flag& receiver_gone() noexcept { return receiver_gone_; }
+
+  // A hint that messages will keep coming, and that a thread which finds none may as well sleep for
+  // so long as be woken for each. Any thread of the sender's may give it.
+  void set_backlog(std::uint16_t microseconds) noexcept {
+    backlog_.store(microseconds, std::memory_order_relaxed);
+  }
 
   void end_sending(Ending::Kind kind, const absl::Status& reason) noexcept;
 
@@ -156,6 +163,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   bool keep_spare(Chunk* chunk) noexcept;
   void fall_behind() noexcept;
   void let_chunk_fill() noexcept;
+  void let_backlog_come(const Wait& wait) noexcept;
   void consider_streaming(std::size_t bytes_received) noexcept;
   void replace_signal(std::uintptr_t signal) noexcept;
   void drain() noexcept;
@@ -167,6 +175,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   // Rarely written. The base classes come first in this line.
   const Layout& layout_;
   const std::uint8_t padding_;  // Between the start of the allocation and this object.
+  Atomic<std::uint16_t> backlog_{0};
   Atomic<int> owners_{2};
   Atomic<Chunk*> spares_[kModel ? 1 : 3];
   Ending sender_ending_;

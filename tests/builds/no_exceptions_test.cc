@@ -8,6 +8,7 @@
 
 #include "parley/channels/channel.h"
 #include "parley/fibers/fibers.h"
+#include "parley/pool/task_group.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/droppable.h"
 #include "parley/queues/mpmc_queue.h"
@@ -50,6 +51,15 @@ TEST(NoExceptions, Structures) {
   stack.push_all(std::vector{1, 2});
   for (const int n : stack.pop_all()) queue.push(n);
   EXPECT_EQ(queue.try_pop(), 2);
+}
+
+Task<absl::Status> nap() { co_return co_await async_sleep(std::chrono::microseconds(1)); }
+
+TEST(NoExceptions, Tasks) {
+  Pool pool = make_pool({.workers = 1}).value();
+  TaskGroup group(pool);
+  group.spawn(nap());
+  EXPECT_OK(sync_wait(group.async_wait()));
 }
 
 TEST(NoExceptions, Sort) {

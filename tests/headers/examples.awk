@@ -11,14 +11,16 @@ BEGIN {
   not_code["sort/sort_service.h", "!Compare."]
 }
 
-function finish(  space, result) {
+function finish(  space, result, opening) {
   if (block != "" && !((header, first_word) in not_code)) {
     space = header
     sub(/\.h$/, "", space)
     sub(/\//, "_", space)
     result = block ~ /co_await/ ? "Coroutine" : "auto"
-    printf "namespace examples::%s { %s example_%d() {\n", space, result, start
-    printf "#line %d \"%s\"\n%s}}\n", start, header, block
+    # The definition of a coroutine becomes a member of a class.
+    opening = first_word ~ /^parley::Task</ ? "struct example_" start : result " example_" start "()"
+    printf "namespace examples::%s { %s {\n", space, opening
+    printf "#line %d \"%s\"\n%s};}\n", start, header, block
   }
   block = ""
 }

@@ -115,6 +115,14 @@ namespace fibers_suspend {
 struct Client { template <typename Done> void call(Request, Done done) { done(Reply()); } };
 extern Client client;
 }
+namespace pool_map_ordered {
+extern parley::Receiver<std::string> blocks;
+std::string compress(const std::string& block);
+}
+namespace pool_task_group {
+extern std::vector<std::string> urls;
+absl::Status fetch(const std::string& url, std::stop_token stop);
+}
 namespace memory_arc { void start_reader(parley::Arc<Table> table); }
 namespace memory_rcfd {
 extern char* buffer;

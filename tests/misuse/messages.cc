@@ -10,7 +10,9 @@
 #include "parley/fibers/fibers.h"
 #include "parley/maps/hash_map.h"
 #include "parley/pool/loops.h"
+#include "parley/pool/map_ordered.h"
 #include "parley/pool/pool.h"
+#include "parley/pool/task_group.h"
 #include "parley/protocols/select.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/mpmc_queue.h"
@@ -170,6 +172,24 @@ void selects(parley::Sender<int> tx, parley::Receiver<int> rx, parley::Session s
   won = parley::select(parley::on_send(tx, "seven", [](absl::Status) {}));
   // error: as in on_recv<int>(session, handler)
   won = parley::select(parley::on_recv(session, [](absl::StatusOr<int>) {}));
+}
+
+parley::Task<int> one();
+
+void tasks(parley::Pool& pool, parley::TaskGroup& group, parley::Task<int> task,
+           parley::Receiver<int> rx) {
+  // error: a Task cannot be copied. Use std::move
+  auto result = parley::sync_wait(task);
+  // error: the result of a Task is void or a plain value type
+  parley::Task<const int> constant;
+  // error: spawn() needs a Task<void>
+  absl::Status spawned = pool.spawn(one());
+  // error: a task of a group takes nothing or a std::stop_token
+  group.spawn([] { return 1; });
+  // error: it cannot be `mutable`
+  auto counted = parley::map_ordered(pool, std::move(rx), [n = 0](int) mutable { return ++n; });
+  // error: only a parley::Task can await this. Other coroutines give an executor
+  parley::async_recv(rx).await_suspend(std::noop_coroutine());
 }
 
 void sorts(std::vector<int>& values) {

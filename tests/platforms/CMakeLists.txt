@@ -102,6 +102,7 @@ parley_test(protocols protocols composition descriptor diagnostics giving_up ref
             session_memory subprotocol variables violation
             SUPPORT protocols/conversation_suite ${heap} ${log} ${together})
 parley_test(pool pool algorithms futures neighbours tasks SUPPORT ${heap} ${faults})
+parley_test(tasks pool ordered task SUPPORT ${heap})
 parley_test(sort sort failure merge_sort sort_service SUPPORT sort/fixtures ${log})
 
 if(WIN32)
@@ -122,11 +123,13 @@ if(TARGET parley::fibers)
   parley_test(fibers fibers reclamation scheduler scope user_code waiting)
   parley_test(descriptors channels adapters SUPPORT channels/flavours ${heap})
   parley_test(process process process)
-else()
-  list(FILTER programs EXCLUDE REGEX fiber_)
 endif()
 
 foreach(program IN LISTS programs)
+  file(STRINGS "${program}" fiber_headers REGEX "include \"parley/fibers/")
+  if(fiber_headers AND NOT TARGET parley::fibers)
+    continue()
+  endif()
   cmake_path(GET program STEM name)
   add_executable(${name} "${program}")
   target_link_libraries(${name} PRIVATE parley::parley)

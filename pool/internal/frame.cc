@@ -1,0 +1,163 @@
+#include "parley/pool/internal/frame.h"
+
+#include <memory>
+
+#include "parley/base/internal/exceptions.h"
+#include "parley/pool/internal/run_loop.h"
+#include "parley/pool/internal/scheduler.h"
+#include "parley/pool/internal/task.h"
+
+namespace parley::internal::tasks {
+
+void Step::run(pooling::Worker& worker) { Driver::drive(*this, &worker); }
+
+void Home::post(Step& step, bool last) const noexcept {
+  if (RunLoop* const own_loop = loop()) return own_loop->post(step);
+  if (pooling::Scheduler* const scheduler = pool()) {
+    if (scheduler->is_inherited()) return;  // The parent process runs it.
+    // The step may end the last other hold before submit() has returned.
+    const bool outside = !scheduler->is_inside();
+    if (outside) scheduler->crew().hold();
+    const bool submitted = last ? scheduler->submit_last(step) : scheduler->submit(step);
+    if (outside) scheduler->crew().release();
+    if (submitted) return;
+  }
+  Driver::drive(step, *this);
+}
+
+void Slot::skip() noexcept { std::exchange(unstarted_, nullptr)->discard(); }
+
+void Driver::drive(Step& first, pooling::Worker* worker) noexcept {
+  check_user_code_may_run();
+  Driver driver(worker);
+  void* const outer = std::exchange(per_thread<StackState>().driver, &driver);
+  for (Step* step = &first; step != nullptr; step = driver.take_kept()) {
+    for (Frame* frame = step->advance(driver);;) {
+      if (frame != nullptr) {
+        driver.running_ = frame;
+        frame->self_.resume();
+      }
+      driver.running_ = nullptr;
+      if (Slot* const ended = std::exchange(driver.ended_, nullptr)) {
+        frame = ended->parent->child_ended(*ended, driver);
+      } else {
+        frame = std::exchange(driver.next_, nullptr);
+        if (frame == nullptr) break;
+      }
+    }
+  }
+  per_thread<StackState>().driver = outer;
+}
+
+void Driver::keep(Step& step) noexcept {
+  if (last_kept_ == nullptr) last_kept_ = &step;
+  step.link = last_kept_ == &step ? &step : std::exchange(last_kept_->link, &step);
+}
+
+Step* Driver::take_kept() noexcept {
+  if (last_kept_ == nullptr) return nullptr;
+  pooling::Job* const first = last_kept_->link;
+  last_kept_->link = first->link;
+  if (first == last_kept_) last_kept_ = nullptr;
+  return static_cast<Step*>(first);
+}
+
+void Frame::Executor::execute(AsyncWait::Resumption resumption) const noexcept {
+  std::construct_at(&frame->resumption_, std::move(resumption));
+  frame->woken_ = true;
+  frame->home_.post(*frame);
+}
+
+Frame* Frame::advance(Driver& driver) noexcept {
+  if (!std::exchange(woken_, false)) return this;
+  const AsyncWait::Resumption resumption = std::move(resumption_);
+  std::destroy_at(&resumption_);
+  driver.running_ = this;
+  resumption();
+  return nullptr;
+}
+
+void Frame::unhandled_exception() const noexcept {
+  if (is_forced_unwinding()) die("pthread_exit or pthread_cancel cannot unwind a coroutine Task");
+  slot_->exception = std::current_exception();
+}
+
+void Frame::discard() noexcept {
+  const auto destroy = [](DeferredJob& job) noexcept {
+    std::coroutine_handle<>(static_cast<Cleanup&>(job).frame).destroy();
+  };
+  run_cleanup(*::new (&cleanup_) Cleanup{{destroy}, self_});
+}
+
+bool Frame::go_last() noexcept {
+  if (pooling::Scheduler* const pool = home_.pool()) {
+    const pooling::Worker* const worker = pooling::Worker::in(pool);
+    return worker != nullptr && !pool->is_inherited() && worker->sees_queued_work() &&
+           pool->submit_last(*this);
+  }
+  if (RunLoop* const loop = home_.loop()) {
+    loop->post(*this);
+    return true;
+  }
+  Driver* const driver = Driver::of(*this);
+  if (driver == nullptr || driver->last_kept_ == nullptr) return false;
+  driver->keep(*this);
+  driver->last_kept_ = this;
+  return true;
+}
+
+void Frame::end_elsewhere() noexcept {
+  Slot& slot = *slot_;
+  pooling::Scheduler* const held = has_moved_ ? home_.pool() : nullptr;
+  if (Driver* const driver = Driver::of(*this)) driver->running_ = nullptr;
+  std::coroutine_handle<>(self_).destroy();
+  if (held == nullptr) return Driver::drive(slot, slot.parent->home);
+  held->crew().release();
+  Home(slot.parent->home).post(slot);
+}
+
+bool Awaiting::drive(Step& first) noexcept {
+  const bool for_stranger = static_cast<bool>(stranger_);
+  Driver::drive(first, home);
+  // Release, here and below, hands the awaiter to the second.
+  if (!for_stranger || !one_has_come_.exchange(true, std::memory_order_acq_rel)) return true;
+  stranger_ = nullptr;
+  return false;
+}
+
+Frame* Awaiting::wake_stranger() noexcept {
+  if (one_has_come_.exchange(true, std::memory_order_acq_rel)) {
+    std::exchange(stranger_, nullptr).resume();
+  }
+  return nullptr;
+}
+
+bool Scheduling::move(Frame& frame) {
+  const Home to(scheduler_);
+  if (scheduler_ == nullptr) {
+    refusal_ = pooling::moved_pool_error();
+  } else if (scheduler_->is_inherited()) {
+    refusal_ = pooling::inherited_pool_error();
+  } else if (to != frame.home_ && to != frame.slot_->parent->home) {
+    refusal_ = scheduler_->admit();
+  }
+  if (!refusal_.ok()) return false;
+  if (to != frame.home_ && frame.has_moved_) frame.home_.pool()->crew().release();
+  frame.home_ = to;
+  frame.has_moved_ = to != frame.slot_->parent->home;
+  to.post(frame);
+  return true;
+}
+
+bool Scheduling::submit(std::coroutine_handle<> coroutine) {
+  pooling::Scheduler* const scheduler = scheduler_;
+  refusal_ = scheduler != nullptr ? scheduler->admit() : pooling::moved_pool_error();
+  if (!refusal_.ok()) return false;
+  coroutine_ = coroutine;
+  const bool submitted = scheduler->submit(*this);
+  scheduler->crew().release();
+  if (!submitted) refusal_ = absl::Status(absl::StatusCode::kResourceExhausted, "");
+  return submitted;
+}
+
+}  // namespace parley::internal::tasks

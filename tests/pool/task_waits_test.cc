@@ -1,0 +1,226 @@
+// What a coroutine Task waits for, and what ends those waits.
+
+#include <chrono>
+#include <memory>
+#include <stop_token>
+
+#include "parley/channels/shared_channel.h"
+#include "parley/fibers/fibers.h"
+#include "parley/pool/task.h"
+#include "parley/protocols/select.h"
+#include "tests/channels/task.h"
+#include "tests/pool/fixture.h"
+#include "tests/support/heap.h"
+#include "tests/support/thread_count.h"
+
+// g++ 12 takes a joined file for a header, and then warns of each frame that holds a lambda.
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
+
+namespace parley::test {
+namespace {
+
+using namespace std::chrono_literals;
+template <typename T = void>
+using Co = parley::Task<T>;
+
+template <typename A>
+Co<absl::Status> status_after(A awaitable) {
+  const auto outcome = co_await std::move(awaitable);
+  co_return status_of(outcome);
+}
+
+TEST_P(PoolTest, OneStopRequestEndsEveryKindOfWaitBelowATask) {
+  Pool pool = make(2);
+  auto [tx, rx] = make_rendezvous<int>();
+  auto [other_tx, other_rx] = make_mpmc<int>();
+  auto [client, server] = make_session(proto::send<int>());
+  auto [resolver, promise] = make_promise<void>();
+  Mutex mutex;
+  const std::lock_guard held(mutex);
+  Semaphore none(0);
+  const std::stop_source unused;
+  const Future<void> unfinished = pool.async(Check([promise = promise] { return promise.wait(); }));
+
+  std::vector<Co<absl::Status>> waits;
+  waits.push_back(status_after(async_recv(other_rx)));
+  waits.push_back(status_after(async_recv(other_rx, {1h, unused.get_token()})));
+  waits.push_back(status_after(async_recv(pool.executor(), other_rx)));
+  const int message = 1;
+  waits.push_back(status_after(async_send(tx, message)));
+  waits.push_back(status_after(async_recv<int>(server)));
+  waits.push_back(status_after(async_get(promise)));
+  waits.push_back(status_after(unfinished));
+  waits.push_back(status_after(async_select(on_timer(1h, [] {}))));
+  waits.push_back(status_after(async_lock(mutex)));
+  waits.push_back(status_after(async_acquire(none)));
+  waits.push_back(status_after(async_sleep(1h)));
+  const std::size_t count = waits.size();
+
+  std::stop_source stop;
+  Semaphore begun(0);
+  const auto all = [&]() -> Co<std::vector<absl::Status>> {
+    begun.release();
+    co_return co_await when_all(std::move(waits));
+  };
+  const auto future = pool.async(all, stop.get_token());
+  EXPECT_OK(begun.acquire());
+  EXPECT_CODE(future.wait(5ms), kDeadlineExceeded);
+  stop.request_stop();
+  EXPECT_EQ(future.get().value(), std::vector(count, absl::AbortedError("")));
+  EXPECT_OK(resolver.resolve());
+  EXPECT_OK(other_tx.send(2));
+  EXPECT_EQ(other_rx.try_recv().value(), 2);
+}
+
+TEST(TaskWaits, KeepTheirOwnLimitsToo) {
+  auto [tx, rx] = make_queue<int>();
+  std::stop_source own;
+  const std::stop_source outer;
+  EXPECT_CODE(sync_wait(async_recv(rx, 1ms), outer.get_token()), kDeadlineExceeded);
+  const auto request = [&]() -> Co<> {
+    own.request_stop();
+    co_return;
+  };
+  const auto both = sync_wait(when_all(async_recv(rx, own.get_token()), request()), 1h);
+  EXPECT_CODE(std::get<0>(both.value()), kAborted);
+}
+
+TEST(TaskWaits, TheLimitOfSyncWaitReachesATaskThatNeverSuspends) {
+  const auto busy = []() -> Co<absl::Status> {
+    const std::stop_token stop = co_await current_stop_token();
+    while (!stop.stop_requested()) std::this_thread::yield();
+    co_return absl::AbortedError("");
+  };
+  EXPECT_CODE(sync_wait(busy(), 1ms), kDeadlineExceeded);
+  EXPECT_CODE(sync_wait(async_sleep(1h), 0s), kDeadlineExceeded);
+  const std::stop_source stopped;
+  stopped.request_stop();
+  EXPECT_CODE(sync_wait(async_sleep(1h), {1h, stopped.get_token()}), kAborted);
+  EXPECT_OK(sync_wait(async_sleep(0s), stopped.get_token()));
+}
+
+TEST(TaskWaits, InAFiberSuspendOnlyThatAndFollowItsCancellation) {
+  auto ends = make_queue<int>();
+  const auto body = [&](fibers::Scope& scope) {
+    EXPECT_OK(scope.fork([&] { EXPECT_EQ(sync_wait(async_recv(ends.second)).value(), 1); }));
+    EXPECT_OK(ends.first.send(1));
+    EXPECT_OK(fibers::yield());
+    auto idle = make_queue<int>();
+    EXPECT_CODE(sync_wait(async_recv(idle.second), 1ms), kDeadlineExceeded);
+    EXPECT_CODE(fibers::scope([&] { return sync_wait(async_recv(idle.second)); }, 1ms),
+                kDeadlineExceeded);
+  };
+  EXPECT_OK(fibers::run(body));
+}
+
+TEST_P(PoolTest, TasksHoldAConversation) {
+  Pool pool = make(2);
+  auto [client, server] = make_session(
+      proto::choose({{"add", proto::send<int>().then(proto::recv<void>())}, {"no", proto::end()}}));
+  const auto ask = [](Session end) -> Co<absl::Status> {
+    absl::Status status = co_await async_choose(end, "add");
+    status.Update(co_await async_send(end, 41, 1h));
+    status.Update(co_await async_recv<void>(end));
+    co_return status;
+  };
+  const auto answer = [](Session end) -> Co<int> {
+    const absl::StatusOr<std::string> label = co_await async_offer(end);
+    const absl::StatusOr<int> n = co_await async_recv<int>(end);
+    const absl::Status sent = co_await async_send<void>(end, 1h);
+    co_return label.value() == "add" && sent.ok() ? n.value() : -1;
+  };
+  const Future<int> answered = pool.async(answer(std::move(server)));
+  EXPECT_OK(sync_wait(ask(std::move(client))));
+  EXPECT_EQ(answered.get().value(), 41);
+}
+
+TEST_P(PoolTest, ATaskTakesAFutureThatCannotBeCopied) {
+  Pool pool = make(1);
+  using Box = std::unique_ptr<int>;
+  const Thunk<Box> box = [] { return std::make_unique<int>(2); };
+  const auto take = [&]() -> Co<int> {
+    Future<Box> kept = pool.async(box);
+    const absl::StatusOr<Box> first = co_await kept;
+    const absl::StatusOr<Box> second = co_await pool.async(box);
+    const absl::StatusOr<Box> again = co_await kept;
+    co_return absl::IsFailedPrecondition(again.status()) ? **first + **second : -1;
+  };
+  EXPECT_EQ(sync_wait(take()).value(), 4);
+}
+
+TEST_P(PoolTest, TasksAndAThreadShareLocksAcrossWaitsAndTimeOuts) {
+  Pool pool = make(2);
+  Mutex mutex;
+  Semaphore permits(2);
+  int total = 0;
+  const auto add = [&](int id) -> Co<> {
+    for (int done = 0; done < 100;) {
+      const Wait wait = id % 2 == 0 ? Wait() : Wait(20us);
+      const absl::Status permit = co_await async_acquire(permits, wait);
+      if (!permit.ok()) continue;
+      if (const auto lock = co_await async_lock(mutex, wait); lock.ok()) {
+        const int seen = total;
+        co_await pool.schedule();
+        total = seen + 1;
+        ++done;
+      }
+      permits.release();
+    }
+  };
+  std::vector<Co<>> tasks;
+  for (int id = 0; id < 8; ++id) tasks.push_back(add(id));
+  const Future<void> all = pool.async(when_all(std::move(tasks)));
+  for (int i = 0; i < 200; ++i) {
+    const std::lock_guard guard(mutex);
+    ++total;
+  }
+  EXPECT_OK(all.wait());
+  EXPECT_EQ(total, 1000);
+  EXPECT_EQ(permits.available(), 2U);
+}
+
+// Each of three never has to wait, and ends only when all have had a turn.
+Co<> take_turns() {
+  int begun = 0;
+  int finished = 0;
+  const auto one = [&]() -> Co<> {
+    for (++begun; begun < 3;) (co_await async_sleep(0s)).IgnoreError();
+    for (++finished; finished < 3;) (co_await async_sleep(0s)).IgnoreError();
+  };
+  co_await when_all(one(), one(), one());
+}
+
+TEST_P(PoolTest, TasksWhoseWaitsCompleteAtOnceTakeTurns) {
+  Pool pool = make(1);
+  EXPECT_OK(pool.async(take_turns()).wait());
+  EXPECT_OK(sync_wait(take_turns()));
+  const auto stranger = []() -> test::Task { co_await take_turns(); };
+  EXPECT_TRUE(stranger().done());
+}
+
+TEST(TaskWaits, ThatAreManyNeedNoThreadAndUnderAKibibyteEach) {
+  constexpr int kMany = 20'000;
+  Pool pool = make_pool({.workers = 1}).value();
+  auto [tx, rx] = make_mpmc<int>();
+  const auto receive = [](const SharedReceiver<int>& from) -> Co<int> {
+    const absl::StatusOr<int> n = co_await async_recv(from);
+    co_return n.value();
+  };
+  const int threads = thread_count();
+  const std::int64_t before = live_bytes();
+  const std::stop_source stop;
+  std::vector<Future<int>> futures;
+  futures.reserve(kMany);
+  for (int i = 0; i < kMany; ++i) futures.push_back(pool.async(receive(rx), stop.get_token()));
+  EXPECT_OK(pool.async(Action([] {})).wait());
+  EXPECT_LT((live_bytes() - before) / kMany, 1024);
+  EXPECT_EQ(thread_count(), threads);
+  for (int i = 0; i < kMany; ++i) EXPECT_OK(tx.send(1));
+  const std::vector<int> received = when_all(futures).get().value();
+  EXPECT_EQ(received, std::vector(kMany, 1));
+}
+
+}  // namespace
+}  // namespace parley::test
