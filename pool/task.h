@@ -140,9 +140,8 @@ auto when_any(std::vector<Task<T>> tasks) {
 // As Future::get(), or as take() if the value cannot be copied. The first is for any coroutine.
 template <Executor E, internal::tasks::SomeFuture F>
 auto async_get(E executor, F&& future, Wait wait = {}) {
-  return internal::Awaitable(std::move(executor),
-                             internal::tasks::future_call(std::forward<F>(future)),
-                             std::move(wait));
+  return internal::Awaitable(
+      std::move(executor), internal::tasks::future_call(std::forward<F>(future)), std::move(wait));
 }
 template <internal::tasks::SomeFuture F>
 auto async_get(F&& future, Wait wait = {}) {

@@ -43,8 +43,9 @@ class TaskGroup {
   TaskGroup(const TaskGroup&) = delete;
   TaskGroup& operator=(const TaskGroup&) = delete;
 
-  // Waits, and stops the group if an exception is passing or its fiber is cancelled. A failure that no wait has
-  // returned is dropped, or if it is an exception goes to PoolOptions::on_lost_exception.
+  // Waits, and stops the group if an exception is passing or its fiber is cancelled. A failure that
+  // no wait has returned is dropped, or if it is an exception goes to
+  // PoolOptions::on_lost_exception.
   ~TaskGroup();
 
   // `function` takes nothing or a std::stop_token, and returns nothing, an absl::Status, or a Task

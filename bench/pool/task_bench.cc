@@ -118,8 +118,9 @@ bool pipe_by_tbb(std::size_t tokens, Word items, Word rounds) {
 [[maybe_unused]] const bool kRegistered = [] {
   add("fib_tasks/parley", kForks,
       [](Pool& pool) { return pool.async(fib_by_tasks(kFibOf)).get().value() == kFib; });
-  add("fib_tasks/parley_groups", kForks,
-      [](Pool& pool) { return pool.run([&] { return fib_by_groups(pool, kFibOf); }).value() == kFib; });
+  add("fib_tasks/parley_groups", kForks, [](Pool& pool) {
+    return pool.run([&] { return fib_by_groups(pool, kFibOf); }).value() == kFib;
+  });
   add("fib_tasks/tbb", kForks, [](Pool& /*pool*/) { return fib_by_tbb(kFibOf) == kFib; });
 
   const double rate = rounds_in_a_microsecond();

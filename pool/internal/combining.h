@@ -65,7 +65,6 @@ std::invoke_result_t<Function&, Args...> call_in_task(Function function, Args...
   co_return co_await std::invoke(function, std::move(args)...);
 }
 
-
 template <typename... Ts>
 struct Slots {
   PARLEY_ALWAYS_INLINE explicit Slots(Task<Ts>&... tasks) noexcept : all(tasks...) {}

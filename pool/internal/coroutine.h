@@ -126,6 +126,7 @@ class Call final : public Awaiting {
   PARLEY_ALWAYS_INLINE bool await_suspend(std::coroutine_handle<P> coroutine) noexcept {
     if constexpr (requires { typename P::Hosted; }) {
       stand_for(coroutine.promise());
+      heir_ = waiter_;
       if (Driver* const driver = Driver::of(coroutine.promise())) [[likely]] {
         driver->go_on_with(slot_.begin(*this));
         return true;

@@ -39,7 +39,7 @@ void Driver::drive(Step& first, pooling::Worker* worker) noexcept {
       }
       driver.running_ = nullptr;
       if (Slot* const ended = std::exchange(driver.ended_, nullptr)) {
-        frame = ended->parent->child_ended(*ended, driver);
+        frame = ended->parent->after(*ended, driver);
       } else {
         frame = std::exchange(driver.next_, nullptr);
         if (frame == nullptr) break;

@@ -50,7 +50,8 @@ class Step : public pooling::Job {
 class Home {
  public:
   Home() = default;
-  explicit Home(pooling::Scheduler* pool) noexcept : word_(reinterpret_cast<std::uintptr_t>(pool)) {}
+  explicit Home(pooling::Scheduler* pool) noexcept
+      : word_(reinterpret_cast<std::uintptr_t>(pool)) {}
   explicit Home(RunLoop* loop) noexcept : word_(reinterpret_cast<std::uintptr_t>(loop) | kLoop) {}
 
   // NOLINTBEGIN(performance-no-int-to-ptr)
@@ -78,13 +79,20 @@ class Slot;
 class Parent {
  public:
   // At its home. Returns the frame to resume, if there is one.
-  virtual Frame* child_ended(Slot& slot, Driver& driver) noexcept = 0;
+  PARLEY_ALWAYS_INLINE Frame* after(Slot& child, Driver& driver) noexcept {
+    Frame* const next = heir_;
+    return next != nullptr ? next : child_ended(child, driver);
+  }
 
   Home home;
   const std::stop_token* stop = nullptr;
 
  protected:
   ~Parent() = default;
+
+  virtual Frame* child_ended(Slot& slot, Driver& driver) noexcept = 0;
+
+  Plain<Frame*> heir_ = nullptr;  // Set if only one child is left, and this simply follows it.
 };
 
 // It owns its frame until that starts. Meanwhile `link` is the next sibling.
@@ -97,7 +105,7 @@ class Slot : public Step {
   Frame& begin(Parent& of) noexcept;
   void skip() noexcept;
 
-  Frame* advance(Driver& driver) noexcept final { return parent->child_ended(*this, driver); }
+  Frame* advance(Driver& driver) noexcept final { return parent->after(*this, driver); }
 
   Parent* parent = nullptr;  // Until it begins.
   std::exception_ptr exception;
@@ -289,17 +297,13 @@ class Awaiting : public Parent {
   bool drive(Step& first) noexcept;
 
   // Once every child has ended.
-  PARLEY_ALWAYS_INLINE Frame* wake() noexcept {
-    if (stranger_) [[unlikely]] {
-      return wake_stranger();
-    }
-    return waiter_;
-  }
+  Frame* wake() noexcept { return waiter_ != nullptr ? waiter_ : wake_stranger(); }
+
+  Frame* waiter_ = nullptr;  // Or else it is a stranger.
 
  private:
   Frame* wake_stranger() noexcept;
 
-  Frame* waiter_;
   std::coroutine_handle<> stranger_;
   Atomic<bool> one_has_come_{false};  // Of drive() and wake(). The second goes on with a stranger.
 };

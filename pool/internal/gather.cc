@@ -13,10 +13,6 @@ Frame* Gathering::advance(Driver& driver) noexcept {
 }
 
 Frame* Gathering::child_ended(Slot& /*slot*/, Driver& driver) noexcept {
-  return is_alone_ ? wake() : go_on(driver);
-}
-
-Frame* Gathering::go_on(Driver& driver) noexcept {
   if (driver.take_back(*this)) {
     credit_ = credit_ + 1;
     return begin_next(driver);

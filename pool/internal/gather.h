@@ -53,7 +53,6 @@ class Gathering : public Awaiting, protected Step {
   Frame* advance(Driver& driver) noexcept override;
   Frame* child_ended(Slot& slot, Driver& driver) noexcept override;
 
-  PARLEY_NOINLINE Frame* go_on(Driver& driver) noexcept;
   PARLEY_ALWAYS_INLINE Frame* begin_next(Driver& driver) noexcept {
     Slot& slot = *next_;
     next_ = static_cast<Slot*>(slot.link);
@@ -61,7 +60,7 @@ class Gathering : public Awaiting, protected Step {
     if (next_ != nullptr) {
       driver.offer(*this);
     } else if (!has_parted_) {
-      is_alone_ = true;
+      heir_ = waiter_;
     } else if (credit_ > 0) {
       count_down(credit_);  // This child is still counted.
     }
@@ -77,7 +76,6 @@ class Gathering : public Awaiting, protected Step {
   Plain<std::size_t> credit_ = 0;
   Atomic<std::size_t> unfinished_{0};
   Plain<bool> has_parted_ = false;  // The step has been run, so two children may be alive.
-  Plain<bool> is_alone_ = false;    // It never was, and the last child has begun.
 };
 
 class Gather final : public Gathering {};

@@ -100,11 +100,11 @@ void GroupCore::submit(Member& member) noexcept {
 
 bool GroupCore::spawn(Ref<Member> member) noexcept {
   // From outside, the member may end the last other hold before submit() has returned.
-  const bool inside = scheduler_ != nullptr && per_thread<pooling::Seat>().scheduler == scheduler_ &&
-                      !is_inherited();
+  const bool inside = scheduler_ != nullptr &&
+                      per_thread<pooling::Seat>().scheduler == scheduler_ && !is_inherited();
   absl::Status refusal(absl::StatusCode::kFailedPrecondition, "");
   attempt([&] {
-    refusal = inside                 ? absl::OkStatus()
+    refusal = inside                  ? absl::OkStatus()
               : scheduler_ == nullptr ? pooling::moved_pool_error()
                                       : scheduler_->admit();
   });
@@ -200,7 +200,8 @@ void GroupCore::stop(const absl::Status& why, std::exception_ptr thrown) noexcep
   exception = {};
   if (first) source.request_stop();
   if (count == 0) return;
-  while (Member* const member = dropped.remove(dropped.oldest)) Ref<Member>(member)->drop_function();
+  while (Member* const member = dropped.remove(dropped.oldest))
+    Ref<Member>(member)->drop_function();
   guard.lock();
   count_down(guard, count);
 }

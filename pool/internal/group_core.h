@@ -81,7 +81,8 @@ class GroupCore final : public Pooled {
   // An error if the caller could never see it end.
   absl::Status check_waiter() const;
   static absl::Status waits_for_itself() {
-    return absl::FailedPreconditionError("a task cannot wait for its own group, which waits for it");
+    return absl::FailedPreconditionError(
+        "a task cannot wait for its own group, which waits for it");
   }
   absl::Status wait(const Wait& wait);
   void stop_if_it_outlasts(const Wait& wait);

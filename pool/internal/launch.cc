@@ -32,7 +32,8 @@ class Launch::Starter {
 };
 
 absl::Status Launch::start(Slot& slot, pooling::Scheduler* scheduler,
-                           const pooling::TaskHandle& result, const std::stop_token& token, bool admitted) {
+                           const pooling::TaskHandle& result, const std::stop_token& token,
+                           bool admitted) {
   if (admitted) {
     scheduler->crew().hold();
   } else {

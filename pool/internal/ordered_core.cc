@@ -160,8 +160,9 @@ void OrderedCore::tell_backlog(Deadline::duration per_item) noexcept {
   const auto queued = static_cast<std::int64_t>(goes_on ? filled - claimed : 0);
   const auto nap = std::chrono::duration_cast<std::chrono::microseconds>(
       per_item > kLongestDoze / 2 ? Deadline::duration()
-                                 : per_item * queued / (2 * scheduler_->size()));
-  queue().set_backlog(static_cast<std::uint16_t>(nap < kSlice ? 0 : std::min(nap, kLongestDoze).count()));
+                                  : per_item * queued / (2 * scheduler_->size()));
+  queue().set_backlog(
+      static_cast<std::uint16_t>(nap < kSlice ? 0 : std::min(nap, kLongestDoze).count()));
 }
 
 void OrderedCore::process(std::uint64_t item) {

@@ -3,9 +3,9 @@
 // The feeder is a Task. It takes room in the queue for each item that it puts in the ring. So
 // sending a result never waits, and a cell is not filled again before its result has been received.
 //
-// A lane is a job that claims items one at a time, for a slice of time. While any are unclaimed, one
-// more lane is queued, so the pool decides how many run. The feeder raises `filled_` and then reads
-// `lane_is_queued_`; a lane clears that and then reads `filled_`.
+// A lane is a job that claims items one at a time, for a slice of time. While any are unclaimed,
+// one more lane is queued, so the pool decides how many run. The feeder raises `filled_` and then
+// reads `lane_is_queued_`; a lane clears that and then reads `filled_`.
 //
 // The right to send passes from cell to cell. Whoever has sent a result marks the next cell as the
 // head, whoever has computed one marks its cell as done, and the second of the two sends it.

@@ -78,8 +78,7 @@ class Locking final : public WaitSource, public QueuedWakerBase {
   Mutex& mutex_;
   Plain<bool> owed_ = false;
   unsigned losses_ = 0;
-  const void* const fiber_thread_ =
-      caller_takes_turns() ? this_thread() : nullptr;
+  const void* const fiber_thread_ = caller_takes_turns() ? this_thread() : nullptr;
   Plain<bool> handed_ = false;
   unsigned polls_ = 0;
   bool armed_ = false;

@@ -52,7 +52,8 @@ TEST_P(PoolTest, TheFirstFailureOfAGroupStopsTheRestAndIsItsResult) {
   TaskGroup group(pool, {.limit = 3});
   group.spawn(until_stopped);
   group.spawn(asleep());
-  group.spawn(Check([&] { return go.acquire().ok() ? absl::NotFoundError("it") : absl::Status(); }));
+  group.spawn(
+      Check([&] { return go.acquire().ok() ? absl::NotFoundError("it") : absl::Status(); }));
   group.spawn(Action([kept = Tracked(1, alive)] { ADD_FAILURE(); }));
   go.release();
   EXPECT_EQ(group.wait(), absl::NotFoundError("it"));
@@ -94,9 +95,10 @@ TEST_P(PoolTest, AGroupIsStoppedByWhateverEndsItsCaller) {
   EXPECT_CODE(with_group([](TaskGroup& group) { return sync_wait(group.async_wait(), 1ms); }),
               kDeadlineExceeded);
   EXPECT_OK(with_group([](TaskGroup& group) { return group.cancel(), group.wait(); }));
-  EXPECT_CODE(
-      with_group([](TaskGroup& group) { return group.cancel(absl::DataLossError("")), group.wait(); }),
-      kDataLoss);
+  EXPECT_CODE(with_group([](TaskGroup& group) {
+                return group.cancel(absl::DataLossError("")), group.wait();
+              }),
+              kDataLoss);
   const auto fail = [](TaskGroup& /*group*/) -> absl::Status { throw std::runtime_error("out"); };
   EXPECT_EQ(thrown_by([&] { with_group(fail).IgnoreError(); }), "out");
   const auto in_fiber = [&] {

@@ -55,8 +55,8 @@ TEST_P(PoolTest, RandomPipelinesKeepTheOrderAndTheBoundUntilTheirFirstFailure) {
       EXPECT_LT(n, asked_for + static_cast<int>(bound));
       return n;
     };
-    Receiver<int> results = map_ordered(pool, map_ordered(pool, std::move(rx), first), second,
-                                        {.in_flight = bound});
+    Receiver<int> results =
+        map_ordered(pool, map_ordered(pool, std::move(rx), first), second, {.in_flight = bound});
     const std::jthread source([&tx = tx, count] {
       for (int n = 0; n < count && tx.send(n).ok();) ++n;
       tx.close();
@@ -121,7 +121,8 @@ TEST_P(PoolTest, AFailureStopsTheSourceAtOnceAndLaterCallsInItsTurn) {
   std::atomic<int> alive = 0;
   auto ends = numbers(3);
   Semaphore last_has_begun(0);
-  Stage stage = [&, kept = std::make_shared<Tracked>(1, alive)](int n, const std::stop_token& stop) {
+  Stage stage = [&, kept = std::make_shared<Tracked>(1, alive)](int n,
+                                                                const std::stop_token& stop) {
     if (n == 1 && last_has_begun.acquire().ok()) throw std::runtime_error("bad item");
     if (n == 0) {
       EXPECT_TRUE(says(ends.first.wait_receiver_gone(stop), "bad item"));
@@ -172,7 +173,8 @@ TEST_P(PoolTest, IdlePipelinesHaveNoThreadsAndBusyOnesShutOutNoTask) {
   std::atomic<int> calls = 0;
   Future<int> seen;
   const Stage slow = [&](int n, const std::stop_token& /*stop*/) {
-    if (++calls == 1) std::jthread([&] { seen = pool.async(Number([&] { return calls.load(); })); });
+    if (++calls == 1)
+      std::jthread([&] { seen = pool.async(Number([&] { return calls.load(); })); });
     std::this_thread::sleep_for(100us);
     return n;
   };

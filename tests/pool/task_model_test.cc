@@ -25,7 +25,7 @@ parley::Task<int> bump_on(Scheduler& pool, Plain<int>& value) {
 }
 
 parley::Task<int> bump_all(Scheduler& pool, Plain<int>* values) {
-  values[0] = values[1] = values[2] = 0;
+  for (int i = 0; i < 3; ++i) values[i] = 0;
   parley::Task<int> second = choose(2) == 0 ? bump(values[1]) : bump_on(pool, values[1]);
   co_await when_all(bump(values[0]), std::move(second), bump(values[2]));
   co_return values[0] + values[1] + values[2];

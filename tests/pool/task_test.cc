@@ -168,7 +168,9 @@ TEST_P(PoolTest, AStopBeforeItStartsDestroysATaskAtOnce) {
 
 TEST_P(PoolTest, TheExceptionsThatNoTaskReceivesGoToThePool) {
   Pool pool = make(2);
-  const auto three = []() -> Co<> { co_await when_all(just(1), throws("first"), throws("second")); };
+  const auto three = []() -> Co<> {
+    co_await when_all(just(1), throws("first"), throws("second"));
+  };
   EXPECT_EQ(thrown_by([&] { pool.async(three).wait().IgnoreError(); }), "first");
   EXPECT_EQ(take_lost(), Strings{"second"});
   EXPECT_OK(pool.spawn([]() -> Co<> { co_await throws("alone"); }));
