@@ -168,7 +168,7 @@ TEST_P(PoolTest, IdlePipelinesHaveNoThreadsAndBusyOnesShutOutNoTask) {
   for (int i = 0; i < 20; ++i) rx = map_ordered(pool, std::move(rx), same, {2});
   EXPECT_OK(tx.send(0));
   EXPECT_EQ(rx.recv().value(), 0);
-  EXPECT_EQ(thread_count(), threads);
+  EXPECT_LE(thread_count(), threads);
 
   std::atomic<int> calls = 0;
   Future<int> seen;

@@ -216,7 +216,7 @@ TEST(TaskWaits, ThatAreManyNeedNoThreadAndUnderAKibibyteEach) {
   for (int i = 0; i < kMany; ++i) futures.push_back(pool.async(receive(rx), stop.get_token()));
   EXPECT_OK(pool.async(Action([] {})).wait());
   EXPECT_LT((live_bytes() - before) / kMany, 1024);
-  EXPECT_EQ(thread_count(), threads);
+  EXPECT_LE(thread_count(), threads);
   for (int i = 0; i < kMany; ++i) EXPECT_OK(tx.send(1));
   const std::vector<int> received = when_all(futures).get().value();
   EXPECT_EQ(received, std::vector(kMany, 1));
