@@ -34,8 +34,8 @@
 
 namespace parley {
 
-// Handle is a Receiver, an MpscReceiver, a SharedReceiver or an Endpoint. In a rendezvous it counts
-// as a waiting receiver from each kUnavailable on, and is served when no other waits.
+// Handle is the receiver of any kind of channel, or an Endpoint. In a rendezvous it counts as a
+// waiting receiver from each kUnavailable on, and is served when no other waits.
 template <internal::Receives Handle>
 class Pollable {
  public:
@@ -88,6 +88,9 @@ class Pollable {
 template <internal::Receives Handle>
   requires std::is_object_v<Handle>
 absl::StatusOr<Pollable<Handle>> make_pollable(Handle&& receiver) {
+  static_assert(!internal::HasNoEvent<internal::Receiving<Handle>>,
+                "parley: a Ticker has no thread that could make a descriptor readable. Use a timer "
+                "of the event loop, such as a timerfd.");
   Pollable<Handle> pollable;
   auto& state = *(pollable.state_ = std::make_unique<typename Pollable<Handle>::State>());
   if (absl::Status status = state.bell.open(); !status.ok()) return status;

@@ -39,6 +39,7 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
     listed_.push_back({&arm->operation(), arm.get(), id});
   }
   std::move(if_it_throws).Cancel();
+  arm->operation().report_to(*this, id);
   owner = std::move(arm);
   return next_id_++;
 }
@@ -121,8 +122,33 @@ void Selector::wake_timers(Deadline time) {
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
     const std::size_t id = dormant_.begin()->second;
     Arm& arm = *arms_.find(id)->second;
+    const Candidate woken = {&arm.operation(), &arm, id};
+    if (by_priority()) {  // A ticker may have left a gap, and an id is listed only once.
+      const auto sorted = candidates().first(static_cast<std::size_t>(listed_before));
+      const auto gap = std::ranges::lower_bound(sorted, id, {}, &Candidate::id);
+      if (gap != sorted.end() && gap->id == id) {
+        *gap = woken;
+        continue;
+      }
+    }
     arm.position = listed_.size() - first_;
-    listed_.push_back({&arm.operation(), &arm, id});
+    listed_.push_back(woken);
+  }
+}
+
+// Without memory the arm stays listed, which is only slower.
+void Selector::reschedule(std::size_t id, Deadline was) noexcept {
+  const auto place = arms_.find(id);
+  if (place == arms_.end()) return;  // It was removed, and its handler is still running.
+  check_vacant();
+  Arm& arm = *place->second;
+  const Deadline due = arm.operation().due();
+  if (auto entry = dormant_.extract({was, id})) {
+    entry.value().first = due;
+    dormant_.insert(std::move(entry));
+  } else if (internal::attempt([&] { dormant_.emplace(due, id); })) {
+    set_has_dormant_timers(true);
+    unlist(id, arm);
   }
 }
 

@@ -8,11 +8,12 @@
 //   }
 //   while (!selector.empty() && selector.select(stop_token).ok()) continue;
 //
-// A receive stays until it is removed. A send, a promise or a timer is removed when it fires.
+// A receive stays until it is removed, and so does a ticker. A send, a promise or a timer is
+// removed when it fires.
 //
 // Roles: one thread, fiber or coroutine at a time. Handlers may add and remove arms, their own too.
-// Cost: adding and removing take constant time, and for a timer logarithmic. A select that has to
-// wait visits every arm but the timers; for thousands of senders, use one MPSC channel.
+// Cost: adding and removing take constant time, and for a timer or a ticker logarithmic. A select
+// that has to wait visits every arm but those; for thousands of senders, use one MPSC channel.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_
@@ -38,7 +39,7 @@ struct SelectorOptions {
   bool by_priority = false;
 };
 
-class Selector final : private internal::Selection {
+class Selector final : private internal::Selection, private internal::Timetable {
  public:
   explicit Selector(SelectorOptions options = {}) noexcept : Selection(options.by_priority) {}
   Selector(const Selector&) = delete;
@@ -81,6 +82,7 @@ class Selector final : private internal::Selection {
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
   internal::Deadline due() const noexcept override;
   void wake_timers(internal::Deadline time) override;
+  void reschedule(std::size_t id, internal::Deadline was) noexcept override;
 
   std::unordered_map<std::size_t, std::unique_ptr<internal::Arm>> arms_;
   std::set<std::pair<internal::Deadline, std::size_t>> dormant_;  // Timers that are not due, by id.

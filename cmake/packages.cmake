@@ -32,8 +32,9 @@ parley_package(persistent
 
 parley_package(channels
   LINKS parley::queues parley::sync
-  SOURCES internal/alarm.cc internal/async_wait.cc internal/doorbell.cc internal/hub.cc
-          internal/hub_waiter.cc internal/selection.cc selector.cc)
+  SOURCES broadcast.cc internal/alarm.cc internal/async_wait.cc internal/doorbell.cc
+          internal/fanout.cc internal/fanout_handles.cc internal/hub.cc internal/hub_waiter.cc
+          internal/selection.cc internal/tick_grid.cc selector.cc ticker.cc)
 
 parley_package(protocols
   LINKS parley::channels absl::function_ref absl::inlined_vector spdlog::spdlog

@@ -11,12 +11,15 @@
 
 #include "bench/growth/harness.h"
 #include "parley/channels/async.h"
+#include "parley/channels/broadcast.h"
 #include "parley/channels/channel.h"
 #include "parley/channels/oneshot.h"
 #include "parley/channels/pollable.h"
 #include "parley/channels/select.h"
 #include "parley/channels/selector.h"
 #include "parley/channels/shared_channel.h"
+#include "parley/channels/ticker.h"
+#include "parley/channels/watch.h"
 #include "parley/pool/pool.h"
 #include "parley/protocols/select.h"
 #include "parley/protocols/session.h"
@@ -41,7 +44,7 @@ template <auto Make>
 void many_senders(int count) {
   auto ends = Make(1);
   on_fibers(
-      count, [&](int i) { check(SharedSender<int>(ends.first).send(i)); },
+      count, [&](int i) { check(decltype(ends.first)(ends.first).send(i)); },
       [&] {
         for (int i = 0; i < count; ++i) check(ends.second.recv());
       });
@@ -75,6 +78,43 @@ constexpr auto kMpmc = [](std::size_t /*room*/) { return make_mpmc<int>(); };
 constexpr auto kBoundedMpsc = [](std::size_t room) { return make_bounded_mpsc<int>(room).value(); };
 constexpr auto kBoundedMpmc = [](std::size_t room) { return make_bounded_mpmc<int>(room).value(); };
 constexpr auto kRendezvous = [](std::size_t /*room*/) { return make_rendezvous<int>(); };
+constexpr auto kBroadcast = [](std::size_t room) { return make_broadcast<int>(room).value(); };
+constexpr auto kLossyBroadcast = [](std::size_t room) {
+  return make_broadcast<int>(room, {.overflow = Overflow::kDropOldest}).value();
+};
+constexpr auto kWatch = [](std::size_t /*room*/) { return make_watch(0); };
+
+// As many messages as subscribers, of which only one keeps up.
+template <auto Make>
+void idle_subscribers(int count) {
+  auto [tx, rx] = Make(static_cast<std::size_t>(count / 2));
+  std::vector<decltype(tx.subscribe())> idle(static_cast<std::size_t>(count));
+  for (auto& subscriber : idle) subscriber = tx.subscribe();
+  for (int i = 0; i < count; ++i) check(tx.send(i).ok() && rx.recv().ok());
+  idle = decltype(idle)();
+  stop_clock();
+  note_retained_heap();
+}
+
+template <auto Make>
+void blocked_subscribers(int count) {
+  auto ends = Make(1);
+  on_fibers(
+      count, [&](int /*i*/) { check(ends.first.subscribe().recv()); },
+      [&] { check(ends.first.send(1)); });
+  stop_clock();
+  note_retained_heap();
+}
+
+void blocked_updates(int count) {
+  const auto ends = make_watch(0);
+  const auto slowly = [](int& n) {
+    check(fibers::yield());
+    ++n;
+  };
+  on_fibers(count, [&](int /*i*/) { check(ends.first.update(slowly)); });
+  check(ends.second.get().value() == count);
+}
 
 template <auto Make>
 auto make_many(int count) {
@@ -229,6 +269,21 @@ void timer_arms(int count) {
   check(fibers::run(body, {.virtual_clock = true}));
 }
 
+// Each comes due at a time of its own, and then once more.
+void ticker_arms(int count) {
+  const auto body = [&] {
+    std::vector<Ticker> tickers(static_cast<std::size_t>(count));
+    Selector selector;
+    std::chrono::nanoseconds period = 1s;
+    for (Ticker& ticker : tickers) {
+      ticker = make_ticker(++period).value();
+      selector.add(on_recv(ticker, [](auto&& tick) { check(tick); }));
+    }
+    for (int i = 0; i < 2 * count; ++i) check(selector.select());
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
+}
+
 void arms_that_come_and_go(int count) {
   auto ends = make_queue<int>();
   Selector selector;
@@ -333,6 +388,13 @@ Jobs channel_jobs() {
       {"Rendezvous: blocked senders", 1'000, many_senders<kRendezvous>},
       {"MPMC: blocked receivers", 1'000, many_receivers<kMpmc>},
       {"Rendezvous: blocked receivers", 1'000, many_receivers<kRendezvous>},
+      {"Broadcast: fill and drain", 50'000, fill_and_drain<kBroadcast>},
+      {"Broadcast: blocked senders", 1'000, many_senders<kBroadcast>},
+      {"Broadcast: blocked subscribers", 1'000, blocked_subscribers<kBroadcast>},
+      {"Broadcast: messages past idle subscribers", 20'000, idle_subscribers<kLossyBroadcast>},
+      {"Watch: changes past idle receivers", 20'000, idle_subscribers<kWatch>},
+      {"Watch: blocked receivers", 1'000, blocked_subscribers<kWatch>},
+      {"Watch: blocked updates", 1'000, blocked_updates},
       {"`Pollable` receivers of one channel", 300, pollables},
       {"`select`s that time out", 10'000, abandoned_waits, kLinear, kConstant},
       {"`Selector`: queues", 3'000, receive_arms<kQueue>},
@@ -347,6 +409,7 @@ Jobs channel_jobs() {
       {"`Selector`: futures", 3'000, future_arms},
       {"`Selector`: sessions", 3'000, session_arms},
       {"`Selector`: timers", 3'000, timer_arms},
+      {"`Selector`: tickers", 3'000, ticker_arms},
       {"`Selector`: arms that come and go", 20'000, arms_that_come_and_go, kLinear, kConstant},
       {"Coroutines that wait with a limit", 5'000, waiting_coroutines},
       {"Coroutines in a chain", 5'000, promise_chain<true>},

@@ -7,6 +7,7 @@
 #ifndef PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 #define PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 
@@ -23,10 +24,23 @@ struct Ballot {
   HubWaiter* offers[2] = {};  // The rendezvous arms so far, by role.
 };
 
+// Keeps operations in order of their due().
+class Timetable {
+ public:
+  // Follows each change of that, from `was`.
+  virtual void reschedule(std::size_t id, Deadline was) noexcept = 0;
+
+ protected:
+  ~Timetable() = default;
+};
+
 class Selectable : public WaitSource {
  public:
   // When attempt_at() succeeds without any event.
   virtual Deadline due() const noexcept { return kNever; }
+
+  // For one whose due() can change. It is not moved afterwards, and `timetable` outlives it.
+  virtual void report_to(Timetable& /*timetable*/, std::size_t /*id*/) noexcept {}
 
   // Whether a call that may block should let the fibers that wait for the same thing go first.
   virtual bool must_wait_its_turn() const noexcept { return false; }
@@ -86,6 +100,10 @@ concept Sends = requires(Handle& handle) { sending(Lookup(), handle, std::declva
 
 template <Receives Handle>
 using Receiving = decltype(receiving(Lookup(), std::declval<Handle&>()));
+
+// Whether only time makes it ready, so that it never wakes anybody.
+template <typename Call>
+concept HasNoEvent = Call::kHasNoEvent;
 
 }  // namespace parley::internal
 

@@ -4,9 +4,13 @@
 #include <mutex>
 #include <thread>
 
+#include "parley/channels/broadcast.h"
 #include "parley/channels/channel.h"
+#include "parley/channels/pollable.h"
 #include "parley/channels/selector.h"
 #include "parley/channels/shared_channel.h"
+#include "parley/channels/ticker.h"
+#include "parley/channels/watch.h"
 #include "parley/fibers/fibers.h"
 #include "parley/maps/hash_map.h"
 #include "parley/pool/loops.h"
@@ -192,6 +196,32 @@ void maps(parley::HashMap<int, int>& counts, parley::HashMap<int, std::unique_pt
   owners.find_or_insert(1, nullptr);
   // error: update() copies the key and the value
   owners.update(1, [](std::unique_ptr<int>&) {});
+}
+
+void fanouts(parley::BroadcastReceiver<int>& subscriber, parley::WatchSender<int>& watch,
+             parley::WatchReceiver<int>& watcher) {
+  // error: every subscriber gets a copy
+  auto owners = parley::make_broadcast<std::unique_ptr<int>>(1);
+  // error: every subscriber gets a copy
+  auto owner = parley::make_watch(std::unique_ptr<char>());
+  // error: make_broadcast() takes a capacity
+  auto unbounded = parley::make_broadcast<int>();
+  // error: a watch always has a value
+  auto empty = parley::make_watch<int>();
+  // error: a bounded factory can fail
+  auto [tx, rx] = parley::make_broadcast<int>(1);
+  // error: a BroadcastReceiver cannot be copied
+  auto second = subscriber;
+  // error: a WatchReceiver cannot be copied
+  auto other = watcher;
+  // error: It never waits, so it takes no
+  auto sent = watch.send(1, std::chrono::seconds(1));
+  // error: the function must take T& and change it
+  auto updated = watch.update([](int n) { return n + 1; });
+  // error: the function must take T& and change it
+  updated = watch.update([](int n) { ++n; });
+  // error: a Ticker has no thread
+  auto polled = parley::make_pollable(parley::Ticker());
 }
 
 // None of that may change what compiles, or the answer of a trait. A failure here is an error that

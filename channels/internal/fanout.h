@@ -1,0 +1,210 @@
+// What the handles of a broadcast or a watch share, without the type of the messages.
+//
+// One lock guards all of it. Nothing under the lock runs user code or wakes anybody: a message is
+// made before it is published, is copied through a reference of its own, and is destroyed after.
+//
+// Broadcast. The messages are a list of slots, the last of which is empty. Each slot counts the
+// cursors that stand at it, and the first is let go when it has none. Dropping it instead adds its
+// count to the next and visits no cursor: one whose position is not past the head stands there.
+//
+// Room. A sender takes a ticket, makes its message and publishes it. Room that comes free goes to
+// the oldest waiter as a ticket, so there is none to be had while anybody waits.
+//
+// Watch. There is only `latest_`, and a position counts its changes. A send needs no ticket. There
+// is one, for updates. If a send comes during an update, the update counts as having come just
+// before it, so its result is discarded and it is never repeated.
+
+#ifndef PARLEY_CHANNELS_INTERNAL_FANOUT_H_
+#define PARLEY_CHANNELS_INTERNAL_FANOUT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/deferred.h"
+#include "parley/base/internal/ending.h"
+#include "parley/base/internal/futex_lock.h"
+#include "parley/memory/internal/ref.h"
+
+namespace parley::internal {
+
+// A message, which does not change while it is shared.
+class Post : private DeferredJob {
+ public:
+  struct Dispose {
+    void operator()(Post* post) const noexcept { run_cleanup(*post); }
+  };
+
+  Post() noexcept
+      : DeferredJob{[](DeferredJob& job) noexcept { delete &static_cast<Post&>(job); }} {}
+  virtual ~Post() = default;
+
+  RefCount references;
+};
+using PostRef = Ref<Post, Post::Dispose>;
+
+class Fanout {
+ public:
+  enum class Mode : std::uint8_t { kWait, kDropOldest, kWatch };
+  enum class Party : std::uint8_t { kSenders, kSubscribers };
+  enum class Event : std::uint8_t { kNews, kRoom, kEnd };
+
+  struct Slot {
+    PostRef post;
+    Slot* next = nullptr;
+    std::size_t cursors = 0;
+  };
+
+  // It belongs to its subscriber. Nobody else reads it.
+  struct Cursor {
+    std::uint64_t position = 0;
+    Slot* slot = nullptr;  // Stale unless the position is past the head.
+  };
+
+  // Where a waiter stands.
+  class Place {
+   public:
+    // Relaxed: the lock counts the tickets. This only tells the waiter, which has been disarmed by
+    // the time that it acts on it.
+    bool has_ticket() const noexcept { return ticket_.load(std::memory_order_relaxed); }
+    void clear_ticket() noexcept { ticket_.store(false, std::memory_order_relaxed); }
+
+   private:
+    friend Fanout;
+    enum class State : std::uint8_t { kIdle, kQueued, kClaimed };
+
+    Place* before_ = nullptr;
+    Plain<Place*> after_ = nullptr;
+    Plain<Waker*> waker_ = nullptr;
+    Plain<State> state_ = State::kIdle;
+    Atomic<bool> ticket_{false};
+  };
+
+  // It starts with one sender and no subscriber. Only a watch has a `first`.
+  Fanout(Mode mode, std::size_t capacity, PostRef first);
+  ~Fanout();
+
+  Mode mode() const noexcept { return mode_; }
+  std::size_t capacity() const noexcept { return capacity_; }
+
+  void add_sender() noexcept;
+  void remove_sender(Ending::Kind kind, const absl::Status& reason) noexcept;
+  Cursor add_subscriber() noexcept;
+  void remove_subscriber(Cursor cursor, Ending::Kind kind, const absl::Status& reason) noexcept;
+
+  // What the other party is told, or OK while this one has a handle.
+  absl::Status ending(Party party) noexcept;
+  std::size_t handles(Party party) noexcept;
+
+  // Returns false if there is no room. Otherwise the caller has a ticket, or else a `refusal`.
+  bool take_ticket(absl::Status& refusal) noexcept;
+  void return_ticket() noexcept;
+
+  // In Mode::kWait this uses a ticket up. A watch needs no `fresh` slot.
+  absl::Status publish(PostRef post, std::unique_ptr<Slot> fresh) noexcept;
+
+  // Moves a cursor past the next message, which exists. Adds those that it skips to `missed`.
+  PostRef advance(Cursor& cursor, std::uint64_t& missed) noexcept;
+
+  // The value of a watch, and the position that has seen it.
+  PostRef latest(std::uint64_t& position) noexcept;
+
+  // For the holder of a watch's ticket, which the second uses up. A null `post` changes nothing.
+  PostRef begin_update(std::uint64_t& position) noexcept;
+  absl::Status end_update(std::uint64_t position, PostRef post) noexcept;
+  bool is_updated_by_caller() noexcept;
+
+  // These take no lock, so that a waiter can poll them. Relaxed: they are written under the lock,
+  // which the caller takes before it acts on them, and has taken in arm() before it sleeps.
+  bool has_news(const Cursor& cursor) const noexcept { return news() != 2 * cursor.position; }
+  bool has_message(const Cursor& cursor) const noexcept { return news() / 2 != cursor.position; }
+  bool is_open() const noexcept { return gate_.load(std::memory_order_relaxed) == Gate::kOpen; }
+  bool has_queue() const noexcept { return gate_.load(std::memory_order_relaxed) == Gate::kQueued; }
+
+  // The fibers that wait for room. Relaxed: a hint, which chooses between two ways that are right.
+  void count_fibers(int change) noexcept { fibers_.fetch_add(change, std::memory_order_relaxed); }
+  bool has_fibers() const noexcept { return fibers_.load(std::memory_order_relaxed) != 0; }
+
+  // As for a WaitSource. One that waits for room that is there gets its ticket at once.
+  void arm(Event event, Place& place, Waker& waker) noexcept;
+  int disarm(Event event, Place& place) noexcept;
+
+  struct Counts {
+    std::uint64_t head;
+    std::uint64_t tail;
+    std::uint64_t dropped;
+    std::uint64_t tickets_issued;
+    std::size_t room;
+  };
+  Counts counts() noexcept;
+
+  RefCount references;
+
+ private:
+  class Section;
+  enum class Gate : std::uint8_t { kOpen, kFull, kQueued };
+
+  struct Line {
+    void push(Place& place) noexcept;
+    void remove(Place& place) noexcept;
+
+    Place* first = nullptr;
+    Place* last = nullptr;
+  };
+
+  struct Side {
+    // Returns true for the last handle.
+    bool leave(Ending::Kind kind, const absl::Status& reason) noexcept;
+
+    std::size_t handles = 0;
+    int gravity = 0;  // Of the gravest way in which a handle has ended, which `ending` tells.
+    std::optional<Ending> ending;
+  };
+
+  // A thread, and the task or fiber that it is running.
+  using Stack = std::pair<const void*, const void*>;
+  static Stack calling_stack() noexcept { return {this_thread(), per_thread<StackState>().parker}; }
+
+  std::uint64_t news() const noexcept { return news_.load(std::memory_order_relaxed); }
+  Side& side(Party party) noexcept { return sides_[static_cast<int>(party)]; }
+  Line& line(Event event) noexcept { return lines_[static_cast<int>(event)]; }
+
+  // These are for under the lock.
+  absl::Status ending_of(Party party) noexcept;
+  Slot& slot_of(const Cursor& cursor) const noexcept;
+  std::size_t room() const noexcept;
+  bool refuses_senders() noexcept;
+  void issue_ticket(Place* to) noexcept;
+  void announce(Section& section) noexcept;
+  void pop(Section& section) noexcept;
+  void settle(Section& section) noexcept;
+  void set_gate() noexcept;
+
+  const Mode mode_;
+  const std::size_t capacity_;
+
+  FutexLock lock_;
+  Slot* first_ = nullptr;
+  Slot* last_ = nullptr;
+  PostRef latest_;
+  Plain<std::uint64_t> head_ = 0;  // The position of `first_`.
+  Plain<std::uint64_t> tail_ = 0;  // That of `last_`.
+  std::size_t tickets_ = 0;
+  std::uint64_t tickets_issued_ = 0;
+  std::uint64_t dropped_ = 0;
+  Stack updater_;
+  Line lines_[3];
+  Side sides_[2];
+
+  Atomic<std::uint64_t> news_{0};  // Twice the tail, plus one once the senders have gone.
+  Atomic<Gate> gate_{Gate::kOpen};
+  Atomic<int> fibers_{0};
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_CHANNELS_INTERNAL_FANOUT_H_
