@@ -16,9 +16,9 @@
 // Roles: senders are copyable. A receiver is move-only, and is used by one thread at a time.
 // Progress: blocking. Calls take a short lock, under which no code of T's runs. Their cost does not
 // depend on the number of subscribers, except that a send wakes those that sleep.
-// Ordering: all subscribers see one order. Room goes to the sender that has slept longest, which
-// keeps that one place until it runs.
-// Memory: about 400 bytes, and 80 more than T for each message, whatever the capacity. A message is
+// Ordering: all subscribers see one order. Senders are woken oldest first, but a running thread may
+// overtake them. One that has lost three times, and any fiber, is handed the room at its next turn.
+// Memory: about 300 bytes, and 80 more than T for each message, whatever the capacity. A message is
 // destroyed as soon as the last subscriber has had it or has gone.
 // Exceptions: if a copy, a move or an allocation throws, nothing is sent, and nothing is lost.
 

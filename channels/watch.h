@@ -17,7 +17,7 @@
 // Roles: senders are copyable. A receiver is move-only, and is used by one thread at a time.
 // Progress: blocking. Calls take a short lock, under which no code of T's runs. Their cost does not
 // depend on the number of receivers, except that a change wakes those that sleep.
-// Memory: about 400 bytes and the value. An old value is destroyed once nobody is copying it, and
+// Memory: about 300 bytes and the value. An old value is destroyed once nobody is copying it, and
 // the last with the last handle.
 // Exceptions: if a copy, a move, an allocation or an update throws, the call has no effect.
 
@@ -117,7 +117,7 @@ class WatchSender {
   // Calls `change` once, with a T& to a copy of the latest value, and makes that the value. If
   // `change` returns a bool, false leaves the watch as it was and wakes nobody.
   //
-  // Updates wait for each other, in order, so none is lost. `change` may block, and readers and
+  // Updates wait for each other, so none is lost. `change` may block, and readers and
   // sends go on meanwhile. Such a send counts as the later, and so its value stays. An update from
   // inside `change` returns kFailedPrecondition.
   template <typename Change>
@@ -194,6 +194,7 @@ class WatchSender {
 
 // A sender and a first receiver, which has seen `first`.
 template <internal::Copied T>
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it is moved.
 [[nodiscard]] std::pair<WatchSender<T>, WatchReceiver<T>> make_watch(T first) {
   auto sender = internal::Access::adopt<WatchSender<T>>(internal::Publisher(
       internal::Fanout::Mode::kWatch, 1, internal::PostOf<T>::make(std::move(first))));

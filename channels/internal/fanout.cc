@@ -123,9 +123,10 @@ std::size_t Fanout::handles(Party party) noexcept {
   return side(party).handles;
 }
 
-bool Fanout::take_ticket(absl::Status& refusal) noexcept {
-  if (!is_open()) return false;
+bool Fanout::take_ticket(bool answers_signal, absl::Status& refusal) noexcept {
+  if (!answers_signal && !is_open()) return false;
   const Section section(*this);
+  if (answers_signal) --signals_;
   if (refuses_senders()) {
     refusal = ending_of(Party::kSubscribers);
     return true;
@@ -136,9 +137,9 @@ bool Fanout::take_ticket(absl::Status& refusal) noexcept {
   return true;
 }
 
-void Fanout::return_ticket() noexcept {
+void Fanout::give_back(Grant grant) noexcept {
   Section section(*this);
-  --tickets_;
+  --(grant == Grant::kTicket ? tickets_ : signals_);
   settle(section);
 }
 
@@ -208,12 +209,13 @@ bool Fanout::is_updated_by_caller() noexcept {
   return updater_ == calling_stack();
 }
 
-void Fanout::arm(Event event, Place& place, Waker& waker) noexcept {
+void Fanout::arm(Event event, Place& place, Waker& waker, bool owed) noexcept {
   const Section section(*this);
   if (event == Event::kRoom && !refuses_senders() && room() > 0) {
     issue_ticket(&place);
   } else {
     place.waker_ = &waker;
+    place.owed_ = owed;
     place.state_ = Place::State::kQueued;
     line(event).push(place);
   }
@@ -257,7 +259,7 @@ bool Fanout::refuses_senders() noexcept {
 void Fanout::issue_ticket(Place* to) noexcept {
   ++tickets_;
   ++tickets_issued_;
-  if (to != nullptr) to->ticket_.store(true, std::memory_order_relaxed);
+  if (to != nullptr) to->grant_.store(Grant::kTicket, std::memory_order_relaxed);
 }
 
 void Fanout::announce(Section& section) noexcept {
@@ -277,8 +279,13 @@ void Fanout::settle(Section& section) noexcept {
   while (first_ != last_ && first_->cursors == 0) pop(section);
   Line& senders = line(Event::kRoom);
   if (refuses_senders()) section.wake_all(senders);
-  while (senders.first != nullptr && room() > 0) {
-    issue_ticket(senders.first);
+  while (senders.first != nullptr && room() > signals_) {
+    if (senders.first->owed_) {
+      issue_ticket(senders.first);
+    } else {
+      ++signals_;
+      senders.first->grant_.store(Grant::kSignal, std::memory_order_relaxed);
+    }
     section.wake_first(senders);
   }
   set_gate();

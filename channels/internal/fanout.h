@@ -7,8 +7,10 @@
 // cursors that stand at it, and the first is let go when it has none. Dropping it instead adds its
 // count to the next and visits no cursor: one whose position is not past the head stands there.
 //
-// Room. A sender takes a ticket, makes its message and publishes it. Room that comes free goes to
-// the oldest waiter as a ticket, so there is none to be had while anybody waits.
+// Room. A sender takes a ticket, makes its message and publishes it. Each place that comes free
+// wakes the oldest waiter. One that is owed gets a ticket. Another gets a signal, which it must
+// answer or return, and a running sender may take that room first. So while anybody is in line,
+// there is no more room than there are signals.
 //
 // Watch. There is only `latest_`, and a position counts its changes. A send needs no ticket. There
 // is one, for updates. If a send comes during an update, the update counts as having come just
@@ -52,6 +54,7 @@ class Fanout {
   enum class Mode : std::uint8_t { kWait, kDropOldest, kWatch };
   enum class Party : std::uint8_t { kSenders, kSubscribers };
   enum class Event : std::uint8_t { kNews, kRoom, kEnd };
+  enum class Grant : std::uint8_t { kNone, kSignal, kTicket };
 
   struct Slot {
     PostRef post;
@@ -68,10 +71,14 @@ class Fanout {
   // Where a waiter stands.
   class Place {
    public:
-    // Relaxed: the lock counts the tickets. This only tells the waiter, which has been disarmed by
+    // Relaxed: the lock counts the grants. This only tells the waiter, which has been disarmed by
     // the time that it acts on it.
-    bool has_ticket() const noexcept { return ticket_.load(std::memory_order_relaxed); }
-    void clear_ticket() noexcept { ticket_.store(false, std::memory_order_relaxed); }
+    Grant grant() const noexcept { return grant_.load(std::memory_order_relaxed); }
+    Grant take_grant() noexcept {
+      const Grant had = grant();
+      grant_.store(Grant::kNone, std::memory_order_relaxed);
+      return had;
+    }
 
    private:
     friend Fanout;
@@ -81,7 +88,8 @@ class Fanout {
     Plain<Place*> after_ = nullptr;
     Plain<Waker*> waker_ = nullptr;
     Plain<State> state_ = State::kIdle;
-    Atomic<bool> ticket_{false};
+    bool owed_ = false;
+    Atomic<Grant> grant_{Grant::kNone};
   };
 
   // It starts with one sender and no subscriber. Only a watch has a `first`.
@@ -101,8 +109,8 @@ class Fanout {
   std::size_t handles(Party party) noexcept;
 
   // Returns false if there is no room. Otherwise the caller has a ticket, or else a `refusal`.
-  bool take_ticket(absl::Status& refusal) noexcept;
-  void return_ticket() noexcept;
+  bool take_ticket(bool answers_signal, absl::Status& refusal) noexcept;
+  void give_back(Grant grant) noexcept;
 
   // In Mode::kWait this uses a ticket up. A watch needs no `fresh` slot.
   absl::Status publish(PostRef post, std::unique_ptr<Slot> fresh) noexcept;
@@ -130,7 +138,7 @@ class Fanout {
   bool has_fibers() const noexcept { return fibers_.load(std::memory_order_relaxed) != 0; }
 
   // As for a WaitSource. One that waits for room that is there gets its ticket at once.
-  void arm(Event event, Place& place, Waker& waker) noexcept;
+  void arm(Event event, Place& place, Waker& waker, bool owed = false) noexcept;
   int disarm(Event event, Place& place) noexcept;
 
   struct Counts {
@@ -194,6 +202,7 @@ class Fanout {
   Plain<std::uint64_t> head_ = 0;  // The position of `first_`.
   Plain<std::uint64_t> tail_ = 0;  // That of `last_`.
   std::size_t tickets_ = 0;
+  std::size_t signals_ = 0;
   std::uint64_t tickets_issued_ = 0;
   std::uint64_t dropped_ = 0;
   Stack updater_;

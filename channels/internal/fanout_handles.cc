@@ -184,9 +184,10 @@ bool RoomWait::attempt() {
   Fanout* const core = handle_->core().get();
   status_ = core != nullptr ? absl::OkStatus() : ended_handle_error("sender");
   if (core == nullptr) return true;
-  if (place_.has_ticket()) {
-    place_.clear_ticket();
-  } else if (needs_ticket() && !core->take_ticket(status_)) {
+  const Fanout::Grant grant = place_.take_grant();
+  const bool signalled = grant == Fanout::Grant::kSignal;
+  if (grant != Fanout::Grant::kTicket && needs_ticket() && !core->take_ticket(signalled, status_)) {
+    if (signalled) ++losses_;
     return false;
   }
   status_.ok() ? void(status_ = use_room(*core)) : refused();
@@ -194,14 +195,15 @@ bool RoomWait::attempt() {
 }
 
 bool RoomWait::ready() noexcept {
-  return !needs_ticket() || place_.has_ticket() || handle_->core()->is_open();
+  return !needs_ticket() || place_.grant() == Fanout::Grant::kTicket || handle_->core()->is_open();
 }
 
 // One that needs no ticket is ready, so nothing has to wake it.
 void RoomWait::arm(Waker& waker) noexcept {
   if (!needs_ticket()) return;
   lender_ = handle_->core();
-  lender_->arm(Fanout::Event::kRoom, place_, waker);
+  lender_->arm(Fanout::Event::kRoom, place_, waker,
+               /*owed=*/counted_as_fiber_ || losses_ >= most_losses());
 }
 
 int RoomWait::disarm(Waker& /*waker*/) noexcept {
@@ -220,7 +222,7 @@ void RoomWait::vacate() noexcept {
 }
 
 bool RoomWait::hands_over() const noexcept {
-  return needs_ticket() && handle_->core()->has_queue();
+  return counted_as_fiber_ && handle_->core()->has_queue();
 }
 
 // Otherwise the first fiber to run would take all the room but for the others' tickets.
@@ -231,9 +233,8 @@ bool RoomWait::must_wait_its_turn() const noexcept {
 
 void RoomWait::decline() noexcept {
   const Ref<Fanout> lender = std::exchange(lender_, {});
-  if (!place_.has_ticket()) return;
-  place_.clear_ticket();
-  lender->return_ticket();
+  const Fanout::Grant grant = place_.take_grant();
+  if (grant != Fanout::Grant::kNone) lender->give_back(grant);
 }
 
 const char* RoomWait::what() const noexcept {
@@ -242,7 +243,7 @@ const char* RoomWait::what() const noexcept {
 
 absl::Status PostWait::use_room(Fanout& core) {
   absl::Cleanup if_it_throws = [&] {
-    if (core.mode() == Fanout::Mode::kWait) core.return_ticket();
+    if (core.mode() == Fanout::Mode::kWait) core.give_back(Fanout::Grant::kTicket);
   };
   // The slot comes first, so that the message is untouched if there is no memory.
   std::unique_ptr<Fanout::Slot> fresh;

@@ -199,6 +199,7 @@ class RoomWait : public Selectable {
   Ref<Fanout> lender_;  // From arm() on. Another arm of a select may end the handle.
   Fanout::Place place_;
   absl::Status status_;
+  unsigned losses_ = 0;
   Fanout::Mode ticketed_;
   bool counted_as_fiber_ = false;
 };

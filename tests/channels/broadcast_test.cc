@@ -253,7 +253,6 @@ TEST(Broadcast, RoomGoesToTheOldestSenderAndOneThatGivesUpPassesItOn) {
   const Task fourth = send_later(loop.executor(), tx, 4, results[3]);
   stop.request_stop();
   EXPECT_EQ(*rx.recv().value(), 0);
-  EXPECT_CODE(tx.try_send(counted(5)), kUnavailable);
   destroyed.destroy();
   for (const int n : {3, 4}) {
     loop.run_pending();
@@ -261,6 +260,23 @@ TEST(Broadcast, RoomGoesToTheOldestSenderAndOneThatGivesUpPassesItOn) {
   }
   EXPECT_CODE(results[0], kAborted);
   EXPECT_TRUE(results[2].ok() && results[3].ok() && tx.room() == 1);
+}
+
+TEST(Broadcast, ASenderIsOvertakenThreeTimesAndThenHandedTheRoom) {
+  for (const bool destroyed : {false, true}) {
+    const Loop loop;
+    auto [tx, rx] = broadcast(1);
+    ASSERT_OK(tx.send(counted(0)));
+    absl::Status result;
+    Task task = send_later(loop.executor(), tx, 1, result);
+    int overtakes = 0;
+    for (; rx.try_recv().ok() && tx.try_send(counted(0)).ok(); loop.run_pending()) ++overtakes;
+    EXPECT_EQ(overtakes, 3);
+    if (destroyed) task.destroy();
+    loop.run_pending();
+    EXPECT_EQ(result.ok(), !destroyed);
+    EXPECT_EQ(tx.room(), destroyed ? 1U : 0U);
+  }
 }
 
 TEST(Broadcast, ServesTenThousandSendersAndThenAsManySubscribers) {
@@ -331,9 +347,12 @@ TEST(Broadcast, ASelectorThatChoosesAnotherArmGivesItsRoomBack) {
     EXPECT_EQ(id.value(), 0U);
   };
   const Task task = run();
+  absl::Status result;
+  const Task behind = send_later(at_once, ends.first, 3, result);
   EXPECT_TRUE(ends.second.recv().ok() && other.first.send(counted(2)).ok());
-  EXPECT_EQ(ends.first.room(), 0U);
+  EXPECT_FALSE(behind.done());
   loop.run_until_done(task);
+  EXPECT_EQ(*ends.second.try_recv().value(), 3);
   EXPECT_TRUE(ends.first.room() == 1 && message != nullptr);
   EXPECT_EQ(selector.try_select().value(), 1U);
   EXPECT_EQ(*ends.second.recv().value(), 1);
@@ -367,8 +386,8 @@ TEST(BroadcastDeathTest, EndingAHandleThatACallWaitsIn) {
   const Task receiving = receive_later(at_once, empty, [](int) {});
   EXPECT_DEATH(ends.first.close(), "while a call waited in it");
   EXPECT_DEATH(empty.cancel(), "while a call waited in it");
-  EXPECT_DEATH(Rx(std::move(empty)), "while a call waited in it");
   EXPECT_DEATH(empty.recv().IgnoreError(), "two calls wait");
+  EXPECT_DEATH(Rx(std::move(empty)), "while a call waited in it");
 }
 
 TEST(Broadcast, UnderStressEverySubscriberAccountsForEveryMessageInOneOrder) {

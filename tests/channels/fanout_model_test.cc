@@ -62,6 +62,19 @@ TEST(Broadcast, ASenderThatGivesUpKeepsNoRoom) {
   });
 }
 
+TEST(Broadcast, SendersThatOvertakeEachOtherAreAllServed) {
+  verify(seeded(3000), [] {
+    auto ends = make_broadcast<Note>(1).value();
+    const auto send = [&] {
+      for (int i = 0; i < 3; ++i) MODEL_CHECK(ends.first.send(Note(i)).ok());
+    };
+    parallel(send, send, [&] {
+      for (int i = 0; i < 6; ++i) MODEL_CHECK(ends.second.recv().ok());
+    });
+    MODEL_CHECK(ends.first.room() == 1);
+  });
+}
+
 TEST(Broadcast, SubscribersComeAndGoWhileASenderWaits) {
   verify(seeded(3000), [] {
     auto ends = make_broadcast<Note>(1).value();
