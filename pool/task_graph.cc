@@ -7,6 +7,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "parley/base/internal/escape.h"
 #include "parley/pool/internal/scheduler.h"
 
 namespace parley {
@@ -18,8 +19,8 @@ constexpr std::size_t kMostNamesInError = 16;
 
 namespace internal::pooling {
 
-// No two nodes of a process get the same number.
-struct PARLEY_SHARED NodeSerials {
+// No two graphs of a process get the same number.
+struct PARLEY_SHARED GraphSerials {
   // Relaxed: it orders nothing.
   std::uint64_t next() noexcept { return last.fetch_add(1, std::memory_order_relaxed) + 1; }
 
@@ -49,24 +50,33 @@ class TaskGraph::Predecessors {
   std::vector<std::uint32_t> nodes_;
 };
 
-TaskGraph::Entry::~Entry() {
+TaskGraph::Unstarted::~Unstarted() {
   if (task.get() != nullptr) task->cancel(internal::to_status(internal::WaitResult::kAborted));
 }
 
-TaskGraph::Node TaskGraph::add_task(internal::pooling::TaskHandle task, std::string_view name) {
-  Entry entry(std::move(task));
+TaskGraph::Node TaskGraph::add_entry(const internal::pooling::PlainFunction* type,
+                                     const void* function, std::string_view name) {
+  if (is_sealed()) *this = TaskGraph();
   if (entries_.size() == std::numeric_limits<std::uint32_t>::max()) {
     internal::die("a TaskGraph can have at most 2^32 - 1 tasks");
   }
-  names_.resize(entries_.empty() ? 0 : entries_.back().name_end);  // An add() may have failed.
-  entry.name_end = names_.append(name).size();
-  entry.serial = internal::lasting<internal::pooling::NodeSerials>().next();
-  entries_.push_back(std::move(entry));
-  return {entries_.size() - 1, entries_.back().serial};
+  if (entries_.empty()) serial_ = internal::lasting<internal::pooling::GraphSerials>().next();
+  bytes_.resize(start_of(entries_.size()));  // An add() may have failed.
+  if (type != nullptr) bytes_.append(static_cast<const char*>(function), type->size);
+  entries_.push_back({type, bytes_.append(name).size()});
+  return {entries_.size() - 1, serial_};
+}
+
+TaskGraph::Node TaskGraph::add_held(Held held, std::string_view name) {
+  const Node node = add_entry(nullptr, nullptr, name);
+  absl::Cleanup undo = [this] { entries_.pop_back(); };
+  held_.push_back(std::move(held));
+  std::move(undo).Cancel();
+  return node;
 }
 
 bool TaskGraph::owns(Node node) const noexcept {
-  return node.index_ < entries_.size() && entries_[node.index_].serial == node.serial_;
+  return !is_sealed() && node.index_ < entries_.size() && node.serial_ == serial_;
 }
 
 absl::Status TaskGraph::precede(Node before, Node after) {
@@ -79,9 +89,9 @@ absl::Status TaskGraph::precede(Node before, Node after) {
 }
 
 std::string TaskGraph::name_of(std::size_t node) const {
-  const std::size_t start = node == 0 ? 0 : entries_[node - 1].name_end;
-  const std::size_t size = entries_[node].name_end - start;
-  return size == 0 ? absl::StrCat("task ", node) : names_.substr(start, size);
+  const Entry& entry = entries_[node];
+  const std::size_t start = start_of(node) + (entry.type != nullptr ? entry.type->size : 0);
+  return start == entry.end ? absl::StrCat("task ", node) : bytes_.substr(start, entry.end - start);
 }
 
 // A depth-first search along predecessors.
@@ -123,34 +133,103 @@ absl::Status TaskGraph::check_for_cycle(const Predecessors& predecessors) const 
   return absl::OkStatus();
 }
 
+absl::Status TaskGraph::check_can_run_again() const {
+  if (!last_run_) return absl::OkStatus();
+  auto held = held_.begin();
+  for (std::size_t node = 0; node < entries_.size(); ++node) {
+    if (entries_[node].type != nullptr) continue;
+    if (held == held_.end() || (!held->kept && held->once.task.get() == nullptr)) {
+      return absl::FailedPreconditionError(absl::StrCat(
+          "this task graph cannot run again: the function of \"", internal::escape(name_of(node)),
+          "\" ended with its run. ",
+          keeps_functions_ ? "It can be called only as an rvalue, and so only once"
+                           : "To keep it, make the graph with {.keep_functions = true}"));
+    }
+    ++held;
+  }
+  if (last_run_->ready() || last_run_->is_orphan()) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "this task graph is still running: wait for the future of its last start()");
+}
+
+// Uses up the functions that are not kept.
+std::vector<TaskGraph::Unstarted> TaskGraph::make_tasks() {
+  std::vector<Unstarted> tasks;
+  tasks.reserve(entries_.size());
+  auto held = held_.begin();
+  for (std::size_t node = 0; node < entries_.size(); ++node) {
+    if (const internal::pooling::PlainFunction* type = entries_[node].type) {
+      tasks.emplace_back(type->make_task(bytes_.data() + start_of(node)));
+    } else if (Held& function = *held++; function.kept) {
+      tasks.emplace_back(
+          internal::pooling::make_task([kept = function.kept] { return kept->call(); }));
+    } else {
+      tasks.push_back(std::move(function.once));
+    }
+  }
+  if (!keeps_functions_) held_ = std::vector<Held>();
+  return tasks;
+}
+
 Future<void> TaskGraph::start(Pool& pool, const std::stop_token& stop) {
   namespace pooling = internal::pooling;
   pooling::Scheduler* const scheduler = pooling::PoolAccess::scheduler(pool);
   if (scheduler == nullptr) return make_ready_future(pooling::moved_pool_error());
   const Predecessors predecessors(*this);
-  absl::Status checked = check_for_cycle(predecessors);
+  absl::Status checked = check_can_run_again();
+  if (checked.ok()) checked = check_for_cycle(predecessors);
   if (checked.ok()) checked = scheduler->admit();
   if (!checked.ok()) return make_ready_future(std::move(checked));
   const absl::Cleanup release = [&] { scheduler->crew().release(); };
 
   // Whatever may throw comes before the first task starts.
-  std::vector<Entry> entries = std::exchange(entries_, {});
-  edges_ = std::vector<Edge>();
-  std::string().swap(names_);
+  entries_.shrink_to_fit();
+  edges_.shrink_to_fit();
+  bytes_.shrink_to_fit();
+  Unstarted all(pooling::make_task([] {}));
+  all.task->references.add();
+  last_run_ = internal::Ref<pooling::Task>(all.task.get());
+  std::vector<Unstarted> tasks = make_tasks();
+
+  // From here on user code may run, and change or destroy the graph.
   std::vector<pooling::TaskHandle> inputs;
-  for (std::size_t node = 0; node < entries.size(); ++node) {
-    for (const std::size_t index : predecessors.of(node)) inputs.push_back(entries[index].task);
-    if (!inputs.empty()) entries[node].task->follow(inputs, pooling::Needs::kAll);
+  for (std::size_t node = 0; node < tasks.size(); ++node) {
+    for (const std::size_t index : predecessors.of(node)) inputs.push_back(tasks[index].task);
+    if (!inputs.empty()) tasks[node].task->follow(inputs, pooling::Needs::kAll);
     inputs.clear();
   }
-  inputs.reserve(entries.size());
-  for (const Entry& entry : entries) inputs.push_back(entry.task);
-  pooling::TaskHandle all = pooling::make_task([] {});
-  start_after(std::move(inputs), pooling::Needs::kAll, all, nullptr, {}).IgnoreError();
-  for (Entry& entry : entries) {
-    std::exchange(entry.task, {})->start(scheduler, stop, /*admitted=*/true).IgnoreError();
+  inputs.reserve(tasks.size());
+  for (const Unstarted& unstarted : tasks) inputs.push_back(unstarted.task);
+  start_after(std::move(inputs), pooling::Needs::kAll, all.task, nullptr, {}).IgnoreError();
+  for (Unstarted& unstarted : tasks) {
+    std::exchange(unstarted.task, {})->start(scheduler, stop, /*admitted=*/true).IgnoreError();
   }
-  return pooling::FutureAccess::adopt<void>(std::move(all));
+  return pooling::FutureAccess::adopt<void>(std::move(all.task));
+}
+
+std::string to_graphviz(const TaskGraph& graph) {
+  std::string text = "digraph tasks {\n  node [shape=box, style=rounded];\n";
+  for (std::size_t node = 0; node < graph.entries_.size(); ++node) {
+    absl::StrAppend(&text, "  t", node,
+                    " [label=", internal::graphviz_quote(internal::escape(graph.name_of(node))),
+                    "];\n");
+  }
+  for (const auto& [before, after] : graph.edges_) {
+    absl::StrAppend(&text, "  t", before, " -> t", after, ";\n");
+  }
+  return text + "}\n";
+}
+
+std::string to_mermaid(const TaskGraph& graph) {
+  std::string text = "flowchart TD\n";
+  for (std::size_t node = 0; node < graph.entries_.size(); ++node) {
+    absl::StrAppend(&text, "  t", node, "[\"",
+                    internal::mermaid_escape(internal::escape(graph.name_of(node))), "\"]\n");
+  }
+  for (const auto& [before, after] : graph.edges_) {
+    absl::StrAppend(&text, "  t", before, " --> t", after, "\n");
+  }
+  return text;
 }
 
 }  // namespace parley

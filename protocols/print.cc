@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
+#include "parley/base/internal/escape.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/outline.h"
 
@@ -54,11 +54,6 @@ struct Diagram {
   std::vector<std::string> captions;
   std::vector<Arrow> arrows;
 };
-
-std::string graphviz_quote(const std::string& text) {
-  return absl::StrCat(
-      "\"", absl::StrReplaceAll(text, {{"\\", "\\\\"}, {"\"", "\\\""}, {"&", "&amp;"}}), "\"");
-}
 
 }  // namespace
 }  // namespace internal

@@ -8,6 +8,7 @@
 #include <typeinfo>
 
 #include "absl/status/status.h"
+#include "parley/base/internal/escape.h"
 #include "parley/protocols/internal/manifest.h"
 #include "parley/protocols/internal/node.h"
 #include "parley/protocols/internal/walk.h"
@@ -19,15 +20,11 @@ inline constexpr char kMisplacedGuard[] = "when() must stand at the start of a c
 // As a programmer writes it: std::vector<std::string>, without default arguments.
 std::string type_name(const std::type_info& type);
 
-// With control characters escaped, so that it stays on one line. quote() adds quotation marks.
-std::string escape(std::string_view text);
+// escape(), in quotation marks.
 std::string quote(std::string_view text);
 
 // At most `most` bytes, and no part of a UTF-8 character.
 std::string_view start_of(std::string_view text, std::size_t most);
-
-// For a label in a Mermaid diagram.
-std::string mermaid_escape(std::string_view text);
 
 // The type, and the start of the value if there is one and it can be shown.
 std::string value_text(const Manifest& manifest, const void* value);

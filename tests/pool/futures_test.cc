@@ -227,7 +227,7 @@ TEST_P(PoolTest, AGraphsNodeIsSmall) {
     }
     EXPECT_LT(bytes.of(kCount), 220);
     const Future<void> all = graph.start(pool);
-    EXPECT_LT(bytes.of(kCount), 220);
+    EXPECT_LT(bytes.of(kCount), 250);
   }
 }
 
