@@ -36,11 +36,6 @@ absl::Status sleep_until(Deadline time) {
 
 bool knows_of_cancel() noexcept { return Scheduler::running()->knows_of_cancel; }
 
-std::stop_token cancellation() {
-  Fiber* fiber = Scheduler::running();
-  return fiber != nullptr ? fiber->node().stop_token() : std::stop_token();
-}
-
 }  // namespace internal::fibers
 
 namespace fibers {
@@ -64,6 +59,10 @@ bool cancelled() noexcept {
   Fiber* fiber = Scheduler::running();
   if (fiber != nullptr) fiber->scheduler.catch_up();
   return fiber != nullptr && fiber->tell_cancelled();
+}
+
+absl::Status why_cancelled() {
+  return cancelled() ? Scheduler::running()->node().why_cancelled() : absl::OkStatus();
 }
 
 std::chrono::steady_clock::time_point now() noexcept { return internal::parker_time(); }

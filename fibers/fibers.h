@@ -28,6 +28,7 @@
 #include "parley/base/wait.h"
 #include "parley/fibers/combine.h"
 #include "parley/fibers/local.h"
+#include "parley/fibers/map.h"
 #include "parley/fibers/options.h"
 #include "parley/fibers/scope.h"
 #include "parley/fibers/suspend.h"
@@ -38,9 +39,6 @@ namespace parley {
 namespace internal::fibers {
 
 absl::Status sleep_until(Deadline time);
-
-// Stopped when the calling fiber is cancelled. Empty outside a fiber.
-std::stop_token cancellation();
 
 }  // namespace internal::fibers
 
@@ -60,11 +58,14 @@ auto run(Function body, const Options& options = {},
 template <ScopeBody Function>
 auto run_on_thread(Function body, Options options = {},
                    std::source_location origin = std::source_location::current()) {
-  std::stop_source stop;
-  const auto request = [&] { stop.request_stop(); };
-  const std::stop_callback if_cancelled(internal::fibers::cancellation(), request);
-  const std::stop_callback if_stopped(std::exchange(options.stop, stop.get_token()), request);
-  auto thread = fork_thread([&] { return run(std::move(body), options, origin); });
+  internal::fibers::Relay caller;
+  auto thread = fork_thread([&] {
+    Function own = std::move(body);
+    const Options settings = std::move(options);
+    return internal::fibers::with_value(own, [&](internal::fibers::Body erased) {
+      return internal::fibers::run_scheduler(erased, settings, origin, &caller);
+    });
+  });
   const internal::Uninterrupted uninterrupted;
   return thread.join();
 }
@@ -74,6 +75,17 @@ absl::Status yield();
 
 // Whether the calling fiber has been cancelled.
 bool cancelled() noexcept;
+
+// OK unless cancelled(). Otherwise the cause of the first cancellation that reached the calling
+// fiber, from its own scope, from one around that, or from the caller of run_on_thread(). That is
+// the status with which a fiber failed or that Scope::cancel() was given, or else
+//
+// - kUnknown, with its what(), for an exception;
+// - kDeadlineExceeded for a time limit, and kAborted for a stop token;
+// - kOutOfRange for a daemon whose scope has done its work;
+// - kFailedPrecondition, with the report, for a deadlock;
+// - kCancelled for cancel() without a reason, a race that is over, or a thread that exits.
+absl::Status why_cancelled();
 
 // The steady clock, or the scheduler's virtual one.
 std::chrono::steady_clock::time_point now() noexcept;

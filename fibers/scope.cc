@@ -7,6 +7,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/ending.h"
 #include "parley/base/internal/flag.h"
 #include "parley/fibers/fibers.h"
 #include "parley/fibers/internal/scheduler.h"
@@ -17,7 +18,9 @@ namespace internal::fibers {
 // It lives on the stack of the fiber that made it. As a Sleeper it hears of its own Wait.
 class ScopeCore final : private Sleeper {
  public:
-  explicit ScopeCore(Fiber& owner) noexcept : owner_(owner), node_(&owner.node()) {}
+  // `stop` is the cause if the token of its Wait is stopped.
+  explicit ScopeCore(Fiber& owner, const Cause& stop = Cause(Cause::Kind::kStop)) noexcept
+      : owner_(owner), node_(&owner.node()), stop_(stop) {}
 
   absl::Status run(Body body, const Wait& wait) {
     Scheduler& scheduler = owner_.scheduler;
@@ -28,7 +31,7 @@ class ScopeCore final : private Sleeper {
         if (wait.stop_token().stop_requested()) scheduler.collect_wake_ups();
       };
       const auto request = [&] {
-        Scheduler::here() == &scheduler ? node_.cancel() : scheduler.wake(*this);
+        Scheduler::here() == &scheduler ? node_.cancel(stop_) : scheduler.wake(*this);
       };
       const std::stop_callback on_stop(wait.stop_token(), request);
       if (const Deadline limit = wait.deadline(); limit != kNever)
@@ -60,7 +63,7 @@ class ScopeCore final : private Sleeper {
 
   void fail(const absl::Status& status) {
     if (failure_.ok()) failure_ = status;
-    node_.cancel();
+    node_.cancel(status.ok() ? Cause(Cause::Kind::kOnRequest) : Cause(&failure_));
   }
 
   ScopeCore& checked() {
@@ -110,7 +113,7 @@ class ScopeCore final : private Sleeper {
     std::move(if_unwound).Cancel();
     if (thrown) {
       if (!exception_) exception_ = std::move(thrown);
-      node_.cancel();
+      node_.cancel(Cause(&exception_));
     } else if (!status.ok() && !(daemon && daemon_node_.cancelled() && absl::IsAborted(status))) {
       fail(status);
     }
@@ -119,9 +122,9 @@ class ScopeCore final : private Sleeper {
   // If a hook is unwound, a second call does the rest.
   void wind_up() {
     join(fibers_);
-    daemon_node_.cancel();
+    daemon_node_.cancel(Cause(Cause::Kind::kWorkIsDone));
     join(daemons_);
-    node_.cancel();
+    node_.cancel(Cause(Cause::Kind::kWorkIsDone));
     node_.await_helper();
     release();
   }
@@ -146,15 +149,16 @@ class ScopeCore final : private Sleeper {
     }
   }
 
-  void woken(int /*count*/) noexcept override { owner_.scheduler.cancel_from_inside(node_); }
+  void woken(int /*count*/) noexcept override { owner_.scheduler.cancel_from_inside(node_, stop_); }
   void timed_out() noexcept override {
     timed_out_ = !node_.cancelled();
-    owner_.scheduler.cancel_from_inside(node_);
+    owner_.scheduler.cancel_from_inside(node_, Cause(Cause::Kind::kTimeLimit));
   }
 
   Fiber& owner_;
   CancelNode node_;
   CancelNode daemon_node_{&node_};
+  const Cause stop_;
   std::size_t fibers_ = 0;
   std::size_t daemons_ = 0;
   const std::size_t* joining_ = nullptr;
@@ -173,7 +177,7 @@ absl::Status run_scope(Body body, const Wait& wait) {
 }
 
 absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
-                           const std::source_location& origin) {
+                           const std::source_location& origin, const Relay* caller) {
   if (Scheduler::here() != nullptr) {
     return absl::FailedPreconditionError(
         "this thread has a scheduler already; use fibers::scope() or fibers::run_on_thread()");
@@ -192,11 +196,28 @@ absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
       fiber.bindings.reset();
       while (!fiber.scheduler.locals.empty()) std::exchange(fiber.scheduler.locals, {}).clear();
     };
-    exception = exception_from([&] { status = run_scope(body, options.stop); });
+    exception = exception_from([&] {
+      if (caller == nullptr) {
+        status = run_scope(body, options.stop);
+      } else {
+        const auto inner = [&](parley::fibers::Scope&) { return run_scope(body, options.stop); };
+        status =
+            ScopeCore(*Scheduler::running(), Cause(&caller->reason())).run(inner, caller->token());
+      }
+    });
   };
   absl::Status outcome = Scheduler(options).run(root, origin);
   if (exception) std::rethrow_exception(exception);
   return outcome.ok() ? status : outcome;
+}
+
+Relay::Relay() {
+  Fiber* fiber = Scheduler::running();
+  if (fiber == nullptr) return;
+  on_cancel_.emplace(fiber->node().stop_token(), [this, node = &fiber->node()] {
+    attempt([&] { reason_ = unshared(node->why_cancelled()); });
+    stop_.request_stop();
+  });
 }
 
 void run_protected(absl::FunctionRef<void()> action) {

@@ -128,6 +128,7 @@ void Fiber::move_to(CancelNode& node) noexcept {
 
 CancelNode::CancelNode(CancelNode* parent) noexcept
     : parent_(parent), cancelled_(parent != nullptr && parent->cancelled_) {
+  if (cancelled_) cause_ = parent->cause_;
   if (parent != nullptr) parent->children_.push_back(*this);
 }
 
@@ -153,9 +154,9 @@ void CancelNode::await_helper() noexcept {
   helper_done_.await("the stop callbacks of its scope");
 }
 
-void CancelNode::cancel() noexcept {
+void CancelNode::cancel(const Cause& cause) noexcept {
   Stops stops;
-  cancel_but_for(stops);
+  cancel_but_for(stops, cause);
   while (!stops.empty()) stop_first(stops);
 }
 
@@ -168,9 +169,10 @@ void CancelNode::stop_first(Stops& stops) noexcept {
 }
 
 // A walk without recursion, since the tree can be deeper than a fiber's stack.
-void CancelNode::cancel_but_for(Stops& stops) noexcept {
+void CancelNode::cancel_but_for(Stops& stops, const Cause& cause) noexcept {
   for (CancelNode* node = this; node != nullptr;) {
     if (!std::exchange(node->cancelled_, true)) {
+      node->cause_ = cause;
       for (Fiber& fiber : node->fibers_) fiber.interrupt();
       if (node->stop_.stop_possible()) stops.push_back(*node);
       if (!node->children_.empty()) {

@@ -14,6 +14,7 @@
 #include "absl/functional/function_ref.h"
 #include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
+#include "parley/fibers/internal/cause.h"
 #include "parley/fibers/internal/context.h"
 #include "parley/fibers/internal/inbox.h"
 
@@ -118,11 +119,14 @@ class CancelNode {
 
   bool cancelled() const noexcept { return cancelled_; }
 
+  // OK, or the cause of the first cancellation that reached it.
+  absl::Status why_cancelled() const { return cancelled_ ? cause_.status() : absl::OkStatus(); }
+
   // For a fiber, since it runs stop callbacks.
-  void cancel() noexcept;
+  void cancel(const Cause& cause) noexcept;
 
   // The same in two steps, of which the first runs no user code.
-  void cancel_but_for(Stops& stops) noexcept;
+  void cancel_but_for(Stops& stops, const Cause& cause) noexcept;
   static void stop_first(Stops& stops) noexcept;
 
   // The same for a helper fiber, which the node then does not end without.
@@ -143,6 +147,7 @@ class CancelNode {
   List<CancelNode, &CancelNode::in_parent_> children_;
   List<Fiber, &Fiber::in_node> fibers_;
   std::stop_source stop_{std::nostopstate};
+  Cause cause_;
 };
 
 // Puts the calling fiber in another node for as long as it lives.

@@ -107,8 +107,8 @@ void Scheduler::run_first(Fiber& fiber) noexcept {
   switch_to(&fiber);
 }
 
-void Scheduler::cancel_from_inside(CancelNode& node) noexcept {
-  node.cancel_but_for(stops_);
+void Scheduler::cancel_from_inside(CancelNode& node, const Cause& cause) noexcept {
+  node.cancel_but_for(stops_, cause);
   start_stopper();
 }
 

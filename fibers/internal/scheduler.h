@@ -46,7 +46,7 @@ class Scheduler {
 
   // For the scheduler's own code. Stop callbacks are the user's, so they get a fiber, which runs
   // next.
-  void cancel_from_inside(CancelNode& node) noexcept;
+  void cancel_from_inside(CancelNode& node, const Cause& cause) noexcept;
 
   // For the running fiber. Returns false, without switching, if no other is ready.
   bool yield() noexcept;
@@ -55,7 +55,7 @@ class Scheduler {
 
   // Forced unwinding, by pthread_exit() or pthread_cancel(), ends the thread. So it cancels every
   // fiber, and is stopped at the end of its own stack. run() resumes it when they have all ended.
-  void cancel_all() noexcept { cancel_from_inside(root_); }
+  void cancel_all() noexcept { cancel_from_inside(root_, Cause(Cause::Kind::kThreadEnds)); }
   void unwind_later(void* unwinding) noexcept { unwinding_ = unwinding; }
 
   // Follows every switch: frees the fiber that ended with it, if one did.

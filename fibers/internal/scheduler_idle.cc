@@ -101,7 +101,7 @@ void Scheduler::sleep_until(Deadline time) {
 void Scheduler::break_deadlock() {
   const std::string report = who_waits();
   if (deadlock_.ok()) deadlock_ = absl::FailedPreconditionError(report);
-  cancel_all();
+  cancel_from_inside(root_, Cause(&deadlock_));
   if (first_ready_ != nullptr) return;
   for (Fiber& fiber : fibers_) fiber.interrupt();
   if (first_ready_ == nullptr) die(report.c_str());

@@ -3,8 +3,10 @@
 #ifndef PARLEY_FIBERS_INTERNAL_SCOPE_CORE_H_
 #define PARLEY_FIBERS_INTERNAL_SCOPE_CORE_H_
 
+#include <functional>
 #include <optional>
 #include <source_location>
+#include <stop_token>
 #include <type_traits>
 #include <utility>
 
@@ -24,10 +26,26 @@ class ScopeCore;
 
 using Body = absl::FunctionRef<absl::Status(parley::fibers::Scope&)>;
 
+// Takes the cancellation of the fiber that makes it, and the reason, to another thread.
+class Relay {
+ public:
+  Relay();
+
+  std::stop_token token() const noexcept { return stop_.get_token(); }
+
+  // It is written before the token is stopped, and never afterwards.
+  const absl::Status& reason() const noexcept { return reason_; }
+
+ private:
+  absl::Status reason_{absl::StatusCode::kAborted, ""};
+  std::stop_source stop_;
+  std::optional<std::stop_callback<std::function<void()>>> on_cancel_;
+};
+
 // These rethrow the first exception of the body or of a fiber.
 absl::Status run_scope(Body body, const Wait& wait);
 absl::Status run_scheduler(Body body, const parley::fibers::Options& options,
-                           const std::source_location& origin);
+                           const std::source_location& origin, const Relay* caller = nullptr);
 
 void run_protected(absl::FunctionRef<void()> action);
 
