@@ -3,9 +3,9 @@
 parley_package(base
   LINKS absl::cleanup absl::cord absl::function_ref absl::status absl::statusor absl::strings
         absl::time Threads::Threads $<$<PLATFORM_ID:Windows>:synchronization>
-  SOURCES cpu.cc internal/deferred.cc internal/exceptions.cc internal/exit.cc internal/parking.cc
-          internal/platform_abi.cc internal/platform_posix.cc internal/platform_windows.cc
-          internal/process.cc internal/spinner.cc internal/system_linux.cc
+  SOURCES cpu.cc internal/deferred.cc internal/escape.cc internal/exceptions.cc internal/exit.cc
+          internal/parking.cc internal/platform_abi.cc internal/platform_posix.cc
+          internal/platform_windows.cc internal/process.cc internal/spinner.cc internal/system_linux.cc
           internal/system_portable.cc internal/system_windows.cc internal/thread.cc status.cc wait.cc)
 
 parley_package(memory
@@ -33,7 +33,7 @@ parley_package(persistent
 parley_package(channels
   LINKS parley::queues parley::sync
   SOURCES internal/alarm.cc internal/async_wait.cc internal/doorbell.cc internal/hub.cc
-          internal/hub_waiter.cc internal/selection.cc selector.cc)
+          internal/hub_waiter.cc internal/pending_waits.cc internal/selection.cc selector.cc)
 
 parley_package(protocols
   LINKS parley::channels absl::function_ref absl::inlined_vector spdlog::spdlog
@@ -54,9 +54,9 @@ parley_package(pool
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   parley_package(fibers
     LINKS parley::channels Boost::context
-    SOURCES fibers.cc internal/context.cc internal/context_leaks.cc internal/descriptors.cc
-            internal/fiber.cc internal/scheduler.cc internal/scheduler_idle.cc internal/stacks.cc
-            local.cc scope.cc)
+    SOURCES fibers.cc internal/cause.cc internal/context.cc internal/context_leaks.cc
+            internal/descriptors.cc internal/fiber.cc internal/scheduler.cc
+            internal/scheduler_idle.cc internal/stacks.cc local.cc scope.cc)
 endif()
 
 # Without it, a frame that is larger than a stack's guard can step over that.

@@ -34,13 +34,23 @@ AsyncWait::AsyncWait(Selectable& operation, const Wait& wait,
       coroutine_(coroutine),
       skew_(skew_of_parker()) {}
 
-void AsyncWait::Resumption::operator()() const {
-  if (wait_->ended_) return;
+void AsyncWait::resume() {
+  if (ended_) return;
   {
     const HoldJobs hold;  // What an attempt sets off may destroy this coroutine.
-    if (!wait_->proceed(/*first=*/false)) return;
+    if (!proceed(/*first=*/false)) return;
   }
-  if (!wait_->destroyed_) wait_->coroutine_.resume();
+  if (!destroyed_) coroutine_.resume();
+}
+
+// What prepare() throws, the first attempt will throw again.
+void AsyncWait::begin_later() noexcept {
+  attempt([&] {
+    if (static_cast<Selectable&>(source_).prepare()) occupy();
+  });
+  references.add();
+  self_ = Ref<AsyncWait>(this);
+  run();
 }
 
 // After false, another thread may be running the loop.
@@ -94,7 +104,7 @@ void AsyncWait::wake() noexcept {
 
 void AsyncWait::run() noexcept {
   const Ref<AsyncWait> self = std::move(self_);
-  // Relaxed: it only decides whether there is a post. Release pairs with abandon().
+  // Relaxed: it only decides whether there is a post. Release pairs with end_posts().
   if ((posts_.fetch_add(kPost, std::memory_order_relaxed) & kAbandoned) == 0) {
     post(Resumption(self));
   }
@@ -106,6 +116,17 @@ WaitResult AsyncWait::result() const {
   return result_;
 }
 
+// Relaxed: it only decides whether there is a post. Acquire pairs with run().
+void AsyncWait::end_posts() noexcept {
+  posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
+  SpinWait spin("a wake-up");
+  for (Deadline end = kNever; posts_.load(std::memory_order_acquire) != kAbandoned; spin.pause()) {
+    if (kModel) continue;
+    end = std::min(end, parker_time() + kLongestPost);
+    if (parker_time() >= end) break;
+  }
+}
+
 void AsyncWait::abandon() noexcept {
   destroyed_ = true;
   if (std::exchange(ended_, true)) return;
@@ -113,14 +134,10 @@ void AsyncWait::abandon() noexcept {
   posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
   withdraw();
   stop_alarm();
-  // Those who owe a wake-up are in the middle of a call. Acquire pairs with wake() and run().
+  // Those who owe a wake-up are in the middle of a call. Acquire pairs with wake().
   SpinWait spin("a wake-up");
   while (balance_.load(std::memory_order_acquire) != owed_) spin.pause();
-  for (Deadline end = kNever; posts_.load(std::memory_order_acquire) != kAbandoned; spin.pause()) {
-    if (kModel) continue;
-    end = std::min(end, parker_time() + kLongestPost);
-    if (parker_time() >= end) break;
-  }
+  end_posts();
   if (owed_ < 0) self_ = {};
   vacate();
   static_cast<Selectable&>(source_).decline();

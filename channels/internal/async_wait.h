@@ -6,6 +6,8 @@
 //
 // It lives on the heap, because a coroutine can be destroyed while its executor still holds a
 // Resumption. That then does nothing.
+//
+// A wait that has no coroutine overrides resume().
 
 #ifndef PARLEY_CHANNELS_INTERNAL_ASYNC_WAIT_H_
 #define PARLEY_CHANNELS_INTERNAL_ASYNC_WAIT_H_
@@ -37,7 +39,7 @@ class AsyncWait : private KeptStop,
   // What an executor is given. It calls one copy, once.
   class Resumption {
    public:
-    void operator()() const;
+    void operator()() const { wait_->resume(); }
 
    private:
     friend class AsyncWait;
@@ -53,11 +55,18 @@ class AsyncWait : private KeptStop,
   // Runs the loop. Returns true if it has ended, and false if it will resume the coroutine.
   bool proceed(bool first) noexcept;
 
+  // In place of the caller's own attempt and the first proceed(): occupies the handle and posts, so
+  // that every attempt is made on the executor.
+  void begin_later() noexcept;
+
   // Once it has ended. Rethrows what an attempt threw.
   WaitResult result() const;
 
   // For the awaiter's destructor. Afterwards nothing refers to the operation or the coroutine.
   void abandon() noexcept;
+
+  // Once it has ended or is abandoned. Afterwards nobody is inside post(), or will call it.
+  void end_posts() noexcept;
 
   RefCount references;
 
@@ -65,6 +74,9 @@ class AsyncWait : private KeptStop,
   friend WaitLoop;
 
   virtual void post(Resumption resumption) noexcept = 0;
+
+  // What a Resumption does: proceeds, and if that ends the wait, resumes the coroutine.
+  virtual void resume();
 
   Waker& waker() noexcept { return *this; }
   Deadline time() const noexcept { return now() + skew_; }

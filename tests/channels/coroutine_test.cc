@@ -1,20 +1,23 @@
-// Coroutines on Boost.Asio's io_context, and the depth of the stack. Built without optimisation,
+// Coroutines on Asio's io_context, and the depth of the stack. Built without optimisation,
 // where no tail call hides a recursion.
 
-// clang-format off
-#include <utility>  // Boost 1.74 forgets it.
-#include <boost/asio/io_context.hpp>
-// clang-format on
-
+#include <asio/executor_work_guard.hpp>
+#include <asio/io_context.hpp>
+#include <asio/post.hpp>
 #include <deque>
-#include <thread>
-
 #include <memory>
 #include <ranges>
+#include <thread>
+
 #include "parley/channels/async.h"
 #include "parley/channels/shared_channel.h"
 #include "tests/channels/task.h"
 #include "tests/support/outcomes.h"
+
+// In a joined file, g++ takes this for a header, whose coroutines should keep no lambdas.
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
 
 namespace parley::test {
 namespace {
@@ -22,10 +25,12 @@ namespace {
 using namespace std::chrono_literals;
 
 // It keeps run() going for as long as a coroutine holds it.
-auto working(boost::asio::io_context& io) {
-  return boost::asio::require(io.get_executor(), boost::asio::execution::outstanding_work.tracked);
-}
-using AsioExecutor = decltype(working(std::declval<boost::asio::io_context&>()));
+struct AsioExecutor {
+  explicit AsioExecutor(asio::io_context& io) : work(io.get_executor()) {}
+  void execute(Job job) const { asio::post(work.get_executor(), std::move(job)); }
+
+  asio::executor_work_guard<asio::io_context::executor_type> work;
+};
 
 template <Executor E>
 Task relay(E executor, Receiver<int> in, Sender<int> out) {
@@ -49,10 +54,10 @@ Receiver<int> chain(std::deque<Task>& tasks, int length, const E& executor, Rece
 }
 
 TEST(Asio, CoroutinesOnTwoThreadsRelayBetweenPlainThreads) {
-  boost::asio::io_context io;
+  asio::io_context io;
   std::deque<Task> tasks;
   auto source = make_bounded_queue<int>(2).value();
-  Receiver<int> last = chain(tasks, 4, working(io), std::move(source.second));
+  Receiver<int> last = chain(tasks, 4, AsioExecutor(io), std::move(source.second));
   const std::jthread first([&] { io.run(); });
   const std::jthread second([&] { io.run(); });
   const std::jthread sender([&] {
@@ -73,20 +78,20 @@ Task serve(AsioExecutor executor, MpscReceiver<int> requests, Promise<void> shut
         on_ready(shutdown, [&](const absl::Status&) { running = false; }),
         on_timer(1ms, [&] { log.emplace_back("tick"); }).when(log.empty()));
     const absl::StatusOr<std::size_t> arm = co_await selecting;
-    EXPECT_TRUE(arm.ok() && own.running_in_this_thread());
+    EXPECT_TRUE(arm.ok() && own.work.get_executor().running_in_this_thread());
   }
   const absl::Status resolved = co_await async_get(own, shutdown);
   EXPECT_OK(resolved);
 }
 
 TEST(Asio, ASelectResumesInTheContext) {
-  boost::asio::io_context io;
+  asio::io_context io;
   auto [tx, rx] = make_mpsc<int>();
   auto [stop, shutdown] = make_promise<void>();
   std::vector<std::string> log;
   std::optional<Task> task;
-  io.get_executor().execute([&, requests = &rx, promise = shutdown] {
-    task.emplace(serve(working(io), std::move(*requests), promise, log));
+  asio::post(io, [&, requests = &rx, promise = shutdown] {
+    task.emplace(serve(AsioExecutor(io), std::move(*requests), promise, log));
   });
   while (log.empty()) io.run_one();
   ASSERT_TRUE(tx.send(1).ok() && tx.send(2).ok() && stop.resolve().ok());
@@ -99,8 +104,8 @@ TEST(Asio, TheContextMayBeDestroyedWithAResumptionInIt) {
   auto [tx, rx] = make_queue<int>();
   auto [out, result] = make_queue<int>();
   {
-    boost::asio::io_context io;
-    const Task task = relay(io.get_executor(), std::move(rx), std::move(out));
+    asio::io_context io;
+    const Task task = relay(AsioExecutor(io), std::move(rx), std::move(out));
     ASSERT_OK(tx.send(1));
   }
   EXPECT_CODE(result.recv(), kCancelled);

@@ -6,6 +6,8 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include <boost/asio/bind_executor.hpp>
+#include <boost/asio/io_context.hpp>
 #include <fstream>
 #include <iostream>
 #include <mutex>
@@ -19,6 +21,7 @@ namespace examples {
 
 using namespace std::chrono_literals;
 using parley::Protocol;
+namespace asio = boost::asio;
 namespace fibers = parley::fibers;
 namespace proto = parley::proto;
 
@@ -59,6 +62,7 @@ extern Protocol protocol;
 extern parley::Pool pool;
 extern parley::InlineExecutor executor;
 extern std::stop_token stop_token;
+extern asio::io_context io;
 
 Job load();
 void handle(const Job& job);
@@ -104,6 +108,10 @@ namespace fibers_local {
 extern const char* request;
 absl::Status handle(const char* request);
 void log(const std::string& text);
+}
+namespace fibers_map {
+extern std::vector<Request> requests;
+absl::StatusOr<Reply> fetch(const Request& request);
 }
 namespace fibers_scope {
 extern std::ofstream log;

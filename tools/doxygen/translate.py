@@ -31,6 +31,8 @@ Names in `internal` are not part of the API. Where one shows in a signature, it 
 | `Yields<R, F, T, V...>` | F takes a T, unless that is void, and each V, and returns an R |
 | `Clause` | A guard or an update. It converts to a Protocol, and `then()` says what follows it |
 | `Receives`, `Sends` | Any handle of a queue or a channel that can receive, or send |
+| `AsioToken` | A completion token of Asio's: anything but a `Wait`, or what converts to one |
+| `Element<Range>` | An element of the range: a reference to it, or a value if it would not last |
 | `Core` | The algorithm behind a structure, whose `Value` is its T |
 """
 
@@ -82,6 +84,7 @@ def translate_public(code, name):
     # The overloads that only explain a mistake reach to the next empty line.
     code = re.sub(r"(?m)^ *// Misuse ends up.*\n(?:(?!\}  //|\};).+\n)+", "", code)
     code = code.replace("= internal::forever()", "= {}")
+    code = re.sub(r"(?m)^.*namespace PARLEY_ASIO_NAMESPACE.*\n", "", code)
     # Doxygen would list a private base's members, and misses a using-declaration with arguments.
     code = re.sub(r"(?m)^(class \w+) : private .*\{$", r"\1 {", code)
     code = re.sub(r"(?m)^  using (\w+)<\w+>::", r"  using \1::", code)
