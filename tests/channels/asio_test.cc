@@ -278,7 +278,7 @@ asio::awaitable<void> converse(Session session) {
 }
 
 TEST_F(Tokens, TakeEveryStepOfASession) {
-  const Protocol rest = proto::send<void>().then(proto::offer({{"bye", Protocol()}}));
+  const Protocol rest = proto::send<void>().then(proto::offer({{"bye", proto::end()}}));
   auto ends =
       make_bounded_session(proto::choose({{"greet", proto::send<std::string>().then(rest)}}), 1)
           .value();
