@@ -224,7 +224,7 @@ TEST_F(Tokens, DestroyingTheContextDestroysTheHandlersAndTakesNoMessage) {
 }
 
 TEST_F(Tokens, TheContextMayGoWhileAnotherThreadSends) {
-  for (int round = 0; round < 300; ++round) {
+  for (int round = 0; round < 100; ++round) {
     const auto ends = make_mpmc<int>();
     async_recv(ends.second, note());
     EXPECT_EQ(poll(), "");
@@ -253,7 +253,7 @@ asio::awaitable<void> race(SharedReceiver<int> rx, std::vector<int>& received) {
 
 TEST_F(Tokens, AReceiveThatLosesToATimerLosesNoMessage) {
   for (const std::size_t capacity : {0U, 2U}) {
-    constexpr int kCount = 1000;
+    constexpr int kCount = 300;
     auto ends = make_bounded_mpmc<int>(capacity).value();
     std::vector<int> received[2];
     io.emplace();

@@ -6,6 +6,11 @@
 #include "tests/channels/task.h"
 #include "tests/model/ledger.h"
 
+// In a joined file, g++ takes this for a header, whose coroutines should keep no lambdas.
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
+
 namespace parley::model {
 namespace {
 
