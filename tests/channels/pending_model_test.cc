@@ -15,7 +15,7 @@ class LoopWait final : public internal::PendingWait {
  public:
   explicit LoopWait(internal::Selectable& call) : PendingWait(call, {}) {}
 
-  // Runs jobs until the wait has ended, or is cancelled in one, and then destroys the executor.
+  // Runs jobs until the wait has ended, or is cancelled in one. The last destroys the executor.
   void run_loop(int jobs_before_cancel) {
     for (int jobs = 0; !done_; ++jobs) {
       internal::SpinWait spin("a job");
@@ -25,7 +25,6 @@ class LoopWait final : public internal::PendingWait {
       cancelled = jobs == jobs_before_cancel;
       job();
     }
-    has_executor_ = false;
   }
 
   bool cancelled = false;
@@ -39,7 +38,9 @@ class LoopWait final : public internal::PendingWait {
   void resume() override {
     if (cancelled) abandon();
     done_ = cancelled || proceed(/*first=*/false);
-    if (done_) end_posts();
+    if (!done_) return;
+    end_posts();
+    has_executor_ = false;
   }
   void drop_call() noexcept override {}
   void drop_handler() noexcept override {}
