@@ -30,7 +30,7 @@
 namespace parley {
 
 // Runs a copyable function object, soon and once, when it is given one by `executor.execute(f)` or
-// `executor(f)`. Any thread may do that, and it must not throw. Asio's executors qualify.
+// `executor(f)`. Any thread may do that, and it must not throw.
 template <typename E>
 concept Executor = std::move_constructible<E> && (internal::Executes<E> || internal::Posts<E>);
 
