@@ -18,6 +18,9 @@ constexpr std::size_t kLargeChunk = kModel ? 0 : std::size_t{16} * 1024;
 constexpr std::size_t kLongRun = kModel ? 0 : std::size_t{32} * 1024;
 constexpr std::size_t kBacklog = kModel ? 1 : 4;
 
+// A long run, in small chunks.
+constexpr std::uint16_t kChunksAhead = kModel ? 2 : kLongRun / kLayout<char>.small_chunk;
+
 // While streaming: how long the sender waits for a spare chunk before it allocates, how long a
 // receiver that has caught up keeps away, and how many messages must then be there for it to pay.
 constexpr unsigned kSpareWaitMicroseconds = 10;
@@ -64,6 +67,7 @@ SpscCore::SpscCore(const Layout& layout, bool may_stream, std::byte* memory,
     : DeferredJob{[](DeferredJob& job) noexcept { static_cast<SpscCore&>(job).drain(); }},
       layout_(layout),
       padding_(static_cast<std::uint8_t>(reinterpret_cast<std::byte*>(this) - memory)),
+      may_run_ahead_(may_stream),
       first_(layout, reinterpret_cast<std::byte*>(this + 1), groups),
       back_(&first_),
       front_(&first_),
@@ -117,14 +121,25 @@ bool SpscCore::grow() {
   Chunk* chunk = reserved_ != nullptr ? std::exchange(reserved_, nullptr) : next_chunk();
 
   // Relaxed: only a hint for consider_streaming().
-  chunks_linked_.store(chunks_linked_.load(std::memory_order_relaxed) + 1,
-                       std::memory_order_relaxed);
+  const std::uint32_t linked = chunks_linked_.load(std::memory_order_relaxed) + 1;
+  chunks_linked_.store(linked, std::memory_order_relaxed);
+  if (linked % kChunksAhead == 0 && may_run_ahead_) consider_running_ahead(linked);
   Chunk* full = std::exchange(back_, Cursor(chunk)).chunk;
   full->next = chunk;
   // Release pairs with poll(): it publishes the new chunk and gives up the full one. The message
   // that follows announces both.
   full->link.store(Tag::kCons, std::memory_order_release);
   return true;
+}
+
+// Relaxed throughout: these are hints, and either mode is correct. As a read-modify-write, the
+// change passes on what this side has released.
+void SpscCore::consider_running_ahead(std::uint32_t chunks_linked) noexcept {
+  std::uintptr_t signal = signal_.load(std::memory_order_relaxed);
+  if (signal != kArbitrated || !has_heavy_fence()) return;
+  const std::uint32_t followed = chunks_followed_.load(std::memory_order_relaxed);
+  if (static_cast<std::uint16_t>(chunks_linked - followed) < kChunksAhead) return;
+  signal_.compare_exchange_strong(signal, kAhead, std::memory_order_relaxed);
 }
 
 // A sender that is a little faster than its receiver would allocate without end, and page faults
@@ -152,12 +167,12 @@ bool SpscCore::notify() noexcept {
   // Pairs with replace_signal(). Release publishes the tags just stored; acquire gets the waker, or
   // the receiver's ending and its reset tag.
   std::uintptr_t signal = kArbitrated;
-  while (!signal_.compare_exchange_strong(signal, signal == kStreaming ? kStreaming : kArbitrated,
+  while (!signal_.compare_exchange_strong(signal, is_light(signal) ? signal : kArbitrated,
                                           std::memory_order_acq_rel)) {
     if (signal == kCancelled) return false;
   }
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  if (signal > kCancelled) reinterpret_cast<Waker*>(signal)->wake();
+  if (signal > kStreaming) reinterpret_cast<Waker*>(signal)->wake();
   return true;
 }
 
@@ -211,6 +226,10 @@ Tag SpscCore::poll() noexcept {
 
 void SpscCore::follow_link() noexcept {
   Chunk* spent = std::exchange(front_, Cursor(front_.chunk->next)).chunk;
+  // Relaxed: only a hint for consider_running_ahead().
+  chunks_followed_.store(
+      static_cast<std::uint16_t>(chunks_followed_.load(std::memory_order_relaxed) + 1),
+      std::memory_order_relaxed);
   if (streaming_) {
     falling_behind_pays_ = true;
     if (chunks_before_letting_fill_ > 0) --chunks_before_letting_fill_;
@@ -274,7 +293,8 @@ void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
   if (backlog()) {
     // Fails, as it should, if this side has armed a waker or cancelled. As a read-modify-write it
     // passes on what the sender released.
-    std::uintptr_t expected = kArbitrated;
+    std::uintptr_t expected =
+        signal_.load(std::memory_order_relaxed) == kAhead ? kAhead : kArbitrated;
     streaming_ = signal_.compare_exchange_strong(expected, kStreaming, std::memory_order_relaxed);
   }
 }
@@ -283,11 +303,11 @@ void SpscCore::consider_streaming(std::size_t bytes_received) noexcept {
 // not see `signal`.
 void SpscCore::replace_signal(std::uintptr_t signal) noexcept {
   // Pairs with notify().
-  signal_.exchange(signal, std::memory_order_acq_rel);
+  const std::uintptr_t before = signal_.exchange(signal, std::memory_order_acq_rel);
+  // Pairs with the light fence in announce(). A sender that has left needs none.
+  if (is_light(before) && !alone()) heavy_fence();
   run_bytes_ = 0;
   if (std::exchange(streaming_, false)) {
-    // Pairs with the light fence in announce(). A sender that has left needs none.
-    if (!alone()) heavy_fence();
     for (Atomic<Chunk*>& spare : spares_) {
       // Relaxed: this side put it there.
       Chunk::destroy(layout_, spare.exchange(nullptr, std::memory_order_relaxed));

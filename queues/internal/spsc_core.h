@@ -9,13 +9,14 @@
 //   kArbitrated   nothing
 //   a Waker*      to be woken; the sender swaps in kArbitrated, and so claims the waker
 //   kStreaming    nothing, and it will run a heavy fence before it relies on anything else
+//   kAhead        the same, but the sender has chosen it, and chunks stay small
 //   kCancelled    no more messages; final
 //
 // Invariant: when the sender stores a tag and the receiver changes the signal, at least one of them
 // sees what the other did. Normally both use a read-modify-write on the signal, and the later one
-// acquires the earlier. If the sender, after its store and a light fence, reads kStreaming, it
-// skips that; whoever takes kStreaming away pays with the heavy fence. So a sleeping receiver is
-// always woken, and no message is stranded by a cancellation.
+// acquires the earlier. If the sender, after its store and a light fence, reads kStreaming or
+// kAhead, it skips that; the receiver pays with the heavy fence when it takes either away. So a
+// sleeping receiver is always woken, and no message is stranded by a cancellation.
 //
 // Cancellation. Both sides may see the same message, so each claims it by CmpXchg from CONS to
 // CANCEL, and the winner destroys it. The receiver claims forwards from its position, the sender
@@ -24,6 +25,8 @@
 //
 // Streaming. The receiver grants it after a long run without sleep in which messages queued up
 // while the sender kept sending. That excludes ping-pong, short conversations and a single thread.
+// A receiver that is busy, or has no core, grants nothing. So a sender that is a long run ahead of
+// it turns kArbitrated to kAhead.
 //
 // Memory. The receiver frees a chunk when it follows its link, and the last side to leave frees the
 // rest. The chunk that the sender is filling cannot be taken from it, so chunks are small except
@@ -85,8 +88,8 @@ class SpscCore final : public WaitSource, private DeferredJob {
   // false if the receiver has gone without receiving them all; the rest are then destroyed.
   PARLEY_ALWAYS_INLINE bool announce(std::size_t count) noexcept {
     light_fence();
-    // Relaxed: kStreaming comes with no data, and any other value is read again by the CmpXchg.
-    if (signal_.load(std::memory_order_relaxed) == kStreaming) [[likely]] {
+    // Relaxed: a light signal comes with no data, and any other is read again by the CmpXchg.
+    if (is_light(signal_.load(std::memory_order_relaxed))) [[likely]] {
       return true;
     }
     return arbitrate(count);
@@ -140,14 +143,19 @@ class SpscCore final : public WaitSource, private DeferredJob {
 
  private:
   static constexpr std::uintptr_t kArbitrated = 0;
-  static constexpr std::uintptr_t kStreaming = 1;
+  static constexpr std::uintptr_t kAhead = 1;
   static constexpr std::uintptr_t kCancelled = 2;
+  static constexpr std::uintptr_t kStreaming = 3;
+
+  // Whether it is kAhead or kStreaming. A waker's address is even.
+  static constexpr bool is_light(std::uintptr_t signal) noexcept { return signal % 2 != 0; }
 
   SpscCore(const Layout& layout, bool may_stream, std::byte* memory, std::size_t groups) noexcept;
   ~SpscCore();
 
   Chunk* next_chunk();
   Chunk* take_spare() noexcept;
+  void consider_running_ahead(std::uint32_t chunks_linked) noexcept;
   bool arbitrate(std::size_t count) noexcept;
   bool notify() noexcept;
   bool take_back(std::size_t count) noexcept;
@@ -167,6 +175,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   // Rarely written. The base classes come first in this line.
   const Layout& layout_;
   const std::uint8_t padding_;  // Between the start of the allocation and this object.
+  const bool may_run_ahead_;
   Atomic<int> owners_{2};
   Atomic<Chunk*> spares_[kModel ? 1 : 3];
   Ending sender_ending_;
@@ -182,11 +191,12 @@ class SpscCore final : public WaitSource, private DeferredJob {
   Occupant sender_watching_;
   bool spares_are_coming_ = false;
 
-  // The receiver's line.
+  // The receiver's line. The sender reads it only to consider running ahead.
   alignas(kCacheLine) Cursor front_;
   Flag sender_gone_;
   std::size_t run_bytes_ = 0;  // Received since it last slept or considered streaming.
   std::uint32_t chunks_seen_linked_ = 0;
+  Atomic<std::uint16_t> chunks_followed_{0};
   Occupant occupant_;
   Occupant receiver_watching_;
   std::uint16_t armed_ = 0;  // A select may have several arms on one receiver.

@@ -1,5 +1,6 @@
 // The queue in streaming mode, and each switch between the modes. Here a receiver grants streaming
-// at any link behind which a message waits, and every chunk can be reused.
+// at any link behind which a message waits, and every chunk can be reused. A sender runs ahead
+// once it leads by two chunks, which three messages do.
 
 #include "parley/queues/spsc_queue.h"
 #include "tests/model/ledger.h"
@@ -136,6 +137,28 @@ TEST(Streaming, ReusesChunksWhileTheReceiverFreesThem) {
                q.rx.cancel();
              });
     q.check_nothing_is_left();
+  });
+}
+
+TEST(Streaming, RunningAheadAgainstCancel) {
+  verify_fenced(bounded(3), 1, [] {
+    Queue q(0);
+    for (unsigned n = 2 + choose(2); n > 0; --n) MODEL_CHECK(q.send(q.tx));
+    parallel([&] { q.send(q.tx); }, [&] { q.rx.cancel(); });
+    q.check_nothing_is_left();
+    MODEL_CHECK(!q.send(q.tx));
+  });
+}
+
+TEST(Streaming, RunningAheadAgainstAGrantAndSleep) {
+  verify_fenced(bounded(2), 1, [] {
+    Queue q(0);
+    MODEL_CHECK(q.send(q.tx) && q.send(q.tx));
+    parallel([&] { MODEL_CHECK(q.send(q.tx) && q.send(q.tx)); },
+             [&] {
+               for (int i = 0; i < 4; ++i) MODEL_CHECK(q.received(q.rx.recv()) == kOk);
+             });
+    q.tx.close();
   });
 }
 

@@ -42,6 +42,18 @@ TEST(Streaming, CostsOneFenceToLeaveAndNoneWhenSwitchedOff) {
   }
 }
 
+TEST(Streaming, ASenderThatIsFarAheadCostsOneFenceToo) {
+  for (const bool streaming : {true, false}) {
+    auto [tx, rx] = make_queue<int>({.streaming = streaming});
+    const auto before = system_calls().heavy_fences;
+    for (int i = 0; i < 20'000; ++i) ASSERT_OK(tx.send(i));
+    for (int i = 0; i < 20'000; ++i) ASSERT_EQ(rx.recv().value(), i);
+    EXPECT_CODE(rx.recv(1ms), kDeadlineExceeded);
+    rx.cancel();
+    EXPECT_EQ(system_calls().heavy_fences - before, streaming && internal::has_heavy_fence());
+  }
+}
+
 TEST(Streaming, IsNeverEnteredByPingPong) {
   const auto before = system_calls().heavy_fences;
   auto [ping, pinged] = make_queue<long>();
