@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "absl/cleanup/cleanup.h"
+#include "parley/base/internal/dice.h"
 #include "parley/base/internal/exceptions.h"
 
 namespace parley {
@@ -26,6 +27,23 @@ Selector::~Selector() {
   while (!empty()) remove(arms_.begin()->first);
 }
 
+// A busy selector needs no shuffle: it draws one arm, and fires that if it is ready. Each ready arm
+// is as likely to win that way as any other, and so it is in the whole round that follows a miss.
+Selector::Result Selector::run(const Wait* wait) {
+  check_vacant();
+  std::optional<internal::HoldJobs> hold(std::in_place);
+  if (is_open_race() && !listed_.empty() && one_shots_ == 0) {
+    const Candidate& drawn = listed_[internal::per_thread<internal::Dice>().below(listed_.size())];
+    const std::size_t id = drawn.id;  // The handler may change the list.
+    Firing firing = {drawn.arm, firing_};
+    firing_ = &firing;
+    const absl::Cleanup done = [&] { firing_ = firing.outer; };
+    const bool takes_turns = wait != nullptr && internal::caller_takes_turns();
+    if (drawn.arm->fire_if_ready(takes_turns, hold) == internal::Round::kWon) return id;
+  }
+  return Selection::run(wait, hold);
+}
+
 std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   check_vacant();
   const std::size_t id = next_id_;
@@ -39,6 +57,7 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
     listed_.push_back({&arm->operation(), arm.get(), id});
   }
   std::move(if_it_throws).Cancel();
+  if (!arm->repeats()) ++one_shots_;
   owner = std::move(arm);
   return next_id_++;
 }
@@ -49,6 +68,7 @@ bool Selector::remove(std::size_t id) {
   if (place == arms_.end()) return false;
   std::unique_ptr<Arm> removed = std::move(place->second);
   arms_.erase(place);
+  if (!removed->repeats()) --one_shots_;
   if (dormant_.erase({removed->operation().due(), id}) == 0) unlist(id, *removed);
   set_has_dormant_timers(!dormant_.empty());
   Firing* outermost = nullptr;

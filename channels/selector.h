@@ -70,6 +70,7 @@ class Selector final : private internal::Selection {
 
   struct Firing;
 
+  Result run(const Wait* wait);
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
 
   void unlist(std::size_t id, internal::Arm& arm) noexcept;
@@ -93,6 +94,7 @@ class Selector final : private internal::Selection {
 
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
+  std::size_t one_shots_ = 0;  // Arms that are removed when they fire.
 };
 
 }  // namespace parley

@@ -22,6 +22,12 @@ class QueueReceive final : public WhenReady {
   explicit QueueReceive(Receiver<T>& receiver) noexcept : receiver_(&receiver) {}
   Result finish() { return receiver_->try_recv(); }
 
+  // If so, finish() needs no attempt.
+  bool is_plainly_ready() const noexcept {
+    const SpscCore* core = Access::side(*receiver_).core();
+    return core != nullptr && core->has_message();
+  }
+
   void occupy(const void* waiter) noexcept override {
     WhenReady::occupy(waiter);
     Access::side(*receiver_).core()->occupant().pin();

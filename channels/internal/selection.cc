@@ -159,8 +159,7 @@ PARLEY_ALWAYS_INLINE inline Selection::Result Selection::conclude(Round round, c
   return finish(hold);
 }
 
-Selection::Result Selection::run(const Wait* wait) {
-  std::optional<HoldJobs> hold(std::in_place);
+Selection::Result Selection::run(const Wait* wait, std::optional<HoldJobs>& hold) {
   return conclude(attempt_each(kNever, wait != nullptr && caller_takes_turns()), wait, hold);
 }
 

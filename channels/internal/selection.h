@@ -67,7 +67,7 @@ class Selection : public Selectable {
 
   // All of a select, and what is left of one after fire_any(). A null `wait` means not to wait at
   // all.
-  Result run(const Wait* wait);
+  Result run(const Wait* wait, std::optional<HoldJobs>& hold);
   Result run(const Wait* wait, Round first, std::optional<HoldJobs>& hold);
 
   bool attempt() final { return attempt_at(kNever); }
@@ -90,6 +90,13 @@ class Selection : public Selectable {
   bool by_priority() const noexcept { return by_priority_; }
   void set_has_dormant_timers(bool has) noexcept { has_dormant_timers_ = has; }
   void check_vacant() const noexcept { occupant_.check_vacant(); }
+
+  // Whether any ready candidate may win: no order, timer or earlier wait has a say. Relaxed: as in
+  // attempt_each().
+  bool is_open_race() const noexcept {
+    return !by_priority_ && !has_dormant_timers_ && !has_slept_ &&
+           !ballot_.cast.load(std::memory_order_relaxed);
+  }
 
  private:
   // The enabled arms. Unless it is by priority, the selection reorders them.

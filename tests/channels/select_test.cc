@@ -174,6 +174,34 @@ TEST(Select, ReadyArmsWinAboutEquallyOftenUnlessByPriority) {
   for (const std::size_t arm : {0U, 3U, 4U}) EXPECT_NEAR(wins.at(arm), 2000, 300);
 }
 
+TEST(Selector, ReadyArmsWinAboutEquallyOften) {
+  auto [tx, ready] = make_queue<int>();
+  auto idle = make_queue<int>();
+  Selector selector;
+  for (auto* rx : {&ready, &idle.second, &idle.second, &ready, &ready}) {
+    selector.add(on_recv(*rx, kIgnore));
+  }
+  std::array<int, 5> wins = {};
+  for (int i = 0; i < 6000; ++i) {
+    ASSERT_OK(tx.send(i));
+    ++wins.at(selector.select().value());
+  }
+  for (const std::size_t arm : {0U, 3U, 4U}) EXPECT_NEAR(wins.at(arm), 2000, 300);
+}
+
+TEST_P(SelectBuffered, AnArmThatIsReadyAtOnceMayRemoveItself) {
+  ASSERT_OK(tx->send(7));
+  Selector selector;
+  int received = 0;
+  rx->add_to(selector, [&, kept = std::vector{1}](absl::StatusOr<Note> note) {
+    EXPECT_TRUE(selector.remove(0));
+    received = note->id * kept.front();
+  });
+  EXPECT_EQ(selector.select().value(), 0U);
+  EXPECT_EQ(received, 7);
+  EXPECT_TRUE(selector.empty());
+}
+
 TEST(Select, IsFairOnItsFirstUseInAThread) {
   std::size_t second = 0;
   for (int i = 0; i < 200; ++i) {
