@@ -138,7 +138,8 @@ class Container : public Pushes<Container<Core>, Core> {
   Container(const Container&) = delete;
   Container& operator=(const Container&) = delete;
 
-  [[nodiscard]] std::optional<T> try_pop() { return core_.try_pop(); }
+  // In line: g++ returns a small optional through memory, and stalls on reading it back.
+  [[nodiscard]] PARLEY_ALWAYS_INLINE std::optional<T> try_pop() { return core_.try_pop(); }
   [[nodiscard]] bool empty() const { return core_.empty(); }
 
   // Only in a bounded structure.

@@ -101,19 +101,14 @@ class Treiber {
     return true;
   }
 
-  std::optional<T> try_pop() {
-    HazardPointer hazard = make_hazard_pointer();
-    for (Backoff backoff;; backoff.pause()) {
-      Node* top = values(hazard.protect(top_));
-      if (top == nullptr) return std::nullopt;
-      // Relaxed: protect() has acquired the node.
-      if (Node* seen = top;
-          top_.compare_exchange_strong(seen, top->below, std::memory_order_relaxed)) {
-        std::optional<T> value = top->slot.take();
-        retire_node(top);
-        return value;
-      }
+  PARLEY_ALWAYS_INLINE std::optional<T> try_pop() {
+    Node* top = nullptr;
+    if (!try_unlink(top)) [[unlikely]] {
+      top = unlink_after_losing();
     }
+    if (top == nullptr) return std::nullopt;
+    const absl::Cleanup retire = [top] { retire_node(top); };
+    return top->slot.take();
   }
 
   // Each returns the nodes, top first. Acquire pairs with link().
@@ -144,6 +139,23 @@ class Treiber {
   // Only a bounded push looks inside the top node.
   static HazardPointer hazard_for_push() {
     return kBounded ? make_hazard_pointer() : HazardPointer();
+  }
+
+  // Returns false if another thread got in the way. Otherwise `top` is null, or a node that only
+  // the caller may retire.
+  PARLEY_ALWAYS_INLINE bool try_unlink(Node*& top) {
+    HazardPointer hazard = make_hazard_pointer();
+    Node* seen = top = values(hazard.protect(top_));
+    // Relaxed: protect() has acquired the node.
+    return top == nullptr ||
+           top_.compare_exchange_strong(seen, top->below, std::memory_order_relaxed);
+  }
+
+  PARLEY_NOINLINE Node* unlink_after_losing() {
+    for (Backoff backoff;;) {
+      backoff.pause();
+      if (Node* top = nullptr; try_unlink(top)) return top;
+    }
   }
 
   // `nodes` are private, and the last will be the top.
