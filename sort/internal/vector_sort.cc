@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <memory>
 #include <type_traits>
 
 #include "hwy/contrib/sort/vqsort.h"
@@ -51,6 +52,39 @@ bool try_vector_sort(const T* keys, T* spare, T* out, std::size_t size, bool des
   for (std::size_t i = 0; i < size; ++i) store_ordered(load(spare + i), out + i);
   return true;
 }
+
+// Each pair becomes a word that has its order.
+template <typename A, typename B>
+bool try_vector_sort(const std::pair<A, B>* keys, std::pair<A, B>* spare, std::pair<A, B>* out,
+                     std::size_t size, bool descending) {
+  using Word = std::uint64_t;
+  static_assert(sizeof(A) == 4 && sizeof(B) == 4 && sizeof(*spare) == sizeof(Word));
+  constexpr Word kSigns = Word{std::is_signed_v<A>} << 63 | Word{std::is_signed_v<B>} << 31;
+  if (reinterpret_cast<std::uintptr_t>(spare) % sizeof(Word) != 0) return false;
+  auto* const words = reinterpret_cast<Word*>(spare);
+  for (std::size_t i = 0; i < size; ++i) {
+    const Word high = static_cast<std::uint32_t>(keys[i].first);
+    const Word word = (high << 32 | static_cast<std::uint32_t>(keys[i].second)) ^ kSigns;
+    std::memcpy(words + i, &word, sizeof(word));
+  }
+  vector_sort(words, size, descending);
+  for (std::size_t i = 0; i < size; ++i) {
+    Word word = 0;
+    std::memcpy(&word, words + i, sizeof(word));
+    word ^= kSigns;
+    std::construct_at(out + i, static_cast<A>(word >> 32), static_cast<B>(word));
+  }
+  return true;
+}
+
+template bool try_vector_sort(const std::pair<int, int>*, std::pair<int, int>*,
+                              std::pair<int, int>*, std::size_t, bool);
+template bool try_vector_sort(const std::pair<int, unsigned>*, std::pair<int, unsigned>*,
+                              std::pair<int, unsigned>*, std::size_t, bool);
+template bool try_vector_sort(const std::pair<unsigned, int>*, std::pair<unsigned, int>*,
+                              std::pair<unsigned, int>*, std::size_t, bool);
+template bool try_vector_sort(const std::pair<unsigned, unsigned>*, std::pair<unsigned, unsigned>*,
+                              std::pair<unsigned, unsigned>*, std::size_t, bool);
 
 template bool try_vector_sort(const float*, float*, float*, std::size_t, bool);
 template bool try_vector_sort(const double*, double*, double*, std::size_t, bool);

@@ -1,5 +1,5 @@
 // Highway's vector quicksort. It is not stable, but equal integers cannot be told apart. Nor can
-// equal floating-point numbers, unless one is -0.0.
+// equal floating-point numbers, unless one is -0.0, nor equal pairs of integers.
 
 #ifndef PARLEY_SORT_INTERNAL_VECTOR_SORT_H_
 #define PARLEY_SORT_INTERNAL_VECTOR_SORT_H_
@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <functional>
 #include <limits>
+#include <utility>
 
 namespace parley::internal::sorting {
 
@@ -30,9 +31,15 @@ concept Natural = Ascending<Compare, T> || Descending<Compare, T>;
 template <typename T, typename Compare>
 concept VectorSortable = VectorKey<T> && Natural<Compare, T>;
 
+template <typename T>
+concept FloatKey = OneOf<T, float, double> && std::numeric_limits<T>::is_iec559;
+
+template <typename T>
+concept PairKey = OneOf<T, std::pair<int, int>, std::pair<int, unsigned>, std::pair<unsigned, int>,
+                        std::pair<unsigned, unsigned>>;
+
 template <typename T, typename Compare>
-concept OftenVectorSortable =
-    OneOf<T, float, double> && std::numeric_limits<T>::is_iec559 && Natural<Compare, T>;
+concept OftenVectorSortable = (FloatKey<T> || PairKey<T>) && Natural<Compare, T>;
 
 // A call cannot be interrupted, so this bounds how long a stop request waits.
 inline constexpr std::size_t kMaxVectorSort = std::size_t{1} << 23;
@@ -44,6 +51,11 @@ void vector_sort(T* keys, std::size_t size, bool descending);
 // false and leaves `keys` as they were.
 template <typename T>
 bool try_vector_sort(const T* keys, T* spare, T* out, std::size_t size, bool descending);
+
+// The same, but it returns false if `spare` is not aligned for words.
+template <typename A, typename B>
+bool try_vector_sort(const std::pair<A, B>* keys, std::pair<A, B>* spare, std::pair<A, B>* out,
+                     std::size_t size, bool descending);
 
 }  // namespace parley::internal::sorting
 

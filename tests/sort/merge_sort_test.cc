@@ -210,6 +210,43 @@ TEST_F(MergeSortTest, TheVectorSortTakesFloatsAndCanDescend) {
   EXPECT_EQ(values, (std::array<float, 5>{2, 0, -0.25F, -1.5F, -INFINITY}));
 }
 
+template <typename A, typename B>
+void expect_pairs_sorted(bool descending) {
+  std::mt19937 random(1);
+  std::vector<std::pair<A, B>> values(300);
+  for (auto& value : values) value = {static_cast<A>(random() << 29), static_cast<B>(random())};
+  auto expected = values;
+  std::sort(expected.begin(), expected.end());
+  if (descending) std::reverse(expected.begin(), expected.end());
+  auto spare = values;
+  ASSERT_TRUE(internal::sorting::try_vector_sort(values.data(), spare.data(), spare.data(),
+                                                 values.size(), descending));
+  EXPECT_TRUE(spare == expected);
+}
+
+TEST_F(MergeSortTest, TheVectorSortTakesPairsOfEitherSign) {
+  expect_pairs_sorted<int, unsigned>(/*descending=*/false);
+  expect_pairs_sorted<unsigned, int>(/*descending=*/true);
+  expect_pairs_sorted<unsigned, unsigned>(/*descending=*/false);
+}
+
+TEST_F(MergeSortTest, SortsPairsOfIntsThatAreNotAlignedAsWords) {
+  struct alignas(8) Skewed {
+    int before = 0;
+    std::array<std::pair<int, int>, 2 * kPerThread> pairs;
+  };
+  const auto skewed = std::make_unique<Skewed>();
+  auto& pairs = skewed->pairs;
+  std::mt19937 random(1);
+  for (auto& pair : pairs) pair = {static_cast<int>(random() << 24), static_cast<int>(random())};
+  std::vector expected(pairs.begin(), pairs.end());
+  EXPECT_FALSE(internal::sorting::try_vector_sort(expected.data(), pairs.data(), pairs.data(),
+                                                  pairs.size(), /*descending=*/false));
+  std::sort(expected.begin(), expected.end());
+  ASSERT_TRUE(merge_sort(pairs, {.threads = 2}).ok());
+  EXPECT_TRUE(std::ranges::equal(pairs, expected));
+}
+
 TEST_F(MergeSortTest, MergesIntegersThatAreTooManyForOneVectorSort) {
   std::vector<short> values(internal::sorting::kMaxVectorSort + 1000);
   long sum = 0;
