@@ -99,6 +99,7 @@ class SkipListCore {
           if (swing(links_[level], word, next_ & ~kMark)) core_.give_up(*here_, 1);
           continue;
         }
+        Entry::prefetch(next_);
         if (!before(here_->key)) return true;
         links_ = here_->links();
         links_hazard_.swap(here_hazard_);

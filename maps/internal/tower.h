@@ -3,7 +3,6 @@
 #ifndef PARLEY_MAPS_INTERNAL_TOWER_H_
 #define PARLEY_MAPS_INTERNAL_TOWER_H_
 
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -20,18 +19,17 @@
 
 namespace parley::internal {
 
-inline constexpr unsigned kTallestTower = kModel ? 3 : 16;
+inline constexpr unsigned kTallestTower = kModel ? 3 : 20;
 
-// A quarter of the towers that reach a level also reach the next.
+// A third of the towers that reach a level also reach the next.
 inline unsigned random_tower_height() noexcept {
   // Seeded by the thread's number, so that a run can be repeated and the model's threads differ.
   struct TowerDice : Dice {};
   Dice& dice = per_thread<TowerDice>();
   if (dice.state == 0) dice.state = thread_number() * 0x9e3779b97f4a7c15;
-  constexpr unsigned kBitsPerLevel = kModel ? 1 : 2;
-  constexpr unsigned kBits = kBitsPerLevel * (kTallestTower - 1);
-  const auto width = static_cast<unsigned>(std::bit_width(dice.below(std::size_t{1} << kBits)));
-  return 1 + (kBits - width) / kBitsPerLevel;
+  unsigned height = 1;
+  while (height < kTallestTower && dice.below(kModel ? 2 : 3) == 0) ++height;
+  return height;
 }
 
 template <typename K, typename V>
