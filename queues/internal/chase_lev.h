@@ -123,8 +123,8 @@ class ChaseLev {
         return take(last);
       }
     }
-    const std::optional<std::uint64_t> word = finish_pop(last);
-    return word.has_value() ? Packed<T>::unpack(*word) : std::nullopt;
+    const Popped popped = finish_pop(last);
+    return popped.won ? Packed<T>::unpack(popped.word) : std::nullopt;
   }
 
   // For anyone.
@@ -253,16 +253,22 @@ class ChaseLev {
     if (readers_.load(std::memory_order_acquire) == 0) own_ring_->earlier.reset();
   }
 
+  // Not an optional, which g++ returns through memory, and stalls on.
+  struct Popped {
+    std::uint64_t word;
+    bool won;
+  };
+
   // The rest of a pop, once `bottom` has been lowered to `last`.
-  PARLEY_NOINLINE std::optional<std::uint64_t> finish_pop(Index last) noexcept {
-    std::optional<std::uint64_t> word;
+  PARLEY_NOINLINE Popped finish_pop(Index last) noexcept {
     // Relaxed: `top` only rises, so it may say early that there is nothing.
     const Index top = top_.load(std::memory_order_relaxed);
-    if (win(top, last)) word = own_cell(last).load(std::memory_order_relaxed);
+    const bool won = win(top, last);
+    const std::uint64_t word = won ? own_cell(last).load(std::memory_order_relaxed) : 0;
     if (!Bounded && (last - top <= sparse_ || own_ring_->earlier != nullptr)) {
       tidy(bottom_.load(std::memory_order_relaxed));
     }
-    return word;
+    return {word, won};
   }
 
   bool win(Index top, Index last) noexcept {
