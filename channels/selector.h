@@ -71,6 +71,7 @@ class Selector final : private internal::Selection, private internal::Timetable 
 
   struct Firing;
 
+  Result run(const Wait* wait);
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
 
   void unlist(std::size_t id, internal::Arm& arm) noexcept;
@@ -95,6 +96,7 @@ class Selector final : private internal::Selection, private internal::Timetable 
 
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
+  std::size_t one_shots_ = 0;  // Arms that are removed when they fire.
 };
 
 }  // namespace parley
