@@ -78,6 +78,9 @@ namespace internal {
 
 template <typename... Arms>
 absl::StatusOr<std::size_t> select_among(bool by_priority, const Wait* wait, Arms&... arms) {
+  if (has_ticker(arms...) && wait != nullptr && is_stopped(*wait)) {
+    return to_status(WaitResult::kAborted);
+  }
   std::optional<HoldJobs> hold(std::in_place);
   std::size_t count = 0;
   std::array<NumberedArm, sizeof...(Arms)> all = {

@@ -31,6 +31,9 @@ Selector::~Selector() {
 // is as likely to win that way as any other, and so it is in the whole round that follows a miss.
 Selector::Result Selector::run(const Wait* wait) {
   check_vacant();
+  if (tickers_ > 0 && wait != nullptr && internal::is_stopped(*wait)) {
+    return internal::to_status(internal::WaitResult::kAborted);
+  }
   std::optional<internal::HoldJobs> hold(std::in_place);
   if (is_open_race() && !listed_.empty() && one_shots_ == 0) {
     const Candidate& drawn = listed_[internal::per_thread<internal::Dice>().below(listed_.size())];
@@ -59,6 +62,7 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   std::move(if_it_throws).Cancel();
   arm->operation().report_to(*this, id);
   if (!arm->repeats()) ++one_shots_;
+  if (arm->operation().never_drains()) ++tickers_;
   owner = std::move(arm);
   return next_id_++;
 }
@@ -70,13 +74,18 @@ bool Selector::remove(std::size_t id) {
   std::unique_ptr<Arm> removed = std::move(place->second);
   arms_.erase(place);
   if (!removed->repeats()) --one_shots_;
+  if (removed->operation().never_drains()) --tickers_;
   if (dormant_.erase({removed->operation().due(), id}) == 0) unlist(id, *removed);
   set_has_dormant_timers(!dormant_.empty());
   Firing* outermost = nullptr;
   for (Firing* firing = firing_; firing != nullptr; firing = firing->outer) {
     if (firing->arm == removed.get()) outermost = firing;
   }
-  if (outermost != nullptr) outermost->removed = std::move(removed);
+  if (outermost != nullptr) {
+    outermost->removed = std::move(removed);
+  } else if (is_winner(*removed)) {
+    std::swap(removed_winner_, removed);
+  }
   return true;
 }
 
@@ -117,7 +126,7 @@ void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& 
     const auto place = std::ranges::lower_bound(candidates(), winner.id, {}, &Candidate::id);
     close_gaps(static_cast<std::size_t>(&*place - listed_.data()));
   }
-  Firing firing = {winner.arm, firing_};
+  Firing firing = {winner.arm, firing_, std::move(removed_winner_)};
   firing_ = &firing;
   const absl::Cleanup done = [&] { firing_ = firing.outer; };
   if (!winner.arm->repeats()) remove(winner.id);
@@ -135,9 +144,10 @@ void Selector::wake_timers(Deadline time) {
     const std::span<Candidate> all = candidates();
     if (!by_priority() || all.begin() + listed_before == all.end()) return;
     const auto fresh = all.begin() + listed_before;
-    const std::size_t least = std::ranges::min_element(fresh, all.end(), {}, &Candidate::id)->id;
-    std::ranges::sort(std::ranges::lower_bound(all.begin(), fresh, least, {}, &Candidate::id),
-                      all.end(), {}, &Candidate::id);
+    std::ranges::sort(fresh, all.end(), {}, &Candidate::id);
+    std::ranges::inplace_merge(
+        std::ranges::lower_bound(all.begin(), fresh, fresh->id, {}, &Candidate::id), fresh,
+        all.end(), {}, &Candidate::id);
   };
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
     const std::size_t id = dormant_.begin()->second;

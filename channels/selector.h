@@ -81,6 +81,7 @@ class Selector final : private internal::Selection, private internal::Timetable 
     return std::span(listed_).subspan(first_);
   }
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
+  bool never_drains() const noexcept override { return tickers_ > 0; }
   internal::Deadline due() const noexcept override;
   void wake_timers(internal::Deadline time) override;
   void reschedule(std::size_t id, internal::Deadline was) noexcept override;
@@ -96,6 +97,8 @@ class Selector final : private internal::Selection, private internal::Timetable 
 
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
+  std::unique_ptr<internal::Arm> removed_winner_;  // Until it fires.
+  std::size_t tickers_ = 0;
   std::size_t one_shots_ = 0;  // Arms that are removed when they fire.
 };
 

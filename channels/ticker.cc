@@ -8,6 +8,7 @@
 namespace parley {
 
 absl::StatusOr<std::chrono::steady_clock::time_point> Ticker::recv(const Wait& wait) {
+  if (internal::is_stopped(wait)) return internal::to_status(internal::WaitResult::kAborted);
   internal::TickWait tick(grid_);
   if (!tick.attempt()) {
     const internal::WaitResult result = internal::perform(tick, wait, tick.due());

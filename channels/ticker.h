@@ -8,6 +8,8 @@
 // a receiver for on_recv() and async_recv(), and in a Selector it stays until it is removed. To
 // start again, or with another period, assign a new one to it.
 //
+// Stopping: unlike a message, a tick that is due does not beat a stop request or the cancellation
+// of a fiber, in a select either. So a loop that is slower than its period can be stopped.
 // Roles: move-only, and used by one thread, fiber or coroutine at a time. It goes by the clock of
 // its caller, which in a fiber may be virtual.
 // Cost: it has no thread and allocates nothing. It only reads the clock.

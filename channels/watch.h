@@ -175,16 +175,16 @@ class WatchSender {
                   "parley::WatchSender: the function must take T& and change it. It returns "
                   "nothing, or a bool that says whether it did.");
     using Post = internal::PostOf<T>;
-    const auto make_next = [&](internal::Post& latest) {
-      internal::PostRef next = Post::make(std::as_const(Post::message(latest)));
-      if constexpr (kFits) {
-        if constexpr (std::is_void_v<std::invoke_result_t<Change&, T&>>) {
-          std::invoke(change, Post::message(*next));
-        } else if (!std::invoke(change, Post::message(*next))) {
-          next = {};
-        }
+    const auto make_next = [&](internal::Post& latest, internal::PostRef& next) {
+      next = Post::make(std::as_const(Post::message(latest)));
+      if constexpr (!kFits) {
+        return false;
+      } else if constexpr (std::is_void_v<std::invoke_result_t<Change&, T&>>) {
+        std::invoke(change, Post::message(*next));
+        return true;
+      } else {
+        return std::invoke(change, Post::message(*next));
       }
-      return next;
     };
     return side_.update(make_next, wait);
   }

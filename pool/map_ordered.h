@@ -60,7 +60,7 @@ template <internal::Receives Input, typename Function>
                                     ends.first, std::move(input), std::move(function)),
                                 *scheduler);
     } else {
-      input.cancel(bound.status());
+      tasks::cancel_input(input, bound.status());
       ends.first.cancel(bound.status());
     }
     return std::move(ends.second);

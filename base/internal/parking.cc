@@ -137,6 +137,11 @@ absl::Status not_ended_yet() {
   return refusal != WaitResult::kReady ? to_status(refusal) : unavailable();
 }
 
+bool is_stopped(const Wait& wait) noexcept {
+  return wait.stop_token().stop_requested() || (!per_thread<StackState>().uninterrupted &&
+                                                CurrentParker()->refusal() == WaitResult::kAborted);
+}
+
 Deadline parker_time() noexcept { return CurrentParker()->time(); }
 
 WaitResult block_on(WaitSource& source, const Wait& wait) noexcept {

@@ -242,6 +242,9 @@ class Uninterrupted {
 // For a stream that has not ended: kUnavailable, unless the installed parker refuses to wait.
 absl::Status not_ended_yet();
 
+// Whether a stop request, or the cancellation of its fiber, would end the caller's wait.
+bool is_stopped(const Wait& wait) noexcept;
+
 // The time by the installed parker's clock.
 Deadline parker_time() noexcept;
 

@@ -70,6 +70,7 @@ class [[nodiscard]] ArmOf final : public Arm {
 
  public:
   static constexpr ArmKind kKind = Kind;
+  static constexpr bool kNeverDrains = requires { Call::kHasNoEvent; };
 
   ArmOf(Source&& source, Handler handler)
       : source_(std::move(source)), handler_(std::move(handler)) {
@@ -155,6 +156,11 @@ template <typename U>
 inline constexpr ArmKind kSendKind =
     std::is_lvalue_reference_v<U> ? ArmKind::kOnce : ArmKind::kOnceBorrows;
 
+template <typename... Arms>
+bool has_ticker(const Arms&... arms) noexcept {
+  return ((Arms::kNeverDrains && arms.enabled()) || ...);
+}
+
 // Each of `Arms` is an arm, or a reference to one.
 template <typename... Arms>
 class FixedSelection final : public Selection {
@@ -167,6 +173,10 @@ class FixedSelection final : public Selection {
       std::is_nothrow_move_constructible_v<std::tuple<Arms...>>)
       : Selection(std::move(from)), arms_(std::move(from.arms_)) {  // NOLINT(*-use-after-move)
     list();
+  }
+
+  bool never_drains() const noexcept override {
+    return std::apply([](const auto&... arm) { return has_ticker(arm...); }, arms_);
   }
 
  private:

@@ -99,7 +99,8 @@ bool AsyncWait::consume(int count) noexcept {
 }
 
 void AsyncWait::wake() noexcept {
-  if (balance_.fetch_add(1, std::memory_order_acq_rel) == -1) run_soon(*this);
+  if (balance_.fetch_add(1, std::memory_order_acq_rel) != -1) return;
+  post_runs_user_code() ? run_soon(*this) : run();
 }
 
 void AsyncWait::run() noexcept {

@@ -74,6 +74,7 @@ class AsyncWait : private KeptStop,
   friend WaitLoop;
 
   virtual void post(Resumption resumption) noexcept = 0;
+  virtual bool post_runs_user_code() const noexcept { return true; }
 
   // What a Resumption does: proceeds, and if that ends the wait, resumes the coroutine.
   virtual void resume();

@@ -52,6 +52,14 @@ class AsyncWaitOn final : public AsyncWait {
     }
   }
 
+  bool post_runs_user_code() const noexcept override {
+    if constexpr (requires { typename E::OfTask; }) {
+      return executor_.is_inline();
+    } else {
+      return true;
+    }
+  }
+
   E executor_;
 };
 
@@ -82,7 +90,7 @@ class [[nodiscard]] Awaitable {
 
   bool await_ready() {
     if (std::exchange(awaited_, true)) die("an awaitable of Parley's can be awaited only once");
-    return !kOwn && call_.attempt();
+    return !kOwn && !never_drains() && call_.attempt();
   }
 
   template <typename P>
@@ -91,6 +99,11 @@ class [[nodiscard]] Awaitable {
     static_assert(kFits,
                   "parley: only a parley::Task can await this. Other coroutines give an executor "
                   "as the first argument, as in async_recv(executor, receiver).");
+    if (never_drains()) {
+      stopped_ = wait_.stop_token().stop_requested();
+      if constexpr (HostsWaits<P>) stopped_ |= coroutine.promise().stop_token().stop_requested();
+      if (stopped_ || (!kOwn && call_.attempt())) return false;
+    }
     if constexpr (kOwn && kFits) {
       if (call_.attempt()) return coroutine.promise().gives_way();
       obey(coroutine.promise().stop_token());
@@ -102,6 +115,7 @@ class [[nodiscard]] Awaitable {
   }
 
   Result await_resume() {
+    if (stopped_) return to_status(WaitResult::kAborted);
     if (const Ref<AsyncWait> state = std::move(state_)) {
       const WaitResult result = state->result();
       if (result != WaitResult::kReady) return to_status(result);
@@ -110,6 +124,10 @@ class [[nodiscard]] Awaitable {
   }
 
  private:
+  bool never_drains() const noexcept {
+    return static_cast<const Selectable&>(call_).never_drains();
+  }
+
   void obey(const std::stop_token& stop) {
     if (!stop.stop_possible() || stop == wait_.stop_token()) return;
     if (wait_.stop_token().stop_possible()) {
@@ -127,6 +145,7 @@ class [[nodiscard]] Awaitable {
 
   E executor_;
   bool awaited_ = false;
+  bool stopped_ = false;
   Call call_;
   Wait wait_;
   std::unique_ptr<LinkedStop> both_stops_;

@@ -67,6 +67,7 @@ Subscriber& Subscriber::operator=(Subscriber&& from) noexcept {
 
 void Subscriber::leave(Ending::Kind kind, const absl::Status& reason) noexcept {
   if (!core()) return;
+  const HoldJobs hold;  // The messages go before a coroutine can end what they refer to.
   const State old = release();
   old.core->remove_subscriber(old.cursor, kind, reason);
 }
@@ -140,12 +141,14 @@ void Publisher::leave(Ending::Kind kind, const absl::Status& reason) noexcept {
   if (core_) release()->remove_sender(kind, reason);
 }
 
-absl::Status Publisher::update(absl::FunctionRef<PostRef(Post&)> change, const Wait* wait) const {
+absl::Status Publisher::update(absl::FunctionRef<bool(Post&, PostRef&)> change,
+                               const Wait* wait) const {
   if (core_ && core_->is_updated_by_caller()) {
     return absl::FailedPreconditionError(
         "update() was called from inside an update() of the same watch");
   }
   if (absl::Status turn = UpdateWait(*this).complete(wait); !turn.ok()) return turn;
+  const HoldJobs hold;  // A coroutine that `change` wakes may want to update too.
   std::uint64_t position = 0;
   const PostRef latest = core_->begin_update(position);
   const auto end = [&](PostRef next) {
@@ -153,10 +156,11 @@ absl::Status Publisher::update(absl::FunctionRef<PostRef(Post&)> change, const W
     return core_->end_update(position, std::move(next));
   };
   count_waits(1);
+  PostRef next;  // So may its destructor.
   absl::Cleanup if_it_throws = [&] { end({}).IgnoreError(); };
-  PostRef next = change(*latest);
+  const bool changed = change(*latest, next);
   std::move(if_it_throws).Cancel();
-  return end(std::move(next));
+  return end(changed ? std::move(next) : PostRef());
 }
 
 absl::Status Publisher::wait_receiver_gone(const Wait& wait) const {
@@ -242,6 +246,7 @@ const char* RoomWait::what() const noexcept {
 }
 
 absl::Status PostWait::use_room(Fanout& core) {
+  const HoldJobs hold;  // What it displaces goes before a coroutine can end what that refers to.
   absl::Cleanup if_it_throws = [&] {
     if (core.mode() == Fanout::Mode::kWait) core.give_back(Fanout::Grant::kTicket);
   };

@@ -106,8 +106,8 @@ class Publisher {
 
   void leave(Ending::Kind kind, const absl::Status& reason) noexcept;
 
-  // For a watch. `change` makes the next value from the latest, or returns null.
-  absl::Status update(absl::FunctionRef<PostRef(Post&)> change, const Wait* wait) const;
+  // For a watch. `change` makes the next value from the latest, and says whether it counts.
+  absl::Status update(absl::FunctionRef<bool(Post&, PostRef&)> change, const Wait* wait) const;
 
   absl::Status wait_receiver_gone(const Wait& wait) const;
   Fanout::Counts counts() const noexcept { return core_ ? core_->counts() : Fanout::Counts(); }

@@ -42,6 +42,10 @@ class Selectable : public WaitSource {
   // For one whose due() can change. It is not moved afterwards, and `timetable` outlives it.
   virtual void report_to(Timetable& /*timetable*/, std::size_t /*id*/) noexcept {}
 
+  // Whether time alone keeps it ready for a slow caller. A stop then beats its result, since it
+  // would never be seen otherwise.
+  virtual bool never_drains() const noexcept { return false; }
+
   // Whether a call that may block should let the fibers that wait for the same thing go first.
   virtual bool must_wait_its_turn() const noexcept { return false; }
 

@@ -59,10 +59,9 @@ PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool ta
     if (takes_turns && operation.must_wait_its_turn()) {
       return prepare_to_wait(arms.subspan(i), Round::kMustWaitItsTurn, time);
     }
-    if (time == kNever ? operation.attempt() : operation.attempt_at(time)) {
-      winner_ = arms[i];
-      return Round::kWon;
-    }
+    winner_ = arms[i];  // A send that succeeds may run a destructor, which may change the arms.
+    if (time == kNever ? operation.attempt() : operation.attempt_at(time)) return Round::kWon;
+    winner_ = {};
   }
   return Round::kLost;
 }
@@ -130,11 +129,12 @@ bool Selection::attempt_until_sure() {
       sure = false;
     }
   }
+  winner_ = {};
   return false;
 }
 
 PARLEY_ALWAYS_INLINE inline Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
-  const Candidate winner = winner_;
+  const Candidate winner = std::exchange(winner_, {});
   if (winner.arm == nullptr) return absl::FailedPreconditionError("this select has no enabled arm");
   fire(winner, hold);
   return winner.id;

@@ -87,6 +87,9 @@ class Selection : public Selectable {
   Selection(Selection&& from) noexcept : by_priority_(from.by_priority_) {}
   ~Selection() = default;
 
+  // Whether it is being attempted, or has won and not yet been fired.
+  bool is_winner(const Arm& arm) const noexcept { return winner_.arm == &arm; }
+
   bool by_priority() const noexcept { return by_priority_; }
   void set_has_dormant_timers(bool has) noexcept { has_dormant_timers_ = has; }
   void check_vacant() const noexcept { occupant_.check_vacant(); }

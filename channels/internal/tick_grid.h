@@ -55,6 +55,7 @@ class TickWait final : public Selectable {
   Deadline due() const noexcept override {
     return grid_ != nullptr ? grid_->next_ : TickGrid::kEnded;
   }
+  bool never_drains() const noexcept override { return true; }
   void report_to(Timetable& timetable, std::size_t id) noexcept override;
   bool prepare() override { return due() != TickGrid::kEnded; }
   bool attempt() override { return attempt_at(kNever); }

@@ -176,7 +176,11 @@ class Frame : public Step {
   using Hosted = void;
 
   struct Executor {
+    using OfTask = void;
+
     void execute(AsyncWait::Resumption resumption) const noexcept;
+    bool is_inline() const noexcept { return frame->home_ == Home(); }
+
     Frame* frame;
   };
 

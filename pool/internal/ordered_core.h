@@ -106,6 +106,16 @@ class OrderedCore : private pooling::Job {
   alignas(kCacheLine) Atomic<std::uint64_t> claimed_{0};
 };
 
+// A ticker has no peer to tell.
+template <typename Input>
+void cancel_input(Input& input, const absl::Status& reason) noexcept {
+  if constexpr (requires { input.cancel(reason); }) {
+    input.cancel(reason);
+  } else {
+    input.cancel();
+  }
+}
+
 template <typename Input>
 using ItemOf = typename Receiving<Input>::Result::value_type;
 
@@ -159,7 +169,7 @@ class OrderedMap final : public OrderedCore {
 
   void end_input(const absl::Status& reason) noexcept override {
     call_.reset();
-    input_.cancel(reason);
+    cancel_input(input_, reason);
   }
 
   absl::Status fill(std::size_t index) override {

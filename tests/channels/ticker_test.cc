@@ -78,5 +78,23 @@ TEST(TickerDeathTest, ChangingOneThatACallWaitsFor) {
   }
 }
 
+TEST(Ticker, ThatIsAlwaysDueDoesNotOutlastAStop) {
+  Ticker ticker = make_ticker(1ns).value();
+  const auto never = [](const absl::StatusOr<Time>& /*tick*/) { ADD_FAILURE(); };
+  Selector selector;
+  selector.add(on_recv(ticker, never));
+  EXPECT_CODE(ticker.recv(stopped_token()), kAborted);
+  EXPECT_CODE(select(stopped_token(), on_recv(ticker, never)), kAborted);
+  EXPECT_CODE(selector.select(stopped_token()), kAborted);
+  const auto run = [&]() -> Task {
+    const auto tick = co_await async_recv(InlineExecutor(), ticker, stopped_token());
+    EXPECT_CODE(tick, kAborted);
+    const auto id = co_await async_select(InlineExecutor(), selector, stopped_token());
+    EXPECT_CODE(id, kAborted);
+  };
+  EXPECT_TRUE(run().done());
+  EXPECT_OK(ticker.recv());
+}
+
 }  // namespace
 }  // namespace parley::test

@@ -155,5 +155,50 @@ TEST(Watch, UnderStressNoUpdateIsLostAndNoReceiverGoesBack) {
   });
 }
 
+using Hook = std::shared_ptr<OnDestroy>;
+
+TEST(Watch, TheDestructorOfAnOldValueMayChangeTheSelectorThatSends) {
+  for (const bool by_priority : {false, true}) {
+    Selector selector({.by_priority = by_priority});
+    int sent = 0;
+    auto ends = make_watch(std::make_shared<OnDestroy>([&] {
+      EXPECT_TRUE(selector.remove(0));
+      for (int i = 0; i < 100; ++i) selector.add(on_timer(0s, [] {}));
+    }));
+    Hook none;
+    selector.add(on_send_from(ends.first, none, [&sent](const absl::Status&) { ++sent; }));
+    EXPECT_EQ(selector.select().value(), 0U);
+    EXPECT_EQ(sent, 1);
+    EXPECT_EQ(selector.size(), 100U);
+  }
+}
+
+TEST(Watch, AnOldValueGoesBeforeTheCoroutinesThatItsSuccessorWakes) {
+  for (const bool updates : {false, true}) {
+    bool gone = false;
+    auto ends = make_watch(std::make_shared<OnDestroy>([&] { gone = true; }));
+    const auto follow = [&]() -> Task {
+      const absl::StatusOr<Hook> next = co_await async_recv(InlineExecutor(), ends.second);
+      EXPECT_TRUE(next.ok() && gone);
+    };
+    const Task task = follow();
+    EXPECT_OK(updates ? ends.first.update([](Hook& hook) { hook = {}; }) : ends.first.send(Hook()));
+    EXPECT_TRUE(task.done());
+  }
+}
+
+TEST(Watch, ACoroutineThatAnUpdateWakesMayUpdateToo) {
+  auto ends = make_watch(0);
+  auto log = make_queue<int>();
+  const auto follow = [&]() -> Task {
+    const absl::StatusOr<int> line = co_await async_recv(InlineExecutor(), log.second);
+    EXPECT_OK(line);
+    EXPECT_OK(ends.first.update(increment));
+  };
+  const Task task = follow();
+  EXPECT_OK(ends.first.update([&](int& n) { log.first.send(++n).IgnoreError(); }));
+  EXPECT_EQ(ends.first.get().value(), 2);
+}
+
 }  // namespace
 }  // namespace parley::test

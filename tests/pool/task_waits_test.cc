@@ -4,7 +4,9 @@
 #include <memory>
 #include <stop_token>
 
+#include "parley/channels/broadcast.h"
 #include "parley/channels/shared_channel.h"
+#include "parley/channels/ticker.h"
 #include "parley/fibers/fibers.h"
 #include "parley/pool/task.h"
 #include "parley/protocols/select.h"
@@ -220,6 +222,32 @@ TEST(TaskWaits, ThatAreManyNeedNoThreadAndUnderAKibibyteEach) {
   for (int i = 0; i < kMany; ++i) EXPECT_OK(tx.send(1));
   const std::vector<int> received = when_all(futures).get().value();
   EXPECT_EQ(received, std::vector(kMany, 1));
+}
+
+TEST(TaskWaits, ATickerThatIsAlwaysDueDoesNotOutlastTheLimit) {
+  Ticker ticker = make_ticker(1ns).value();
+  const auto tick = [&]() -> Co<absl::Status> {
+    absl::Status status;
+    while (status.ok()) status = (co_await async_recv(ticker)).status();
+    co_return status;
+  };
+  EXPECT_CODE(sync_wait(tick(), 1ms), kDeadlineExceeded);
+}
+
+TEST(TaskWaits, AnInlineCoroutineThatBlocksHoldsUpNoTaskThatWasWokenWithIt) {
+  Pool pool = make_pool({.workers = 1}).value();
+  auto ends = make_broadcast<int>(1).value();
+  BroadcastReceiver<int> second = ends.first.subscribe();
+  Future<int> received;
+  const auto first = [&]() -> test::Task {
+    const absl::StatusOr<int> n = co_await async_recv(InlineExecutor(), ends.second);
+    EXPECT_EQ(n.value(), received.get().value());
+  };
+  const test::Task blocking = first();
+  received = pool.async([&]() -> Co<int> { co_return *co_await async_recv(second); });
+  EXPECT_OK(pool.async(Action([] {})).wait());
+  EXPECT_OK(ends.first.send(3));
+  EXPECT_TRUE(blocking.done());
 }
 
 }  // namespace
