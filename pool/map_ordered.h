@@ -51,6 +51,7 @@ template <internal::Receives Input, typename Function>
                 "parley: the function of map_ordered() takes an item, and returns a value or an "
                 "absl::StatusOr. It runs on several threads, so it cannot be `mutable`.");
   if constexpr (kFits) {
+    tasks::refuse_task<tasks::Mapped<Function, T>>();
     internal::pooling::Scheduler* const scheduler = internal::pooling::PoolAccess::scheduler(pool);
     const absl::StatusOr<std::size_t> bound =
         tasks::OrderedCore::bound_for(scheduler, options.in_flight);

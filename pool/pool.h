@@ -104,6 +104,7 @@ class Pool {
   template <std::invocable Function>
   internal::Outcome<internal::ValueOf<Function>> run(Function&& function,
                                                      const Wait& wait = internal::forever()) {
+    internal::tasks::refuse_task<internal::ValueOf<Function>>();
     std::optional<internal::Outcome<internal::ValueOf<Function>>> result;
     absl::Status status = run_erased(
         [&] { result.emplace(internal::outcome_of(std::forward<Function>(function))); }, wait);
@@ -199,6 +200,7 @@ class Pool {
   [[nodiscard]] auto map(const Future<T>& input, Function function,
                          const std::stop_token& stop = {}) {
     using Step = internal::pooling::Continuation<T, Function>;
+    internal::tasks::refuse_task<internal::ValueOf<Step>>();
     auto source = internal::pooling::FutureAccess::task(input);
     auto task = internal::pooling::make_task(Step{source.get(), std::move(function)});
     submit(task, std::move(source), stop).IgnoreError();

@@ -17,7 +17,7 @@
 // it, and the Tasks that it then awaits; its caller stays where it was.
 // Stopping: a Task has the stop token of its caller. A request on that ends its waits with
 // kAborted, unless they can complete at once. Nothing else happens to it: it unwinds by returning.
-// Fairness: of 128 waits on a thread that complete at once, one lets the other Tasks go first.
+// Fairness: every 128th wait on a thread lets the other Tasks go first, even if it need not wait.
 // Roles: a Task is move-only, and is awaited once, by any kind of coroutine. That must not be
 // destroyed while it awaits.
 
@@ -90,7 +90,8 @@ class [[nodiscard]] Task {
 // is an absl::StatusOr, or an absl::Status if there is no value; an exception is rethrown.
 //
 // When `wait` runs out, or the calling fiber is cancelled, the Task is stopped. A kAborted that
-// follows from a time limit becomes kDeadlineExceeded, and any other result stands.
+// follows from a time limit becomes kDeadlineExceeded, and any other result stands. In a pool that
+// has stalled, and that the Task needs other jobs of, it becomes kResourceExhausted.
 template <internal::tasks::Awaited A>
 internal::tasks::OutcomeOf<internal::tasks::ResultOf<A>> sync_wait(
     A task, const Wait& wait = internal::forever()) {
@@ -98,10 +99,10 @@ internal::tasks::OutcomeOf<internal::tasks::ResultOf<A>> sync_wait(
   Task<T> root = internal::tasks::as_task(task);
   if (internal::tasks::TaskAccess::is_empty(root)) return internal::tasks::empty_task_error();
   internal::tasks::SlotFor<T> slot(root);
-  const bool timed_out = internal::tasks::RunLoop::run(slot, wait);
+  const internal::WaitResult why = internal::tasks::RunLoop::run(slot, wait);
   internal::tasks::OutcomeOf<T> outcome = slot.take_outcome();
-  if (timed_out && absl::IsAborted(internal::status_in(outcome))) {
-    return internal::to_status(internal::WaitResult::kTimedOut);
+  if (why != internal::WaitResult::kAborted && absl::IsAborted(internal::status_in(outcome))) {
+    return internal::to_status(why);
   }
   return outcome;
 }
@@ -164,10 +165,10 @@ inline auto async_acquire(Semaphore& semaphore, Wait wait = {}) {
   return internal::tasks::in_task(internal::tasks::SemaphoreCall(semaphore), std::move(wait));
 }
 
-// For a duration, counted from this call, or until a steady time point. Gives OK or kAborted.
+// For a duration, or until a steady time point. Gives OK or kAborted.
 template <TimeLimit Time>
 auto async_sleep(Time time) {
-  return internal::tasks::in_task(internal::Timer(Wait(time).deadline()));
+  return internal::tasks::in_task(internal::tasks::Sleep(time));
 }
 
 // Gives the Task's std::stop_token, for calls that block and loops that compute.

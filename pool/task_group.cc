@@ -17,9 +17,12 @@ TaskGroup::~TaskGroup() {
   }
   waits_.check_vacant();
   if (!core_->is_idle()) {
-    if (!core_->check_waiter().ok()) internal::die("a TaskGroup was destroyed by one of its tasks");
+    const internal::tasks::Frame* const frame = internal::tasks::Driver::running();
+    if (!core_->check_waiter(frame).ok()) {
+      internal::die("a TaskGroup was destroyed by one of its tasks");
+    }
     if (std::uncaught_exceptions() > exceptions_) core_->stop(absl::OkStatus());
-    if (internal::caller_takes_turns()) core_->stop_if_it_outlasts(internal::forever());
+    core_->stop_if_it_outlasts(frame != nullptr ? Wait(frame->stop_token()) : Wait());
     core_->outlast();
   }
   core_->drop_result();
@@ -34,7 +37,7 @@ Task<absl::Status> TaskGroup::async_wait(Wait wait) {
   namespace tasks = internal::tasks;
   const internal::Tenants::Stay stay(waits_);
   tasks::Frame& frame = co_await tasks::ThisFrame();
-  if (core_->is_token(frame.stop_token())) co_return tasks::GroupCore::waits_for_itself();
+  if (absl::Status status = core_->check_waiter(&frame); !status.ok()) co_return status;
   auto idle = core_->idleness();
   auto limited = tasks::in_task(tasks::Until(idle), std::move(wait));
   const absl::Status waited = co_await limited;

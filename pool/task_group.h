@@ -43,8 +43,8 @@ class TaskGroup {
   TaskGroup(const TaskGroup&) = delete;
   TaskGroup& operator=(const TaskGroup&) = delete;
 
-  // Waits, and stops the group if an exception is passing or its fiber is cancelled. A failure that
-  // no wait has returned is dropped, or if it is an exception goes to
+  // Waits, and stops the group if an exception is passing or its fiber or Task is stopped. A
+  // failure that no wait has returned is dropped, or if it is an exception goes to
   // PoolOptions::on_lost_exception.
   ~TaskGroup();
 

@@ -23,13 +23,13 @@ concept Executes =
 template <typename E>
 concept Posts = std::invocable<E&, AsyncWait::Resumption>;
 
-// The promise of a Task. After a call that did not have to wait, gives_way() may queue the Task
-// behind others, and says whether it has.
+// The promise of a Task. Before each call, must_give_way() says whether the Task has had its turn.
+// Its own executor can put it behind the others.
 template <typename P>
 concept HostsWaits = requires(P& promise) {
-  { promise.own_executor() } -> Executes;
+  { promise.own_executor(/*last=*/true) } -> Executes;
   { promise.stop_token() } -> std::same_as<const std::stop_token&>;
-  { promise.gives_way() } -> std::same_as<bool>;
+  { promise.must_give_way() } -> std::same_as<bool>;
 };
 
 // Stands for the executor of the Task that awaits.
@@ -105,9 +105,10 @@ class [[nodiscard]] Awaitable {
       if (stopped_ || (!kOwn && call_.attempt())) return false;
     }
     if constexpr (kOwn && kFits) {
-      if (call_.attempt()) return coroutine.promise().gives_way();
+      const bool gives_way = coroutine.promise().must_give_way();
+      if (!gives_way && call_.attempt()) return false;
       obey(coroutine.promise().stop_token());
-      return suspend(coroutine.promise().own_executor(), coroutine);
+      return suspend(coroutine.promise().own_executor(gives_way), coroutine, gives_way);
     } else if constexpr (kFits) {
       if constexpr (HostsWaits<P>) obey(coroutine.promise().stop_token());
       return suspend(std::move(executor_), coroutine);
@@ -137,10 +138,12 @@ class [[nodiscard]] Awaitable {
   }
 
   template <typename Executor>
-  bool suspend(Executor executor, std::coroutine_handle<> coroutine) {
+  bool suspend(Executor executor, std::coroutine_handle<> coroutine, bool later = false) {
     state_ =
         Ref<AsyncWait>(new AsyncWaitOn<Executor>(std::move(executor), call_, wait_, coroutine));
-    return !state_->proceed(/*first=*/true);
+    if (!later) return !state_->proceed(/*first=*/true);
+    state_->begin_later();
+    return true;
   }
 
   E executor_;

@@ -52,7 +52,7 @@ Task<ResultOf<A>> await_in_task(A awaitable) {
 
 template <typename A>
 PARLEY_ALWAYS_INLINE inline Task<ResultOf<A>> as_task(A& awaitable) {
-  if constexpr (kIsTask<A>) {
+  if constexpr (std::is_same_v<A, Task<ResultOf<A>>>) {
     return std::move(awaitable);
   } else {
     return await_in_task(std::move(awaitable));
@@ -61,7 +61,8 @@ PARLEY_ALWAYS_INLINE inline Task<ResultOf<A>> as_task(A& awaitable) {
 
 // The function lives as long as the Task that it returns, which refers to its captures.
 template <typename Function, typename... Args>
-std::invoke_result_t<Function&, Args...> call_in_task(Function function, Args... args) {
+Task<ResultOf<std::invoke_result_t<Function&, Args...>>> call_in_task(Function function,
+                                                                      Args... args) {
   co_return co_await std::invoke(function, std::move(args)...);
 }
 
@@ -111,6 +112,9 @@ class [[nodiscard]] All final : public Gathering {
  private:
   Slots<Ts...> slots_;
 };
+
+template <typename... Ts>
+inline constexpr bool kIsTask<All<Ts...>> = true;
 
 template <typename T>
 std::vector<SlotFor<T>> slots_in(Gathering& gathering, std::vector<Task<T>>& tasks) {

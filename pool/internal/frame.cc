@@ -25,6 +25,17 @@ void Home::post(Step& step, bool last) const noexcept {
   Driver::drive(step, *this);
 }
 
+void Home::enter(Step& step) const noexcept {
+  pooling::Worker* const worker = pooling::Worker::in(pool());
+  worker != nullptr ? Driver::drive(step, worker) : post(step);
+}
+
+const void* Parent::root() const noexcept {
+  const Parent* top = this;
+  while (const Frame* const frame = top->frame_above()) top = frame->slot().parent;
+  return top->owner();
+}
+
 void Slot::skip() noexcept { std::exchange(unstarted_, nullptr)->discard(); }
 
 void Driver::drive(Step& first, pooling::Worker* worker) noexcept {
@@ -65,7 +76,10 @@ Step* Driver::take_kept() noexcept {
 void Frame::Executor::execute(AsyncWait::Resumption resumption) const noexcept {
   std::construct_at(&frame->resumption_, std::move(resumption));
   frame->woken_ = true;
-  frame->home_.post(*frame);
+  Driver* const driver = last && is_inline() ? Driver::of(*frame) : nullptr;
+  if (driver == nullptr) return Home(frame->home_).post(*frame, last);
+  driver->keep(*frame);
+  driver->last_kept_ = frame;
 }
 
 Frame* Frame::advance(Driver& driver) noexcept {
@@ -89,36 +103,41 @@ void Frame::discard() noexcept {
   run_cleanup(*::new (&cleanup_) Cleanup{{destroy}, self_});
 }
 
-bool Frame::go_last() noexcept {
+bool Frame::others_wait() const noexcept {
   if (pooling::Scheduler* const pool = home_.pool()) {
     const pooling::Worker* const worker = pooling::Worker::in(pool);
-    return worker != nullptr && !pool->is_inherited() && worker->sees_queued_work() &&
-           pool->submit_last(*this);
+    return worker == nullptr ||
+           (!pool->is_inherited() && (worker->sees_queued_work() || pool->seems_to_have_tasks()));
   }
-  if (RunLoop* const loop = home_.loop()) {
-    loop->post(*this);
-    return true;
-  }
-  Driver* const driver = Driver::of(*this);
-  if (driver == nullptr || driver->last_kept_ == nullptr) return false;
-  driver->keep(*this);
-  driver->last_kept_ = this;
-  return true;
+  const Driver* const driver = Driver::of(*this);
+  return home_.loop() != nullptr || (driver != nullptr && driver->last_kept_ != nullptr);
 }
+
+const void* Frame::root() const noexcept { return slot_->root(); }
 
 void Frame::end_elsewhere() noexcept {
   Slot& slot = *slot_;
   pooling::Scheduler* const held = has_moved_ ? home_.pool() : nullptr;
   if (Driver* const driver = Driver::of(*this)) driver->running_ = nullptr;
   std::coroutine_handle<>(self_).destroy();
-  if (held == nullptr) return Driver::drive(slot, slot.parent->home);
+  if (held == nullptr) return Home(slot.parent->home).enter(slot);
   held->crew().release();
   Home(slot.parent->home).post(slot);
 }
 
+// One that is on a pool stays there.
+void Awaiting::stand_for_stranger(std::coroutine_handle<> coroutine) noexcept {
+  stranger_ = coroutine;
+  stop = &forever().stop_token();
+  pooling::Scheduler* const pool = per_thread<pooling::Seat>().scheduler;
+  if (pooling::Worker::in(pool) == nullptr || pool->is_inherited()) return;
+  pool->crew().hold();
+  home = Home(pool);
+}
+
 bool Awaiting::drive(Step& first) noexcept {
-  const bool for_stranger = static_cast<bool>(stranger_);
-  Driver::drive(first, home);
+  const bool for_stranger = waiter_ == nullptr;
+  Home(home).enter(first);
   // Release, here and below, hands the awaiter to the second.
   if (!for_stranger || !one_has_come_.exchange(true, std::memory_order_acq_rel)) return true;
   stranger_ = nullptr;
@@ -126,6 +145,7 @@ bool Awaiting::drive(Step& first) noexcept {
 }
 
 Frame* Awaiting::wake_stranger() noexcept {
+  if (pooling::Scheduler* const pool = home.pool()) pool->crew().release();
   if (one_has_come_.exchange(true, std::memory_order_acq_rel)) {
     std::exchange(stranger_, nullptr).resume();
   }

@@ -9,7 +9,7 @@
 //
 // No frame resumes another. It tells the Driver on its stack which is next, and returns to that, so
 // the stack stays flat without tail calls. One that something else has resumed finds that it is not
-// the driver's running frame, and starts a driver of its own.
+// the driver's running frame, and goes home when it next calls a Task or ends.
 
 #ifndef PARLEY_POOL_INTERNAL_FRAME_H_
 #define PARLEY_POOL_INTERNAL_FRAME_H_
@@ -66,6 +66,9 @@ class Home {
   // Somebody has a hold on the pool until `step` has run. Without memory it runs here.
   void post(Step& step, bool last = false) const noexcept;
 
+  // Runs `step` at once if the caller is there.
+  void enter(Step& step) const noexcept;
+
   bool operator==(const Home&) const = default;
 
  private:
@@ -84,6 +87,9 @@ class Parent {
     return next != nullptr ? next : child_ended(child, driver);
   }
 
+  // See Job.
+  const void* root() const noexcept;
+
   Home home;
   const std::stop_token* stop = nullptr;
 
@@ -91,6 +97,8 @@ class Parent {
   ~Parent() = default;
 
   virtual Frame* child_ended(Slot& slot, Driver& driver) noexcept = 0;
+  virtual const Frame* frame_above() const noexcept { return nullptr; }
+  virtual const void* owner() const noexcept { return nullptr; }
 
   Plain<Frame*> heir_ = nullptr;  // Set if only one child is left, and this simply follows it.
 };
@@ -106,6 +114,7 @@ class Slot : public Step {
   void skip() noexcept;
 
   Frame* advance(Driver& driver) noexcept final { return parent->after(*this, driver); }
+  const void* root() const noexcept final { return parent->root(); }
 
   Parent* parent = nullptr;  // Until it begins.
   std::exception_ptr exception;
@@ -128,6 +137,12 @@ class Driver {
   static void drive(Step& first, pooling::Worker* worker) noexcept;
   static void drive(Step& first, Home home) noexcept {
     drive(first, pooling::Worker::in(home.pool()));
+  }
+
+  // The Task whose code is running on this stack, or null.
+  static const Frame* running() noexcept {
+    const auto* const driver = static_cast<Driver*>(per_thread<StackState>().driver);
+    return driver != nullptr ? driver->running_ : nullptr;
   }
 
   // The one that has resumed `frame`, or null.
@@ -182,6 +197,7 @@ class Frame : public Step {
     bool is_inline() const noexcept { return frame->home_ == Home(); }
 
     Frame* frame;
+    bool last;
   };
 
   struct End {
@@ -210,10 +226,10 @@ class Frame : public Step {
   End final_suspend() noexcept { return {this}; }
   void unhandled_exception() const noexcept;
 
-  Executor own_executor() noexcept { return {this}; }
+  Executor own_executor(bool last) noexcept { return {this, last}; }
   const std::stop_token& stop_token() const noexcept { return *stop_; }
-  PARLEY_ALWAYS_INLINE bool gives_way() noexcept {
-    return ++per_thread<Turn>().calls % kCallsInATurn == 0 && go_last();
+  PARLEY_ALWAYS_INLINE bool must_give_way() const noexcept {
+    return ++per_thread<Turn>().calls % kCallsInATurn == 0 && others_wait();
   }
 
   Home home() const noexcept { return home_; }
@@ -226,6 +242,7 @@ class Frame : public Step {
   void discard() noexcept;
 
   Frame* advance(Driver& driver) noexcept final;
+  const void* root() const noexcept final;
 
  protected:
   explicit Frame(std::coroutine_handle<> self) noexcept : self_(self) {}
@@ -246,7 +263,7 @@ class Frame : public Step {
     std::coroutine_handle<> frame;
   };
 
-  bool go_last() noexcept;
+  bool others_wait() const noexcept;
   void end_elsewhere() noexcept;
 
   const std::coroutine_handle<> self_;
@@ -292,12 +309,9 @@ class Awaiting : public Parent {
     home = frame.home();
     stop = &frame.stop_token();
   }
-  void stand_for_stranger(std::coroutine_handle<> coroutine) noexcept {
-    stranger_ = coroutine;
-    stop = &forever().stop_token();
-  }
+  void stand_for_stranger(std::coroutine_handle<> coroutine) noexcept;
 
-  // Runs `first` under a driver of its own. Returns whether the coroutine stays suspended.
+  // Runs `first` at home, under another driver. Returns whether the coroutine stays suspended.
   bool drive(Step& first) noexcept;
 
   // Once every child has ended.
@@ -307,6 +321,7 @@ class Awaiting : public Parent {
 
  private:
   Frame* wake_stranger() noexcept;
+  const Frame* frame_above() const noexcept final { return waiter_; }
 
   std::coroutine_handle<> stranger_;
   Atomic<bool> one_has_come_{false};  // Of drive() and wake(). The second goes on with a stranger.

@@ -50,6 +50,7 @@ class Gathering : public Awaiting, protected Step {
   Gathering() = default;
   ~Gathering() = default;
 
+  const void* root() const noexcept final { return Parent::root(); }
   Frame* advance(Driver& driver) noexcept override;
   Frame* child_ended(Slot& slot, Driver& driver) noexcept override;
 

@@ -184,8 +184,11 @@ void GroupCore::stop(const absl::Status& why, std::exception_ptr thrown) noexcep
   std::unique_lock guard(lock_);
   const bool first = !stopped_;
   stopped_ = true;
-  // After a cancel() without a reason, kAborted is only its echo.
-  if (failure_.ok() && (first || !absl::IsAborted(failure))) {
+  // After a stop, kAborted is only its echo. kCancelled may be the echo of a failure that has ended
+  // a channel, and is still on its way here.
+  const bool may_be_echo = absl::IsAborted(failure) || absl::IsCancelled(failure);
+  if (first || (failure_.ok() && !absl::IsAborted(failure)) ||
+      (absl::IsCancelled(failure_) && !failure.ok() && !may_be_echo)) {
     std::swap(failure_, failure);
     std::swap(thrown_, exception);
   }
@@ -206,13 +209,16 @@ void GroupCore::stop(const absl::Status& why, std::exception_ptr thrown) noexcep
   count_down(guard, count);
 }
 
-absl::Status GroupCore::check_waiter() const {
-  if (is_inherited() && !is_idle()) return pooling::inherited_pool_error();
+absl::Status GroupCore::check_waiter(const Frame* frame) const {
+  if (is_idle()) return absl::OkStatus();
+  if (is_inherited()) return pooling::inherited_pool_error();
+  bool is_own = frame != nullptr && frame->root() == this;
   for (const auto* running = &per_thread<PlainMember::Running>(); running != nullptr;
        running = running->outer) {
-    if (running->group == this) return waits_for_itself();
+    is_own = is_own || running->group == this;
   }
-  return absl::OkStatus();
+  if (!is_own) return absl::OkStatus();
+  return absl::FailedPreconditionError("a task cannot wait for its own group, which waits for it");
 }
 
 void GroupCore::help(pooling::Worker& worker) {
@@ -226,7 +232,12 @@ void GroupCore::help(pooling::Worker& worker) {
   }
 }
 
+// A wait that may have to end early cannot start something that it could not interrupt. Any other
+// is left to outlast().
 void GroupCore::stop_if_it_outlasts(const Wait& wait) {
+  if (!wait.stop_token().stop_possible() && wait.deadline() == kNever && !caller_takes_turns()) {
+    return;
+  }
   auto source = idleness();
   const WaitResult waited = block_on(source, wait);
   if (waited != WaitResult::kReady) stop(to_status(waited));
@@ -236,15 +247,12 @@ void GroupCore::outlast() {
   if (is_idle()) return;
   if (pooling::Worker* const worker = pooling::Worker::in(scheduler_)) help(*worker);
   auto source = idleness();
-  pooling::outlast(source);
+  pooling::outlast(source, this, [this] { stop(to_status(WaitResult::kExhausted)); });
 }
 
-// A wait that may have to end early cannot start something that it could not interrupt.
 absl::Status GroupCore::wait(const Wait& wait) {
-  if (absl::Status status = check_waiter(); !status.ok()) return status;
-  if (wait.stop_token().stop_possible() || wait.deadline() != kNever || caller_takes_turns()) {
-    stop_if_it_outlasts(wait);
-  }
+  if (absl::Status status = check_waiter(Driver::running()); !status.ok()) return status;
+  stop_if_it_outlasts(wait);
   outlast();
   return result();
 }

@@ -42,6 +42,7 @@ class Member : public pooling::Job {
 
   void run(pooling::Worker& worker) final;
   bool discard_if_spent() noexcept final;
+  const void* root() const noexcept final { return group_.get(); }
 
   pooling::Count references;
 
@@ -76,14 +77,9 @@ class GroupCore final : public Pooled {
 
   // Made on first use. Whoever spawns a member that needs it does that.
   const std::stop_token& token();
-  bool is_token(const std::stop_token& stop) const noexcept { return &stop == &token_; }
 
   // An error if the caller could never see it end.
-  absl::Status check_waiter() const;
-  static absl::Status waits_for_itself() {
-    return absl::FailedPreconditionError(
-        "a task cannot wait for its own group, which waits for it");
-  }
+  absl::Status check_waiter(const Frame* frame) const;
   absl::Status wait(const Wait& wait);
   void stop_if_it_outlasts(const Wait& wait);
   void outlast();
@@ -156,6 +152,7 @@ class CoroutineMember : public Member, private Parent {
  private:
   void begin(pooling::Worker& worker) final;
   Frame* child_ended(Slot& slot, Driver& driver) noexcept final;
+  const void* owner() const noexcept final { return group_.get(); }
 
   virtual Slot& slot() noexcept = 0;
   virtual absl::Status take_result() = 0;

@@ -26,6 +26,9 @@ class Job {
   // Lets go of a task that has been run or cancelled while it was queued. Returns whether it did.
   virtual bool discard_if_spent() noexcept { return false; }
 
+  // The sync_wait() or the group that cannot end before this has run, or null.
+  virtual const void* root() const noexcept { return nullptr; }
+
   Job* link;  // For JobDeque.
 
  protected:

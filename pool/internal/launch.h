@@ -59,7 +59,7 @@ std::pair<absl::Status, Future<typename ValueOfResult<T>::Type>> launch(
 template <MakesTask Function>
 auto task_from(Function function) {
   if constexpr (kIsTask<Function>) {
-    return function;
+    return as_task(function);
   } else {
     return call_in_task(std::move(function));
   }

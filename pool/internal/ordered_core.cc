@@ -182,6 +182,7 @@ void OrderedCore::process(std::uint64_t item) {
 }
 
 void OrderedCore::pass_on(std::uint64_t item) noexcept {
+  const HoldJobs hold;  // A coroutine that a result wakes may wait for the next.
   for (auto index = static_cast<std::size_t>(item % size_); !cell(index).failed; ++item) {
     cell(index).mark.store(Mark::kNone, std::memory_order_relaxed);  // The send publishes it.
     if (const std::exception_ptr thrown = exception_from([&] { send(index); })) {

@@ -15,9 +15,9 @@ namespace parley::internal::tasks {
 class RunLoop::Limit final : private Waker {
  public:
   explicit Limit(const Wait& wait) : given_(wait.stop_token()), deadline_(wait.deadline()) {
-    if (in_fiber_ || deadline_ != kNever) own_.emplace(given_);
+    if (per_thread<StackState>().parker != nullptr || deadline_ != kNever) own_.emplace(given_);
     if (deadline_ != kNever && parker_time() >= deadline_) {
-      time_out();
+      stop(WaitResult::kTimedOut);
     } else if (!in_fiber_ && deadline_ != kNever) {
       set_alarm(deadline_, *this);
       has_alarm_ = true;
@@ -29,33 +29,32 @@ class RunLoop::Limit final : private Waker {
 
   const std::stop_token& token() const noexcept { return own_ ? own_->token() : given_; }
 
-  void await(WaitSource& steps) {
-    if (!in_fiber_) return pooling::outlast(steps);
+  void await(WaitSource& steps, const void* root) {
+    if (!in_fiber_) return pooling::outlast(steps, root, [this] { stop(WaitResult::kExhausted); });
     if (steps.ready()) give_way();
     if (token().stop_requested()) return block_until_ready(steps);
     WaitResult result = CurrentParker()->refusal();
     if (result == WaitResult::kReady) {
       result = parker_time() >= deadline_ ? WaitResult::kTimedOut : block_on(steps, deadline_);
     }
-    if (result == WaitResult::kTimedOut) time_out();
-    if (result == WaitResult::kAborted) own_->request_stop();
+    if (result == WaitResult::kTimedOut || result == WaitResult::kAborted) stop(result);
   }
 
-  // Returns whether it timed out.
-  bool end() noexcept {
+  WaitResult end() noexcept {
     if (has_alarm_ && !clear_alarm(deadline_, *this)) rung_.await("an alarm");
-    return timed_out_;
+    return why_.load(std::memory_order_relaxed);
   }
 
  private:
-  void time_out() noexcept {
-    timed_out_ = !token().stop_requested();
+  // Relaxed: end() has waited for the alarm.
+  void stop(WaitResult why) noexcept {
+    if (!token().stop_requested()) why_.store(why, std::memory_order_relaxed);
     own_->request_stop();
   }
 
   void wake() noexcept override {
     const HoldJobs hold;  // What the request sets off may wait for the caller.
-    time_out();
+    stop(WaitResult::kTimedOut);
     rung_.set();
   }
 
@@ -64,18 +63,18 @@ class RunLoop::Limit final : private Waker {
   const bool in_fiber_ = caller_takes_turns();
   std::optional<LinkedStop> own_;
   bool has_alarm_ = false;
-  bool timed_out_ = false;
+  Atomic<WaitResult> why_{WaitResult::kAborted};
   Flag rung_;
 };
 
-bool RunLoop::run(Slot& slot, const Wait& wait) {
+WaitResult RunLoop::run(Slot& slot, const Wait& wait) {
   Limit limit(wait);
   RunLoop loop;
   loop.home = Home(&loop);
   loop.stop = &limit.token();
   Driver::drive(slot.begin(loop), nullptr);
   while (!loop.last_.reached) {
-    limit.await(loop);
+    limit.await(loop, loop.owner());
     loop.run_posted();
   }
   return limit.end();

@@ -14,9 +14,9 @@ namespace parley::internal::tasks {
 
 class RunLoop final : private WaitSource, private Parent {
  public:
-  // Runs the slot's Task to its end, and stops it when `wait` runs out. Returns whether a time
-  // limit did that.
-  static bool run(Slot& slot, const Wait& wait);
+  // Runs the slot's Task to its end, and stops it when `wait` runs out. Returns what a kAborted
+  // from it stands for.
+  static WaitResult run(Slot& slot, const Wait& wait);
 
   // From any thread. The loop may be gone before this returns.
   void post(Step& step) noexcept;
@@ -41,6 +41,7 @@ class RunLoop final : private WaitSource, private Parent {
   void run_posted() noexcept;
 
   Frame* child_ended(Slot& slot, Driver& driver) noexcept override;
+  const void* owner() const noexcept override { return this; }
   bool ready() noexcept override;
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;

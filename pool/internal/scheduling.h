@@ -29,6 +29,14 @@ concept ReturnsTask = kIsTask<std::invoke_result_t<Function&, Args...>>;
 template <typename Function>
 concept MakesTask = kIsTask<Function> || ReturnsTask<Function>;
 
+// For a call that would hand the Task back without running it.
+template <typename Result>
+constexpr void refuse_task() {
+  static_assert(!kIsTask<Result>,
+                "parley: this call would not run the Task that its function returns. Use "
+                "pool.async(), or let the function call sync_wait().");
+}
+
 // In launch.h.
 template <typename Function>
 struct Launcher;

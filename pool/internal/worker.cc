@@ -188,12 +188,19 @@ bool Worker::sees_queued_work() const noexcept {
   return forks_.has_private() || tasks_.has_private() || work() != 0 || scheduler_.has_shared();
 }
 
-bool Worker::run_queued_job() {
-  Job* job = tasks_.pop();
-  if (job == nullptr) job = find_job();
+bool Worker::run_job_of(const void* root) {
+  Job* found = nullptr;
+  Job* others = nullptr;
+  while (found == nullptr) {
+    Job* job = tasks_.pop();
+    if (job == nullptr) job = scheduler_.take_shared();
+    if (job == nullptr) break;
+    job->root() == root ? void(found = job) : void(job->link = std::exchange(others, job));
+  }
+  while (others != nullptr) push_task(*std::exchange(others, others->link));
   refused_ = false;
-  if (job != nullptr) job->run(*this);
-  return job != nullptr;
+  if (found != nullptr) found->run(*this);
+  return found != nullptr;
 }
 
 void Worker::note_spent(Job& task) noexcept {
@@ -255,13 +262,16 @@ WaitResult Worker::park(const Parking& parking) noexcept {
   return result;
 }
 
-void outlast(WaitSource& source) {
+void outlast(WaitSource& source, const void* root, absl::FunctionRef<void()> give_up) {
   Worker* const worker = Worker::in(per_thread<Seat>().scheduler);
-  while (worker != nullptr && worker->has_stack_to_help()) {
-    if (block_on(source, forever()) == WaitResult::kReady) return;
-    while (!source.ready() && worker->run_queued_job()) continue;
+  if (worker == nullptr) return block_until_ready(source);
+  while (block_on(source, forever()) != WaitResult::kReady) {
+    bool has_run = false;
+    while (!source.ready() && worker->run_job_of(root)) has_run = true;
+    if (has_run || source.ready()) continue;
+    give_up();
+    nap(kLongestNap, source.what());  // Meanwhile the pool can refuse other waits.
   }
-  block_until_ready(source);
 }
 
 }  // namespace parley::internal::pooling

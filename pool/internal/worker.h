@@ -128,9 +128,9 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   // Whether a job is queued that would be this thread's to run.
   bool sees_queued_work() const noexcept;
 
-  // For a task that may not give up its wait, in a pool that has stalled. Returns false if it finds
-  // no job.
-  bool run_queued_job();
+  // For a task that may not give up its wait, in a pool that has stalled. Runs a queued job that
+  // has this root, and returns whether there was one.
+  bool run_job_of(const void* root);
 
   // The task has been claimed without being taken from its queue. This keeps such from piling up.
   void note_spent(Job& task) noexcept;
@@ -222,9 +222,9 @@ class Worker final : public Parker, public Roster::Entry, public Crew::Member {
   Atomic<std::uint32_t> bell_{0};
 };
 
-// A wait that cannot fail, for work that a pool has yet to do. If the caller's pool stalls, the
-// caller runs its jobs.
-void outlast(WaitSource& source);
+// A wait that cannot fail, for the jobs of `root`. If the caller's pool stalls, the caller runs
+// those. If that is not enough it calls `give_up`, which makes them end.
+void outlast(WaitSource& source, const void* root, absl::FunctionRef<void()> give_up);
 
 }  // namespace parley::internal::pooling
 

@@ -343,7 +343,7 @@ void SpscCore::let_backlog_come(const Wait& wait) noexcept {
   // Relaxed: only a hint.
   const std::chrono::microseconds time(backlog_.load(std::memory_order_relaxed));
   if (kModel || time.count() == 0 || per_thread<StackState>().parker != nullptr) return;
-  if (has_deferred_jobs() || wait.stop_token().stop_requested()) return;
+  if (has_deferred_jobs() || wait.stop_token().stop_possible()) return;
   const Occupancy occupancy(occupant_);
   if (now() + time < wait.deadline()) nap(time, what());
 }

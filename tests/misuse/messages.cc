@@ -188,6 +188,8 @@ void tasks(parley::Pool& pool, parley::TaskGroup& group, parley::Task<int> task,
   parley::Task<const int> constant;
   // error: spawn() needs a Task<void>
   absl::Status spawned = pool.spawn(one());
+  // error: this call would not run the Task that its function returns
+  auto unstarted = pool.run(one);
   // error: a task of a group takes nothing or a std::stop_token
   group.spawn([] { return 1; });
   // error: it cannot be `mutable`

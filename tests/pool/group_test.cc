@@ -166,11 +166,63 @@ TEST_P(PoolTest, AGroupRefusesAWaitForItselfAndAClosedPool) {
   coroutine.spawn(coroutine.async_wait());
   EXPECT_TRUE(says(coroutine.wait(), "its own group"));
 
+  TaskGroup blocking(*pool);
+  blocking.spawn([&]() -> Co<absl::Status> {
+    const auto [inner] = co_await when_all(blocking.async_wait());
+    co_return inner.ok() ? inner : blocking.wait();
+  });
+  EXPECT_TRUE(says(blocking.wait(), "its own group"));
+
   TaskGroup late(*pool);
   EXPECT_OK(pool->close());
   EXPECT_FALSE(late.spawn(asleep()));
   pool.reset();
   EXPECT_TRUE(says(late.wait(), "closed"));
+}
+
+TEST_P(PoolTest, AGroupReportsTheFailureThatEndedAChannelAndNotItsEcho) {
+  Pool pool = make(2);
+  auto ends = make_queue<int>();
+  TaskGroup group(pool);
+  Semaphore begun(0);
+  group.spawn(
+      Check([&] { return begun.acquire().ok() ? ends.second.recv().status() : absl::Status(); }));
+  group.spawn([&](const std::stop_token& stop) {
+    begun.release();
+    ends.first.cancel();
+    until_stopped(stop).IgnoreError();
+    return absl::DataLossError("the cause");
+  });
+  EXPECT_CODE(group.wait(), kDataLoss);
+}
+
+TEST_P(PoolTest, ATaskThatIsStoppedTakesItsGroupWithIt) {
+  Pool pool = make(1);
+  const auto server = [&]() -> Co<absl::Status> {
+    TaskGroup clients(pool);
+    clients.spawn(asleep());
+    co_return co_await asleep();
+  };
+  EXPECT_CODE(sync_wait(server(), 1ms), kDeadlineExceeded);
+}
+
+TEST_P(PoolTest, AWaitInAStalledPoolRunsItsOwnJobsAndNoOthers) {
+  Pool pool = make(1, /*spares=*/0);
+  bool unrelated_has_run = false;
+  const Check body = [&] {
+    const Future<void> unrelated = pool.async(Action([&] { unrelated_has_run = true; }));
+    TaskGroup group(pool);
+    group.spawn([&]() -> Co<absl::Status> {
+      co_await pool.schedule();
+      co_return co_await unrelated;
+    });
+    absl::Status status = group.wait();
+    EXPECT_FALSE(unrelated_has_run);
+    return status;
+  };
+  EXPECT_CODE(pool.async(body).wait(), kResourceExhausted);
+  EXPECT_OK(pool.close());
+  EXPECT_TRUE(unrelated_has_run);
 }
 
 }  // namespace

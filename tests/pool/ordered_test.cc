@@ -8,9 +8,11 @@
 #include <thread>
 
 #include "parley/base/status.h"
+#include "parley/channels/async.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/pool/map_ordered.h"
 #include "parley/sync/semaphore.h"
+#include "tests/channels/task.h"
 #include "tests/pool/fixture.h"
 #include "tests/support/thread_count.h"
 #include "tests/support/tracked.h"
@@ -194,6 +196,22 @@ TEST_P(PoolTest, APipelineThatCannotStartTellsBothEndsWhy) {
   std::tie(tx, rx) = numbers(1);
   EXPECT_TRUE(says(map_ordered(pool, std::move(rx), same).status(), "closed"));
   EXPECT_CODE(cancel_reason(tx.send(1)), kFailedPrecondition);
+}
+
+TEST_P(PoolTest, AnInlineCoroutineThatAResultWakesMayBlockForTheNext) {
+  Pool pool = make(1);
+  auto ends = numbers(0);
+  Receiver<int> results = map_ordered(pool, std::move(ends.second), same);
+  int sum = 0;
+  const auto consume = [&]() -> test::Task {
+    const absl::StatusOr<int> first = co_await async_recv(InlineExecutor(), results);
+    sum = first.value() + results.recv().value();
+  };
+  const test::Task consumer = consume();
+  EXPECT_OK(ends.first.send_batch(std::vector{1, 2}));
+  ends.first.close();
+  EXPECT_OK(pool.close());
+  EXPECT_EQ(sum, 3);
 }
 
 }  // namespace

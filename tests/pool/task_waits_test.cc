@@ -250,5 +250,63 @@ TEST(TaskWaits, AnInlineCoroutineThatBlocksHoldsUpNoTaskThatWasWokenWithIt) {
   EXPECT_TRUE(blocking.done());
 }
 
+TEST_P(PoolTest, ATaskThatPollsGivesWayToSiblingsAndToTheJobsOfOtherThreads) {
+  Pool pool = make(1);
+  auto idle = make_queue<int>();
+  std::atomic<bool> told = false;
+  Semaphore polling(0);
+  const auto poll = [&]() -> Co<> {
+    for (polling.release(); !told;) (co_await async_recv(idle.second, 0s)).IgnoreError();
+  };
+  const Future<void> teller = pool.async(Action([&] {
+    EXPECT_OK(polling.acquire());
+    EXPECT_OK(pool.async(Action([&] { told = true; })).wait(1h));
+  }));
+  EXPECT_OK(pool.async(poll).wait());
+  EXPECT_OK(teller.wait());
+
+  told = false;
+  const auto tell = [&]() -> Co<> {
+    told = true;
+    co_return;
+  };
+  EXPECT_OK(pool.async([&] { return when_all(poll(), tell()); }).wait());
+  EXPECT_TRUE(told);
+}
+
+TEST(TaskWaits, ATaskNeverGivesWayWithALockThatItHasJustTaken) {
+  Mutex mutex;
+  const auto lock_often = [&]() -> Co<> {
+    for (int i = 0; i < 500; ++i) {
+      EXPECT_TRUE(std::unique_lock(mutex, std::try_to_lock).owns_lock());
+      (co_await async_lock(mutex)).IgnoreError();
+    }
+  };
+  EXPECT_OK(sync_wait(when_all(lock_often(), lock_often())));
+}
+
+TEST_P(PoolTest, ForeignWaitsMoveNeitherTheCallerOfATaskNorAStrangerOnAPool) {
+  Pool pool = make(1);
+  const auto away = [&]() -> Co<> {
+    const Future<void> slow = pool.async(Action([] { std::this_thread::sleep_for(1ms); }));
+    (co_await async_get(InlineExecutor(), slow)).IgnoreError();
+  };
+  const auto caller = [&]() -> Co<bool> {
+    co_await away();
+    co_return pool.worker_index().has_value();
+  };
+  EXPECT_FALSE(sync_wait(caller()).value());
+
+  bool stayed = false;
+  const auto stranger = [&]() -> test::Task {
+    co_await pool.schedule();
+    (co_await status_after(async_sleep(1ms))).IgnoreError();
+    stayed = pool.worker_index().has_value();
+  };
+  const test::Task running = stranger();
+  EXPECT_OK(pool.close());
+  EXPECT_TRUE(stayed);
+}
+
 }  // namespace
 }  // namespace parley::test
