@@ -132,6 +132,7 @@ class SharedReceiver<T>::Iterator {
  public:
   using value_type = T;
   using difference_type = std::ptrdiff_t;
+  using OwnsItsMessage = void;
 
   Iterator(Iterator&& from) noexcept : receiver_(from.receiver_) { take_over(from); }
   Iterator& operator=(Iterator&& from) noexcept {

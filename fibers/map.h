@@ -32,15 +32,16 @@ using Element =
     std::conditional_t<std::ranges::forward_range<Range> && std::is_lvalue_reference_v<Reference>,
                        Reference, std::remove_cvref_t<Reference>>;
 
-template <typename Range, typename Iterator>
-Element<Range> element_at(Iterator& position) {
-  if constexpr (std::is_reference_v<std::iter_reference_t<Iterator>> &&
-                !std::convertible_to<std::iter_reference_t<Iterator>, Element<Range>>) {
-    return std::move(*position);
-  } else {
-    return *position;
-  }
-}
+// Its iterator takes a message when it is dereferenced, which does not wait, and then owns that.
+template <typename Range>
+concept IsReceiver = requires { typename std::ranges::iterator_t<Range>::OwnsItsMessage; };
+
+template <typename Function, typename E>
+concept TakesElement = std::invocable<Function&, E> || std::invocable<Function&, E&>;
+
+// An rvalue, if the function takes one.
+template <typename Function, typename E>
+using Argument = std::conditional_t<std::invocable<Function&, E>, E&&, E&>;
 
 // Calls `visit` with each element and its position, each time in a new fiber.
 template <typename Range, typename Visit>
@@ -48,26 +49,44 @@ absl::Status visit_limited(Range& range, std::size_t limit, Visit visit,
                            const std::source_location& origin) {
   if (limit == 0) return absl::InvalidArgumentError("the limit of a map must be at least 1");
   Places places(limit);
-  return parley::fibers::scope([&](parley::fibers::Scope& inner) {
+  static_assert(IsReceiver<Range> ||
+                    std::convertible_to<std::ranges::range_reference_t<Range>, Element<Range>>,
+                "parley: map_limited() copies the elements of a range that can be read only once, "
+                "and these cannot be copied. Let the range give rvalues.");
+  absl::Status status = parley::fibers::scope([&](parley::fibers::Scope& inner) {
     // Reading from such a range uses it up, and may wait. If that is cancelled, it seems to end.
     constexpr bool kIsStream = !std::ranges::forward_range<Range>;
     std::size_t index = 0;
     for (auto position = std::ranges::begin(range); position != std::ranges::end(range);
          ++position, ++index) {
       places.await_one();
-      Element<Range> next = element_at<Range>(position);
-      const auto call = [&next, &places, &visit, index] {
-        places.take();
-        const absl::Cleanup leave = [&places] { places.leave(); };
-        Element<Range> own = std::forward<Element<Range>>(next);  // Before it first suspends.
-        return visit(std::forward<Element<Range>>(own), index);
+      const auto fork = [&](auto element) {
+        const auto call = [element, &places, &visit, index] {
+          places.take();
+          const absl::Cleanup leave = [&places] { places.leave(); };
+          Element<Range> own = element();  // Before it first suspends.
+          return visit(own, index);
+        };
+        return inner.fork(call, origin);
       };
-      if (absl::Status started = inner.fork(call, origin); !started.ok()) return started;
+      if (kIsStream && inner.cancelled()) break;
+      absl::Status started;
+      if constexpr (IsReceiver<Range>) {
+        started = fork([&]() -> Element<Range>&& { return std::move(*position); });
+      } else {
+        Element<Range> next = *position;
+        started = fork([&]() -> Element<Range>&& { return std::forward<Element<Range>>(next); });
+      }
+      if (!started.ok()) return started;
       if (kIsStream) places.await_one();
       if (kIsStream && inner.cancelled()) break;
     }
     return kIsStream && inner.cancelled() ? to_status(WaitResult::kAborted) : absl::OkStatus();
   });
+  if constexpr (IsReceiver<Range>) {
+    if (status.ok()) return range.status();
+  }
+  return status;
 }
 
 }  // namespace parley::internal::fibers
@@ -79,23 +98,26 @@ namespace parley::fibers {
 // result. A `limit` of 0 is kInvalidArgument.
 //
 // An element of a container is passed by reference. One that a view makes, or that can be read only
-// once, as from a receiver, is read when there is a place for it, and is kept by its fiber.
-template <std::ranges::input_range Range, std::invocable<internal::fibers::Element<Range>> Function>
+// once, as from a receiver, is read when there is a place for it, and is kept by its fiber. If
+// a receiver's stream does not close, its status() is the result.
+template <std::ranges::input_range Range,
+          internal::fibers::TakesElement<internal::fibers::Element<Range>> Function>
 auto map_limited(Range&& range, std::size_t limit, Function function,
                  std::source_location origin = std::source_location::current()) {
   using Element = internal::fibers::Element<Range>;
-  using T = internal::ValueOf<Function&, Element>;
+  using Argument = internal::fibers::Argument<Function, Element>;
+  using T = internal::ValueOf<Function&, Argument>;
   if constexpr (std::is_void_v<T>) {
-    const auto visit = [&](Element&& element, std::size_t /*index*/) {
-      return internal::outcome_of(function, std::forward<Element>(element));
+    const auto visit = [&](Element& element, std::size_t /*index*/) {
+      return internal::outcome_of(function, static_cast<Argument>(element));
     };
     return internal::fibers::visit_limited(range, limit, visit, origin);
   } else {
     using Result = absl::StatusOr<std::vector<T>>;
     std::vector<std::optional<T>> found;
-    const auto visit = [&](Element&& element, std::size_t index) {
+    const auto visit = [&](Element& element, std::size_t index) {
       if (found.size() <= index) found.resize(index + 1);
-      absl::StatusOr<T> outcome = internal::outcome_of(function, std::forward<Element>(element));
+      absl::StatusOr<T> outcome = internal::outcome_of(function, static_cast<Argument>(element));
       if (!outcome.ok()) return outcome.status();
       found[index].emplace(*std::move(outcome));
       return absl::OkStatus();

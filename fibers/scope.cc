@@ -102,6 +102,11 @@ class ScopeCore final : private Sleeper {
     guard(body, daemon);
   }
 
+  // What a daemon returns only because it has been told to end.
+  static bool is_echo(const absl::Status& status) {
+    return absl::IsAborted(status) || status == Cause(Cause::Kind::kWorkIsDone).status();
+  }
+
   // Only forced unwinding passes through.
   void guard(absl::FunctionRef<absl::Status()> body, bool daemon) {
     absl::Status status;
@@ -114,7 +119,7 @@ class ScopeCore final : private Sleeper {
     if (thrown) {
       if (!exception_) exception_ = std::move(thrown);
       node_.cancel(Cause(&exception_));
-    } else if (!status.ok() && !(daemon && daemon_node_.cancelled() && absl::IsAborted(status))) {
+    } else if (!status.ok() && !(daemon && daemon_node_.cancelled() && is_echo(status))) {
       fail(status);
     }
   }

@@ -78,12 +78,12 @@ class TaskGraph {
   // NOLINTNEXTLINE(performance-unnecessary-value-param)
   Node add(Function function, std::string name = {}) {
     namespace pooling = internal::pooling;
+    if constexpr (pooling::Repeatable<Function>) {
+      if (keeps_functions_) return add_held({.kept = pooling::keep(std::move(function))}, name);
+    }
     if constexpr (pooling::IsPlain<Function>) {
       return add_entry(&pooling::kPlainFunction<Function>, std::addressof(function), name);
     } else {
-      if constexpr (pooling::Repeatable<Function>) {
-        if (keeps_functions_) return add_held({.kept = pooling::keep(std::move(function))}, name);
-      }
       return add_held({.once = Unstarted(pooling::make_task(std::move(function)))}, name);
     }
   }

@@ -79,13 +79,18 @@ auto async_send_from(Session& session, T& variable, Token&& token,
   return parley::async_send_from(session, variable, Wait(), std::forward<Token>(token), caller);
 }
 
-// The operation owns the message, and destroys it if it is not sent. An array, such as a string
-// literal, is only referred to.
+// The operation owns the message, and destroys it if it is not sent.
 template <typename U, internal::AsioToken Token>
 auto async_send(Session& session, U&& message, const Wait& wait, Token&& token,
                 std::source_location caller = std::source_location::current()) {
   if constexpr (std::is_array_v<std::remove_reference_t<U>>) {
-    return parley::async_send_from(session, message, wait, std::forward<Token>(token), caller);
+    using Array = const std::remove_reference_t<U>&;
+    return internal::PARLEY_ASIO_NAMESPACE::initiate(
+        internal::IfCompleted::kStands,
+        [&session, message, caller] {
+          return internal::in_coroutine(internal::SessionSend<Array>(session, message, caller));
+        },
+        wait, std::forward<Token>(token));
   } else {
     using T = std::decay_t<U>;
     return internal::PARLEY_ASIO_NAMESPACE::initiate(

@@ -177,6 +177,7 @@ class Receiver<T>::Iterator {
  public:
   using value_type = T;
   using difference_type = std::ptrdiff_t;
+  using OwnsItsMessage = void;
 
   Iterator(Iterator&&) noexcept(std::is_nothrow_move_constructible_v<T>) = default;
 

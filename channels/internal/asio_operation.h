@@ -21,6 +21,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/asio_flavour.h"
 #include "parley/channels/internal/pending_waits.h"
@@ -54,12 +55,18 @@ class Service final : public net::execution_context::service {
   static inline net::execution_context::id id;
 
   explicit Service(net::execution_context& owner) : net::execution_context::service(owner) {}
-  ~Service() override { waits.end_all(); }  // It may have been made during the shutdown.
+  ~Service() override { end(); }  // It may have been made during the shutdown.
 
   PendingWaits waits;
+  Atomic<std::size_t> posts{0};  // In progress. Their jobs may have run already.
 
  private:
-  void shutdown() override { waits.end_all(); }
+  void shutdown() override { end(); }
+
+  void end() noexcept {
+    waits.end_all();
+    for (SpinWait spin("a wake-up"); posts.load() != 0;) spin.pause();
+  }
 };
 
 template <typename Executor>
@@ -110,7 +117,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
 #if PARLEY_ASIO_HAS_SLOTS
     if (has_slot) slot.template emplace<OnSignal>(self);
 #endif
-    if (!self->waits_.add(*self)) return;
+    if (!self->service_.waits.add(*self)) return;
     std::move(give_up).Cancel();
     self->begin_later();
   }
@@ -139,7 +146,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
             IfCompleted rule, bool has_slot)
       : Parts(std::move(what), has_slot),
         PendingWait(*Parts::call, has_slot ? Wait(wait.deadline(), Parts::stop.get_token()) : wait),
-        waits_(net::use_service<Service>(context_of(executor)).waits),
+        service_(net::use_service<Service>(context_of(executor))),
         rule_(rule),
         work_(std::in_place, executor),
         handler_(std::move(handler)) {
@@ -147,7 +154,9 @@ class Operation final : private CallParts<Plan>, public PendingWait {
   }
 
   void post(Resumption resumption) noexcept override {
-    net::post(work_->get_executor(), std::move(resumption));
+    service_.posts.fetch_add(1);
+    net::post(Executor(work_->get_executor()), std::move(resumption));
+    service_.posts.fetch_sub(1);
   }
 
   void resume() override {
@@ -159,8 +168,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
     } else if (!proceed(/*first=*/false)) {
       return;
     }
-    end_posts();  // The handler may see to it that the context is destroyed.
-    waits_.remove(*this);
+    service_.waits.remove(*this);
 
     absl::Cleanup end_operation = [&] {
       drop_call();
@@ -197,7 +205,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
     work_.reset();
   }
 
-  PendingWaits& waits_;
+  Service& service_;
   const IfCompleted rule_;
   Atomic<bool> cancelled_{false};
   std::optional<net::executor_work_guard<Executor>> work_;

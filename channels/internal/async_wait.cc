@@ -122,7 +122,7 @@ void AsyncWait::end_posts() noexcept {
   posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
   SpinWait spin("a wake-up");
   for (Deadline end = kNever; posts_.load(std::memory_order_acquire) != kAbandoned; spin.pause()) {
-    if (kModel) continue;
+    if (kModel || !post_may_block()) continue;
     end = std::min(end, parker_time() + kLongestPost);
     if (parker_time() >= end) break;
   }

@@ -74,6 +74,8 @@ class AsyncWait : private KeptStop,
   friend WaitLoop;
 
   virtual void post(Resumption resumption) noexcept = 0;
+  // Whether it could be blocked on whoever ends this wait, who then does not wait long for it.
+  virtual bool post_may_block() const noexcept { return true; }
   virtual bool post_runs_user_code() const noexcept { return true; }
 
   // What a Resumption does: proceeds, and if that ends the wait, resumes the coroutine.

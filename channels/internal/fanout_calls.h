@@ -125,6 +125,7 @@ class FanoutIterator {
  public:
   using value_type = T;
   using difference_type = std::ptrdiff_t;
+  using OwnsItsMessage = void;
 
   explicit FanoutIterator(Subscriber& handle) noexcept : handle_(&handle) {}
   FanoutIterator(FanoutIterator&&) = default;  // NOLINT(*-noexcept-move-*)

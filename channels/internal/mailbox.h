@@ -230,12 +230,14 @@ class Mailbox final : public Hub {
   }
 
   void add_returned(Envelope<T>* first) noexcept {
-    Envelope<T>* last = first;
-    while (last->next != nullptr) last = last->next;
-    Envelope<T>* others = returned_.load();
-    do {
-      last->next = others;
-    } while (!returned_.compare_exchange_weak(others, first));
+    // Mostly there are no others, and a long list need not be walked.
+    if (Envelope<T>* others = nullptr; !returned_.compare_exchange_strong(others, first)) {
+      Envelope<T>* last = first;
+      while (last->next != nullptr) last = last->next;
+      do {
+        last->next = others;
+      } while (!returned_.compare_exchange_weak(others, first));
+    }
     signal_all(Role::kReceiving);
   }
 

@@ -16,6 +16,8 @@ class PendingWait : public AsyncWait {
  private:
   friend class PendingWaits;
 
+  bool post_may_block() const noexcept final { return false; }
+
   // The first may need the handle, which the second may destroy.
   virtual void drop_call() noexcept = 0;
   virtual void drop_handler() noexcept = 0;

@@ -15,6 +15,7 @@
 #include <thread>
 
 #include "parley/channels/shared_channel.h"
+#include "parley/pool/asio.h"
 #include "parley/protocols/asio.h"
 #include "parley/protocols/select.h"
 #include "tests/support/outcomes.h"
@@ -382,6 +383,20 @@ TEST_F(Tokens, ServeAnEchoOverLoopback) {
     spawn(write_from(socket, std::move(out.second)));
   }
   io->run();
+}
+
+TEST_F(Tokens, AwaitAFutureAndOwnAnArray) {
+  Pool pool = make_pool({.workers = 1}).value();
+  async_get(pool.async([] { return 7; }), note());
+  io->run();
+  auto [client, server] = make_session(proto::send<std::string>());
+  char text[] = "first";
+  async_send(client, text, note());
+  text[0] = 'w';
+  io->restart();
+  io->run();
+  EXPECT_EQ(log, "7 OK ");
+  EXPECT_EQ(server.recv<std::string>().value(), "first");
 }
 
 }  // namespace

@@ -101,6 +101,30 @@ TEST(Map, ReadsAStreamOnlyForAFreePlaceAndTakesNoCancellationForItsEnd) {
   });
 }
 
+TEST(Map, LeavesInAChannelWhatItDoesNotBeginAndReportsHowThatEnded) {
+  in_fibers([](Scope&) {
+    using Numbers = std::vector<std::unique_ptr<int>>;  // It only claims to be copyable.
+    auto ends = make_queue<Numbers>();
+    EXPECT_OK(ends.first.send(Numbers(1)));
+    const auto send_and_fail = [&](Numbers& /*numbers*/) {
+      EXPECT_OK(sleep(1s));
+      EXPECT_OK(ends.first.send(Numbers(2)));
+      return absl::NotFoundError("");
+    };
+    EXPECT_CODE(map_limited(ends.second, 2, send_and_fail), kNotFound);
+    EXPECT_EQ(ends.second.size(), 1U);
+    ends.first.cancel(absl::DataLossError("cut"));
+    EXPECT_TRUE(says(map_limited(ends.second, 2, [](const Numbers&) {}), "cut"));
+  });
+}
+
+TEST(Why, ADaemonThatReturnsItFailsNothing) {
+  in_fibers([](Scope&) {
+    const Job daemon = [] { return sleep_for_ever().ok() ? absl::OkStatus() : why_cancelled(); };
+    EXPECT_OK(scope(Block([&](Scope& inner) { return inner.fork_daemon(daemon); })));
+  });
+}
+
 // Waits to be cancelled in a scope of its own, and notes why.
 Job asking(absl::Status& why) {
   return [&why] {

@@ -151,5 +151,19 @@ TEST_P(PoolTest, AGraphIsDrawnTheSameAfterItHasRun) {
   }
 }
 
+TEST_P(PoolTest, AGraphThatKeepsItsFunctionsKeepsEvenTheirMutableMembers) {
+  struct Counter {
+    void operator()() const { *seen = ++calls; }
+    int* seen;
+    mutable int calls = 0;
+  };
+  Pool pool = make(1);
+  int seen = 0;
+  TaskGraph graph({.keep_functions = true});
+  graph.add(Counter{&seen});
+  for (int run = 0; run < 3; ++run) EXPECT_OK(graph.start(pool).wait());
+  EXPECT_EQ(seen, 3);
+}
+
 }  // namespace
 }  // namespace parley::test
