@@ -144,10 +144,13 @@ void Selector::wake_timers(Deadline time) {
     const std::span<Candidate> all = candidates();
     if (!by_priority() || all.begin() + listed_before == all.end()) return;
     const auto fresh = all.begin() + listed_before;
-    std::ranges::sort(fresh, all.end(), {}, &Candidate::id);
-    std::ranges::inplace_merge(
-        std::ranges::lower_bound(all.begin(), fresh, fresh->id, {}, &Candidate::id), fresh,
-        all.end(), {}, &Candidate::id);
+    const std::size_t least = std::ranges::min_element(fresh, all.end(), {}, &Candidate::id)->id;
+    const auto place = std::ranges::lower_bound(all.begin(), fresh, least, {}, &Candidate::id);
+    if (all.end() - fresh == 1) {  // As for each tick of a ticker.
+      std::rotate(place, fresh, all.end());
+    } else {
+      std::ranges::sort(place, all.end(), {}, &Candidate::id);
+    }
   };
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
     const std::size_t id = dormant_.begin()->second;

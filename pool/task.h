@@ -101,7 +101,8 @@ internal::tasks::OutcomeOf<internal::tasks::ResultOf<A>> sync_wait(
   internal::tasks::SlotFor<T> slot(root);
   const internal::WaitResult why = internal::tasks::RunLoop::run(slot, wait);
   internal::tasks::OutcomeOf<T> outcome = slot.take_outcome();
-  if (why != internal::WaitResult::kAborted && absl::IsAborted(internal::status_in(outcome))) {
+  if (why != internal::WaitResult::kAborted &&
+      internal::code_of(outcome) == absl::StatusCode::kAborted) {
     return internal::to_status(why);
   }
   return outcome;

@@ -35,10 +35,10 @@ using ValueOf = typename ValueOfResult<std::decay_t<std::invoke_result_t<Functio
 template <typename T>
 using Outcome = std::conditional_t<std::is_void_v<T>, absl::Status, absl::StatusOr<T>>;
 
-inline const absl::Status& status_in(const absl::Status& outcome) noexcept { return outcome; }
+inline absl::StatusCode code_of(const absl::Status& outcome) noexcept { return outcome.code(); }
 template <typename T>
-const absl::Status& status_in(const absl::StatusOr<T>& outcome) noexcept {
-  return outcome.status();
+absl::StatusCode code_of(const absl::StatusOr<T>& outcome) noexcept {
+  return outcome.status().code();
 }
 
 // Calls `function`, and gives its result as an Outcome.

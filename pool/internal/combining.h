@@ -26,10 +26,10 @@ namespace parley::internal::tasks {
 
 template <typename A>
   requires requires(A awaitable) { std::move(awaitable).operator co_await(); }
-auto awaiter_of(A&& awaitable) -> decltype(std::move(awaitable).operator co_await());
+auto awaiter_of(A&& awaitable) -> decltype(std::forward<A>(awaitable).operator co_await());
 template <typename A>
   requires requires(A awaitable) { operator co_await(std::move(awaitable)); }
-auto awaiter_of(A&& awaitable) -> decltype(operator co_await(std::move(awaitable)));
+auto awaiter_of(A&& awaitable) -> decltype(operator co_await(std::forward<A>(awaitable)));
 template <typename A>
   requires requires(A awaitable) { awaitable.await_ready(); }
 A awaiter_of(A&& awaitable);

@@ -30,9 +30,11 @@ void Home::enter(Step& step) const noexcept {
   worker != nullptr ? Driver::drive(step, worker) : post(step);
 }
 
-const void* Parent::root() const noexcept {
+const void* Parent::root(std::size_t levels) const noexcept {
   const Parent* top = this;
-  while (const Frame* const frame = top->frame_above()) top = frame->slot().parent;
+  for (; levels > 0 && top->frame_above() != nullptr; --levels) {
+    top = top->frame_above()->slot().parent;
+  }
   return top->owner();
 }
 

@@ -87,8 +87,8 @@ class Parent {
     return next != nullptr ? next : child_ended(child, driver);
   }
 
-  // See Job.
-  const void* root() const noexcept;
+  // See Job. Null if it is more than `levels` above.
+  const void* root(std::size_t levels = SIZE_MAX) const noexcept;
 
   Home home;
   const std::stop_token* stop = nullptr;

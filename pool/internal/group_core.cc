@@ -212,7 +212,10 @@ void GroupCore::stop(const absl::Status& why, std::exception_ptr thrown) noexcep
 absl::Status GroupCore::check_waiter(const Frame* frame) const {
   if (is_idle()) return absl::OkStatus();
   if (is_inherited()) return pooling::inherited_pool_error();
-  bool is_own = frame != nullptr && frame->root() == this;
+  // Only a race gives a member's descendant another token. The cost must not follow the depth.
+  constexpr std::size_t kMostLevels = 64;
+  bool is_own = frame != nullptr && (&frame->stop_token() == &token_ ||
+                                     frame->slot().parent->root(kMostLevels) == this);
   for (const auto* running = &per_thread<PlainMember::Running>(); running != nullptr;
        running = running->outer) {
     is_own = is_own || running->group == this;

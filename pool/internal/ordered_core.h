@@ -190,7 +190,7 @@ class OrderedMap final : public OrderedCore {
 
   void send(std::size_t index) override {
     std::optional<U>& out = cells_[index].out;
-    U result(*std::move(out));
+    U result(std::move(*out));
     out.reset();
     SpscSlots<U>::push(queue(), std::move(result));
   }

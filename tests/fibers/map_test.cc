@@ -156,7 +156,7 @@ absl::Status why_after(const Block& event, const Wait& wait = {}) {
 TEST(WhyCancelled, NamesEachCause) {
   EXPECT_OK(why_cancelled());
   in_fibers([](Scope&) {
-    const absl::Status lost = absl::DataLossError("disk");
+    absl::Status lost = absl::DataLossError("disk");
     EXPECT_EQ(why_after([&](Scope& inner) { return inner.fork(Job([&] { return lost; })); }), lost);
     EXPECT_EQ(why_after([&](Scope& inner) { return inner.cancel(lost), absl::OkStatus(); }), lost);
     EXPECT_CODE(why_after([&](Scope& inner) { return inner.cancel(), lost; }), kCancelled);

@@ -42,7 +42,7 @@ int count_in_order(Receiver<int>& results) {
 TEST_P(PoolTest, RandomPipelinesKeepTheOrderAndTheBoundUntilTheirFirstFailure) {
   Pool pool = make(3);
   for (unsigned seed = 1; seed <= 60; ++seed) {
-    std::minstd_rand dice(seed * 7919);
+    std::minstd_rand dice(std::uint_fast32_t{seed} * 7919);
     const std::size_t bound = 1 + dice() % (seed % 3 == 0 ? 3 : 40);
     const int count = static_cast<int>(dice() % 300);
     const int fails_from = static_cast<int>(dice() % 600);

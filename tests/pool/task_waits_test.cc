@@ -172,6 +172,7 @@ TEST_P(PoolTest, TasksAndAThreadShareLocksAcrossWaitsAndTimeOuts) {
     }
   };
   std::vector<Co<>> tasks;
+  tasks.reserve(8);
   for (int id = 0; id < 8; ++id) tasks.push_back(add(id));
   const Future<void> all = pool.async(when_all(std::move(tasks)));
   for (int i = 0; i < 200; ++i) {
@@ -188,8 +189,10 @@ Co<> take_turns() {
   int begun = 0;
   int finished = 0;
   const auto one = [&]() -> Co<> {
-    for (++begun; begun < 3;) (co_await async_sleep(0s)).IgnoreError();
-    for (++finished; finished < 3;) (co_await async_sleep(0s)).IgnoreError();
+    ++begun;
+    while (begun < 3) (co_await async_sleep(0s)).IgnoreError();
+    ++finished;
+    while (finished < 3) (co_await async_sleep(0s)).IgnoreError();
   };
   co_await when_all(one(), one(), one());
 }
