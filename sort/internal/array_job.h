@@ -31,6 +31,7 @@ class ArrayJob final : public Job {
     if constexpr (CheapToCopy<Item> && std::same_as<Key, std::identity>) {
       if (size() <= kMaxBlock) return false;
       if (leaf().reverse_if_descending(size())) return true;
+      if (size() > kLongestScan) return false;
       ascending_ = leaf().ascending_prefix(size());
       return ascending_ == size();
     } else {
@@ -51,6 +52,9 @@ class ArrayJob final : public Job {
   }
 
  private:
+  // Beyond this it pays to start threads, which each look for a run in their own slice.
+  static constexpr std::size_t kLongestScan = std::size_t{1} << 19;
+
   using Leaf = LeafSort<Item, Compare, Key>;
 
   Leaf leaf() { return Leaf(home_, spare_, compare_, key_, halt()); }

@@ -84,33 +84,9 @@ class LeafSort {
     return false;
   }
 
-  // The length of a start of the input that ascends: `size` if all of it does. It reads four
-  // stretches side by side, which keeps more of memory's channels busy than one does.
+  // The length of a start of the input that ascends: `size` if all of it does.
   std::size_t ascending_prefix(std::size_t size) {
-    constexpr std::ptrdiff_t kStretches = 4;
-    constexpr std::ptrdiff_t kLongest = 8192 + 9 * kGroup;  // Not a multiple of the cache's ways.
-    const auto holds = [this](const Item* item) {
-      bool falls = false;
-      return order_.ask(item[0], item[-1], falls) && !falls;
-    };
-    const Item* const end = home_ + size;
-    const Item* next = home_ + 1;
-    // At most half of the rest at a time, so that a fall near the end wastes little.
-    while (const std::ptrdiff_t length =
-               (std::min)(kLongest, (end - next) / (2 * kStretches * kGroup) * kGroup)) {
-      for (const Item* const last = next + length; next != last; next += kGroup) {
-        if (halted()) return 0;
-        for (std::ptrdiff_t stretch = 0; stretch < kStretches; ++stretch) {
-          PARLEY_UNROLL(8)
-          for (std::ptrdiff_t i = 0; i < kGroup; ++i) {
-            if (!holds(next + stretch * length + i)) return halted() ? 0 : position_of(next);
-          }
-        }
-      }
-      next += (kStretches - 1) * length;
-    }
-    while (next != end && !halted() && holds(next)) ++next;
-    return position_of(next);
+    return position_of(end_of_run<false>(home_ + 1, home_ + size));
   }
 
   bool continues(std::size_t position, Layout layout) {
