@@ -143,7 +143,7 @@ void OrderedCore::run(pooling::Worker& /*worker*/) {
     std::uint64_t item = claimed_.load(std::memory_order_relaxed);
     if (item >= filled_.load()) break;
     if (!claimed_.compare_exchange_strong(item, item + 1, std::memory_order_relaxed)) continue;
-    if (item + 1 < filled_.load()) queue_lane();
+    if (item + 1 < filled_.load(std::memory_order_relaxed)) queue_lane();
     process(item);
     ++count;
     time = now();

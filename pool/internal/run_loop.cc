@@ -83,12 +83,11 @@ WaitResult RunLoop::run(Slot& slot, const Wait& wait) {
 // NOLINTBEGIN(performance-no-int-to-ptr)
 void RunLoop::post(Step& step) noexcept {
   // Release pairs with run_posted(), and acquire with arm().
+  const auto own = reinterpret_cast<std::uintptr_t>(static_cast<pooling::Job*>(&step));
   std::uintptr_t word = word_.load(std::memory_order_relaxed);
   do {
     step.link = (word & kWaker) == 0 ? reinterpret_cast<pooling::Job*>(word) : nullptr;
-  } while (!word_.compare_exchange_weak(
-      word, reinterpret_cast<std::uintptr_t>(static_cast<pooling::Job*>(&step)),
-      std::memory_order_acq_rel));
+  } while (!word_.compare_exchange_weak(word, own, std::memory_order_acq_rel));
   if ((word & kWaker) != 0) reinterpret_cast<Waker*>(word - kWaker)->wake();
 }
 

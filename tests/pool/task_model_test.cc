@@ -73,6 +73,39 @@ TEST_P(PoolModel, TasksThatHaveMovedComeBackToSyncWait) {
   });
 }
 
+// Moves a Task to a pool, and keeps the thread that it leaves until it is nearly done. That orders
+// nothing.
+struct Dawdling {
+  static bool await_ready() { return false; }
+  bool await_suspend(std::coroutine_handle<tasks::Promise<int>> coroutine) {
+    const Atomic<bool>& flag = done;
+    MODEL_CHECK(scheduling.await_suspend(coroutine));
+    while (!flag.load(std::memory_order_relaxed)) internal::spin_hint();
+    return true;
+  }
+  void await_resume() {}
+
+  tasks::Scheduling scheduling;
+  const Atomic<bool>& done;
+};
+
+parley::Task<int> bump_early(Scheduler& pool, Plain<int>& value, Atomic<bool>& done) {
+  Dawdling moving = {tasks::Scheduling(&pool), done};
+  co_await moving;
+  value = value + 1;
+  done.store(true, std::memory_order_relaxed);
+  co_return 1;
+}
+
+TEST_P(PoolModel, ATaskThatEndsBeforeSyncWaitSleepsIsSeenWhole) {
+  check(seeded(300), 1, 0, [](Rig& rig) {
+    Plain<int> value = 0;
+    Atomic<bool> bumped{false};
+    rig.run(
+        [&] { MODEL_CHECK(sync_wait(bump_early(rig.pool(), value, bumped)).ok() && value == 1); });
+  });
+}
+
 // It starts at once, and destroys itself.
 struct Stranger {
   struct promise_type {  // NOLINT(readability-identifier-naming)
@@ -84,18 +117,21 @@ struct Stranger {
   };
 };
 
-Stranger await_bump(Scheduler& pool, Plain<int>& value, Flag& done) {
-  const int bumped = co_await bump_on(pool, value);
+Stranger await_bump(parley::Task<int> task, Plain<int>& value, Flag& done) {
+  const int bumped = co_await task;
   MODEL_CHECK(bumped == 1 && value == 1);
   done.set();
 }
 
 TEST_P(PoolModel, AnotherKindOfCoroutineIsResumedByWhoeverComesSecond) {
-  check(seeded(200), 1, 0, [](Rig& rig) {
+  check(seeded(600), 1, 0, [](Rig& rig) {
     Plain<int> value = 0;
+    Atomic<bool> bumped{false};
     Flag done;
     rig.run([&] {
-      await_bump(rig.pool(), value, done);
+      await_bump(
+          choose(2) == 0 ? bump_on(rig.pool(), value) : bump_early(rig.pool(), value, bumped),
+          value, done);
       await(done);
     });
   });
