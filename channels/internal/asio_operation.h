@@ -21,7 +21,6 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/deferred.h"
-#include "parley/base/internal/spin.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/asio_flavour.h"
 #include "parley/channels/internal/pending_waits.h"
@@ -55,18 +54,12 @@ class Service final : public net::execution_context::service {
   static inline net::execution_context::id id;
 
   explicit Service(net::execution_context& owner) : net::execution_context::service(owner) {}
-  ~Service() override { end(); }  // It may have been made during the shutdown.
+  ~Service() override { waits.end_all(); }  // It may have been made during the shutdown.
 
   PendingWaits waits;
-  Atomic<std::size_t> posts{0};  // In progress. Their jobs may have run already.
 
  private:
-  void shutdown() override { end(); }
-
-  void end() noexcept {
-    waits.end_all();
-    for (SpinWait spin("a wake-up"); posts.load() != 0;) spin.pause();
-  }
+  void shutdown() override { waits.end_all(); }
 };
 
 template <typename Executor>
@@ -117,7 +110,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
 #if PARLEY_ASIO_HAS_SLOTS
     if (has_slot) slot.template emplace<OnSignal>(self);
 #endif
-    if (!self->service_.waits.add(*self)) return;
+    if (!self->enlist()) return;
     std::move(give_up).Cancel();
     self->begin_later();
   }
@@ -145,18 +138,16 @@ class Operation final : private CallParts<Plan>, public PendingWait {
   Operation(Handler&& handler, const Executor& executor, Plan&& what, const Wait& wait,
             IfCompleted rule, bool has_slot)
       : Parts(std::move(what), has_slot),
-        PendingWait(*Parts::call, has_slot ? Wait(wait.deadline(), Parts::stop.get_token()) : wait),
-        service_(net::use_service<Service>(context_of(executor))),
+        PendingWait(net::use_service<Service>(context_of(executor)).waits, *Parts::call,
+                    has_slot ? Wait(wait.deadline(), Parts::stop.get_token()) : wait),
         rule_(rule),
         work_(std::in_place, executor),
         handler_(std::move(handler)) {
     if (has_slot) forward_stop_.emplace(wait.stop_token(), OnStop{&this->Parts::stop});
   }
 
-  void post(Resumption resumption) noexcept override {
-    service_.posts.fetch_add(1);
+  void post_to_loop(Resumption resumption) noexcept override {
     net::post(Executor(work_->get_executor()), std::move(resumption));
-    service_.posts.fetch_sub(1);
   }
 
   void resume() override {
@@ -168,7 +159,7 @@ class Operation final : private CallParts<Plan>, public PendingWait {
     } else if (!proceed(/*first=*/false)) {
       return;
     }
-    service_.waits.remove(*this);
+    delist();
 
     absl::Cleanup end_operation = [&] {
       drop_call();
@@ -205,7 +196,6 @@ class Operation final : private CallParts<Plan>, public PendingWait {
     work_.reset();
   }
 
-  Service& service_;
   const IfCompleted rule_;
   Atomic<bool> cancelled_{false};
   std::optional<net::executor_work_guard<Executor>> work_;

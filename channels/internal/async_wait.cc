@@ -105,7 +105,7 @@ void AsyncWait::wake() noexcept {
 
 void AsyncWait::run() noexcept {
   const Ref<AsyncWait> self = std::move(self_);
-  // Relaxed: it only decides whether there is a post. Release pairs with end_posts().
+  // Relaxed: it only decides whether there is a post. Release pairs with outlast_posts().
   if ((posts_.fetch_add(kPost, std::memory_order_relaxed) & kAbandoned) == 0) {
     post(Resumption(self));
   }
@@ -117,9 +117,8 @@ WaitResult AsyncWait::result() const {
   return result_;
 }
 
-// Relaxed: it only decides whether there is a post. Acquire pairs with run().
-void AsyncWait::end_posts() noexcept {
-  posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
+// Acquire pairs with run().
+void AsyncWait::outlast_posts() noexcept {
   SpinWait spin("a wake-up");
   for (Deadline end = kNever; posts_.load(std::memory_order_acquire) != kAbandoned; spin.pause()) {
     if (kModel || !post_may_block()) continue;
@@ -138,7 +137,7 @@ void AsyncWait::abandon() noexcept {
   // Those who owe a wake-up are in the middle of a call. Acquire pairs with wake().
   SpinWait spin("a wake-up");
   while (balance_.load(std::memory_order_acquire) != owed_) spin.pause();
-  end_posts();
+  outlast_posts();
   if (owed_ < 0) self_ = {};
   vacate();
   static_cast<Selectable&>(source_).decline();

@@ -65,9 +65,6 @@ class AsyncWait : private KeptStop,
   // For the awaiter's destructor. Afterwards nothing refers to the operation or the coroutine.
   void abandon() noexcept;
 
-  // Once it has ended or is abandoned. Afterwards nobody is inside post(), or will call it.
-  void end_posts() noexcept;
-
   RefCount references;
 
  private:
@@ -88,6 +85,7 @@ class AsyncWait : private KeptStop,
   bool collect() noexcept;
 
   void stop_alarm() noexcept;
+  void outlast_posts() noexcept;
   bool consume(int count) noexcept;
   void wake() noexcept final;
   void run() noexcept;

@@ -15,11 +15,11 @@ class Fanout::Section {
 
   ~Section() {
     lock_.unlock();
-    if (claimed_.first != nullptr) {
+    if (!claimed_.empty()) {
       const HoldJobs hold;  // A coroutine may destroy another, which would wait for its wake-up.
-      for (Place* place = claimed_.first; place != nullptr;) {
+      for (Place* place = claimed_.oldest(); place != nullptr;) {
         Waker* const waker = place->waker_;
-        place = place->after_;
+        place = place->newer();
         waker->wake();
       }
     }
@@ -27,13 +27,12 @@ class Fanout::Section {
   }
 
   void wake_first(Line& line) noexcept {
-    Place& place = *line.first;
-    line.remove(place);
+    Place& place = *line.take_oldest();
     place.state_ = Place::State::kClaimed;
     claimed_.push(place);
   }
   void wake_all(Line& line) noexcept {
-    while (line.first != nullptr) wake_first(line);
+    while (!line.empty()) wake_first(line);
   }
 
   // Each follows the one before in the list.
@@ -47,19 +46,6 @@ class Fanout::Section {
   Slot* first_dead_ = nullptr;
   std::size_t dead_ = 0;
 };
-
-void Fanout::Line::push(Place& place) noexcept {
-  place.before_ = last;
-  place.after_ = nullptr;
-  last != nullptr ? void(last->after_ = &place) : void(first = &place);
-  last = &place;
-}
-
-void Fanout::Line::remove(Place& place) noexcept {
-  Place* const after = place.after_;
-  place.before_ != nullptr ? void(place.before_->after_ = after) : void(first = after);
-  (after != nullptr ? after->before_ : last) = place.before_;
-}
 
 bool Fanout::Side::leave(Ending::Kind kind, const absl::Status& reason) noexcept {
   const int own = !reason.ok()                       ? 4
@@ -279,12 +265,12 @@ void Fanout::settle(Section& section) noexcept {
   while (first_ != last_ && first_->cursors == 0) pop(section);
   Line& senders = line(Event::kRoom);
   if (refuses_senders()) section.wake_all(senders);
-  while (senders.first != nullptr && room() > signals_) {
-    if (senders.first->owed_) {
-      issue_ticket(senders.first);
+  while (!senders.empty() && room() > signals_) {
+    if (senders.oldest()->owed_) {
+      issue_ticket(senders.oldest());
     } else {
       ++signals_;
-      senders.first->grant_.store(Grant::kSignal, std::memory_order_relaxed);
+      senders.oldest()->grant_.store(Grant::kSignal, std::memory_order_relaxed);
     }
     section.wake_first(senders);
   }
@@ -292,9 +278,9 @@ void Fanout::settle(Section& section) noexcept {
 }
 
 void Fanout::set_gate() noexcept {
-  const Gate gate = refuses_senders() || room() > 0       ? Gate::kOpen
-                    : line(Event::kRoom).first == nullptr ? Gate::kFull
-                                                          : Gate::kQueued;
+  const Gate gate = refuses_senders() || room() > 0 ? Gate::kOpen
+                    : line(Event::kRoom).empty()    ? Gate::kFull
+                                                    : Gate::kQueued;
   gate_.store(gate, std::memory_order_relaxed);
 }
 

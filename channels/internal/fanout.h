@@ -30,6 +30,7 @@
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/linked_list.h"
 #include "parley/memory/internal/ref.h"
 
 namespace parley::internal {
@@ -69,7 +70,7 @@ class Fanout {
   };
 
   // Where a waiter stands.
-  class Place {
+  class Place : public Linked<Place> {
    public:
     // Relaxed: the lock counts the grants. This only tells the waiter, which has been disarmed by
     // the time that it acts on it.
@@ -84,8 +85,6 @@ class Fanout {
     friend Fanout;
     enum class State : std::uint8_t { kIdle, kQueued, kClaimed };
 
-    Place* before_ = nullptr;
-    Plain<Place*> after_ = nullptr;
     Plain<Waker*> waker_ = nullptr;
     Plain<State> state_ = State::kIdle;
     bool owed_ = false;
@@ -156,13 +155,7 @@ class Fanout {
   class Section;
   enum class Gate : std::uint8_t { kOpen, kFull, kQueued };
 
-  struct Line {
-    void push(Place& place) noexcept;
-    void remove(Place& place) noexcept;
-
-    Place* first = nullptr;
-    Place* last = nullptr;
-  };
+  using Line = LinkedList<Place>;
 
   struct Side {
     // Returns true for the last handle.

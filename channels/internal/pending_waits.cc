@@ -3,22 +3,28 @@
 #include <mutex>
 #include <utility>
 
+#include "parley/base/internal/spin.h"
+
 namespace parley::internal {
 
-bool PendingWaits::add(PendingWait& wait) noexcept {
-  const std::lock_guard guard(lock_);
-  if (ended_) return false;
-  wait.references.add();
-  wait.older_ = std::exchange(newest_, &wait);
-  if (wait.older_ != nullptr) wait.older_->newer_ = &wait;
+bool PendingWait::enlist() noexcept {
+  const std::lock_guard guard(loop_.lock_);
+  if (loop_.ended_) return false;
+  references.add();
+  loop_.waits_.push(*this);
   return true;
 }
 
-void PendingWaits::remove(PendingWait& wait) noexcept {
-  const Ref<AsyncWait> listed(&wait);
-  const std::lock_guard guard(lock_);
-  (wait.newer_ != nullptr ? wait.newer_->older_ : newest_) = wait.older_;
-  if (wait.older_ != nullptr) wait.older_->newer_ = wait.newer_;
+void PendingWait::delist() noexcept {
+  const Ref<AsyncWait> listed(this);
+  const std::lock_guard guard(loop_.lock_);
+  loop_.waits_.remove(*this);
+}
+
+void PendingWait::post(Resumption resumption) noexcept {
+  loop_.posts_.fetch_add(1, std::memory_order_relaxed);  // The job publishes it.
+  post_to_loop(std::move(resumption));
+  loop_.posts_.fetch_sub(1, std::memory_order_release);  // Pairs with end_all().
 }
 
 // In three passes, since the handler or the message of one wait may own the handle of another.
@@ -27,14 +33,15 @@ void PendingWaits::end_all() noexcept {
   {
     const std::lock_guard guard(lock_);
     ended_ = true;
-    newest = std::exchange(newest_, nullptr);
+    newest = std::exchange(waits_, {}).newest();
   }
-  for (PendingWait* wait = newest; wait != nullptr; wait = wait->older_) wait->abandon();
-  for (PendingWait* wait = newest; wait != nullptr; wait = wait->older_) wait->drop_call();
+  for (PendingWait* wait = newest; wait != nullptr; wait = wait->older()) wait->abandon();
+  for (PendingWait* wait = newest; wait != nullptr; wait = wait->older()) wait->drop_call();
   while (newest != nullptr) {
-    const Ref<PendingWait> wait(std::exchange(newest, newest->older_));
+    const Ref<PendingWait> wait(std::exchange(newest, newest->older()));
     wait->drop_handler();
   }
+  for (SpinWait spin("a wake-up"); posts_.load(std::memory_order_acquire) != 0;) spin.pause();
 }
 
 }  // namespace parley::internal

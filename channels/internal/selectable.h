@@ -93,6 +93,22 @@ class WhenReady : public Selectable {
   WaitSource* source_ = nullptr;
 };
 
+// Wakes nobody, and succeeds once it is due.
+class Eventless : public Selectable {
+ public:
+  bool attempt() final { return attempt_at(kNever); }
+  bool attempt_at(Deadline time) override {
+    const Deadline from = due();
+    return from != kNever && (time != kNever ? time : parker_time()) >= from;
+  }
+  bool ready() noexcept final { return false; }
+  void arm(Waker& /*waker*/) noexcept final {}
+  int disarm(Waker& /*waker*/) noexcept final { return 0; }
+
+ protected:
+  ~Eventless() = default;
+};
+
 // Makes overloads that are declared later visible.
 struct Lookup {};
 

@@ -32,9 +32,21 @@ FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait
   return {Round::kLost};
 }
 
+// A send that succeeds may run a destructor. That may change the arms, but a select that it begins
+// here is refused.
+PARLEY_ALWAYS_INLINE inline bool Selection::wins(const Candidate& arm, Deadline time) {
+  winner_ = arm;
+  is_attempting_ = true;
+  const absl::Cleanup done = [this] { is_attempting_ = false; };
+  if (time == kNever ? arm.operation->attempt() : arm.operation->attempt_at(time)) return true;
+  winner_ = {};
+  return false;
+}
+
 // A `time` of kNever has not been read. With `takes_turns`, it stops at an arm that must wait its
 // turn.
 PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool takes_turns) {
+  if (is_attempting_) return Round::kWon;  // So that finish() refuses it.
   check_vacant();
   if (has_dormant_timers_) wake_timers(time != kNever ? time : parker_time());
   const std::span<Candidate> arms = candidates();
@@ -55,13 +67,10 @@ PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool ta
       arms[i].arm->position = i;
       arms[j].arm->position = j;
     }
-    Selectable& operation = *arms[i].operation;
-    if (takes_turns && operation.must_wait_its_turn()) {
+    if (takes_turns && arms[i].operation->must_wait_its_turn()) {
       return prepare_to_wait(arms.subspan(i), Round::kMustWaitItsTurn, time);
     }
-    winner_ = arms[i];  // A send that succeeds may run a destructor, which may change the arms.
-    if (time == kNever ? operation.attempt() : operation.attempt_at(time)) return Round::kWon;
-    winner_ = {};
+    if (wins(arms[i], time)) return Round::kWon;
   }
   return Round::kLost;
 }
@@ -93,7 +102,7 @@ Round Selection::prepare_to_wait(std::span<Candidate> arms, Round round, Deadlin
 bool Selection::attempt_until_sure() {
   const std::span<Candidate> arms = candidates();
   constexpr std::uint64_t kBusy = UINT64_MAX;
-  const auto wins = [&](const Candidate* arm) { return (winner_ = *arm).operation->attempt(); };
+  const auto wins_now = [this](const Candidate* arm) { return wins(*arm, kNever); };
   std::uint64_t of_gaps = 0;
   const auto mark = [&](const Candidate& arm) -> std::uint64_t& {
     return arm.arm != nullptr ? arm.arm->times_taken : of_gaps;
@@ -112,13 +121,13 @@ bool Selection::attempt_until_sure() {
   for (Candidate& arm : arms) ever_taken |= (mark(arm) = arm.operation->times_taken()) != 0;
   for (bool sure = !ever_taken || arms.size() == 1; !sure;) {
     for (std::uint64_t before = taken_from_busy();;) {
-      if (std::ranges::any_of(busy, wins)) return true;
+      if (std::ranges::any_of(busy, wins_now)) return true;
       if (busy.size() <= 1) break;
       const std::uint64_t after = taken_from_busy();
       if (std::exchange(before, after) == after) break;
     }
     for (Candidate& arm : arms) {
-      if (mark(arm) != kBusy && wins(&arm)) return true;
+      if (mark(arm) != kBusy && wins_now(&arm)) return true;
     }
     full_fence();
     sure = true;
@@ -129,11 +138,14 @@ bool Selection::attempt_until_sure() {
       sure = false;
     }
   }
-  winner_ = {};
   return false;
 }
 
 PARLEY_ALWAYS_INLINE inline Selection::Result Selection::finish(std::optional<HoldJobs>& hold) {
+  if (is_attempting_) [[unlikely]] {
+    return absl::FailedPreconditionError(
+        "this Selector is in the middle of a send, and a destructor that it runs cannot select");
+  }
   const Candidate winner = std::exchange(winner_, {});
   if (winner.arm == nullptr) return absl::FailedPreconditionError("this select has no enabled arm");
   fire(winner, hold);

@@ -111,6 +111,7 @@ class Selection : public Selectable {
   // Makes those of the timers that are kept apart which are due candidates.
   virtual void wake_timers(Deadline /*time*/) {}
 
+  bool wins(const Candidate& arm, Deadline time);
   Round attempt_each(Deadline time, bool takes_turns);
   Round prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time);
   bool take_completed(std::span<Candidate> arms) noexcept;
@@ -122,12 +123,12 @@ class Selection : public Selectable {
   bool has_dormant_timers_ = false;
   Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
+  bool is_attempting_ = false;
   Candidate winner_ = {};
   Ballot ballot_;
 };
 
-// Has no event, and succeeds once it is due.
-class Timer : public Selectable {
+class Timer : public Eventless {
  public:
   explicit Timer(Deadline due = kNever) noexcept : due_(due) {}
   Timer(const Timer&) = default;
@@ -135,13 +136,6 @@ class Timer : public Selectable {
   virtual ~Timer() = default;
 
   Deadline due() const noexcept final { return due_; }
-  bool attempt() final { return attempt_at(kNever); }
-  bool attempt_at(Deadline time) final {
-    return due_ != kNever && (time != kNever ? time : parker_time()) >= due_;
-  }
-  bool ready() noexcept final { return false; }
-  void arm(Waker& /*waker*/) noexcept final {}
-  int disarm(Waker& /*waker*/) noexcept final { return 0; }
   const char* what() const noexcept final { return "ever"; }
 
  private:

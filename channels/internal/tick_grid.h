@@ -41,7 +41,7 @@ class TickGrid {
   Occupant occupant_;
 };
 
-class TickWait final : public Selectable {
+class TickWait final : public Eventless {
  public:
   using Result = absl::StatusOr<Deadline>;
   static constexpr bool kHasNoEvent = true;
@@ -58,11 +58,7 @@ class TickWait final : public Selectable {
   bool never_drains() const noexcept override { return true; }
   void report_to(Timetable& timetable, std::size_t id) noexcept override;
   bool prepare() override { return due() != TickGrid::kEnded; }
-  bool attempt() override { return attempt_at(kNever); }
   bool attempt_at(Deadline time) override;
-  bool ready() noexcept override { return false; }
-  void arm(Waker& /*waker*/) noexcept override {}
-  int disarm(Waker& /*waker*/) noexcept override { return 0; }
   void occupy(const void* waiter) noexcept override { grid_->occupant_.occupy(waiter); }
   void vacate() noexcept override { grid_->occupant_.vacate(); }
   const char* what() const noexcept override { return "a tick"; }

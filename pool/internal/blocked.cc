@@ -62,8 +62,8 @@ void Crew::nudge(Member& member) noexcept {
 // A place is free and nobody is idle, so one of the pool's threads waits, unless it is leaving.
 bool Crew::delegate_start() noexcept {
   for (const List* list : {&interruptible_, &uninterruptible_, &joiners_}) {
-    Member* member = list->newest;
-    if (member != nullptr && member->role == Role::kGuest) member = member->older;
+    Member* member = list->newest();
+    if (member != nullptr && member->role == Role::kGuest) member = member->older();
     if (member == nullptr) continue;
     nudge(*member);
     return true;
@@ -79,9 +79,9 @@ void Crew::appoint_watcher(Member* about_to_block) noexcept {
   }
   if (watcher_ != nullptr) return;
   // The newest is likely to wait the longest.
-  watcher_ = about_to_block != nullptr          ? about_to_block
-             : interruptible_.newest != nullptr ? interruptible_.newest
-                                                : uninterruptible_.newest;
+  watcher_ = about_to_block != nullptr            ? about_to_block
+             : interruptible_.newest() != nullptr ? interruptible_.newest()
+                                                  : uninterruptible_.newest();
   if (watcher_ != about_to_block) nudge(*watcher_);
 }
 
@@ -117,7 +117,7 @@ void Crew::report(Guard& guard) noexcept {
   add_running(0);
   Census census;
   for (const List* list : {&interruptible_, &uninterruptible_}) {
-    for (const Member* member = list->newest; member != nullptr; member = member->older) {
+    for (const Member* member = list->newest(); member != nullptr; member = member->older()) {
       census.add(member->waits_for);
     }
   }
@@ -127,7 +127,7 @@ void Crew::report(Guard& guard) noexcept {
 }
 
 void Crew::note_stall() noexcept {
-  Member* member = interruptible_.newest;
+  Member* member = interruptible_.newest();
   if (member == nullptr || retiring_ > 0) return;
   stalled_since_ = std::min(stalled_since_, now());
   if (!member->times_stall) nudge(*member);
@@ -135,7 +135,7 @@ void Crew::note_stall() noexcept {
 
 Deadline Crew::time_to_refuse(const Member& member) noexcept {
   const bool stalled =
-      stalled_since_ != kNever && &member == interruptible_.newest && running_ == 0 && has_work();
+      stalled_since_ != kNever && &member == interruptible_.newest() && running_ == 0 && has_work();
   return stalled ? stalled_since_ + kGrace : kNever;
 }
 

@@ -6,17 +6,6 @@
 
 namespace parley::internal::pooling {
 
-void Crew::List::push(Member& member) noexcept {
-  member.newer = nullptr;
-  member.older = std::exchange(newest, &member);
-  if (member.older != nullptr) member.older->newer = &member;
-}
-
-void Crew::List::remove(Member& member) noexcept {
-  (member.newer != nullptr ? member.newer->older : newest) = member.older;
-  if (member.older != nullptr) member.older->newer = member.newer;
-}
-
 bool Crew::open() noexcept {
   const std::lock_guard guard(lock_);
   while (threads_ < size_) {
@@ -45,7 +34,7 @@ void Crew::add_running(int change, Member* about_to_block) noexcept {
 
 // Regulars come first, and then the newest, so that the spares that are not needed retire.
 Crew::Member* Crew::take_idle() noexcept {
-  Member* member = idle_regulars_.newest != nullptr ? idle_regulars_.newest : idle_spares_.newest;
+  Member* member = (idle_regulars_.empty() ? idle_spares_ : idle_regulars_).newest();
   if (member == nullptr) return nullptr;
   idle_like(*member).remove(*member);
   member->is_idle = false;

@@ -40,6 +40,7 @@
 
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/linked_list.h"
 #include "parley/base/internal/parking.h"
 #include "parley/pool/internal/pace.h"
 #include "parley/pool/internal/roster.h"
@@ -51,13 +52,11 @@ class Crew {
   // Only a spare retires. The guest is an outside thread that runs its own call.
   enum class Role : std::uint8_t { kRegular, kGuest, kSpare };
 
-  struct Member {
+  struct Member : Linked<Member> {
     ThreadParker parker;
     Pace::Ticket ticket;
     Role role = Role::kRegular;
-    // The rest is under the lock.
-    Member* older = nullptr;
-    Member* newer = nullptr;
+    // The rest is under the lock, as its links are.
     Atomic<std::uint32_t>* bell = nullptr;  // What it sleeps on while it is joining.
     const char* waits_for = "";
     bool is_idle = false;
@@ -158,12 +157,7 @@ class Crew {
   static constexpr std::chrono::milliseconds kRetryAfter{10};
   static constexpr std::chrono::seconds kRetireAfter{1};
 
-  struct List {
-    void push(Member& member) noexcept;
-    void remove(Member& member) noexcept;
-
-    Member* newest = nullptr;
-  };
+  using List = LinkedList<Member>;
 
   void recruit(Kinds kinds) noexcept;
 
@@ -172,9 +166,7 @@ class Crew {
   List& idle_like(const Member& member) noexcept {
     return member.role == Role::kSpare ? idle_spares_ : idle_regulars_;
   }
-  bool has_idle() const noexcept {
-    return idle_regulars_.newest != nullptr || idle_spares_.newest != nullptr;
-  }
+  bool has_idle() const noexcept { return !idle_regulars_.empty() || !idle_spares_.empty(); }
   Member* take_idle() noexcept;
   void wake_idle(Guard& guard) noexcept;
   bool add_thread() noexcept;

@@ -66,30 +66,18 @@ Frame* CoroutineMember::child_ended(Slot& /*slot*/, Driver& /*driver*/) noexcept
   return nullptr;
 }
 
-void GroupCore::List::push(Member& member) noexcept {
-  member.newer_ = nullptr;
-  member.older_ = std::exchange(newest, &member);
-  (member.older_ != nullptr ? member.older_->newer_ : oldest) = &member;
-}
-
-Member* GroupCore::List::remove(Member* member) noexcept {
+// These two need the lock. submit() follows the second.
+Member* GroupCore::take(Member* member) noexcept {
   if (member == nullptr) return nullptr;
-  (member->newer_ != nullptr ? member->newer_->older_ : newest) = member->older_;
-  (member->older_ != nullptr ? member->older_->newer_ : oldest) = member->newer_;
+  member->taken_.store(true, std::memory_order_relaxed);
+  queued_.remove(*member);
   return member;
 }
 
-// These two need the lock. submit() follows the second.
-Member* GroupCore::take(Member* member) noexcept {
-  if (member != nullptr) member->taken_.store(true, std::memory_order_relaxed);
-  return queued_.remove(member);
-}
-
-Member* GroupCore::queue(Member& member) noexcept {
+void GroupCore::queue(Member& member) noexcept {
   active_ = active_ + 1;
   queued_.push(member);
   member.references.add();
-  return &member;
 }
 
 void GroupCore::submit(Member& member) noexcept {
@@ -140,7 +128,7 @@ bool GroupCore::spawn(Ref<Member> member) noexcept {
 void GroupCore::note_end() noexcept {
   std::unique_lock guard(lock_);
   active_ = active_ - 1;
-  if (Member* const next = waiting_.remove(waiting_.oldest)) {
+  if (Member* const next = waiting_.take_oldest()) {
     queue(*next);
     guard.unlock();
     submit(*next);
@@ -193,18 +181,17 @@ void GroupCore::stop(const absl::Status& why, std::exception_ptr thrown) noexcep
     std::swap(thrown_, exception);
   }
   std::stop_source source = source_;
-  List dropped;
+  LinkedList<Member> dropped;
   std::size_t count = 0;
-  for (; Member* const member = take(queued_.oldest); ++count) dropped.push(*member);
+  for (; Member* const member = take(queued_.oldest()); ++count) dropped.push(*member);
   active_ = active_ - count;
-  for (; Member* const member = waiting_.remove(waiting_.oldest); ++count) dropped.push(*member);
+  for (; Member* const member = waiting_.take_oldest(); ++count) dropped.push(*member);
   guard.unlock();
 
   exception = {};
   if (first) source.request_stop();
   if (count == 0) return;
-  while (Member* const member = dropped.remove(dropped.oldest))
-    Ref<Member>(member)->drop_function();
+  while (Member* const member = dropped.take_oldest()) Ref<Member>(member)->drop_function();
   guard.lock();
   count_down(guard, count);
 }
@@ -227,7 +214,7 @@ absl::Status GroupCore::check_waiter(const Frame* frame) const {
 void GroupCore::help(pooling::Worker& worker) {
   while (worker.has_stack_to_help()) {
     std::unique_lock guard(lock_);
-    Member* const member = take(queued_.newest);
+    Member* const member = take(queued_.newest());
     guard.unlock();
     if (member == nullptr) return;
     worker.note_spent(*member);

@@ -22,6 +22,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/linked_list.h"
 #include "parley/base/internal/outcome.h"
 #include "parley/base/internal/process.h"
 #include "parley/memory/internal/pooled.h"
@@ -36,7 +37,7 @@ namespace parley::internal::tasks {
 
 class GroupCore;
 
-class Member : public pooling::Job {
+class Member : public pooling::Job, public Linked<Member> {
  public:
   virtual ~Member();
 
@@ -61,8 +62,6 @@ class Member : public pooling::Job {
   virtual void begin(pooling::Worker& worker) = 0;
   virtual void drop_function() noexcept = 0;
 
-  Member* older_ = nullptr;
-  Member* newer_ = nullptr;
   Atomic<bool> taken_{false};  // Relaxed: the lock orders it, and without that it only lets go.
 };
 
@@ -102,16 +101,8 @@ class GroupCore final : public Pooled {
   friend class PlainMember;
   friend class CoroutineMember;
 
-  struct List {
-    void push(Member& member) noexcept;
-    Member* remove(Member* member) noexcept;
-
-    Member* oldest = nullptr;
-    Member* newest = nullptr;
-  };
-
   Member* take(Member* member) noexcept;
-  Member* queue(Member& member) noexcept;
+  void queue(Member& member) noexcept;
   void submit(Member& member) noexcept;
   void help(pooling::Worker& worker);
   void note_end() noexcept;
@@ -125,8 +116,8 @@ class GroupCore final : public Pooled {
   FutexLock lock_;
   Atomic<std::size_t> unfinished_{0};
   Plain<std::size_t> active_ = 0;  // Queued or running.
-  List waiting_;
-  List queued_;
+  LinkedList<Member> waiting_;
+  LinkedList<Member> queued_;
   Plain<bool> stopped_ = false;
   std::stop_source source_{std::nostopstate};
   std::stop_token token_;

@@ -36,16 +36,11 @@ auto in_task(Call call, Wait wait = {}) {
 }
 
 // A duration counts from the first look, and so by the clock of whoever awaits it.
-class Sleep final : public Selectable {
+class Sleep final : public Eventless {
  public:
   explicit Sleep(Wait time) noexcept : time_(std::move(time)) {}
 
   Deadline due() const noexcept override { return (time_ = time_.from_now()).deadline(); }
-  bool attempt() override { return attempt_at(kNever); }
-  bool attempt_at(Deadline time) override { return Timer(due()).attempt_at(time); }
-  bool ready() noexcept override { return false; }
-  void arm(Waker& /*waker*/) noexcept override {}
-  int disarm(Waker& /*waker*/) noexcept override { return 0; }
   const char* what() const noexcept override { return "a time"; }
 
  private:

@@ -168,12 +168,15 @@ TEST(SharedChannel, GivesBackWhatABurstTook) {
   };
   for (auto& ends : channels) ends = make_mpmc<long>();
   const std::int64_t idle = used();
+  const std::int64_t idle_blocks = live_blocks();
   EXPECT_LE(idle / std::ssize(channels), 2048);
   for (const auto& [tx, rx] : channels) {
     for (long i = 0; i < 200; ++i) tx.send(i).IgnoreError();
     for (long i = 0; i < 200; ++i) ASSERT_EQ(*rx.recv(), i);
   }
-  EXPECT_LE(used(), idle + 4096);
+  // Each has another segment now, which malloc pads by up to 32 bytes, depending on where it lies.
+  EXPECT_LE(used(), idle + 32 * std::ssize(channels));
+  EXPECT_LE(live_blocks(), idle_blocks + 3);
 }
 
 TEST(SharedChannel, ASteadyStreamReusesItsMemory) {

@@ -1,5 +1,6 @@
-// A wait that belongs to an event loop, as Asio's operations do, on the model checker.
+// The waits that belong to an event loop, as Asio's operations do, on the model checker.
 
+#include <memory>
 #include <optional>
 
 #include "parley/base/internal/spin.h"
@@ -10,60 +11,90 @@
 namespace parley::model {
 namespace {
 
-// Its executor has room for one job, and is still in use after it has given that out.
+using Posted = internal::AsyncWait::Resumption;
+
+// It has room for one job, and a post still uses it after giving that out.
+class EventLoop {
+ public:
+  ~EventLoop() {
+    waits.end_all();
+    is_there_ = false;
+  }
+
+  void post(Posted job) {
+    job_.emplace(std::move(job));
+    posted_.store(true, std::memory_order_release);
+    MODEL_CHECK(is_there_);
+  }
+
+  Posted next() {
+    internal::SpinWait spin("a job");
+    while (!posted_.load(std::memory_order_acquire)) spin.pause();
+    Posted job = *std::exchange(job_, std::nullopt);
+    posted_.store(false, std::memory_order_relaxed);
+    return job;
+  }
+
+  internal::PendingWaits waits;
+
+ private:
+  std::optional<Posted> job_;
+  internal::Atomic<bool> posted_{false};
+  internal::Plain<bool> is_there_ = true;
+};
+
+using Receive = internal::Receiving<const SharedReceiver<Item>>;
+
 class LoopWait final : public internal::PendingWait {
  public:
-  explicit LoopWait(internal::Selectable& call) : PendingWait(call, {}) {}
-
-  // Runs jobs until the wait has ended, or is cancelled in one. The last destroys the executor.
-  void run_loop(int jobs_before_cancel) {
-    for (int jobs = 0; !done_; ++jobs) {
-      internal::SpinWait spin("a job");
-      while (!posted_.load(std::memory_order_acquire)) spin.pause();
-      const Resumption job = *std::exchange(job_, std::nullopt);
-      posted_.store(false, std::memory_order_relaxed);
-      cancelled = jobs == jobs_before_cancel;
-      job();
-    }
+  LoopWait(EventLoop& loop, std::optional<Receive>& call)
+      : PendingWait(loop.waits, *call, {}), event_loop_(loop), call_(call) {
+    MODEL_CHECK(enlist());
+    begin_later();
   }
 
   bool cancelled = false;
+  bool received = false;
 
  private:
-  void post(Resumption resumption) noexcept override {
-    job_.emplace(std::move(resumption));
-    posted_.store(true, std::memory_order_release);
-    MODEL_CHECK(has_executor_);
+  void post_to_loop(Resumption resumption) noexcept override {
+    event_loop_.post(std::move(resumption));
   }
   void resume() override {
-    if (cancelled) abandon();
-    done_ = cancelled || proceed(/*first=*/false);
-    if (!done_) return;
-    end_posts();
-    has_executor_ = false;
+    if (cancelled) {
+      abandon();
+    } else if (proceed(/*first=*/false)) {
+      received = call_->finish().ok();
+    } else {
+      return;
+    }
+    delist();
+    drop_call();
   }
-  void drop_call() noexcept override {}
+  void drop_call() noexcept override { call_.reset(); }
   void drop_handler() noexcept override {}
 
-  std::optional<Resumption> job_;
-  internal::Atomic<bool> posted_{false};
-  internal::Plain<bool> has_executor_ = true;
-  bool done_ = false;
+  EventLoop& event_loop_;
+  std::optional<Receive>& call_;
 };
 
-TEST(PendingWait, TakesTheMessageOrLeavesItAndOutlastsEveryPost) {
-  verify(seeded(3000), [] {
+// After some jobs the wait is cancelled, or the loop is destroyed under it.
+TEST(PendingWait, TakesTheMessageOrLeavesItAndItsLoopOutlastsEveryPost) {
+  verify(seeded(6000), [] {
     int alive = 0;
     const auto ends = make_bounded_mpmc<Item>(choose(2)).value();
-    const int jobs_before_cancel = static_cast<int>(choose(3));
+    const unsigned jobs = choose(3);
+    const bool cancels = choose(2) == 0;
     parallel([&] { MODEL_CHECK(ends.first.send(Item(1, alive)).ok()); },
              [&] {
                auto call = std::make_optional(receiving(internal::Lookup(), ends.second));
-               const internal::Ref<LoopWait> wait(new LoopWait(*call));
-               wait->begin_later();
-               wait->run_loop(jobs_before_cancel);
-               if (wait->cancelled) call.reset();
-               MODEL_CHECK((wait->cancelled ? ends.second.recv() : call->finish()).ok());
+               auto loop = std::make_unique<EventLoop>();
+               const internal::Ref<LoopWait> wait(new LoopWait(*loop, call));
+               for (unsigned i = 0; i < jobs && call; ++i) loop->next()();
+               wait->cancelled = cancels;
+               if (cancels && call) loop->next()();
+               loop.reset();
+               MODEL_CHECK(!call && (wait->received || ends.second.recv().ok()));
              });
     MODEL_CHECK(alive == 0);
   });

@@ -173,6 +173,31 @@ TEST(Watch, TheDestructorOfAnOldValueMayChangeTheSelectorThatSends) {
   }
 }
 
+TEST(Watch, TheDestructorOfAnOldValueCannotSelectOnTheSelectorThatSends) {
+  for (const bool awaits : {false, true}) {
+    Selector selector;
+    absl::Status nested;
+    const auto await_nested = [&]() -> Task {
+      nested = (co_await async_select(InlineExecutor(), selector)).status();
+    };
+    auto ends = make_watch(std::make_shared<OnDestroy>([&] {
+      if (awaits) {
+        EXPECT_TRUE(await_nested().done());
+      } else {
+        nested = selector.select().status();
+      }
+    }));
+    Hook none;
+    int sent = 0;
+    selector.add(on_send_from(ends.first, none, [&sent](const absl::Status&) { ++sent; }));
+    EXPECT_EQ(selector.select().value(), 0U);
+    EXPECT_CODE(nested, kFailedPrecondition);
+    EXPECT_EQ(sent, 1);
+    EXPECT_EQ(selector.add(on_timer(0s, [] {})), 1U);
+    EXPECT_EQ(selector.select().value(), 1U);
+  }
+}
+
 TEST(Watch, AnOldValueGoesBeforeTheCoroutinesThatItsSuccessorWakes) {
   for (const bool updates : {false, true}) {
     bool gone = false;

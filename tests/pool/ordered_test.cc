@@ -9,7 +9,9 @@
 
 #include "parley/base/status.h"
 #include "parley/channels/async.h"
+#include "parley/channels/select.h"
 #include "parley/channels/shared_channel.h"
+#include "parley/fibers/fibers.h"
 #include "parley/pool/map_ordered.h"
 #include "parley/sync/semaphore.h"
 #include "tests/channels/task.h"
@@ -185,6 +187,43 @@ TEST_P(PoolTest, IdlePipelinesHaveNoThreadsAndBusyOnesShutOutNoTask) {
   Receiver<int> results = map_ordered(pool, std::move(more_rx), slow);
   EXPECT_EQ(count_in_order(results), 20);
   EXPECT_LE(seen.get().value(), 2);
+}
+
+// The source is a fiber of the same thread, so a receive that held the thread would starve it.
+TEST_P(PoolTest, AFiberReceivesFromAPipelineWithoutHoldingItsThread) {
+  Pool pool = make(2);
+  auto ends = make_bounded_queue<int>(1).value();
+  Receiver<int> results = map_ordered(pool, std::move(ends.second), same, {3});
+  const auto body = [&](fibers::Scope& scope) {
+    const auto receive = [&] { return results.recv().status(); };
+    EXPECT_CODE(fibers::scope(receive, 1ms), kDeadlineExceeded);
+    const auto source = [&] {
+      for (int n = 0; n < 2000; ++n) EXPECT_OK(ends.first.send(n));
+      ends.first.close();
+    };
+    EXPECT_OK(scope.fork(source));
+    EXPECT_EQ(count_in_order(results), 2000);
+  };
+  EXPECT_OK(fibers::run(body));
+  EXPECT_OK(results.status());
+}
+
+TEST_P(PoolTest, ASelectKeepsSeveralPipelinesGoingAndLosesNothingToItsTimer) {
+  Pool pool = make(2);
+  constexpr int kCount = 1000;
+  const auto pipeline = [&](std::size_t bound) {
+    auto [tx, rx] = numbers(kCount);
+    tx.close();
+    return map_ordered(pool, std::move(rx), same, {bound});
+  };
+  Receiver<int> results[] = {pipeline(1), pipeline(16)};
+  int next[] = {0, 0};
+  const auto arm = [&](int i) {
+    const auto check = [&next, i](absl::StatusOr<int> n) { EXPECT_EQ(n.value_or(-1), next[i]++); };
+    return on_recv(results[i], check).when(next[i] < kCount);
+  };
+  while (next[0] + next[1] < 2 * kCount) ASSERT_OK(select(arm(0), arm(1), on_timer(20us, [] {})));
+  for (Receiver<int>& each : results) EXPECT_CODE(each.recv(), kOutOfRange);
 }
 
 TEST_P(PoolTest, APipelineThatCannotStartTellsBothEndsWhy) {

@@ -1,8 +1,9 @@
-// Coroutine Tasks, groups and pipelines on the model checker.
+// Coroutine Tasks, executors, groups and pipelines on the model checker.
 
 #include <memory>
 #include <stop_token>
 
+#include "parley/pool/internal/door.h"
 #include "parley/pool/internal/group_core.h"
 #include "parley/pool/internal/ordered_core.h"
 #include "parley/pool/task.h"
@@ -134,6 +135,92 @@ TEST_P(PoolModel, AnotherKindOfCoroutineIsResumedByWhoeverComesSecond) {
           value, done);
       await(done);
     });
+  });
+}
+
+parley::Task<int> bump_under(Mutex& mutex, Plain<int>& value, std::stop_token stop) {
+  auto locking = async_lock(mutex, std::move(stop));
+  const absl::StatusOr<std::unique_lock<Mutex>> held = co_await locking;
+  if (absl::IsAborted(held.status())) co_return 0;
+  co_return co_await bump(value);
+}
+
+// The first to wait may be stopped just as it is woken or handed the lock.
+TEST_P(PoolModel, TasksShareAMutexWithAThreadAndAStoppedOnePassesItOn) {
+  check(seeded(600), 2, 0, [](Rig& rig) {
+    Mutex mutex;
+    Plain<int> value = 0;
+    std::stop_source stop;
+    rig.run([&] {
+      mutex.lock();
+      const auto start = [&](const std::stop_token& token) {
+        return tasks::launch(&rig.pool(), bump_under(mutex, value, token), {}).second;
+      };
+      const Future<int> stopped = start(stop.get_token());
+      const Future<int> patient = start({});
+      for (int i = 0; i < 2; ++i) {
+        if (i > 0) mutex.lock();
+        value = value + 1;
+        internal::spin_hint();
+        mutex.unlock();
+      }
+      stop.request_stop();
+      const int bumps = stopped.get().value() + patient.get().value();
+      MODEL_CHECK(bumps >= 1 && value == 2 + bumps && mutex.try_lock());
+      mutex.unlock();
+    });
+  });
+}
+
+parley::Task<int> pass_permit_on(Semaphore& semaphore, Plain<int>& value, std::stop_token stop) {
+  auto acquiring = async_acquire(semaphore, std::move(stop));
+  const absl::Status acquired = co_await acquiring;
+  if (absl::IsAborted(acquired)) co_return 0;
+  value = value + 1;
+  semaphore.release();
+  co_return 1;
+}
+
+TEST_P(PoolModel, AStoppedTaskLosesNoPermitAndMakesNone) {
+  check(seeded(600), 2, 0, [](Rig& rig) {
+    Semaphore semaphore(0);
+    Plain<int> value = 0;
+    std::stop_source stop;
+    rig.run([&] {
+      const auto start = [&](const std::stop_token& token) {
+        return tasks::launch(&rig.pool(), pass_permit_on(semaphore, value, token), {}).second;
+      };
+      const Future<int> stopped = start(stop.get_token());
+      const Future<int> patient = start({});
+      value = 1;
+      internal::spin_hint();
+      const bool stops_first = choose(2) == 0;
+      if (stops_first) stop.request_stop();
+      semaphore.release();
+      stop.request_stop();
+      const int bumps = stopped.get().value() + patient.get().value();
+      MODEL_CHECK(bumps >= 1 && value == 1 + bumps && semaphore.available() == 1);
+    });
+  });
+}
+
+TEST_P(PoolModel, AnExecutorRunsEachFunctionOnceWhileItsPoolIsDestroyed) {
+  check(seeded(1500), 1, 0, [](Rig& rig) {
+    using internal::pooling::Door;
+    const std::shared_ptr<Door> door = rig.pool().door();
+    Plain<int> runs = 0;
+    auto inner = [&] { runs = runs + 1; };
+    auto outer = [&] {
+      runs = runs + 1;
+      Door::enter(door.get(), inner);
+    };
+    const auto outsider = [&] {
+      for (unsigned pauses = choose(4) * 8; pauses > 0; --pauses) internal::spin_hint();
+      Door::enter(door.get(), outer);
+    };
+    const Job other = outsider;
+    rig.run([] {}, &other);
+    MODEL_CHECK(runs == 2);
   });
 }
 
