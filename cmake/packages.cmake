@@ -72,5 +72,5 @@ endif()
 
 parley_package(sort
   LINKS parley::pool parley::protocols absl::str_format hwy::hwy_contrib hwy::hwy
-  SOURCES internal/halt.cc internal/number_keys.cc internal/slots.cc internal/sort_tree.cc
-          internal/team.cc internal/vector_sort.cc internal/worker.cc)
+  SOURCES internal/deal.cc internal/halt.cc internal/number_keys.cc internal/slots.cc
+          internal/sort_tree.cc internal/team.cc internal/vector_sort.cc internal/worker.cc)

@@ -8,6 +8,7 @@
 #include <functional>
 #include <span>
 
+#include "parley/sort/internal/bucket_sort.h"
 #include "parley/sort/internal/job.h"
 #include "parley/sort/internal/leaf_sort.h"
 #include "parley/sort/internal/relocate.h"
@@ -19,7 +20,7 @@ template <Relocatable Item, typename Compare, typename Key>
 class ArrayJob final : public Job {
  public:
   ArrayJob(std::span<Item> home, Item* spare, const Compare& compare, Key key)
-      : Job(home.size(), Leaf::kVectorised ? kVectorGrain : kGrain),
+      : Job(home.size(), Leaf::kVectorised ? kVectorGrain : kGrain, own_halt_),
         home_(home.data()),
         spare_(spare),
         compare_(compare),
@@ -32,13 +33,28 @@ class ArrayJob final : public Job {
       if (size() <= kMaxBlock) return false;
       if (leaf().reverse_if_descending(size())) return true;
       if (size() > kLongestScan) return false;
-      ascending_ = leaf().ascending_prefix(size());
-      return ascending_ == size();
+      first_run_ = leaf().first_run(size());
+      return first_run_.slice.end == size() && !first_run_.layout.descending;
     } else {
       return false;
     }
   }
-  Layout sort(Slice slice, Side target) override { return leaf().sort(slice, target, ascending_); }
+
+  // The look for disorder must not cost a single run any comparison.
+  bool finish_by_buckets(std::size_t threads, Spread spread) override {
+    if constexpr (MovesAsBytes<Item>) {
+      using Buckets = BucketSort<Item, Compare, Key>;
+      constexpr std::size_t kLongRun = 256;
+      if (size() < Buckets::kFewest) return false;
+      if (first_run_.slice.end == 0) first_run_ = leaf().first_run(kLongRun);
+      return first_run_.slice.end < kLongRun &&
+             Buckets({home_, size()}, spare_, compare_, key_, halt(), threads).run(spread);
+    } else {
+      return false;
+    }
+  }
+
+  Layout sort(Slice slice, Side target) override { return leaf().sort(slice, target, first_run_); }
   std::size_t share_of_a(const Merge& merge, std::size_t count) override {
     return leaf().share_of_a(merge, count);
   }
@@ -63,7 +79,8 @@ class ArrayJob final : public Job {
   Item* spare_;
   const Compare& compare_;
   Key key_;
-  std::size_t ascending_ = 0;  // The input is known to ascend up to here.
+  Run first_run_;  // As far as it is known.
+  Halt own_halt_;
 };
 
 }  // namespace parley::internal::sorting

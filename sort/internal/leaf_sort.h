@@ -28,19 +28,28 @@ class LeafSort {
  public:
   static constexpr bool kVectorised =
       VectorSortable<Item, Compare> && std::same_as<Key, std::identity>;
+  static constexpr bool kOftenVectorised =
+      OftenVectorSortable<Item, Compare> && std::same_as<Key, std::identity>;
+  static constexpr bool kMayBeVectorised = kVectorised || kOftenVectorised;
 
   LeafSort(Item* home, Item* spare, const Compare& compare, Key key, Halt& halt)
       : home_(home), spare_(spare), order_(compare, key, halt) {}
 
-  // The input is known to ascend up to `ascending`.
-  Layout sort(Slice slice, Side target, std::size_t ascending) {
+  // The input is known to start with `first`, which may go on.
+  Layout sort(Slice slice, Side target, const Run& first) {
     Survey survey = {.limit = slice.end, .probe = (std::max)(kShortestProbe, slice.size() / 64)};
-    if (ascending > slice.begin + 1) {
-      const Item* const end = home_ + slice.end;
-      const Item* const known = std::min<const Item*>(home_ + ascending, end);
-      survey.run.slice = {slice.begin, position_of(end_of_run<false>(known, end))};
+    if (first.slice.end > slice.begin + 1) {
+      survey.run = run_on(slice.begin, (std::min)(first.slice.end, slice.end), slice.end,
+                          first.layout.descending);
     }
     return sort_part(slice, target, survey);
+  }
+
+  // For items that are known to show no order.
+  void sort_to(std::size_t size, Side target) {
+    const Slice all = {0, size};
+    Survey survey = {.limit = size, .probe = kShortestProbe, .disorder = all};
+    settle(*this, {all, sort_part(all, target, survey)}, target);
   }
 
   std::size_t share_of_a(const Merge& merge, std::size_t count) {
@@ -84,9 +93,11 @@ class LeafSort {
     return false;
   }
 
-  // The length of a start of the input that ascends: `size` if all of it does.
-  std::size_t ascending_prefix(std::size_t size) {
-    return position_of(end_of_run<false>(home_ + 1, home_ + size));
+  // Among the first `size` items, of which there are at least two.
+  Run first_run(std::size_t size) {
+    Survey survey = {.limit = size};
+    if (!halted()) find_run(0, survey);
+    return survey.run;
   }
 
   bool continues(std::size_t position, Layout layout) {
@@ -178,7 +189,7 @@ class LeafSort {
       const Side side = opposite(layout.side);
       Item* const out = array(side) + slice.begin;
       // Partitions soon leave the zeros in a part of their own.
-      if constexpr (OftenVectorSortable<Item, Compare> && std::same_as<Key, std::identity>) {
+      if constexpr (kOftenVectorised) {
         if (slice.size() <= kMaxVectorSort &&
             try_vector_sort(items, out, array(target) + slice.begin, slice.size(),
                             Descending<Compare, Item>)) {
@@ -217,11 +228,14 @@ class LeafSort {
   void find_run(std::size_t begin, Survey& survey) {
     bool descending = false;
     if (!order_.ask(home_[begin + 1], home_[begin], descending)) return;
-    const Item* const next = home_ + begin + 2;
-    const Item* const limit = home_ + survey.limit;
-    const Item* const end =
-        descending ? end_of_run<true>(next, limit) : end_of_run<false>(next, limit);
-    survey.run = {{begin, position_of(end)}, {Side::kHome, descending}};
+    survey.run = run_on(begin, begin + 2, survey.limit, descending);
+  }
+
+  // The run from `begin`, which is known to reach `known`.
+  Run run_on(std::size_t begin, std::size_t known, std::size_t limit, bool descending) {
+    const Item* const end = descending ? end_of_run<true>(home_ + known, home_ + limit)
+                                       : end_of_run<false>(home_ + known, home_ + limit);
+    return {{begin, position_of(end)}, {Side::kHome, descending}};
   }
 
   template <bool kDescending>

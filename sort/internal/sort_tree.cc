@@ -22,8 +22,8 @@ int threads_for(const Job& job, int asked) {
 // Each slice comes back as part of one run, so there is nothing to merge.
 class Pass final : public Job {
  public:
-  Pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work)
-      : Job(size, kVectorGrain), work_(work) {}
+  Pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work, Halt& halt)
+      : Job(size, kVectorGrain, halt), work_(work) {}
 
   bool has_begun() const { return has_begun_; }
 
@@ -31,6 +31,7 @@ class Pass final : public Job {
     has_begun_ = true;
     return size() == 0;
   }
+  bool finish_by_buckets(std::size_t /*threads*/, Spread /*spread*/) override { return false; }
   Layout sort(Slice slice, Side /*target*/) override {
     work_(slice, halt());
     return {Side::kHome};
@@ -50,13 +51,15 @@ class Pass final : public Job {
 }  // namespace
 
 absl::Status SortTree::pass(std::size_t size, absl::FunctionRef<void(Slice, Halt&)> work) {
-  Pass job(size, work);
+  Halt halt;
+  Pass job(size, work, halt);
   return run(job);
 }
 
 void SortTree::unstoppable_pass(std::size_t size, absl::FunctionRef<void(Slice)> work) {
   const auto regardless = [work](Slice slice, Halt& /*halt*/) { work(slice); };
-  Pass job(size, regardless);
+  Halt halt;
+  Pass job(size, regardless, halt);
   attempt([&] { run(job, {}).IgnoreError(); });
   if (!job.has_begun()) work({0, size});  // The pool has refused it.
 }
@@ -85,17 +88,27 @@ absl::Status SortTree::run(Job& job, const std::stop_token& stop) {
 
 void SortTree::sort(Job& job, int threads) {
   const ExitHold exit_hold;
-  const Slice all = {0, job.size()};
   if (!job.finish_if_one_run()) {
-    if (const int useful = threads_for(job, threads); useful == 1) {
-      settle(job, {all, job.sort(all, Side::kHome)}, Side::kHome);
-    } else {
-      const Task task{&job, 0, useful, Sort{.slice = all, .target = Side::kHome, .settle = true}};
-      perform(root_, task);
-      if (job.halt().raised()) log_halt(root_, task);
-    }
+    const int useful = threads_for(job, threads);
+    const auto hands = static_cast<std::size_t>(useful);
+    const auto spread = [&](absl::FunctionRef<void(std::size_t)> work) {
+      const auto each = [work](Slice slice, Halt& /*halt*/) {
+        for (std::size_t hand = slice.begin; hand != slice.end; ++hand) work(hand);
+      };
+      Pass pass(hands, each, job.halt());
+      share(pass, job.halt().raised() ? 1 : useful);
+    };
+    if (!job.finish_by_buckets(hands, spread)) share(job, useful);
   }
   exit_hold.release();
+}
+
+void SortTree::share(Job& job, int threads) {
+  const Slice all = {0, job.size()};
+  if (threads == 1) return settle(job, {all, job.sort(all, Side::kHome)}, Side::kHome);
+  const Task task{&job, 0, threads, Sort{.slice = all, .target = Side::kHome, .settle = true}};
+  perform(root_, task);
+  if (job.halt().raised()) log_halt(root_, task);
 }
 
 }  // namespace parley::internal::sorting

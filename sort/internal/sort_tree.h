@@ -35,6 +35,7 @@ class SortTree {
  private:
   absl::Status run(Job& job, const std::stop_token& stop);
   void sort(Job& job, int threads);
+  void share(Job& job, int threads);
 
   SortOptions options_;
   Service root_;
