@@ -183,8 +183,14 @@ class BucketSort {
       const Slice place = deal.place(bucket);
       if ((place.begin + place.size() / 2) / share != hand || place.size() == 0) continue;
       if (scratch == nullptr) scratch = spare_ + place.begin;
-      deal.collect(bucket, reinterpret_cast<std::byte*>(scratch));
-      Leaf(scratch, &home_[place.begin], compare_, key_, halt_).sort_to(place.size(), Side::kSpare);
+      Item* const items = &home_[place.begin];
+      if constexpr (Leaf::kVectorised) {
+        deal.fill(bucket);
+        Leaf(items, scratch, compare_, key_, halt_).sort_to(place.size(), Side::kHome);
+      } else {
+        deal.collect(bucket, reinterpret_cast<std::byte*>(scratch));
+        Leaf(scratch, items, compare_, key_, halt_).sort_to(place.size(), Side::kSpare);
+      }
     }
   }
 

@@ -110,20 +110,41 @@ void Deal::move_blocks(Spread spread) {
   }
 }
 
-void Deal::collect(std::size_t bucket, std::byte* to) const {
-  const auto append = [&to](const std::byte* from, std::size_t bytes) {
-    std::memcpy(to, from, bytes);
-    to += bytes;
-  };
+// In their first order. Those that are in place adjoin.
+template <typename InPlace, typename Elsewhere>
+void Deal::visit_pieces(std::size_t bucket, InPlace in_place, Elsewhere elsewhere) const {
   Slice cells = cells_within(bucket);
   for (std::size_t hand = 0; hand < shape_.hands; ++hand) {
     const Pile& own = pile(hand, bucket);
-    const std::size_t in_place = std::min(own.blocks, cells.size());
-    if (in_place > 0) append(block(cells.begin), in_place * block_bytes_);
-    cells.begin += in_place;
-    if (in_place < own.blocks) append(overflow(bucket), block_bytes_);
-    append(tray(hand, bucket), own.loose * shape_.item_bytes);
+    const std::size_t placed = std::min(own.blocks, cells.size());
+    if (placed > 0) in_place(block(cells.begin), placed * block_bytes_);
+    cells.begin += placed;
+    if (placed < own.blocks) elsewhere(overflow(bucket), block_bytes_);
+    elsewhere(tray(hand, bucket), own.loose * shape_.item_bytes);
   }
+}
+
+void Deal::collect(std::size_t bucket, std::byte* to) const {
+  const auto append = [&to](const std::byte* from, std::size_t bytes) {
+    to = std::copy_n(from, bytes, to);
+  };
+  visit_pieces(bucket, append, append);
+}
+
+void Deal::fill(std::size_t bucket) const {
+  const auto ignore = [](const std::byte* /*from*/, std::size_t /*bytes*/) {};
+  std::size_t taken = 0;
+  visit_pieces(
+      bucket, [&](const std::byte* /*from*/, std::size_t bytes) { taken += bytes; }, ignore);
+  std::byte* to = array_ + place(bucket).begin * shape_.item_bytes;
+  std::size_t before =
+      cells_within(bucket).begin * block_bytes_ - place(bucket).begin * shape_.item_bytes;
+  visit_pieces(bucket, ignore, [&](const std::byte* from, std::size_t bytes) {
+    const std::size_t head = std::min(bytes, before);
+    to = std::copy_n(from, head, to);
+    if ((before -= head) == 0) to += std::exchange(taken, 0);
+    to = std::copy_n(from + head, bytes - head, to);
+  });
 }
 
 }  // namespace parley::internal::sorting

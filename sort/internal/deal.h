@@ -55,6 +55,8 @@ class Deal {
     return {starts_.data()[bucket], starts_.data()[bucket + 1]};
   }
   void collect(std::size_t bucket, std::byte* to) const;
+  // In place of that, if any order will do: brings the few that lie elsewhere into its place.
+  void fill(std::size_t bucket) const;
 
  private:
   static constexpr std::size_t kNone = SIZE_MAX;
@@ -92,6 +94,8 @@ class Deal {
   // A bucket's place may have one cell too few. Its last block then lies on a tray of no hand.
   std::byte* overflow(std::size_t bucket) const { return tray(shape_.hands, bucket); }
 
+  template <typename InPlace, typename Elsewhere>
+  void visit_pieces(std::size_t bucket, InPlace in_place, Elsewhere elsewhere) const;
   void plan_moves();
   void copy_block(std::byte* to, const std::byte* from, const std::byte* next) const;
   std::size_t pull_blocks(std::size_t hole, std::size_t unless_from);

@@ -66,11 +66,16 @@ void check_deal(const Deal::Shape& shape, const std::vector<std::size_t>& bucket
   std::vector<std::byte> scratch(array.size() + 1);
   for (std::size_t bucket = 0; bucket < shape.buckets; ++bucket) {
     deal.collect(bucket, scratch.data());
+    deal.fill(bucket);
     const auto [begin, end] = deal.place(bucket);
+    std::multiset<std::size_t> filled;
     for (std::size_t i = begin; i != end; ++i) {
+      std::memcpy(&got[i], &array[i * bytes], sizeof(i));
+      filled.insert(got[i]);
       std::memcpy(&got[i], &scratch[(i - begin) * bytes], sizeof(i));
       std::memset(&array[i * bytes], 0xff, sizeof(i));  // Its place is free.
     }
+    ASSERT_TRUE(std::equal(filled.begin(), filled.end(), got.data() + begin));
   }
   std::vector<std::size_t> expected;
   for (std::size_t bucket = 0; bucket < shape.buckets; ++bucket) {
