@@ -232,7 +232,8 @@ class LeafSort {
   }
 
   // The run from `begin`, which is known to reach `known`.
-  Run run_on(std::size_t begin, std::size_t known, std::size_t limit, bool descending) {
+  PARLEY_ALWAYS_INLINE Run run_on(std::size_t begin, std::size_t known, std::size_t limit,
+                                  bool descending) {
     const Item* const end = descending ? end_of_run<true>(home_ + known, home_ + limit)
                                        : end_of_run<false>(home_ + known, home_ + limit);
     return {{begin, position_of(end)}, {Side::kHome, descending}};

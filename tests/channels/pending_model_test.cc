@@ -85,17 +85,24 @@ TEST(PendingWait, TakesTheMessageOrLeavesItAndItsLoopOutlastsEveryPost) {
     const auto ends = make_bounded_mpmc<Item>(choose(2)).value();
     const unsigned jobs = choose(3);
     const bool cancels = choose(2) == 0;
-    parallel([&] { MODEL_CHECK(ends.first.send(Item(1, alive)).ok()); },
-             [&] {
-               auto call = std::make_optional(receiving(internal::Lookup(), ends.second));
-               auto loop = std::make_unique<EventLoop>();
-               const internal::Ref<LoopWait> wait(new LoopWait(*loop, call));
-               for (unsigned i = 0; i < jobs && call; ++i) loop->next()();
-               wait->cancelled = cancels;
-               if (cancels && call) loop->next()();
-               loop.reset();
-               MODEL_CHECK(!call && (wait->received || ends.second.recv().ok()));
-             });
+    internal::Atomic<bool> may_send{choose(2) == 0};  // It orders nothing.
+    parallel(
+        [&] {
+          while (!may_send.load(std::memory_order_relaxed)) internal::spin_hint();
+          MODEL_CHECK(ends.first.send(Item(1, alive)).ok());
+        },
+        [&] {
+          auto call = std::make_optional(receiving(internal::Lookup(), ends.second));
+          auto loop = std::make_unique<EventLoop>();
+          const internal::Ref<LoopWait> wait(new LoopWait(*loop, call));
+          if (jobs > 0) loop->next()();
+          may_send.store(true, std::memory_order_relaxed);
+          for (unsigned i = 1; i < jobs && call; ++i) loop->next()();
+          wait->cancelled = cancels;
+          if (cancels && call) loop->next()();
+          loop.reset();
+          MODEL_CHECK(!call && (wait->received || ends.second.recv().ok()));
+        });
     MODEL_CHECK(alive == 0);
   });
 }
