@@ -42,9 +42,9 @@ parley_package(protocols
   SOURCES internal/deadlocks.cc internal/describe.cc internal/giving_up.cc internal/history.cc
           internal/node.cc internal/observer.cc internal/outline.cc internal/part.cc
           internal/position.cc internal/recursion.cc internal/search.cc internal/session_core.cc
-          internal/session_steps.cc internal/session_views.cc internal/transfer.cc
-          internal/variables.cc internal/walk.cc internal/wire.cc logging.cc print.cc protocol.cc
-          registry.cc session.cc subprotocol.cc trace.cc)
+          internal/session_remote.cc internal/session_steps.cc internal/session_views.cc
+          internal/transfer.cc internal/variables.cc internal/walk.cc internal/wire.cc logging.cc
+          print.cc protocol.cc registry.cc session.cc subprotocol.cc trace.cc)
 
 parley_package(pool
   LINKS parley::channels
@@ -74,3 +74,11 @@ parley_package(sort
   LINKS parley::pool parley::protocols absl::str_format hwy::hwy_contrib hwy::hwy
   SOURCES internal/deal.cc internal/halt.cc internal/number_keys.cc internal/slots.cc
           internal/sort_tree.cc internal/team.cc internal/vector_sort.cc internal/worker.cc)
+
+if(PARLEY_REMOTE)
+  parley_package(remote
+    LINKS parley::protocols gRPC::grpc++ protobuf::libprotobuf
+    SOURCES client.cc internal/connecting.cc internal/desk.cc internal/fields.cc internal/frames.cc
+            internal/link.cc internal/link_end.cc internal/shape.cc internal/signal.cc
+            internal/switchboard.cc internal/transport.cc server.cc)
+endif()

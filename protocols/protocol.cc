@@ -116,10 +116,12 @@ Protocol with_permit(const Protocol& protocol, Permit permit) {
 
 }  // namespace
 
-Draft::Draft(bool sends, const std::type_info& type, bool delegates, std::string_view name)
+Draft::Draft(bool sends, const std::type_info& type, const Coding* coding, bool delegates,
+             std::string_view name)
     : node_(make_part<Node>(Kind::kMessage, name)) {
   node_->written_by_sender = sends;
   node_->type = &type;
+  node_->coding = coding;
   node_->delegates = delegates;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/container/inlined_vector.h"
+#include "parley/protocols/internal/relay.h"
 
 namespace parley {
 
@@ -29,6 +30,14 @@ std::pair<Session, Session> internal::SessionAccess::connect(const Protocol& pro
   ends.first.core_.reset(first);
   ends.second.core_.reset(second);
   return ends;
+}
+
+Session internal::SessionAccess::connect(const Protocol& protocol, bool dual,
+                                         std::unique_ptr<Relay> relay,
+                                         const SessionOptions& options, const Caller& caller) {
+  Session end;
+  end.core_.reset(SessionCore::connect(protocol, dual, std::move(relay), options, caller));
+  return end;
 }
 
 std::pair<Session, Session> make_session(const Protocol& protocol, const SessionOptions& options,

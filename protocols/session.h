@@ -39,6 +39,7 @@
 #include "parley/base/internal/misuse.h"
 #include "parley/base/status.h"
 #include "parley/base/wait.h"
+#include "parley/protocols/codec.h"
 #include "parley/protocols/internal/session_core.h"
 #include "parley/protocols/internal/transfer.h"
 #include "parley/protocols/logging.h"
@@ -300,6 +301,8 @@ struct SessionAccess {
   static std::pair<Session, Session> connect(const Protocol& protocol,
                                              const SessionOptions& options, std::size_t capacity,
                                              const Caller& caller);
+  static Session connect(const Protocol& protocol, bool dual, std::unique_ptr<Relay> relay,
+                         const SessionOptions& options, const Caller& caller);
 };
 
 template <>

@@ -76,7 +76,8 @@ class Draft {
  public:
   template <typename T>
   static Draft message(bool sends, std::string_view name) {
-    return Draft(sends, typeid(Payload<T>), std::same_as<T, Session>, name);
+    return Draft(sends, typeid(Payload<T>), coding_of<Payload<T>>(), std::same_as<T, Session>,
+                 name);
   }
 
   Draft(const Draft& other);
@@ -98,7 +99,8 @@ class Draft {
   Protocol end() &&;
 
  private:
-  Draft(bool sends, const std::type_info& type, bool delegates, std::string_view name);
+  Draft(bool sends, const std::type_info& type, const Coding* coding, bool delegates,
+        std::string_view name);
   Protocol finish();
 
   Hold<Node> node_;  // Empty once moved from, which makes a malformed protocol.

@@ -19,6 +19,10 @@ bool permits(const Permit& permit, const absl::Status& reason) {
 
 }  // namespace
 
+bool peer_may_give_up(const Position& due, const absl::Status& reason) {
+  return due.cancellable() || permits(due.face().node->cancel, reason);
+}
+
 bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view) {
   const Position& due = walk.current();
   if (due.cancellable() || due.face().is_cancelled()) return true;

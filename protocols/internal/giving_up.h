@@ -17,6 +17,9 @@ namespace parley::internal {
 // the decision to the protocol below it.
 bool may_give_up(Walk& walk, const absl::Status& reason, bool is_view);
 
+// Whether the peer may, if it stands at the step that this end is waiting for.
+bool peer_may_give_up(const Position& due, const absl::Status& reason);
+
 }  // namespace parley::internal
 
 #endif  // PARLEY_PROTOCOLS_INTERNAL_GIVING_UP_H_

@@ -20,6 +20,7 @@
 #include <vector>
 
 #include "parley/base/internal/platform.h"
+#include "parley/protocols/codec.h"
 
 namespace parley::internal {
 
@@ -44,9 +45,6 @@ PARLEY_ALWAYS_INLINE inline T from_word(Word word) noexcept {
   return std::bit_cast<T>(bytes);
 }
 // NOLINTEND(bugprone-sizeof-expression)
-
-// What a step without a payload carries.
-struct Nothing {};
 
 template <typename T>
 using Payload = std::conditional_t<std::is_void_v<T>, Nothing, T>;
@@ -132,11 +130,13 @@ struct Manifest {
   // For a history, which shows values that are gone: the size of a number, or a string's text.
   std::size_t number_size;
   std::string_view (*string)(const void* value);
+
+  const Coding* coding;  // Null if it has no codec.
 };
 
 template <typename T>
 constexpr Manifest make_manifest() {
-  Manifest manifest = {&typeid(T), nullptr, 0, nullptr};
+  Manifest manifest = {&typeid(T), nullptr, 0, nullptr, coding_of<T>()};
   if constexpr (kShown<T>) {
     manifest.show = [](std::string& out, const void* value) {
       internal::show(out, *static_cast<const T*>(value));

@@ -126,6 +126,7 @@ Hold<Node> copy_node(const Node& node) {
   copy->cancellable = node.cancellable;
   copy->traits = node.traits;
   copy->type = node.type;
+  copy->coding = node.coding;
   copy->count = node.count;
   copy->conditions = node.conditions;
   copy->updates = node.updates;

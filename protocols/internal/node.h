@@ -131,6 +131,7 @@ struct Node : Part {
   std::uint8_t traits = 0;
 
   const std::type_info* type = nullptr;
+  const Coding* coding = nullptr;
   Word count = 0;
   Rules conditions;
   Rules updates;

@@ -47,6 +47,9 @@ void Observer::commit(bool sent, std::size_t offset, const Caller& caller) noexc
   attempt([&] {
     const Note& note = drafts_[offset];
     if (sent) trace_->add({role_, peer_role_, note.what, /*ends_session=*/false});
+    if (!sent && traces_receives_) {
+      trace_->add({peer_role_, role_, note.what, /*ends_session=*/false});
+    }
     log(Level::kInfo,
         absl::StrCat(prefix_, role_, " ", step_line(sent, note.choice, note.what, caller)));
   });

@@ -32,6 +32,9 @@ class Observer {
   void draft(const Act& act, std::size_t offset) noexcept;
   void commit(bool sent, std::size_t offset, const Caller& caller) noexcept;
 
+  // For an end whose peer is in no trace of this process.
+  void trace_receives() noexcept { traces_receives_ = true; }
+
   // This end has left. `how` is empty if it finished.
   void leave(std::string_view how) noexcept;
 
@@ -44,6 +47,7 @@ class Observer {
   const std::string prefix_;
   const std::string role_;
   const std::string peer_role_;
+  bool traces_receives_ = false;
   std::array<Note, 2> drafts_;
   std::shared_ptr<TraceLog> trace_;
   std::optional<Registration> registration_;

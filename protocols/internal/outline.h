@@ -23,6 +23,9 @@ class Outline {
 
   std::size_t size() const noexcept { return states_.size(); }
 
+  // Null where a continuation, or the budget, hides what comes.
+  const Face* face(std::size_t state) const { return states_[state].face; }
+
   // One for a message or an update, one for each branch, and for a repeat its round and its end.
   std::span<const std::size_t> successors(std::size_t state) const { return states_[state].next; }
 

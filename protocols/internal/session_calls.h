@@ -45,14 +45,15 @@ class SessionCall : public WhenReady {
     if (core() == nullptr) return nullptr;
     const SessionCore::Awaits what = core()->awaits(manifest);
     if (what == SessionCore::Awaits::kNothing) return nullptr;
+    if (core()->is_remote()) return &core()->arrivals();
     Wire& wire = core()->wire();
     return what == SessionCore::Awaits::kMessage ? &wire.inbox<T>() : wire.main().in;
   }
 
   // Whether a send may have to wait.
   bool is_full() const noexcept {
-    Credit* credit = core() != nullptr ? core()->wire().credit_out() : nullptr;
-    return credit != nullptr && !credit->ready();
+    WaitSource* room = core() != nullptr ? core()->room() : nullptr;
+    return room != nullptr && !room->ready();
   }
 
   Session* session;
@@ -108,7 +109,7 @@ class SessionSend final : public SessionCall {
     return as_message(
         std::forward<U>(*message_),
         [&] { return core()->expects(typeid(std::string), /*ahead=*/false); },
-        [&](const auto& value) { return core()->credit_to_await(act_of(value)); });
+        [&](const auto& value) { return core()->room_to_await(act_of(value)); });
   }
 
   std::remove_reference_t<U>* message_;
@@ -126,8 +127,7 @@ class SessionChoose final : public SessionCall {
 
  private:
   WaitSource* source() override {
-    return is_full() ? core()->credit_to_await({.label = label_, .key = label_key(label_)})
-                     : nullptr;
+    return is_full() ? core()->room_to_await({.label = label_, .key = label_key(label_)}) : nullptr;
   }
 
   std::string label_;

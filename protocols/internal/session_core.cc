@@ -15,6 +15,7 @@
 #include "parley/protocols/internal/giving_up.h"
 #include "parley/protocols/internal/log.h"
 #include "parley/protocols/internal/observer.h"
+#include "parley/protocols/internal/relay.h"
 #include "parley/protocols/session.h"
 
 namespace parley {
@@ -63,15 +64,6 @@ bool has_usual_names(const SessionOptions& options) {
 bool needs_stamps(const Face& start) {
   const std::uint8_t traits = traits_of(start);
   return (traits & kContinues) != 0 || ((traits & kCounts) != 0 && (traits & kComputes) != 0);
-}
-
-std::string cancel_text(const absl::Status& reason) {
-  if (reason.ok()) return "cancelled";
-  constexpr std::size_t kLongestReason = 2000;
-  const std::string cause =
-      cancel_reason(reason).ToString(absl::StatusToStringMode::kWithNoExtraData);
-  return absl::StrCat("cancelled with ", escape(start_of(cause, kLongestReason)),
-                      cause.size() > kLongestReason ? "…" : "");
 }
 
 std::string deed(const Act& act, bool sent) {
@@ -139,6 +131,25 @@ std::array<SessionCore*, 2> SessionCore::connect(const Protocol& protocol,
   return {&a, &b};
 }
 
+SessionCore* SessionCore::connect(const Protocol& protocol, bool dual, std::unique_ptr<Relay> relay,
+                                  const SessionOptions& options, const Caller& creator) {
+  Conversation& conversation = Conversation::create(options, creator);
+  conversation.drop_owner();
+  SessionCore& end = *new (conversation.ends[dual]) SessionCore(conversation, protocol, dual);
+  absl::Cleanup if_it_throws = [&] {
+    end.~SessionCore();
+    conversation.drop_owner();
+  };
+  conversation.names.reset(new Conversation::Names{options.name, options.roles});
+  if (options.history > 0) end.history_ = std::make_unique<History>(options.history);
+  end.observer_ = std::move(Observer::make(options, Wire::kUnbounded, creator)[dual]);
+  if (end.observer_ != nullptr) end.observer_->trace_receives();
+  end.relay_ = std::move(relay);
+  end.committed();
+  std::move(if_it_throws).Cancel();
+  return &end;
+}
+
 Registration* SessionCore::observers_registration() noexcept { return observer_->registration(); }
 
 bool SessionCore::finished() noexcept {
@@ -150,6 +161,15 @@ bool SessionCore::finished() noexcept {
 
 // Leaving.
 
+std::string SessionCore::cancel_text(const absl::Status& reason) {
+  if (reason.ok()) return "cancelled";
+  constexpr std::size_t kLongestReason = 2000;
+  const std::string cause =
+      cancel_reason(reason).ToString(absl::StatusToStringMode::kWithNoExtraData);
+  return absl::StrCat("cancelled with ", escape(start_of(cause, kLongestReason)),
+                      cause.size() > kLongestReason ? "…" : "");
+}
+
 void SessionCore::cancel(const absl::Status& reason, const Caller& caller) noexcept {
   const HoldJobs hold;  // A peer that is woken may destroy this end.
   leave(Ending::Kind::kCancelled, reason, caller);
@@ -159,7 +179,10 @@ void SessionCore::cancel(const absl::Status& reason, const Caller& caller) noexc
 void SessionCore::drop() noexcept {
   if (ended_ || finished()) return;
   absl::Status reason;
-  attempt([&] { reason = absl::CancelledError("it was delegated, and dropped on the way"); });
+  attempt([&] {
+    reason = absl::CancelledError(is_remote() ? "it was dropped before anybody had taken it"
+                                              : "it was delegated, and dropped on the way");
+  });
   end(Ending::Kind::kCancelled, reason, "dropped");
 }
 
@@ -188,6 +211,7 @@ void SessionCore::check_cancel(Ending::Kind kind, const absl::Status& reason,
 
 void SessionCore::leave(Ending::Kind kind, const absl::Status& reason,
                         const Caller& caller) noexcept {
+  if (is_remote() && finished()) check_nothing_follows(caller);
   if (ended_) return;
   finished() ? end(Ending::Kind::kClosed, absl::OkStatus(), {}) : give_up(kind, reason, caller);
 }
@@ -202,21 +226,26 @@ void SessionCore::give_up(Ending::Kind kind, const absl::Status& reason,
     if (observer_ != nullptr) how = cancel_text(reason);
     if (kind != Ending::Kind::kDestroyed) status_ = ended_handle_error("session");
   });
-  if (!ended_) end(kind, reason, how);
+  if (!ended_) end(kind, reason, how, /*chosen=*/true);
 }
 
-void SessionCore::end(Ending::Kind kind, const absl::Status& reason,
-                      std::string_view how) noexcept {
+void SessionCore::end(Ending::Kind kind, const absl::Status& reason, std::string_view how,
+                      bool chosen) noexcept {
   ended_ = true;
   plain_ = direct_ = false;
   if (observer_ != nullptr) observer_->leave(how);
-  wire_.end(kind, reason);
+  const std::unique_ptr<Relay> relay = std::move(relay_);
+  relay != nullptr ? relay->end(kind, reason, chosen) : wire_.end(kind, reason);
 }
 
 // Failures.
 
+const Ending* SessionCore::peer_ending() const noexcept {
+  return is_remote() ? relay_->peer_ending() : wire_.peer_ending();
+}
+
 bool SessionCore::peer_cancelled() const noexcept {
-  const Ending* ending = wire_.peer_ending();
+  const Ending* ending = peer_ending();
   return ending != nullptr && !ending->closed();
 }
 
@@ -224,7 +253,7 @@ absl::Status SessionCore::note_peer_gone(const Caller& caller) {
   if (ended_) return admit();  // By the destructor of the message that was dropped.
   if (!peer_cancelled()) return disagree(caller);
   plain_ = direct_ = false;
-  if (status_.ok()) status_ = wire_.peer_ending()->status();
+  if (status_.ok()) status_ = peer_ending()->status();
   return status_;
 }
 
@@ -236,12 +265,12 @@ absl::Status SessionCore::refuse(const Verdict& verdict, const Act& act, bool se
       return fail(malformation(face));
     case Verdict::Fault::kDelegation:
       return refuse(face, plan.misfit, caller);
-    case Verdict::Fault::kRule:
-      return refuse(
-          face,
-          absl::StrCat(deed(act, sent), ", which does not satisfy ", quote(verdict.rule->text),
-                       values_text(*verdict.rule, verdict.position->variables())),
-          caller);
+    case Verdict::Fault::kRule: {
+      const std::string done = absl::StrCat(
+          deed(act, sent || verdict.by_peer), ", which does not satisfy ",
+          quote(verdict.rule->text), values_text(*verdict.rule, verdict.position->variables()));
+      return verdict.by_peer ? blame_peer(done, caller) : refuse(face, done, caller);
+    }
     case Verdict::Fault::kObstacle:
       return refuse(
           face,
@@ -260,31 +289,53 @@ absl::Status SessionCore::refuse(const Face& face, const std::string& done, cons
 
 absl::Status SessionCore::disagree(const Caller& caller) {
   position().settle();
+  if (is_remote()) return blame_peer("ended the conversation", caller);
   return violate(base_.current().face(),
                  "found that the peer follows another protocol; a continuation or an update must "
                  "give the same answer at both ends",
                  caller);
 }
 
-absl::Status SessionCore::violate(const Face& face, const std::string& done, const Caller& caller) {
+absl::Status SessionCore::accusation(const Face& face, bool of_peer, const std::string& done,
+                                     const Caller& caller) const {
   const SessionOptions usual;
   const Conversation::Names* names = conversation_.names.get();
-  const std::size_t side = reinterpret_cast<std::byte*>(this) == conversation_.ends[0] ? 0 : 1;
+  const bool is_second = reinterpret_cast<const std::byte*>(this) == conversation_.ends[1];
   const bool is_named = face.kind == Kind::kMessage && !face.node->name.empty();
-  absl::Status error = absl::FailedPreconditionError(absl::StrCat(
+  return violation_error(absl::StrCat(
       caller.file_name(), ":", caller.line(), ": protocol violation in ",
       quote(names != nullptr ? names->session : usual.name),
-      is_named ? " at step " + quote(face.node->name) : "", ": ",
-      escape((names != nullptr ? names->roles : usual.roles)[side]), " was expected to ",
+      is_named ? " at step " + quote(face.node->name) : "", ": ", of_peer ? "the remote " : "",
+      escape((names != nullptr ? names->roles : usual.roles)[is_second != of_peer]),
+      of_peer ? " at " + escape(relay_->peer_address()) : "", " was expected to ",
       expectation(face), ", but ", done, history_ != nullptr ? history_->text() : ""));
-  error.SetPayload(kViolationUrl, absl::Cord());
-  return fail(std::move(error));
+}
+
+absl::Status SessionCore::violate(const Face& face, const std::string& done, const Caller& caller) {
+  return fail(accusation(face, /*of_peer=*/false, done, caller));
+}
+
+// This end gets what it would if the peer had caught itself.
+absl::Status SessionCore::blame_peer(const std::string& done, const Caller& caller) {
+  const absl::Status error =
+      accusation(*base_.current().face().dual, /*of_peer=*/true, done, caller);
+  Ending told;
+  told.set(Ending::Kind::kCancelled, error);
+  const HoldJobs hold;
+  fail(error).IgnoreError();
+  return status_ = told.status();
 }
 
 absl::Status SessionCore::fail(absl::Status error) {
   status_ = error;
   attempt([&] { log(Level::kError, std::string(error.message())); });
   end(Ending::Kind::kCancelled, error, "violation");
+  return error;
+}
+
+absl::Status violation_error(std::string_view text) {
+  absl::Status error = absl::FailedPreconditionError({text.data(), text.size()});
+  error.SetPayload(kViolationUrl, absl::Cord());
   return error;
 }
 

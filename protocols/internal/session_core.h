@@ -11,6 +11,8 @@
 //
 // transfer.h has shortcuts for a fixed step of a session with one layer. They only ever say yes:
 // whatever they are not sure of comes here.
+//
+// A remote end has a Relay and no wire, and takes no shortcut.
 
 #ifndef PARLEY_PROTOCOLS_INTERNAL_SESSION_CORE_H_
 #define PARLEY_PROTOCOLS_INTERNAL_SESSION_CORE_H_
@@ -38,6 +40,7 @@
 namespace parley::internal {
 
 class Observer;
+class Relay;
 class SessionCore;
 struct Conversation;
 
@@ -67,6 +70,7 @@ struct Verdict {
   const Face* face = nullptr;
   const Rule* rule = nullptr;
   Position* position = nullptr;  // Whose variables the rule saw.
+  bool by_peer = false;
 
   bool ok() const noexcept { return fault == Fault::kNone; }
 };
@@ -78,10 +82,14 @@ class alignas(kCacheLine) SessionCore {
                                              const SessionOptions& options, std::size_t capacity,
                                              const Caller& creator);
 
+  // The second end if `dual`. The protocol is not malformed.
+  static SessionCore* connect(const Protocol& protocol, bool dual, std::unique_ptr<Relay> relay,
+                              const SessionOptions& options, const Caller& creator);
+
   SessionCore(Conversation& conversation, const Protocol& protocol, bool dual) noexcept;
   ~SessionCore();
 
-  // It runs, has one layer, owes nothing, and is in no trace or registry.
+  // It runs, has one layer, owes nothing, and is neither remote nor in a trace or registry.
   bool direct() const noexcept { return direct_; }
 
   // Besides that, it has no stamps, no bound and no history.
@@ -157,8 +165,21 @@ class alignas(kCacheLine) SessionCore {
     wire_.credit_in()->received(1);
   }
 
+  // A remote end that runs. It sends with plan_send() and send_remotely(). It receives with
+  // admit_receive(), await_arrival(), plan_receive() on what those bytes decode to, or else
+  // reject_bytes(), and commit_arrival().
+  bool is_remote() const noexcept { return relay_ != nullptr; }
+  absl::Status send_remotely(std::span<const Act> acts, Plan& plan, Tentative* choice,
+                             const Caller& caller);
+  absl::StatusOr<std::string_view> await_arrival(const Manifest* manifest, const Wait* wait,
+                                                 const Caller& caller);
+  absl::Status reject_bytes(std::size_t count, const Caller& caller);
+  void commit_arrival(const Act& act, Plan& plan, const Caller& caller) noexcept;
+
   // For a select: what a call would wait for. Null if it would not, as when it is a violation.
-  Credit* credit_to_await(const Act& act);
+  WaitSource* room() noexcept;
+  WaitSource* room_to_await(const Act& act);
+  WaitSource& arrivals() noexcept;
   enum class Awaits { kNothing, kCancellation, kMessage };
   Awaits awaits(const Manifest* manifest);
 
@@ -195,6 +216,7 @@ class alignas(kCacheLine) SessionCore {
   void advance_sent(const Plan& plan) noexcept;
   void draft(const Act& act, bool sent, std::size_t offset, const Caller& caller);
   absl::Status await_room(const Wait* wait, const Caller& caller);
+  absl::Status await_relay(bool for_room, const Wait* wait, const Caller& caller);
   void lend_room() noexcept;
   void make_room_slowly() noexcept;
   void warm_up() noexcept {
@@ -209,16 +231,27 @@ class alignas(kCacheLine) SessionCore {
   static bool delegate_alike(const Face& a, const Face& b);
   static void hand_over(Plan& plan) noexcept;
 
+  // session_remote.cc
+  absl::StatusOr<std::string> offer_remotely(const Wait* wait, const Caller& caller);
+  absl::Status note_remote_end(const Caller& caller);
+  void check_nothing_follows(const Caller& caller) noexcept;
+
   // session_core.cc
+  static std::string cancel_text(const absl::Status& reason);
   void leave(Ending::Kind kind, const absl::Status& reason, const Caller& caller) noexcept;
   void give_up(Ending::Kind kind, const absl::Status& reason, const Caller& caller) noexcept;
-  void end(Ending::Kind kind, const absl::Status& reason, std::string_view how) noexcept;
+  void end(Ending::Kind kind, const absl::Status& reason, std::string_view how,
+           bool chosen = false) noexcept;
   void check_cancel(Ending::Kind kind, const absl::Status& reason, const Caller& caller);
   bool peer_cancelled() const noexcept;
   absl::Status refuse(const Verdict& verdict, const Act& act, bool sent, const Plan& plan,
                       const Caller& caller);
   absl::Status refuse(const Face& face, const std::string& done, const Caller& caller);
   absl::Status violate(const Face& face, const std::string& done, const Caller& caller);
+  absl::Status blame_peer(const std::string& done, const Caller& caller);
+  absl::Status accusation(const Face& face, bool of_peer, const std::string& done,
+                          const Caller& caller) const;
+  const Ending* peer_ending() const noexcept;
   absl::Status fail(absl::Status error);
   Registration* observers_registration() noexcept;
 
@@ -231,6 +264,7 @@ class alignas(kCacheLine) SessionCore {
   Wire wire_;
   std::unique_ptr<History> history_;
   std::unique_ptr<Observer> observer_;
+  std::unique_ptr<Relay> relay_;
   std::size_t room_lent_ = 0;
   std::vector<Walk> views_;
   std::unique_ptr<Arena> arena_;

@@ -8,6 +8,7 @@
 #include "parley/base/internal/exceptions.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/observer.h"
+#include "parley/protocols/internal/relay.h"
 #include "parley/protocols/internal/session_core.h"
 
 namespace parley::internal {
@@ -73,7 +74,8 @@ PARLEY_FLATTEN void SessionCore::commit_directly() noexcept {
 }
 
 void SessionCore::committed() noexcept {
-  direct_ = !ended_ && status_.ok() && views_.empty() && !base_.owes() && observer_ == nullptr;
+  direct_ = !ended_ && status_.ok() && views_.empty() && !base_.owes() && observer_ == nullptr &&
+            !is_remote();
   plain_ = direct_ && !wire_.stamped() && wire_.credit_out() == nullptr && history_ == nullptr;
   if (Registration* entry = registration()) {
     Position& due = layer(top()).current();
@@ -204,7 +206,7 @@ absl::Status SessionCore::plan_send(const Act& act, bool ahead, Plan& plan, cons
                                     const Caller& caller) {
   if (absl::Status status = admit(); !status.ok()) return status;
   absl::Status status = conclude_send(act, decide_send(act, ahead, plan), plan, caller);
-  if (status.ok() && wire_.credit_out() != nullptr) status = await_room(wait, caller);
+  if (status.ok() && room() != nullptr) status = await_room(wait, caller);
   if (status.ok()) draft(act, /*sent=*/true, 0, caller);
   return status;
 }
@@ -226,6 +228,7 @@ absl::Status SessionCore::choose(std::string_view label, bool ahead, const Wait*
   const Act act = {.label = label, .key = label_key(label)};
   Plan plan;
   if (absl::Status status = plan_send(act, ahead, plan, wait, caller); !status.ok()) return status;
+  if (is_remote()) return send_remotely({&act, 1}, plan, nullptr, caller);
   const bool delivered = wire_.put<Label>(Label{act.key}, [&] { commit_send(plan, 1, caller); });
   return delivered ? absl::OkStatus() : note_peer_gone(caller);
 }
@@ -284,6 +287,7 @@ void SessionCore::Tentative::undo() noexcept {
 // An end that has sent ahead must not wait for a peer that waits for room to send what was passed.
 // So it makes that room now, and none when it receives.
 void SessionCore::lend_room() noexcept {
+  if (is_remote()) return relay_->lend_room(base_.most_owed());
   if (base_.most_owed() <= room_lent_) return;
   const std::size_t more = base_.most_owed() - std::exchange(room_lent_, base_.most_owed());
   if (Registration* entry = registration()) entry->count_room_made(more);
@@ -299,20 +303,32 @@ void SessionCore::make_room_slowly() noexcept {
   wire_.credit_in()->received(1);
 }
 
+WaitSource* SessionCore::room() noexcept {
+  return is_remote() ? &relay_->room() : wire_.credit_out();
+}
+
 absl::Status SessionCore::await_room(const Wait* wait, const Caller& caller) {
+  if (base_.owes() && !room()->ready()) lend_room();
+  if (is_remote()) return await_relay(/*for_room=*/true, wait, caller);
   Credit& credit = *wire_.credit_out();
-  if (base_.owes() && !credit.ready()) lend_room();
   return block(observer_ != nullptr && !credit.ready() ? registration() : nullptr,
                /*for_room=*/true, wait, caller, [&] { return credit.await_room(wait); });
 }
 
-Credit* SessionCore::credit_to_await(const Act& act) {
-  Credit* credit = wire_.credit_out();
-  if (credit == nullptr || credit->ready() || !admit().ok()) return nullptr;
+absl::Status SessionCore::await_relay(bool for_room, const Wait* wait, const Caller& caller) {
+  WaitSource& source = for_room ? relay_->room() : relay_->news();
+  if (source.ready()) return absl::OkStatus();
+  if (wait == nullptr) return unavailable();
+  return block(registration(), for_room, wait, caller,
+               [&] { return to_status(perform(source, *wait)); });
+}
+
+WaitSource* SessionCore::room_to_await(const Act& act) {
+  if (room() == nullptr || room()->ready() || !admit().ok()) return nullptr;
   Plan plan;
   if (!decide_send(act, /*ahead=*/false, plan).ok() || plan.lowest > 0) return nullptr;
   lend_room();
-  return credit;
+  return room();
 }
 
 // Receiving.
@@ -333,10 +349,13 @@ SessionCore::Awaits SessionCore::awaits(const Manifest* manifest) {
   return decide_shape(manifest).ok() ? Awaits::kMessage : Awaits::kNothing;
 }
 
+WaitSource& SessionCore::arrivals() noexcept { return relay_->news(); }
+
 absl::Status SessionCore::admit_receive(const Manifest* manifest, const Wait* wait,
                                         const Caller& caller) {
   if (absl::Status status = admit(); !status.ok()) return status;
   if (base_.current().face().is_cancelled()) {
+    if (is_remote()) return await_arrival(manifest, wait, caller).status();
     absl::Status status = await_message(*wire_.main().in, wait, caller);
     return status.ok() ? disagree(caller) : status;
   }
@@ -355,11 +374,14 @@ absl::Status SessionCore::await_message(SpscCore& lane, const Wait* wait, const 
   return absl::IsCancelled(status) || absl::IsOutOfRange(status) ? note_peer_gone(caller) : status;
 }
 
-// The sender has checked the value against layer 0. A view may ask for more.
+// A sender in this process has checked the value against layer 0. A view may ask for more.
 Verdict SessionCore::decide_receive(const Act& act, Plan& plan) {
   const Arena::Use use(arena_.get());
   for (std::size_t i = 0; i <= top(); ++i) {
-    const Verdict verdict = decide_step(layer(i).current(), act, &base_.current().face(), plan);
+    const bool untrusted = i == 0 && is_remote();
+    const Face* checked = untrusted ? nullptr : &base_.current().face();
+    Verdict verdict = decide_step(layer(i).current(), act, checked, plan);
+    verdict.by_peer = untrusted;
     if (!verdict.ok()) return verdict;
   }
   return {};
@@ -395,6 +417,7 @@ void SessionCore::commit_receive(const Act& act, Plan& plan, const Caller& calle
 
 absl::StatusOr<std::string> SessionCore::offer(const Wait* wait, const Caller& caller) {
   absl::Status status = admit_receive(nullptr, wait, caller);
+  if (status.ok() && is_remote()) return offer_remotely(wait, caller);
   if (status.ok()) status = await_message(wire_.inbox<Label>(), wait, caller);
   if (!status.ok()) return status;
   const Turnoff* branch = base_.current().face().find_branch(to_word(wire_.front<Label>()));

@@ -13,6 +13,7 @@
 #include <concepts>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -96,8 +97,11 @@ PARLEY_NOINLINE absl::Status send_slowly(SessionCore& core, U&& message, bool ah
                                          const Wait* wait, Caller caller) {
   const HoldJobs hold;
   Plan plan;
-  absl::Status status = core.plan_send(act_of<T>(message), ahead, plan, wait, caller);
-  if (status.ok()) {
+  const Act act = act_of<T>(message);
+  absl::Status status = core.plan_send(act, ahead, plan, wait, caller);
+  if (status.ok() && core.is_remote()) {
+    status = core.send_remotely({&act, 1}, plan, nullptr, caller);
+  } else if (status.ok()) {
     const auto commit = [&] { core.commit_send(plan, 1, caller); };
     return sent(core, core.wire().put<T>(std::forward<U>(message), commit), caller);
   }
@@ -242,6 +246,10 @@ PARLEY_NOINLINE absl::Status choose_with_slowly(SessionCore& core, std::string_v
       return send_slowly<T>(core, std::forward<V>(value), /*ahead=*/false, wait, caller);
     }
     if (!status.ok()) return status;
+    if (core.is_remote()) {
+      const Act acts[] = {{.label = label}, act_of<T>(value)};
+      return core.send_remotely(acts, plan, &choice, caller);
+    }
     const auto commit = [&] {
       choice.keep();
       core.commit_send(plan, 2, caller);
@@ -308,9 +316,26 @@ PARLEY_ALWAYS_INLINE inline bool has_a(Wire& wire) {
 }
 
 template <typename T>
+absl::StatusOr<T> receive_remotely(SessionCore& core, const Wait* wait, Caller caller) {
+  const absl::StatusOr<std::string_view> bytes = core.await_arrival(&kManifest<T>, wait, caller);
+  if constexpr (HasCodec<T>) {
+    if (bytes.ok()) {
+      std::optional<T> message = Codec<T>::decode(*bytes);
+      if (!message) return core.reject_bytes(bytes->size(), caller);
+      const Act act = act_of<T>(*message);
+      Plan plan;
+      if (absl::Status status = core.plan_receive(act, plan, caller); !status.ok()) return status;
+      return unpack<T>(*message, [&] { core.commit_arrival(act, plan, caller); });
+    }
+  }
+  return bytes.status();
+}
+
+template <typename T>
 PARLEY_NOINLINE absl::StatusOr<T> receive_slowly(SessionCore& core, const Wait* wait,
                                                  Caller caller) {
   absl::Status status = core.admit_receive(&kManifest<T>, wait, caller);
+  if (status.ok() && core.is_remote()) return receive_remotely<T>(core, wait, caller);
   Wire& wire = core.wire();
   if (status.ok() && !has_a<T>(wire)) status = await_a<T>(core, wait, caller);
   if (!status.ok()) return status;

@@ -2,9 +2,10 @@
 
 load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
 load("@rules_shell//shell:sh_test.bzl", "sh_test")
-load(":package.bzl", "joined", _LAYERS = "LAYERS")
+load(":package.bzl", "joined", _LAYERS = "LAYERS", _PACKAGES = "PACKAGES")
 
 LAYERS = _LAYERS
+PACKAGES = _PACKAGES
 
 def parley_variant(name, layers, deps = [], **attrs):
     """The named packages compiled again with other `copts` or `defines`, for a test to link."""

@@ -30,6 +30,9 @@ def parley_dependencies():
         _define(rules_shell_stand_in, "rules_shell")
     _define_all(LIBRARIES)
 
+    # Under a name of its own, so that it never stands in the way of a user's gRPC. MODULE.bazel repeats it.
+    _define(system_library, "parley_system_grpc", package = "libgrpc++-dev", targets = {":grpc": ["grpc++", "protobuf"]})
+
 # buildifier: disable=unnamed-macro
 def parley_development_dependencies():
     """Defines what the tests and benchmarks need. Bazel looks for each only when it is used."""

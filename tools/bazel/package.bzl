@@ -5,6 +5,9 @@ load("@rules_cc//cc:defs.bzl", "cc_library")
 # A package may depend only on those before it.
 LAYERS = ["base", "memory", "queues", "maps", "sync", "persistent", "channels", "protocols", "pool", "fibers", "sort"]
 
+# The last is no part of //:parley, since it needs gRPC.
+PACKAGES = LAYERS + ["remote"]
+
 def joined(name, srcs, testonly = False):
     """`srcs`, but with its .cc files joined into one when Parley builds its own tests.
 
@@ -53,7 +56,7 @@ def parley_package(name, layers = [], deps = [], **attrs):
       deps: its other dependencies.
       **attrs: for the library of its headers.
     """
-    later = ["//{}:__pkg__".format(layer) for layer in LAYERS[LAYERS.index(name) + 1:]]
+    later = ["//{}:__pkg__".format(layer) for layer in PACKAGES[PACKAGES.index(name) + 1:]]
     tests = ["//tests:__subpackages__"]
     headers = native.glob(["**/*.h"])
     sources = native.glob(["**/*.cc"], allow_empty = True)

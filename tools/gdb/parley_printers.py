@@ -390,6 +390,8 @@ def describe_session(handle):
     step = next_step(core)
     if truth(core["ended_"]):
         return [step if step == "finished" else "ended"], []
+    if int(held(core["relay_"])) != 0:
+        return [step, "peer in another process"], []
     wire = core["wire_"]
     phrases = [step, str(session_waiting(wire))]
     if int(wire["credit_out_"]) != 0:

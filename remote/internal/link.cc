@@ -1,0 +1,368 @@
+#include "parley/remote/internal/link.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "parley/base/internal/escape.h"
+#include "parley/base/internal/exceptions.h"
+#include "parley/base/internal/process.h"
+#include "parley/base/wait.h"
+#include "parley/channels/internal/alarm.h"
+#include "parley/protocols/internal/log.h"
+
+namespace parley::internal::relaying {
+namespace {
+
+// A piece of this size is not copied, nor added to.
+constexpr std::size_t kLargePiece = std::size_t{32} << 10;
+
+}  // namespace
+
+Link::Link(Switchboard::Seat seat, std::string peer_address, Greeter greeter)
+    : seat_(std::move(seat)),
+      limits_(seat_->limits()),
+      peer_address_(std::move(peer_address)),
+      greeter_(std::move(greeter)) {}
+
+Link::~Link() = default;
+
+void Link::start(std::unique_ptr<Stream> stream, std::string hello) {
+  Lock lock(mutex_);
+  stream_ = std::move(stream);
+  if (!hello.empty()) outbox_.push_back(std::move(hello));
+  set_due(limits_.handshake);
+  if (absl::Status added = seat_->add(shared_from_this()); !added.ok()) cancel_both(added);
+  settle(lock);
+}
+
+// What comes in.
+
+void Link::on_read(std::optional<std::string> frame) noexcept {
+  const Offstage offstage;
+  Lock lock(mutex_);
+  if (!frame) {
+    reads_ended_ = true;
+    // A client has yet to learn the call's status. A server's peer may still be listening.
+    if (is_server()) heard_last_ = true;
+    if (is_server() && !message_bytes_) {
+      cancel_both(absl::InvalidArgumentError("the client sent no hello"));
+    }
+  } else if (!heard_last_ && !attempt([&] { take_in(lock, *std::move(frame)); })) {
+    if (!lock) lock.lock();
+    cancel_both(absl::Status(absl::StatusCode::kResourceExhausted, ""));
+  }
+  reading_ = false;
+  settle(lock);
+}
+
+void Link::take_in(Lock& lock, std::string frame) {
+  lock.unlock();
+  absl::StatusOr<Contents> contents = read_frame(frame, limits_.message_bytes);
+  lock.lock();
+  if (heard_last_) return;
+  if (!message_bytes_) {
+    if (absl::Status greeted = greet(lock, contents); !greeted.ok()) return cancel_both(greeted);
+  } else if (!contents.ok() || contents->hello) {
+    const std::string text =
+        absl::StrCat("protocol violation: the remote ", is_server() ? "client" : "server", " at ",
+                     escape(peer_address_), " sent ",
+                     contents.ok() ? "a second hello" : contents.status().message());
+    cancel_both(violation_error(text));
+    lock.unlock();
+    log(Level::kError, text);
+    return lock.lock();
+  }
+  if (heard_last_) return;
+  if (contents->steps > 0 && !said_last_) {
+    inbox_bytes_ += inbox_.emplace_back(Frame{std::move(frame), contents->steps}).cost();
+    inbox_steps_ += contents->steps;
+  }
+  if (const std::optional<Farewell>& last = contents->farewell) {
+    if (!last->finished && last->received == steps_sent_ && !peer_ending_) {
+      reason_in_step_ = last->reason.ok() ? absl::CancelledError() : unshared(last->reason);
+    }
+    note_peer_ended(last->finished ? Ending::Kind::kClosed : Ending::Kind::kCancelled,
+                    last->reason);
+    said_last_ = true;
+  }
+}
+
+absl::Status Link::greet(Lock& lock, const absl::StatusOr<Contents>& contents) {
+  if (!contents.ok() || !contents->hello) {
+    return {contents.ok() ? absl::StatusCode::kInvalidArgument : contents.status().code(),
+            absl::StrCat("the ", is_server() ? "client" : "server", " began with ",
+                         contents.ok() ? "a frame without a hello" : contents.status().message())};
+  }
+  const Hello& hello = *contents->hello;
+  if (is_server() ? hello.version < kVersion : hello.version != kVersion) {
+    return absl::UnimplementedError(
+        absl::StrCat("version ", hello.version, " of the wire format was asked for, and this ",
+                     is_server() ? "server" : "client", " speaks ", kVersion));
+  }
+  lock.unlock();
+  absl::Status status;
+  is_server() ? void(status = greeter_(shared_from_this(), hello)) : accept(hello);
+  lock.lock();
+  return status;
+}
+
+void Link::accept(const Hello& hello) {
+  const std::lock_guard guard(mutex_);
+  if (said_last_) return;
+  if (is_server()) put_hello(outbox_.emplace_back(), {.message_bytes = limits_.message_bytes});
+  const std::uint64_t peers = hello.message_bytes > 0 ? hello.message_bytes : UINT64_MAX;
+  message_bytes_ = static_cast<std::size_t>(std::min<std::uint64_t>(limits_.message_bytes, peers));
+  room_.set(true);  // Its end may send before this link has settled.
+  set_due(absl::InfiniteDuration());
+}
+
+std::optional<std::size_t> Link::agreed_message_bytes() const noexcept {
+  const std::lock_guard guard(mutex_);
+  return message_bytes_;
+}
+
+bool Link::take_frame(std::string& frame, bool is_due) noexcept {
+  Lock lock(mutex_);
+  const bool has_one = !inbox_.empty();
+  if (has_one) {
+    inbox_bytes_ -= inbox_.front().cost();
+    inbox_steps_ -= inbox_.front().steps;
+    steps_lent_ -= std::min(steps_lent_, inbox_.front().steps);
+    frame.swap(inbox_.front().bytes);
+    inbox_.pop_front();
+  } else if (is_due && heard_last_ && !peer_ending_) {
+    note_lost();
+  }
+  settle(lock);
+  return has_one;
+}
+
+void Link::lend_room(std::size_t steps) noexcept {
+  Lock lock(mutex_);
+  steps_lent_ = steps;
+  settle(lock);
+}
+
+// What goes out.
+
+bool Link::put(std::string_view head, std::string& large, std::size_t steps) {
+  Lock lock(mutex_);
+  if (peer_ending_) return false;
+  const std::size_t bytes = head.size() + large.size();
+  const bool is_apart = large.size() >= kLargePiece;
+  outbox_.reserve(outbox_.size() + 2);
+  if (outbox_.empty() || outbox_.back().size() >= kLargePiece) outbox_.emplace_back();
+  std::string& piece = outbox_.back();
+  const std::size_t size = piece.size() + (is_apart ? head.size() : bytes);
+  if (size > piece.capacity()) piece.reserve(std::max(size, 2 * piece.capacity()));
+  piece += head;
+  is_apart ? outbox_.push_back(std::move(large)) : void(piece += large);
+  outbox_bytes_ += bytes;
+  steps_sent_ += steps;
+  if (!writing_ || outbox_bytes_ >= kWindow) settle(lock);
+  return true;
+}
+
+void Link::on_written(bool ok) noexcept {
+  const Offstage offstage;
+  Lock lock(mutex_);
+  writing_ = false;
+  writes_ended_ |= !ok;
+  if (!ok && is_server()) note_lost();
+  settle(lock);
+}
+
+// How it ends.
+
+void Link::note_peer_ended(Ending::Kind kind, const absl::Status& reason) noexcept {
+  heard_last_ = true;
+  if (!peer_ending_) peer_ending_.emplace().set(kind, reason);
+  if (!released_) set_due(limits_.linger);
+}
+
+void Link::note_lost() noexcept {
+  absl::Status reason(absl::StatusCode::kUnavailable, "");
+  attempt([&] {
+    reason = absl::UnavailableError(absl::StrCat(
+        "lost the client at ", peer_address_, ": it has died, fallen silent or closed its stream"));
+  });
+  cancel_both(reason);
+}
+
+// Before the handshake is over, there is nobody to send a farewell to.
+void Link::cancel_both(const absl::Status& reason) noexcept {
+  note_peer_ended(Ending::Kind::kCancelled, reason);
+  if (!message_bytes_ && !said_last_) refusal_ = unshared(reason);
+  say_last({.reason = reason});
+}
+
+void Link::say_last(const Farewell& farewell) noexcept {
+  if (std::exchange(said_last_, true)) return;
+  const bool said = message_bytes_ && attempt([&] {
+                      std::string fields;
+                      put_farewell(fields, farewell);
+                      outbox_.push_back(std::move(fields));
+                    });
+  if (!said && !is_server()) {
+    set_due(absl::ZeroDuration());
+  } else if (!farewell.finished) {
+    set_due(limits_.linger);
+  }
+}
+
+void Link::end(const Farewell& farewell) noexcept {
+  std::deque<Frame> dropped;
+  Lock lock(mutex_);
+  say_last(farewell);
+  dropped.swap(inbox_);
+  inbox_bytes_ = inbox_steps_ = 0;
+  settle(lock);
+}
+
+void Link::force(const absl::Status& reason) noexcept {
+  const HoldJobs hold;
+  Lock lock(mutex_);
+  if (!said_last_) cancel_both(reason);
+  settle(lock);
+}
+
+void Link::abort() noexcept {
+  const Discreet discreet;
+  stream_->abort();
+}
+
+void Link::on_failed() noexcept {
+  const Offstage offstage;
+  Lock lock(mutex_);
+  writes_ended_ = true;
+  note_lost();
+  settle(lock);
+}
+
+void Link::on_done(const absl::Status& status) noexcept {
+  const Offstage offstage;
+  Lock lock(mutex_);
+  done_ = released_ = said_last_ = true;
+  absl::Status reason = status;
+  attempt([&] {
+    reason = status.ok() ? absl::UnavailableError(absl::StrCat("the server at ", peer_address_,
+                                                               " ended the call without a word"))
+                         : absl::Status(status.code(), absl::StrCat("the server at ", peer_address_,
+                                                                    ": ", status.message()));
+  });
+  // A server's own end has gone, or already knows better.
+  note_peer_ended(Ending::Kind::kCancelled, reason);
+  outbox_ = {};
+  set_due(absl::InfiniteDuration());
+  settle(lock);
+  lock.unlock();
+  seat_->remove(*this);
+}
+
+const Ending* Link::peer_ending() const noexcept {
+  const std::lock_guard guard(mutex_);
+  return peer_ending_ ? &*peer_ending_ : nullptr;
+}
+
+std::optional<absl::Status> Link::reason_given_in_step() const {
+  const std::lock_guard guard(mutex_);
+  if (!reason_in_step_) return std::nullopt;
+  return unshared(*reason_in_step_);
+}
+
+// Time.
+
+// Once it lingers, nothing puts the end off.
+void Link::set_due(absl::Duration from_now) noexcept {
+  const bool never = done_ || from_now == absl::InfiniteDuration();
+  const Deadline due =
+      never ? kNever : now() + absl::ToChronoNanoseconds(std::min(from_now, absl::Hours(1e6)));
+  due_ = never ? kNever : std::min(due_, due);
+  if (alarms_own_ == nullptr || clear_alarm(alarm_, *this)) set_alarm_for_due();
+}
+
+// The caller has a reference. Without a thread for alarms, there is no time limit.
+void Link::set_alarm_for_due() noexcept {
+  alarms_own_ = nullptr;
+  if (due_ != kNever && attempt([&] { set_alarm(due_, *this); })) {
+    alarm_ = due_;
+    alarms_own_ = shared_from_this();
+  }
+}
+
+void Link::wake() noexcept {
+  std::shared_ptr<Link> self;
+  const HoldJobs hold;
+  Lock lock(mutex_);
+  self = std::move(alarms_own_);
+  if (now() < due_) return set_alarm_for_due();
+  due_ = kNever;
+  if (message_bytes_ || said_last_) {
+    lock.unlock();
+    return abort();
+  }
+  absl::Status late(absl::StatusCode::kDeadlineExceeded, "");
+  attempt([&] {
+    late = absl::DeadlineExceededError(absl::StrCat("the handshake with ", peer_address_,
+                                                    " took longer than ",
+                                                    absl::FormatDuration(limits_.handshake)));
+  });
+  cancel_both(late);
+  settle(lock);
+}
+
+// What has become due.
+
+Waker* Link::claim_waker() noexcept {
+  const bool has_ended = peer_ending_.has_value();
+  Waker* waker = news_.set(!inbox_.empty() || heard_last_);
+  if (waker == nullptr) waker = room_.set(outbox_bytes_ < kWindow || has_ended);
+  return waker != nullptr ? waker : opening_.set(message_bytes_.has_value() || has_ended);
+}
+
+// Returns false if there is none to make.
+bool Link::make_next_call(Lock& lock) noexcept {
+  const auto call = [&](auto with_stream) {
+    lock.unlock();
+    {
+      const Discreet discreet;
+      with_stream();
+    }
+    lock.lock();
+    return true;
+  };
+  if (released_) return false;
+  if (!writing_ && !writes_ended_ && !outbox_.empty()) {
+    writing_ = true;
+    outbox_bytes_ = 0;
+    Pieces frame = std::exchange(outbox_, {});
+    return call([&] { stream_->write(std::move(frame)); });
+  }
+  if (is_server() ? said_last_ && !writing_ : reads_ended_) {
+    released_ = true;
+    return call([&, status = unshared(refusal_)] { stream_->release(status); });
+  }
+  // After a failed write little more can come, and the cause comes last.
+  const bool has_room = inbox_bytes_ < kWindow || inbox_steps_ < steps_lent_ || writes_ended_;
+  if (reading_ || reads_ended_ || !(has_room || heard_last_)) return false;
+  reading_ = true;
+  return call([&] { stream_->read(); });
+}
+
+void Link::settle(Lock& lock) noexcept {
+  for (bool calls = false;;) {
+    if (Waker* const waker = claim_waker()) {
+      lock.unlock();
+      waker->wake();
+      lock.lock();
+    } else if (!calls && calling_) {
+      return;
+    } else if (calls = calling_ = true; !make_next_call(lock)) {
+      calling_ = false;
+      return;
+    }
+  }
+}
+
+}  // namespace parley::internal::relaying

@@ -1,0 +1,92 @@
+#include "parley/remote/internal/link_end.h"
+
+#include <algorithm>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "parley/protocols/internal/describe.h"
+
+namespace parley::internal::relaying {
+namespace {
+
+// So that an idle session keeps little.
+void clear_or_free(std::string& buffer) noexcept {
+  constexpr std::size_t kMostKept = 4096;
+  buffer.capacity() > kMostKept ? std::string().swap(buffer) : buffer.clear();
+}
+
+}  // namespace
+
+LinkEnd::~LinkEnd() {
+  if (!ended_) end(Ending::Kind::kDestroyed, absl::OkStatus(), /*chosen=*/false);
+}
+
+absl::StatusOr<Session> LinkEnd::open(std::unique_ptr<LinkEnd> end, std::string_view name,
+                                      const Protocol& protocol, bool dual, SessionOptions options,
+                                      const Caller& caller) {
+  const std::optional<std::size_t> agreed = end->link_->agreed_message_bytes();
+  if (!agreed) return end->peer_ending()->status();
+  end->message_bytes_ = *agreed;
+  if (options.name == SessionOptions().name) options.name = name;
+  return SessionAccess::connect(protocol, dual, std::move(end), options, caller);
+}
+
+std::string_view LinkEnd::name_of(const Coding& coding) {
+  for (const auto& [known, name] : names_) {
+    if (known == &coding) return name;
+  }
+  return names_.emplace_back(&coding, coding.name()).second;
+}
+
+// Only the last can be a message.
+absl::StatusOr<bool> LinkEnd::send(std::span<const Act> acts) {
+  const absl::Cleanup clear = [this] {
+    clear_or_free(head_);
+    clear_or_free(value_);
+  };
+  for (const Act& act : acts) {
+    std::string_view name = act.label;
+    if (act.manifest == nullptr) {
+      put_choice(head_, name);
+    } else if (act.manifest->coding == nullptr) {
+      return no_codec_error(*act.manifest->type);
+    } else {
+      act.manifest->coding->encode(act.value, value_);
+      put_message_head(head_, name = name_of(*act.manifest->coding), value_.size());
+    }
+    if (absl::Status named = check_name(name); !named.ok()) return named;
+  }
+  if (value_.size() > message_bytes_) {
+    return absl::ResourceExhaustedError(absl::StrCat(
+        "this ", type_name(*acts.back().manifest->type), " takes ", value_.size(),
+        " bytes, and the smaller of the two ends' Limits::message_bytes is ", message_bytes_));
+  }
+  return link_->put(head_, value_, acts.size());
+}
+
+WaitSource& LinkEnd::news() noexcept {
+  if (front_) return at_hand_;
+  return link_->news();
+}
+
+std::optional<Arrival> LinkEnd::front(bool is_due) noexcept {
+  if (!front_ && link_->take_frame(frame_, is_due)) front_ = take_step(rest_ = frame_);
+  return front_;
+}
+
+void LinkEnd::pop() noexcept {
+  ++received_;
+  front_ = take_step(rest_);
+  if (!front_) clear_or_free(frame_);
+}
+
+void LinkEnd::end(Ending::Kind kind, const absl::Status& reason, bool chosen) noexcept {
+  link_->room().check_vacant();
+  link_->news().check_vacant();
+  ended_ = true;
+  link_->end({.finished = kind == Ending::Kind::kClosed,
+              .reason = reason,
+              .received = chosen ? std::optional(received_) : std::nullopt});
+}
+
+}  // namespace parley::internal::relaying

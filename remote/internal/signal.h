@@ -1,0 +1,68 @@
+// A condition of a Link that its session's end can wait for.
+
+#ifndef PARLEY_REMOTE_INTERNAL_SIGNAL_H_
+#define PARLEY_REMOTE_INTERNAL_SIGNAL_H_
+
+#include <atomic>
+#include <mutex>
+#include <utility>
+
+#include "parley/base/internal/deferred.h"
+#include "parley/base/internal/parking.h"
+
+namespace parley::internal::relaying {
+
+class Signal final : public WaitSource {
+ public:
+  Signal(std::mutex& mutex, const char* what) noexcept : mutex_(mutex), what_(what) {}
+
+  // Under the lock. Returns whom to wake, if anybody.
+  Waker* set(bool raised) noexcept {
+    raised_.store(raised, std::memory_order_relaxed);
+    return raised ? std::exchange(waker_, nullptr) : nullptr;
+  }
+
+  // Relaxed: the lock orders it for a waiter that has armed, and whoever acts on it takes the lock.
+  bool ready() noexcept override { return raised_.load(std::memory_order_relaxed); }
+
+  // A select may have several arms on one session.
+  void arm(Waker& waker) noexcept override {
+    const std::lock_guard guard(mutex_);
+    if (arms_++ == 0) waker_ = &waker;
+  }
+  int disarm(Waker& /*waker*/) noexcept override {
+    const std::lock_guard guard(mutex_);
+    return --arms_ == 0 && std::exchange(waker_, nullptr) == nullptr ? 1 : 0;
+  }
+
+  void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
+  void vacate() noexcept override { occupant_.vacate(); }
+  void check_vacant() const noexcept { occupant_.check_vacant(); }
+  const char* what() const noexcept override { return what_; }
+
+ private:
+  std::mutex& mutex_;
+  const char* const what_;
+  std::atomic<bool> raised_{false};
+  Waker* waker_ = nullptr;
+  int arms_ = 0;
+  Occupant occupant_;
+};
+
+// Spans a callback on one of gRPC's few threads. What its wake-ups set off, such as a coroutine or
+// an executor, may block or end a Client. So it runs on the alarm's thread, which has relief for
+// that.
+class Offstage {
+ public:
+  Offstage() = default;
+  Offstage(const Offstage&) = delete;
+  Offstage& operator=(const Offstage&) = delete;
+  ~Offstage();
+
+ private:
+  HoldJobs hold_;
+};
+
+}  // namespace parley::internal::relaying
+
+#endif  // PARLEY_REMOTE_INTERNAL_SIGNAL_H_
