@@ -2,7 +2,7 @@
 //
 //   rpc Talk(stream google.protobuf.BytesValue) returns (stream google.protobuf.BytesValue);
 //
-// With `buffered`, every message but the last has the hint that it may wait for the next.
+// With kBuffered, every message but the last has the hint that it may wait for the next.
 
 #include <google/protobuf/wrappers.pb.h>
 #include <grpcpp/grpcpp.h>
@@ -12,6 +12,7 @@
 #include <grpcpp/support/sync_stream.h>
 
 #include <memory>
+#include <semaphore>
 #include <string>
 
 #include "bench/remote/work.h"
@@ -27,23 +28,26 @@ constexpr char kTalk[] = "/bench.Bare/Talk";
 class BareService final : public grpc::Service {
  public:
   explicit BareService(int messages) {
-    const auto serve = [messages](BareService* /*self*/, grpc::ServerContext* /*context*/,
-                                  grpc::ServerReaderWriter<Bytes, Bytes>* stream) {
+    const auto serve = [this, messages](BareService* /*self*/, grpc::ServerContext* /*context*/,
+                                        grpc::ServerReaderWriter<Bytes, Bytes>* stream) {
       Bytes message;
       Bytes answer;
       answer.set_value("answered");
       for (int n = 1; stream->Read(&message); ++n) {
         if (n % messages == 0) stream->Write(answer);
       }
+      served.release();
       return grpc::Status::OK;
     };
     AddMethod(new grpc::internal::RpcServiceMethod(
         kTalk, Method::BIDI_STREAMING,
         new grpc::internal::BidiStreamingHandler<BareService, Bytes, Bytes>(serve, this)));
   }
+
+  std::binary_semaphore served{0};
 };
 
-void talk_bare(benchmark::State& state, const RemoteWork& work, bool buffered) {
+void serve_bare(const RemoteWork& work) {
   BareService service(work.messages);
   int port = 0;
   const std::unique_ptr<grpc::Server> server =
@@ -51,11 +55,17 @@ void talk_bare(benchmark::State& state, const RemoteWork& work, bool buffered) {
           .AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port)
           .RegisterService(&service)
           .BuildAndStart();
+  announce("127.0.0.1:" + std::to_string(port));
+  service.served.acquire();
+}
+
+template <bool kBuffered>
+void talk_bare(benchmark::State& state, const RemoteWork& work, const std::string& address) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
-  const auto channel = grpc::CreateCustomChannel("127.0.0.1:" + std::to_string(port),
-                                                 grpc::InsecureChannelCredentials(), arguments);
+  const auto channel =
+      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
   grpc::ClientContext context;
   const std::unique_ptr<grpc::ClientReaderWriter<Bytes, Bytes>> stream(
       grpc::internal::ClientReaderWriterFactory<Bytes, Bytes>::Create(
@@ -64,7 +74,7 @@ void talk_bare(benchmark::State& state, const RemoteWork& work, bool buffered) {
   message.set_value(std::string(work.bytes, 'x'));
   Bytes answer;
   grpc::WriteOptions early;
-  if (buffered) early.set_buffer_hint();
+  if (kBuffered) early.set_buffer_hint();
   for ([[maybe_unused]] auto iteration : state) {
     for (int n = 1; n < work.messages; ++n) require(stream->Write(message, early));
     require(stream->Write(message) && stream->Read(&answer));
@@ -73,11 +83,8 @@ void talk_bare(benchmark::State& state, const RemoteWork& work, bool buffered) {
 }
 
 [[maybe_unused]] const bool kBareRegistered = [] {
-  for (const bool buffered : {false, true}) {
-    add_remote(
-        buffered ? "grpc_buffered" : "grpc",
-        [=](benchmark::State& state, const RemoteWork& work) { talk_bare(state, work, buffered); });
-  }
+  add_remote("grpc", serve_bare, talk_bare<false>);
+  add_remote("grpc_buffered", serve_bare, talk_bare<true>);
   return true;
 }();
 

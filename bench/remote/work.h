@@ -1,4 +1,4 @@
-// The work of the remote benchmarks. Client and server are in one process, and talk over TCP on
+// The work of the remote benchmarks. Client and server are two processes, and talk over TCP on
 // loopback. In each iteration the client sends some messages, and the server answers the last.
 
 #ifndef PARLEY_BENCH_REMOTE_WORK_H_
@@ -7,7 +7,9 @@
 #include <benchmark/benchmark.h>
 
 #include <cstddef>
+#include <cstdio>
 #include <cstdlib>
+#include <filesystem>
 #include <string>
 
 namespace parley::bench {
@@ -28,16 +30,32 @@ inline void require(bool holds) {
   if (!holds) std::abort();
 }
 
-template <typename Run>
-void add_remote(const std::string& contender, Run run) {
+// For a server, once it listens.
+inline void announce(const std::string& address) {
+  require(std::puts(address.c_str()) >= 0 && std::fflush(stdout) == 0);
+}
+
+// The server is this program again, which then does nothing but `serve` one client.
+template <typename Serve, typename Talk>
+void add_remote(const std::string& contender, Serve serve, Talk talk) {
+  const char* const to_serve = std::getenv("PARLEY_BENCH_SERVE");
   for (const RemoteWork& work : kRemoteWork) {
+    const std::string name = work.name + ("/" + contender);
+    if (to_serve != nullptr && name == to_serve) {
+      serve(work);
+      std::_Exit(0);
+    }
     const auto timed = [=](benchmark::State& state) {
-      run(state, work);
+      const std::string self = std::filesystem::read_symlink("/proc/self/exe");
+      std::FILE* const server =
+          popen(("PARLEY_BENCH_SERVE=" + name + " '" + self + "'").c_str(), "r");
+      char address[64];
+      require(server != nullptr && std::fscanf(server, "%63s", address) == 1);
+      talk(state, work, address);
+      require(pclose(server) == 0);
       state.SetItemsProcessed(state.iterations() * work.messages);
     };
-    benchmark::RegisterBenchmark((work.name + ("/" + contender)).c_str(), timed)
-        ->UseRealTime()
-        ->MinTime(0.5);
+    benchmark::RegisterBenchmark(name.c_str(), timed)->UseRealTime()->MinTime(0.5);
   }
 }
 

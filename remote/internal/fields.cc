@@ -10,7 +10,7 @@ namespace parley::internal::relaying {
 using google::protobuf::io::CodedInputStream;
 using google::protobuf::io::CodedOutputStream;
 
-std::optional<Field> take_field(std::string_view& rest) noexcept {
+std::optional<Field> take_any_field(std::string_view& rest) noexcept {
   CodedInputStream in(reinterpret_cast<const std::uint8_t*>(rest.data()),
                       static_cast<int>(std::min<std::size_t>(rest.size(), INT_MAX)));
   Field field;
@@ -29,16 +29,11 @@ std::optional<Field> take_field(std::string_view& rest) noexcept {
   return field;
 }
 
-void put_number(std::string& out, Tag tag, std::uint64_t number) {
+void put_any_number(std::string& out, Tag tag, std::uint64_t number) {
   std::uint8_t bytes[16];
   const std::uint8_t* const end = CodedOutputStream::WriteVarint64ToArray(
       number, CodedOutputStream::WriteTagToArray(tag, bytes));
   out.append(reinterpret_cast<const char*>(bytes), static_cast<std::size_t>(end - bytes));
-}
-
-void put_bytes(std::string& out, Tag tag, std::string_view bytes) {
-  put_number(out, tag, bytes.size());
-  out += bytes;
 }
 
 std::size_t bytes_field_size(std::size_t count) noexcept {

@@ -26,8 +26,25 @@ struct Field {
   std::string_view bytes;
 };
 
+std::optional<Field> take_any_field(std::string_view& rest) noexcept;
+void put_any_number(std::string& out, Tag tag, std::uint64_t number);
+
+// A tag or a number below this is one byte.
+inline constexpr std::uint8_t kOneByte = 128;
+
 // Takes the first field off `rest`, unless it is malformed.
-std::optional<Field> take_field(std::string_view& rest) noexcept;
+inline std::optional<Field> take_field(std::string_view& rest) noexcept {
+  if (rest.size() >= 2) {
+    const auto tag = static_cast<std::uint8_t>(rest[0]);
+    const auto length = static_cast<std::uint8_t>(rest[1]);
+    if ((tag | length) < kOneByte && tag >= 8 && (tag & 7) == 2 && length <= rest.size() - 2) {
+      const Field field = {tag, length, {rest.data() + 2, length}};
+      rest.remove_prefix(2 + field.bytes.size());
+      return field;
+    }
+  }
+  return take_any_field(rest);
+}
 
 // Returns false at a malformed field, or when `visit` does.
 template <typename Visit>
@@ -40,8 +57,15 @@ template <typename Visit>
 }
 
 // For bytes, the number is their count, and they follow.
-void put_number(std::string& out, Tag tag, std::uint64_t number);
-void put_bytes(std::string& out, Tag tag, std::string_view bytes);
+inline void put_number(std::string& out, Tag tag, std::uint64_t number) {
+  if ((tag | number) >= kOneByte) return put_any_number(out, tag, number);
+  out += static_cast<char>(tag);
+  out += static_cast<char>(number);
+}
+inline void put_bytes(std::string& out, Tag tag, std::string_view bytes) {
+  put_number(out, tag, bytes.size());
+  out += bytes;
+}
 
 // Of what put_bytes() writes, for a tag of one byte.
 std::size_t bytes_field_size(std::size_t count) noexcept;
