@@ -12,12 +12,6 @@
 #include "parley/protocols/internal/log.h"
 
 namespace parley::internal::relaying {
-namespace {
-
-// A piece of this size is not copied, nor added to.
-constexpr std::size_t kLargePiece = std::size_t{32} << 10;
-
-}  // namespace
 
 Link::Link(Switchboard::Seat seat, std::string peer_address, Greeter greeter)
     : seat_(std::move(seat)),
@@ -75,6 +69,8 @@ void Link::take_in(Lock& lock, std::string frame) {
   }
   if (heard_last_) return;
   if (contents->steps > 0 && !said_last_) {
+    const bool is_short = contents->steps <= 2 && frame.size() < kLarge;
+    read_is_held_ = is_short && inbox_.empty() && tidy_soon();
     inbox_bytes_ += inbox_.emplace_back(Frame{std::move(frame), contents->steps}).cost();
     inbox_steps_ += contents->steps;
   }
@@ -122,6 +118,14 @@ std::optional<std::size_t> Link::agreed_message_bytes() const noexcept {
   return message_bytes_;
 }
 
+Signal& Link::news() noexcept {
+  if (!news_.ready()) {
+    Lock lock(mutex_);
+    if (std::exchange(read_is_held_, false)) settle(lock);
+  }
+  return news_;
+}
+
 bool Link::take_frame(std::string& frame, bool is_due) noexcept {
   Lock lock(mutex_);
   const bool has_one = !inbox_.empty();
@@ -141,6 +145,7 @@ bool Link::take_frame(std::string& frame, bool is_due) noexcept {
 void Link::lend_room(std::size_t steps) noexcept {
   Lock lock(mutex_);
   steps_lent_ = steps;
+  read_is_held_ = false;
   settle(lock);
 }
 
@@ -150,9 +155,9 @@ bool Link::put(std::string_view head, std::string& large, std::size_t steps) {
   Lock lock(mutex_);
   if (peer_ending_) return false;
   const std::size_t bytes = head.size() + large.size();
-  const bool is_apart = large.size() >= kLargePiece;
+  const bool is_apart = large.size() >= kLarge;
   outbox_.reserve(outbox_.size() + 2);
-  if (outbox_.empty() || outbox_.back().size() >= kLargePiece) outbox_.emplace_back();
+  if (outbox_.empty() || outbox_.back().size() >= kLarge) outbox_.emplace_back();
   std::string& piece = outbox_.back();
   const std::size_t size = piece.size() + (is_apart ? head.size() : bytes);
   if (size > piece.capacity()) piece.reserve(std::max(size, 2 * piece.capacity()));
@@ -160,7 +165,7 @@ bool Link::put(std::string_view head, std::string& large, std::size_t steps) {
   is_apart ? outbox_.push_back(std::move(large)) : void(piece += large);
   outbox_bytes_ += bytes;
   steps_sent_ += steps;
-  if (!writing_ || outbox_bytes_ >= kWindow) settle(lock);
+  if (std::exchange(read_is_held_, false) || !writing_ || outbox_bytes_ >= kWindow) settle(lock);
   return true;
 }
 
@@ -171,6 +176,17 @@ void Link::on_written(bool ok) noexcept {
   writes_ended_ |= !ok;
   if (!ok && is_server()) note_lost();
   settle(lock);
+}
+
+std::string Link::take_spare() noexcept {
+  const std::lock_guard guard(mutex_);
+  return spare_count_ > 0 ? std::move(spares_[--spare_count_]) : std::string();
+}
+
+void Link::keep_spare(std::string buffer) noexcept {
+  buffer.clear();
+  const std::lock_guard guard(mutex_);
+  if (spare_count_ < spares_.size() && tidy_soon()) spares_[spare_count_++] = std::move(buffer);
 }
 
 // How it ends.
@@ -212,6 +228,8 @@ void Link::say_last(const Farewell& farewell) noexcept {
 }
 
 void Link::end(const Farewell& farewell) noexcept {
+  room_.check_vacant();
+  news_.check_vacant();
   std::deque<Frame> dropped;
   Lock lock(mutex_);
   say_last(farewell);
@@ -254,6 +272,9 @@ void Link::on_done(const absl::Status& status) noexcept {
   // A server's own end has gone, or already knows better.
   note_peer_ended(Ending::Kind::kCancelled, reason);
   outbox_ = {};
+  decltype(spares_)().swap(spares_);
+  spare_count_ = 0;
+  tidy_ = kNever;
   set_due(absl::InfiniteDuration());
   settle(lock);
   lock.unlock();
@@ -279,28 +300,52 @@ void Link::set_due(absl::Duration from_now) noexcept {
   const Deadline due =
       never ? kNever : now() + absl::ToChronoNanoseconds(std::min(from_now, absl::Hours(1e6)));
   due_ = never ? kNever : std::min(due_, due);
-  if (alarms_own_ == nullptr || clear_alarm(alarm_, *this)) set_alarm_for_due();
+  move_alarm();
+}
+
+// Returns whether that will be done.
+bool Link::tidy_soon() noexcept {
+  if (tidy_ == kNever && !done_) {
+    tidy_ = now() + std::chrono::milliseconds(20);
+    move_alarm();
+  }
+  return !done_ && alarms_own_ != nullptr;
+}
+
+// One that is going off sets the next itself.
+void Link::move_alarm() noexcept {
+  if (alarms_own_ == nullptr || clear_alarm(alarm_, *this)) set_next_alarm();
 }
 
 // The caller has a reference. Without a thread for alarms, there is no time limit.
-void Link::set_alarm_for_due() noexcept {
+void Link::set_next_alarm() noexcept {
   alarms_own_ = nullptr;
-  if (due_ != kNever && attempt([&] { set_alarm(due_, *this); })) {
-    alarm_ = due_;
+  alarm_ = std::min(due_, tidy_);
+  if (alarm_ != kNever && attempt([&] { set_alarm(alarm_, *this); })) {
     alarms_own_ = shared_from_this();
   }
 }
 
 void Link::wake() noexcept {
   std::shared_ptr<Link> self;
+  decltype(spares_) freed;
   const HoldJobs hold;
   Lock lock(mutex_);
   self = std::move(alarms_own_);
-  if (now() < due_) return set_alarm_for_due();
+  freed.swap(spares_);
+  spare_count_ = 0;
+  read_is_held_ = false;
+  tidy_ = kNever;
+  now() < due_ ? set_next_alarm() : note_overdue(lock);
+  settle(lock);
+}
+
+void Link::note_overdue(Lock& lock) noexcept {
   due_ = kNever;
   if (message_bytes_ || said_last_) {
     lock.unlock();
-    return abort();
+    abort();
+    return lock.lock();
   }
   absl::Status late(absl::StatusCode::kDeadlineExceeded, "");
   attempt([&] {
@@ -309,7 +354,6 @@ void Link::wake() noexcept {
                                                     absl::FormatDuration(limits_.handshake)));
   });
   cancel_both(late);
-  settle(lock);
 }
 
 // What has become due.
@@ -345,7 +389,8 @@ bool Link::make_next_call(Lock& lock) noexcept {
   }
   // After a failed write little more can come, and the cause comes last.
   const bool has_room = inbox_bytes_ < kWindow || inbox_steps_ < steps_lent_ || writes_ended_;
-  if (reading_ || reads_ended_ || !(has_room || heard_last_)) return false;
+  const bool is_wanted = (has_room && !read_is_held_) || said_last_ || heard_last_;
+  if (reading_ || reads_ended_ || !is_wanted) return false;
   reading_ = true;
   return call([&] { stream_->read(); });
 }

@@ -4,6 +4,10 @@
 // One write is under way at a time, and what is sent meanwhile goes as the next frame. Reading
 // pauses while the user is behind, so that the stream's own flow control holds the peer back.
 //
+// gRPC tells the peer of a read that has to wait, which wakes it for nothing. So after a short
+// frame the next read is held until the user has answered, or asks for more, or a moment has
+// passed.
+//
 // Everything is under one lock, which is released around each call of the stream and each wake-up.
 // Whoever changes something then does what has become due, unless another thread is at that. So the
 // stream's calls never overlap, and none follows release().
@@ -11,6 +15,7 @@
 #ifndef PARLEY_REMOTE_INTERNAL_LINK_H_
 #define PARLEY_REMOTE_INTERNAL_LINK_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -56,6 +61,9 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   // How many bytes may wait in each direction before the sender has to.
   static constexpr std::size_t kWindow = std::size_t{256} << 10;
 
+  // Bytes of this size are a piece of their own, and their buffer is worth using again.
+  static constexpr std::size_t kLarge = std::size_t{32} << 10;
+
   Link(Switchboard::Seat seat, std::string peer_address, Greeter greeter);
   ~Link();
 
@@ -76,11 +84,15 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   void force(const absl::Status& reason) noexcept;
   void abort() noexcept;
 
+  // Empty buffers, which are kept for a moment. Fresh memory costs more than a copy into it.
+  std::string take_spare() noexcept;
+  void keep_spare(std::string buffer) noexcept;
+
   // For the session's end.
 
   Signal& opening() noexcept { return opening_; }
   Signal& room() noexcept { return room_; }
-  Signal& news() noexcept { return news_; }
+  Signal& news() noexcept;
   const std::string& peer_address() const noexcept { return peer_address_; }
 
   // Once the opening is ready: the largest message, or nothing if the session was never opened.
@@ -117,7 +129,10 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   void cancel_both(const absl::Status& reason) noexcept;
   void say_last(const Farewell& farewell) noexcept;
   void set_due(absl::Duration from_now) noexcept;
-  void set_alarm_for_due() noexcept;
+  bool tidy_soon() noexcept;
+  void move_alarm() noexcept;
+  void set_next_alarm() noexcept;
+  void note_overdue(Lock& lock) noexcept;
   Waker* claim_waker() noexcept;
   bool make_next_call(Lock& lock) noexcept;
   void settle(Lock& lock) noexcept;
@@ -149,16 +164,20 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   std::size_t inbox_bytes_ = 0;
   std::size_t inbox_steps_ = 0;
   std::size_t steps_lent_ = 0;
+  std::array<std::string, 3> spares_;
+  std::size_t spare_count_ = 0;
 
   bool calling_ = false;  // A thread makes the stream's calls.
   bool reading_ = false;
+  bool read_is_held_ = false;
   bool writing_ = false;
   bool reads_ended_ = false;
   bool writes_ended_ = false;
   bool released_ = false;
   bool done_ = false;
 
-  Deadline due_ = kNever;  // Of the handshake, or else of lingering.
+  Deadline due_ = kNever;   // Of the handshake, or else of lingering.
+  Deadline tidy_ = kNever;  // When a held read is made, and the spares are freed.
   Deadline alarm_ = kNever;
   std::shared_ptr<Link> alarms_own_;  // While there is an alarm.
 };

@@ -7,15 +7,6 @@
 #include "parley/protocols/internal/describe.h"
 
 namespace parley::internal::relaying {
-namespace {
-
-// So that an idle session keeps little.
-void clear_or_free(std::string& buffer) noexcept {
-  constexpr std::size_t kMostKept = 4096;
-  buffer.capacity() > kMostKept ? std::string().swap(buffer) : buffer.clear();
-}
-
-}  // namespace
 
 LinkEnd::~LinkEnd() {
   if (!ended_) end(Ending::Kind::kDestroyed, absl::OkStatus(), /*chosen=*/false);
@@ -38,11 +29,20 @@ std::string_view LinkEnd::name_of(const Coding& coding) {
   return names_.emplace_back(&coding, coding.name()).second;
 }
 
+// An idle session keeps little.
+void LinkEnd::put_away(std::string& buffer) noexcept {
+  constexpr std::size_t kMostKept = 4096;
+  if (buffer.capacity() <= kMostKept) return buffer.clear();
+  std::string taken;
+  taken.swap(buffer);
+  if (taken.capacity() >= Link::kLarge) link_->keep_spare(std::move(taken));
+}
+
 // Only the last can be a message.
 absl::StatusOr<bool> LinkEnd::send(std::span<const Act> acts) {
   const absl::Cleanup clear = [this] {
-    clear_or_free(head_);
-    clear_or_free(value_);
+    put_away(head_);
+    put_away(value_);
   };
   for (const Act& act : acts) {
     std::string_view name = act.label;
@@ -51,7 +51,9 @@ absl::StatusOr<bool> LinkEnd::send(std::span<const Act> acts) {
     } else if (act.manifest->coding == nullptr) {
       return no_codec_error(*act.manifest->type);
     } else {
+      if (sent_large_) value_ = link_->take_spare();
       act.manifest->coding->encode(act.value, value_);
+      sent_large_ = value_.size() >= Link::kLarge;
       put_message_head(head_, name = name_of(*act.manifest->coding), value_.size());
     }
     if (absl::Status named = check_name(name); !named.ok()) return named;
@@ -77,12 +79,10 @@ std::optional<Arrival> LinkEnd::front(bool is_due) noexcept {
 void LinkEnd::pop() noexcept {
   ++received_;
   front_ = take_step(rest_);
-  if (!front_) clear_or_free(frame_);
+  if (!front_) put_away(frame_);
 }
 
 void LinkEnd::end(Ending::Kind kind, const absl::Status& reason, bool chosen) noexcept {
-  link_->room().check_vacant();
-  link_->news().check_vacant();
   ended_ = true;
   link_->end({.finished = kind == Ending::Kind::kClosed,
               .reason = reason,

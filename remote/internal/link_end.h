@@ -57,6 +57,8 @@ class LinkEnd final : public Relay {
     const char* what() const noexcept override { return "a remote message"; }
   };
 
+  void put_away(std::string& buffer) noexcept;
+
   const std::shared_ptr<const void> owner_;
   const std::shared_ptr<Link> link_;
   std::size_t message_bytes_ = 0;
@@ -65,6 +67,7 @@ class LinkEnd final : public Relay {
 
   std::string head_;
   std::string value_;
+  bool sent_large_ = false;
 
   std::string frame_;
   std::string_view rest_;  // Of the frame, after `front_`.

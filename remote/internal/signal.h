@@ -7,6 +7,7 @@
 #include <mutex>
 #include <utility>
 
+#include "parley/base/internal/atomics.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/parking.h"
 
@@ -43,7 +44,7 @@ class Signal final : public WaitSource {
  private:
   std::mutex& mutex_;
   const char* const what_;
-  std::atomic<bool> raised_{false};
+  Atomic<bool> raised_{false};
   Waker* waker_ = nullptr;
   int arms_ = 0;
   Occupant occupant_;

@@ -57,27 +57,33 @@ int largest_frame(const remote::Limits& limits) {
   return static_cast<int>(limits.message_bytes + kFrameSlack);
 }
 
-grpc::ByteBuffer to_buffer(Pieces pieces) {
-  constexpr std::size_t kWorthKeeping = 4096;
+grpc::ByteBuffer to_buffer(Pieces pieces, Link& link) {
+  struct Lent {
+    std::string bytes;
+    std::weak_ptr<Link> owner;
+  };
+  const auto give_back = [](void* erased) {
+    const std::unique_ptr<Lent> lent(static_cast<Lent*>(erased));
+    if (const auto owner = lent->owner.lock()) owner->keep_spare(std::move(lent->bytes));
+  };
   std::vector<grpc::Slice> slices;
   slices.reserve(pieces.size());
   for (std::string& piece : pieces) {
-    if (piece.size() < kWorthKeeping) {
+    if (piece.size() < Link::kLarge) {
       slices.emplace_back(piece);
     } else {
-      auto* const kept = new std::string(std::move(piece));
-      const auto destroy = [](void* owner) { delete static_cast<std::string*>(owner); };
-      slices.emplace_back(kept->data(), kept->size(), destroy, kept);
+      auto* const lent = new Lent{std::move(piece), link.weak_from_this()};
+      slices.emplace_back(lent->bytes.data(), lent->bytes.size(), give_back, lent);
     }
   }
   return {slices.data(), slices.size()};
 }
 
 // What cannot be read becomes a malformed frame.
-std::string to_string(const grpc::ByteBuffer& buffer) {
+std::string to_string(const grpc::ByteBuffer& buffer, Link& link) {
   std::vector<grpc::Slice> slices;
   if (!buffer.Dump(&slices).ok()) return std::string(1, '\0');
-  std::string bytes;
+  std::string bytes = buffer.Length() >= Link::kLarge ? link.take_spare() : std::string();
   bytes.reserve(buffer.Length());
   for (const grpc::Slice& slice : slices) {
     bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());

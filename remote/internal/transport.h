@@ -26,8 +26,10 @@ std::vector<std::pair<const char*, int>> keep_alive_arguments(const remote::Limi
 int milliseconds(absl::Duration time);
 int largest_frame(const remote::Limits& limits);
 
-grpc::ByteBuffer to_buffer(Pieces pieces);
-std::string to_string(const grpc::ByteBuffer& buffer);
+// They give spare buffers to the link, and take them from it.
+grpc::ByteBuffer to_buffer(Pieces pieces, Link& link);
+std::string to_string(const grpc::ByteBuffer& buffer, Link& link);
+
 grpc::Status to_grpc(const absl::Status& status);
 
 // Base is a reactor of a bidirectional stream. The link owns this, and this keeps the link until
@@ -37,13 +39,13 @@ class Reactor : public Base, public Stream {
  public:
   void read() noexcept final { this->StartRead(&incoming_); }
   void write(Pieces frame) noexcept final {
-    outgoing_ = to_buffer(std::move(frame));
+    outgoing_ = to_buffer(std::move(frame), *link_);
     this->StartWrite(&outgoing_);
   }
 
   void OnReadDone(bool ok) final {
     std::optional<std::string> frame;
-    if (ok) frame = to_string(incoming_);
+    if (ok) frame = to_string(incoming_, *link_);
     incoming_.Clear();
     link_->on_read(std::move(frame));
   }
