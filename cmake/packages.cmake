@@ -79,6 +79,7 @@ if(PARLEY_REMOTE)
   parley_package(remote
     LINKS parley::protocols gRPC::grpc++ protobuf::libprotobuf
     SOURCES client.cc internal/connecting.cc internal/desk.cc internal/fields.cc internal/frames.cc
-            internal/link.cc internal/link_end.cc internal/shape.cc internal/signal.cc
-            internal/switchboard.cc internal/transport.cc server.cc)
+            internal/link.cc internal/link_end.cc internal/pump.cc internal/services.cc
+            internal/shape.cc internal/signal.cc internal/switchboard.cc internal/transport.cc
+            server.cc)
 endif()

@@ -6,49 +6,67 @@
 #include <grpcpp/security/credentials.h>
 #include <grpcpp/support/channel_arguments.h>
 
-#include <optional>
+#include <mutex>
 
 #include "parley/base/internal/process.h"
-#include "parley/remote/internal/transport.h"
+#include "parley/remote/internal/pump.h"
 
 namespace parley {
 namespace internal::relaying {
+
+struct ClientsPump {
+  std::mutex mutex;
+  std::weak_ptr<Pump> pump;
+};
+
 namespace {
 
-class ClientStream final
-    : public Reactor<grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>> {
+struct ClientCall {
+  grpc::ClientContext context;
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> rpc;
+};
+
+class ClientStream final : public PumpedStream<ClientCall> {
  public:
-  // The hold lets any thread read and write, until release().
-  ClientStream(const std::shared_ptr<Link>& link, grpc::GenericStub& stub) : Reactor(link) {
-    stub.PrepareBidiStreamingCall(&*context_, kMethod, {}, this);
-    AddHold();
+  // The call begins with its first write.
+  ClientStream(const std::shared_ptr<Link>& link, std::shared_ptr<grpc::Channel> channel,
+               const Pump& pump)
+      : PumpedStream(pump.share()) {
+    link_ = link;
+    call_->context.set_initial_metadata_corked(true);
+    call_->rpc =
+        grpc::GenericStub(std::move(channel)).PrepareCall(&call_->context, kMethod, queue_.get());
+    call_->rpc->StartCall(nullptr);
   }
 
-  void release(const absl::Status& /*status*/) noexcept override { RemoveHold(); }
-  void abort() noexcept override {
-    const std::lock_guard guard(context_mutex_);
-    if (context_) context_->TryCancel();
-  }
-
-  // The context has a share in the channel, whose last owner must not be one of gRPC's threads.
-  void OnDone(const grpc::Status& status) override {
-    const absl::Status ended(static_cast<absl::StatusCode>(status.error_code()),
-                             status.error_message());
-    {
-      const std::lock_guard guard(context_mutex_);
-      context_.reset();
-    }
-    tell_done(ended);
+  void release(const absl::Status& /*status*/) noexcept override {
+    call_->rpc->Finish(&status_, &finished_);
   }
 
  private:
-  std::optional<grpc::ClientContext> context_{std::in_place};
+  void on_last_event() noexcept override {
+    tell_done({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()});
+  }
+
+  grpc::Status status_;
 };
+
+// One serves all clients, for as long as there is any.
+absl::StatusOr<std::shared_ptr<Pump>> clients_pump() {
+  auto& clients = lasting<ClientsPump>();
+  const std::lock_guard guard(clients.mutex);
+  std::shared_ptr<Pump> pump = clients.pump.lock();
+  if (pump != nullptr) return pump;
+  pump = std::make_shared<Pump>(std::make_unique<grpc::CompletionQueue>());
+  if (absl::Status started = pump->start(); !started.ok()) return started;
+  clients.pump = pump;
+  return pump;
+}
 
 class GrpcDialler final : public Dialler {
  public:
-  GrpcDialler(const std::string& address, const remote::ClientOptions& options)
-      : Dialler(address, options.limits), stub_(make_channel(address, options)) {}
+  GrpcDialler(const std::string& address, remote::ClientOptions options, std::shared_ptr<Pump> pump)
+      : Dialler(address, options.limits), options_(std::move(options)), pump_(std::move(pump)) {}
   ~GrpcDialler() override { outlast_streams(); }
 
  private:
@@ -61,9 +79,6 @@ class GrpcDialler final : public Dialler {
     arguments.SetMaxReceiveMessageSize(largest_frame(options.limits));
     arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
     arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);  // They would keep a copy of what is sent.
-    // Until it tries again, a channel that has failed refuses every call.
-    arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-    arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
     if (options.credentials != nullptr) {
       return grpc::CreateCustomChannel(address, options.credentials, arguments);
     }
@@ -71,14 +86,26 @@ class GrpcDialler final : public Dialler {
     return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
   }
 
-  void start(const std::shared_ptr<Link>& link, std::string hello) override {
-    const Discreet discreet;
-    auto stream = std::make_unique<ClientStream>(link, stub_);
-    stream->StartCall();
-    link->start(std::move(stream), std::move(hello));
+  // A channel that has failed to connect refuses every call until it has tried again in its own
+  // time, even if the server is back. So another takes its place.
+  std::shared_ptr<grpc::Channel> channel() {
+    const std::lock_guard guard(mutex_);
+    if (channel_ == nullptr ||
+        channel_->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_TRANSIENT_FAILURE) {
+      channel_ = make_channel(address(), options_);
+    }
+    return channel_;
   }
 
-  grpc::GenericStub stub_;
+  void start(const std::shared_ptr<Link>& link, std::string hello) override {
+    const Discreet discreet;
+    link->start(std::make_unique<ClientStream>(link, channel(), *pump_), std::move(hello));
+  }
+
+  const remote::ClientOptions options_;
+  const std::shared_ptr<Pump> pump_;
+  std::mutex mutex_;
+  std::shared_ptr<grpc::Channel> channel_;
 };
 
 }  // namespace
@@ -94,8 +121,10 @@ absl::StatusOr<Client> make_client(const std::string& address, const ClientOptio
   }
   if (!status.ok()) return status;
   const internal::Discreet discreet;
+  const auto pump = internal::relaying::clients_pump();
+  if (!pump.ok()) return pump.status();
   return internal::Access::adopt<Client>(
-      std::make_shared<internal::relaying::GrpcDialler>(address, options));
+      std::make_shared<internal::relaying::GrpcDialler>(address, options, *pump));
 }
 
 absl::StatusOr<Session> Client::connect(std::string_view name, const Protocol& protocol,

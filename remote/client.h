@@ -47,8 +47,8 @@ struct ClientOptions {
 // Its sessions share one connection, which is made when it is needed, and again after a failure.
 // It is thread-safe, and a copy is the same client.
 //
-// Whichever of its copies and its sessions ends last waits, for at most Limits::linger, until the
-// server has what they sent.
+// Whichever of its copies and its sessions is destroyed last waits, for at most Limits::linger,
+// until the server has what they sent.
 class Client {
  public:
   // One that is connected to nothing.
@@ -78,14 +78,16 @@ absl::StatusOr<Client> make_client(const std::string& address, const ClientOptio
 // Client::connect() for a coroutine. In a Task, leave the executor out.
 template <Executor E>
 auto async_connect(E executor, const Client& client, std::string_view name,
-                   const Protocol& protocol, Wait wait = {}, const SessionOptions& options = {},
+                   const Protocol& protocol, Wait wait = {},
+                   const SessionOptions& options = internal::relaying::usual_options(),
                    std::source_location caller = std::source_location::current()) {
   return internal::Awaitable(
       std::move(executor), internal::relaying::Connecting(client, name, protocol, options, caller),
       std::move(wait));
 }
 inline auto async_connect(const Client& client, std::string_view name, const Protocol& protocol,
-                          Wait wait = {}, const SessionOptions& options = {},
+                          Wait wait = {},
+                          const SessionOptions& options = internal::relaying::usual_options(),
                           std::source_location caller = std::source_location::current()) {
   return remote::async_connect(internal::OwnExecutor(), client, name, protocol, std::move(wait),
                                options, caller);

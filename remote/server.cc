@@ -1,112 +1,21 @@
 #include "parley/remote/server.h"
 
-#include <grpcpp/impl/rpc_service_method.h>
-#include <grpcpp/impl/server_builder_option.h>
-#include <grpcpp/impl/service_type.h>
 #include <grpcpp/security/server_credentials.h>
-#include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
-#include <grpcpp/support/server_callback.h>
 
-#include <chrono>
 #include <mutex>
 #include <utility>
 #include <vector>
-
-#if __has_include(<grpcpp/impl/server_callback_handlers.h>)
-#include <grpcpp/impl/server_callback_handlers.h>
-#else
-#include <grpcpp/impl/codegen/server_callback_handlers.h>
-#endif
 
 #include "absl/strings/str_cat.h"
 #include "parley/base/internal/process.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/remote/internal/desk.h"
+#include "parley/remote/internal/services.h"
 #include "parley/remote/internal/transport.h"
 
 namespace parley {
 namespace internal::relaying {
-namespace {
-
-using ServerReactor = grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>;
-
-class ServerStream final : public Reactor<ServerReactor> {
- public:
-  ServerStream(const std::shared_ptr<Link>& link, grpc::CallbackServerContext& context)
-      : Reactor(link), context_(&context) {}
-
-  void release(const absl::Status& status) noexcept override { Finish(to_grpc(status)); }
-  void abort() noexcept override {
-    const std::lock_guard guard(context_mutex_);
-    if (context_ != nullptr) context_->TryCancel();
-  }
-
-  void OnCancel() override { link_->on_failed(); }
-  void OnDone() override {
-    {
-      const std::lock_guard guard(context_mutex_);
-      context_ = nullptr;
-    }
-    tell_done(absl::OkStatus());
-  }
-
- private:
-  grpc::CallbackServerContext* context_;
-};
-
-class Refusal final : public ServerReactor {
- public:
-  explicit Refusal(const absl::Status& why) { Finish(to_grpc(why)); }
-  void OnDone() override { delete this; }
-};
-
-// As protoc would write it for parley.proto, with frames left as bytes.
-class TalkService final : public grpc::Service {
- public:
-  explicit TalkService(const std::shared_ptr<Desk>& desk) {
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        kMethod, grpc::internal::RpcMethod::BIDI_STREAMING, nullptr));
-    MarkMethodRawCallback(
-        0, new grpc::internal::CallbackBidiHandler<grpc::ByteBuffer, grpc::ByteBuffer>(
-               [desk](grpc::CallbackServerContext* context) { return answer(*desk, *context); }));
-  }
-
- private:
-  static ServerReactor* answer(Desk& desk, grpc::CallbackServerContext& context) {
-    const absl::StatusOr<std::shared_ptr<Link>> link = desk.answer(context.peer());
-    if (!link.ok()) return new Refusal(link.status());
-    auto stream = std::make_unique<ServerStream>(*link, context);
-    ServerReactor* const reactor = stream.get();
-    (*link)->start(std::move(stream));
-    return reactor;
-  }
-};
-
-// gRPC does not own a service. As one of a server's arguments, it lives as long as that does.
-class KeepService final : public grpc::ServerBuilderOption {
- public:
-  using Share = std::shared_ptr<TalkService>;
-
-  explicit KeepService(Share service) : service_(std::move(service)) {}
-
-  void UpdateArguments(grpc::ChannelArguments* arguments) override {
-    static constexpr grpc_arg_pointer_vtable kShares = {
-        [](void* share) -> void* { return new Share(*static_cast<Share*>(share)); },
-        [](void* share) { delete static_cast<Share*>(share); },
-        [](void* a, void* b) {
-          const auto order = *static_cast<Share*>(a) <=> *static_cast<Share*>(b);
-          return order < 0 ? -1 : order > 0 ? 1 : 0;
-        }};
-    arguments->SetPointerWithVtable("parley.service", &service_, &kShares);
-  }
-  void UpdatePlugins(std::vector<std::unique_ptr<grpc::ServerBuilderPlugin>>* /*all*/) override {}
-
- private:
-  Share service_;
-};
-
-}  // namespace
 
 class Host {
  public:
@@ -120,7 +29,8 @@ class Host {
   absl::Status add_to(grpc::ServerBuilder& builder) {
     const std::lock_guard guard(mutex_);
     if (closed_) return closed_server_error();
-    serve_on(builder);
+    set_limits(builder);
+    add_service(builder, desk_);
     return absl::OkStatus();
   }
 
@@ -137,9 +47,10 @@ class Host {
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS,
                                milliseconds(desk_->limits().handshake));
-    serve_on(builder);
-    std::unique_ptr<grpc::Server> server = builder.BuildAndStart();
-    if (server == nullptr) {
+    set_limits(builder);
+    auto server = std::make_unique<Listener>(builder, desk_);
+    if (absl::Status started = server->start(builder); !started.ok()) {
+      if (!absl::IsUnavailable(started)) return started;
       return absl::UnavailableError(
           absl::StrCat("cannot listen on ", quote(address),
                        ": it is in use or not this machine's, or the credentials are bad"));
@@ -150,7 +61,7 @@ class Host {
   }
 
   void close() noexcept {
-    std::vector<std::unique_ptr<grpc::Server>> servers;
+    std::vector<std::unique_ptr<Listener>> servers;
     {
       const std::lock_guard guard(mutex_);
       if (std::exchange(closed_, true)) return;
@@ -159,14 +70,11 @@ class Host {
     const HoldJobs hold;  // A coroutine that this wakes may destroy the server.
     std::shared_ptr(desk_)->close();
     const Discreet discreet;
-    // A connection that is closed with unread input is reset, and loses what it was still sending.
-    const auto soon = std::chrono::system_clock::now() + std::chrono::seconds(1);
-    for (const std::unique_ptr<grpc::Server>& server : servers) server->Shutdown(soon);
     servers.clear();
   }
 
  private:
-  void serve_on(grpc::ServerBuilder& builder) const {
+  void set_limits(grpc::ServerBuilder& builder) const {
     const remote::Limits& limits = desk_->limits();
     for (const auto& [name, value] : keep_alive_arguments(limits)) {
       builder.AddChannelArgument(name, value);
@@ -174,14 +82,11 @@ class Host {
     if (limits.message_bytes > remote::Limits().message_bytes) {
       builder.SetMaxReceiveMessageSize(largest_frame(limits));
     }
-    const auto service = std::make_shared<TalkService>(desk_);
-    builder.SetOption(std::make_unique<KeepService>(service));
-    builder.RegisterService(service.get());
   }
 
   const std::shared_ptr<Desk> desk_;
   std::mutex mutex_;
-  std::vector<std::unique_ptr<grpc::Server>> servers_;
+  std::vector<std::unique_ptr<Listener>> servers_;
   bool closed_ = false;
 };
 

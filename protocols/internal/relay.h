@@ -7,11 +7,13 @@
 #define PARLEY_PROTOCOLS_INTERNAL_RELAY_H_
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <typeinfo>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -29,6 +31,9 @@ struct Arrival {
 
 class Relay {
  public:
+  explicit Relay(std::shared_ptr<const void> its_carrier) noexcept
+      : carrier(std::move(its_carrier)) {}
+
   // Without end(), it cancels.
   virtual ~Relay() = default;
 
@@ -55,6 +60,10 @@ class Relay {
 
   // `chosen` means that the user gives up, and that the protocol allows it.
   virtual void end(Ending::Kind kind, const absl::Status& reason, bool chosen) noexcept = 0;
+
+  // Its last owner waits until what was sent has left. So the session keeps it until that is
+  // destroyed, and no other call waits.
+  const std::shared_ptr<const void> carrier;
 };
 
 // kFailedPrecondition, of which is_violation() is true.

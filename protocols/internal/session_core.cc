@@ -144,6 +144,7 @@ SessionCore* SessionCore::connect(const Protocol& protocol, bool dual, std::uniq
   if (options.history > 0) end.history_ = std::make_unique<History>(options.history);
   end.observer_ = std::move(Observer::make(options, Wire::kUnbounded, creator)[dual]);
   if (end.observer_ != nullptr) end.observer_->trace_receives();
+  end.carrier_ = relay->carrier;
   end.relay_ = std::move(relay);
   end.committed();
   std::move(if_it_throws).Cancel();

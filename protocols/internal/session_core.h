@@ -264,6 +264,7 @@ class alignas(kCacheLine) SessionCore {
   Wire wire_;
   std::unique_ptr<History> history_;
   std::unique_ptr<Observer> observer_;
+  std::shared_ptr<const void> carrier_;
   std::unique_ptr<Relay> relay_;
   std::size_t room_lent_ = 0;
   std::vector<Walk> views_;

@@ -22,6 +22,9 @@ class Link;
 class LinkEnd;
 class Switchboard;
 
+// A default argument that is no temporary, which g++ 12 would destroy twice in a co_await.
+inline const SessionOptions& usual_options() { return lasting<SessionOptions>(); }
+
 // A Client's copies and its sessions share it.
 class Dialler {
  public:
@@ -33,6 +36,8 @@ class Dialler {
   std::shared_ptr<Link> call(std::string_view name, std::string_view shape);
 
  protected:
+  const std::string& address() const noexcept { return address_; }
+
   // For the destructor of the transport, which the streams need.
   void outlast_streams() noexcept;
 

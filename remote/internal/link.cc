@@ -376,7 +376,7 @@ bool Link::make_next_call(Lock& lock) noexcept {
     lock.lock();
     return true;
   };
-  if (released_) return false;
+  if (released_ || stream_ == nullptr) return false;
   if (!writing_ && !writes_ended_ && !outbox_.empty()) {
     writing_ = true;
     outbox_bytes_ = 0;

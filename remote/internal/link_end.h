@@ -20,9 +20,9 @@ namespace parley::internal::relaying {
 
 class LinkEnd final : public Relay {
  public:
-  // `owner` is kept for as long as this lives.
-  explicit LinkEnd(std::shared_ptr<Link> link, std::shared_ptr<const void> owner = nullptr) noexcept
-      : owner_(std::move(owner)), link_(std::move(link)) {}
+  explicit LinkEnd(std::shared_ptr<Link> link,
+                   std::shared_ptr<const void> its_carrier = nullptr) noexcept
+      : Relay(std::move(its_carrier)), link_(std::move(link)) {}
   ~LinkEnd() override;
 
   Link& link() const noexcept { return *link_; }
@@ -59,7 +59,6 @@ class LinkEnd final : public Relay {
 
   void put_away(std::string& buffer) noexcept;
 
-  const std::shared_ptr<const void> owner_;
   const std::shared_ptr<Link> link_;
   std::size_t message_bytes_ = 0;
   std::vector<std::pair<const Coding*, std::string>> names_;

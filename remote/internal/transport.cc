@@ -57,7 +57,7 @@ int largest_frame(const remote::Limits& limits) {
   return static_cast<int>(limits.message_bytes + kFrameSlack);
 }
 
-grpc::ByteBuffer to_buffer(Pieces pieces, Link& link) {
+grpc::ByteBuffer GrpcStream::to_buffer(Pieces pieces) const {
   struct Lent {
     std::string bytes;
     std::weak_ptr<Link> owner;
@@ -72,7 +72,7 @@ grpc::ByteBuffer to_buffer(Pieces pieces, Link& link) {
     if (piece.size() < Link::kLarge) {
       slices.emplace_back(piece);
     } else {
-      auto* const lent = new Lent{std::move(piece), link.weak_from_this()};
+      auto* const lent = new Lent{std::move(piece), link_};
       slices.emplace_back(lent->bytes.data(), lent->bytes.size(), give_back, lent);
     }
   }
@@ -80,19 +80,19 @@ grpc::ByteBuffer to_buffer(Pieces pieces, Link& link) {
 }
 
 // What cannot be read becomes a malformed frame.
-std::string to_string(const grpc::ByteBuffer& buffer, Link& link) {
-  std::vector<grpc::Slice> slices;
-  if (!buffer.Dump(&slices).ok()) return std::string(1, '\0');
-  std::string bytes = buffer.Length() >= Link::kLarge ? link.take_spare() : std::string();
-  bytes.reserve(buffer.Length());
-  for (const grpc::Slice& slice : slices) {
-    bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
+void GrpcStream::tell_read(bool ok) {
+  if (!ok) return link_->on_read(std::nullopt);
+  std::string frame = incoming_.Length() >= Link::kLarge ? link_->take_spare() : std::string();
+  frame.reserve(incoming_.Length());
+  if (std::vector<grpc::Slice> slices; incoming_.Dump(&slices).ok()) {
+    for (const grpc::Slice& slice : slices) {
+      frame.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
+    }
+  } else {
+    frame += '\0';
   }
-  return bytes;
-}
-
-grpc::Status to_grpc(const absl::Status& status) {
-  return {static_cast<grpc::StatusCode>(status.code()), std::string(status.message())};
+  incoming_.Clear();
+  link_->on_read(std::move(frame));
 }
 
 }  // namespace parley::internal::relaying

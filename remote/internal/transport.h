@@ -4,7 +4,6 @@
 #define PARLEY_REMOTE_INTERNAL_TRANSPORT_H_
 
 #include <grpcpp/support/byte_buffer.h>
-#include <grpcpp/support/status.h>
 
 #include <memory>
 #include <mutex>
@@ -26,46 +25,20 @@ std::vector<std::pair<const char*, int>> keep_alive_arguments(const remote::Limi
 int milliseconds(absl::Duration time);
 int largest_frame(const remote::Limits& limits);
 
-// They give spare buffers to the link, and take them from it.
-grpc::ByteBuffer to_buffer(Pieces pieces, Link& link);
-std::string to_string(const grpc::ByteBuffer& buffer, Link& link);
-
-grpc::Status to_grpc(const absl::Status& status);
-
-// Base is a reactor of a bidirectional stream. The link owns this, and this keeps the link until
-// the call is done.
-template <typename Base>
-class Reactor : public Base, public Stream {
- public:
-  void read() noexcept final { this->StartRead(&incoming_); }
-  void write(Pieces frame) noexcept final {
-    outgoing_ = to_buffer(std::move(frame), *link_);
-    this->StartWrite(&outgoing_);
-  }
-
-  void OnReadDone(bool ok) final {
-    std::optional<std::string> frame;
-    if (ok) frame = to_string(incoming_, *link_);
-    incoming_.Clear();
-    link_->on_read(std::move(frame));
-  }
-  void OnWriteDone(bool ok) final {
-    outgoing_.Clear();
-    link_->on_written(ok);
-  }
-
+// The link owns this, and this keeps the link until the call is done.
+class GrpcStream : public Stream {
  protected:
-  explicit Reactor(std::shared_ptr<Link> link) : link_(std::move(link)) {}
+  grpc::ByteBuffer to_buffer(Pieces pieces) const;
+
+  // After a read into `incoming_`.
+  void tell_read(bool ok);
 
   // It may destroy this.
   void tell_done(const absl::Status& status) { std::exchange(link_, nullptr)->on_done(status); }
 
   std::shared_ptr<Link> link_;
   std::mutex context_mutex_;  // The context goes when the call is done, and abort() may come later.
-
- private:
   grpc::ByteBuffer incoming_;
-  grpc::ByteBuffer outgoing_;
 };
 
 }  // namespace parley::internal::relaying
