@@ -79,11 +79,11 @@ class GrpcDialler final : public Dialler {
     arguments.SetMaxReceiveMessageSize(largest_frame(options.limits));
     arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
     arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);  // They would keep a copy of what is sent.
-    if (options.credentials != nullptr) {
-      return grpc::CreateCustomChannel(address, options.credentials, arguments);
-    }
-    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);  // Plain text stays on this machine.
-    return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+    if (is_loopback(address)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+    return grpc::CreateCustomChannel(
+        address,
+        options.credentials != nullptr ? options.credentials : grpc::InsecureChannelCredentials(),
+        arguments);
   }
 
   // A channel that has failed to connect refuses every call until it has tried again in its own
@@ -115,10 +115,8 @@ namespace remote {
 
 absl::StatusOr<Client> make_client(const std::string& address, const ClientOptions& options) {
   absl::Status status = internal::relaying::check_limits(options.limits);
-  if (options.credentials == nullptr) {
-    status.Update(
-        internal::relaying::check_is_local(address, "grpc::InsecureChannelCredentials()"));
-  }
+  status.Update(internal::relaying::check_address(address, options.credentials != nullptr,
+                                                  "grpc::InsecureChannelCredentials()"));
   if (!status.ok()) return status;
   const internal::Discreet discreet;
   const auto pump = internal::relaying::clients_pump();

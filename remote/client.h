@@ -71,8 +71,8 @@ class Client {
   std::shared_ptr<internal::relaying::Dialler> side_;
 };
 
-// `address` is "host:port", "[::1]:port" or "unix:path". Nothing is sent yet. kInvalidArgument for
-// bad limits, and for an address of another machine without credentials.
+// `address` is "host:port" or "[::1]:port". Nothing is sent yet. kInvalidArgument for bad limits or
+// a bad address, and for one of another machine without credentials.
 absl::StatusOr<Client> make_client(const std::string& address, const ClientOptions& options = {});
 
 // Client::connect() for a coroutine. In a Task, leave the executor out.

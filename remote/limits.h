@@ -25,7 +25,8 @@ struct Limits {
   absl::Duration silence = absl::Seconds(10);
 
   // How long what is on its way may take to reach a peer that does not read it: after a
-  // cancellation, and when a Server or a Client ends.
+  // cancellation, and when a Server or a Client ends. A peer that has stopped gets `silence`, if
+  // that is longer.
   absl::Duration linger = absl::Seconds(30);
 };
 

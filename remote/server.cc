@@ -56,8 +56,7 @@ class Host {
                        ": it is in use or not this machine's, or the credentials are bad"));
     }
     servers_.push_back(std::move(server));
-    if (address.starts_with("unix") || !address.ends_with(":0")) return address;
-    return absl::StrCat(address.substr(0, address.size() - 1), port);
+    return absl::StrCat(address.substr(0, address.rfind(':') + 1), port);
   }
 
   void close() noexcept {
@@ -117,11 +116,10 @@ absl::StatusOr<SharedReceiver<Session>> Server::offer(std::string_view name,
 absl::StatusOr<std::string> Server::listen(const std::string& address,
                                            std::shared_ptr<grpc::ServerCredentials> credentials) {
   if (host_ == nullptr) return relaying::closed_server_error();
-  if (credentials == nullptr) {
-    absl::Status local = relaying::check_is_local(address, "grpc::InsecureServerCredentials()");
-    if (!local.ok()) return local;
-    credentials = grpc::InsecureServerCredentials();
-  }
+  absl::Status usable =
+      relaying::check_address(address, credentials != nullptr, "grpc::InsecureServerCredentials()");
+  if (!usable.ok()) return usable;
+  if (credentials == nullptr) credentials = grpc::InsecureServerCredentials();
   return host_->listen(address, std::move(credentials));
 }
 

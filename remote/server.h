@@ -53,11 +53,11 @@ class Server {
       std::string_view name, const Protocol& protocol, const SessionOptions& options = {},
       std::source_location caller = std::source_location::current());
 
-  // Listens on "host:port", "[::1]:port" or "unix:path", and returns that with a port in place of
-  // 0. It may be called for several addresses. kUnavailable if it cannot listen there.
+  // Listens on "host:port" or "[::1]:port", and returns that with a port in place of 0. It may be
+  // called for several addresses. kUnavailable if it cannot listen there.
   //
-  // Without credentials, only a loopback address or a Unix socket is allowed; anything else is
-  // kInvalidArgument. To go without TLS anyway, give grpc::InsecureServerCredentials().
+  // Without credentials, only a loopback address is allowed; anything else is kInvalidArgument. To
+  // go without TLS anyway, give grpc::InsecureServerCredentials().
   absl::StatusOr<std::string> listen(
       const std::string& address = "127.0.0.1:0",
       std::shared_ptr<grpc::ServerCredentials> credentials = nullptr);

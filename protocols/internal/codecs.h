@@ -78,7 +78,7 @@ struct UsualCodec<T> {
     if (bytes.size() != sizeof(T)) return std::nullopt;
     if (std::same_as<T, bool> && static_cast<unsigned char>(bytes[0]) > 1) return std::nullopt;
     Bytes own;
-    std::memcpy(own.data(), bytes.data(), sizeof(T));
+    bytes.copy(own.data(), sizeof(T));
     return std::bit_cast<T>(little_endian(own));
   }
 

@@ -4,6 +4,7 @@
 #include <grpc/grpc.h>
 
 #include <algorithm>
+#include <charconv>
 #include <climits>
 #include <cstdint>
 
@@ -11,33 +12,40 @@
 #include "parley/protocols/internal/describe.h"
 
 namespace parley::internal::relaying {
-namespace {
 
-bool is_loopback(const std::string& host) {
+bool is_loopback(std::string_view address) {
+  const std::string host(address.substr(0, address.rfind(':')));
   if (host.starts_with('[') && host.ends_with(']')) {
-    in6_addr address{};
-    return inet_pton(AF_INET6, host.substr(1, host.size() - 2).c_str(), &address) == 1 &&
-           IN6_IS_ADDR_LOOPBACK(&address);
+    in6_addr number{};
+    return inet_pton(AF_INET6, host.substr(1, host.size() - 2).c_str(), &number) == 1 &&
+           IN6_IS_ADDR_LOOPBACK(&number);
   }
-  in_addr address{};
+  in_addr number{};
   return host == "localhost" ||
-         (inet_pton(AF_INET, host.c_str(), &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
+         (inet_pton(AF_INET, host.c_str(), &number) == 1 && ntohl(number.s_addr) >> 24 == 127);
 }
 
-}  // namespace
-
-absl::Status check_is_local(std::string_view address, std::string_view instead) {
-  if (address.starts_with("unix:") || address.starts_with("unix-abstract:")) return {};
-  const std::size_t colon = std::min(address.rfind(':'), address.size());
-  const std::string_view port = address.substr(std::min(colon + 1, address.size()));
-  if (port.empty() || port.find_first_not_of("0123456789") != std::string_view::npos) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(quote(address), " is no address such as \"127.0.0.1:4000\" or \"unix:path\""));
+// While a write is stuck, gRPC sends no ping and closes nothing. Only TCP's own time limit ends
+// that.
+absl::Status check_address(std::string_view address, bool has_credentials,
+                           std::string_view insecure) {
+  const auto refusal = [&](const auto&... why) {
+    return absl::InvalidArgumentError(absl::StrCat(quote(address), why...));
+  };
+  if (address.starts_with("unix:") || address.starts_with("unix-abstract:")) {
+    return refusal(
+        " is a Unix socket, on which a peer that has stopped would go unnoticed. Use TCP");
   }
-  if (is_loopback(std::string(address.substr(0, colon)))) return {};
-  return absl::InvalidArgumentError(absl::StrCat(
-      quote(address), " is not a loopback address, so it needs credentials: those of TLS, or ",
-      std::string(instead), " to go without"));
+  const std::size_t colon = address.rfind(':');
+  const std::string_view port = address.substr(colon + 1);
+  std::uint16_t number = 0;
+  const auto [end, error] = std::from_chars(port.data(), port.data() + port.size(), number);
+  if (colon == std::string_view::npos || error != std::errc() || end != port.data() + port.size()) {
+    return refusal(" does not end in a port from 0 to 65535, as \"127.0.0.1:4000\" does");
+  }
+  if (has_credentials || is_loopback(address)) return absl::OkStatus();
+  return refusal(" is not a loopback address, so it needs credentials: those of TLS, or ",
+                 std::string(insecure), " to go without");
 }
 
 int milliseconds(absl::Duration time) {

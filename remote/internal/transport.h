@@ -17,8 +17,12 @@
 
 namespace parley::internal::relaying {
 
-// kInvalidArgument unless it is loopback or a Unix socket. `instead` names the way to go further.
-absl::Status check_is_local(std::string_view address, std::string_view instead);
+// Of "host:port".
+bool is_loopback(std::string_view address);
+
+// kInvalidArgument unless it can be used. `insecure` names the way to go without TLS.
+absl::Status check_address(std::string_view address, bool has_credentials,
+                           std::string_view insecure);
 
 // The channel arguments that keep Limits::silence.
 std::vector<std::pair<const char*, int>> keep_alive_arguments(const remote::Limits& limits);

@@ -272,3 +272,11 @@ void allowed(parley::Sender<int*> pointers, parley::Sender<std::pair<int, int>> 
   auto receive = &parley::Receiver<int>::recv;
   auto receive_in_session = &parley::Session::try_offer;
 }
+
+struct HalfCoded {};
+template <>
+struct parley::Codec<HalfCoded> {
+  static std::string name();
+};
+// error: a Codec<T> has three static functions
+const Protocol kHalfCoded = proto::send<HalfCoded>();
