@@ -6,8 +6,10 @@
 #include <limits>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
 
 namespace example {
 namespace {
@@ -124,6 +126,15 @@ std::optional<Number> parse_number(std::string_view text) {
   for (std::size_t i = 0; i < kHeadDigits; ++i) number.head = number.head * 10 + next_digit(digits);
   number.tail = digits;
   return number;
+}
+
+absl::Status not_a_number(const std::string& file, std::uint64_t line_number,
+                          std::string_view line) {
+  constexpr std::size_t kShown = 60;
+  return absl::InvalidArgumentError(absl::StrCat(
+      file, ": line ", line_number, ": cannot compare \"",
+      absl::Utf8SafeCHexEscape(std::string(line.substr(0, kShown))),
+      line.size() > kShown ? "..." : "", "\": --numeric needs one number a line, such as -1234.5"));
 }
 
 }  // namespace example

@@ -6,7 +6,10 @@
 #include <compare>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
+
+#include "absl/status/status.h"
 
 namespace example {
 
@@ -34,6 +37,10 @@ Summary summarise(const Number& number);
 // Accepts `12`, `-0.5`, `+.5`, `6.02e23` and `inf`, with spaces around them. A blank line counts as
 // zero, as it does for `sort -n`.
 std::optional<Number> parse_number(std::string_view text);
+
+// The error for a line that parse_number() refuses.
+absl::Status not_a_number(const std::string& file, std::uint64_t line_number,
+                          std::string_view line);
 
 }  // namespace example
 

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "absl/flags/commandlineflag.h"
+#include "absl/flags/parse.h"
 #include "absl/flags/reflection.h"
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
@@ -41,8 +42,10 @@ bool is_cluster(std::string_view argument) {
          !is_long_flag(argument.substr(1));
 }
 
-}  // namespace
-
+// The command line with `-n`, `-r`, `-s` and `-o FILE`, alone or in clusters such as `-nroFILE`,
+// and `--numeric-sort`, spelled as `--numeric`, `--reverse`, `--stable` and `--output=FILE`. The
+// rest is unchanged: the program's name, files, the values of flags, all that follows `--`, and
+// long flags with one dash, such as `-output`.
 absl::StatusOr<std::vector<std::string>> spell_out_options(std::span<char* const> arguments) {
   std::vector<std::string> spelled;
   const auto take = [&arguments] {
@@ -78,6 +81,17 @@ absl::StatusOr<std::vector<std::string>> spell_out_options(std::span<char* const
   }
   spelled.insert(spelled.end(), arguments.begin(), arguments.end());
   return spelled;
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<std::string>> parse_options(std::span<char* const> arguments) {
+  absl::StatusOr<std::vector<std::string>> spelled = spell_out_options(arguments);
+  if (!spelled.ok()) return spelled.status();
+  std::vector<char*> words;
+  for (std::string& word : *spelled) words.push_back(word.data());
+  words = absl::ParseCommandLine(static_cast<int>(words.size()), words.data());
+  return std::vector<std::string>(words.begin() + 1, words.end());
 }
 
 }  // namespace example

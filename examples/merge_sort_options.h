@@ -11,11 +11,9 @@
 
 namespace example {
 
-// The command line with `-n`, `-r`, `-s` and `-o FILE`, alone or in clusters such as `-nroFILE`,
-// and `--numeric-sort`, spelled as `--numeric`, `--reverse`, `--stable` and `--output=FILE`. The
-// rest is unchanged: the program's name, files, the values of flags, all that follows `--`, and
-// long flags with one dash, such as `-output`.
-absl::StatusOr<std::vector<std::string>> spell_out_options(std::span<char* const> arguments);
+// Sets the program's flags, and returns its other arguments. `-n`, `-r`, `-s` and `-o FILE` stand
+// for `--numeric`, `--reverse`, `--stable` and `--output=FILE`.
+absl::StatusOr<std::vector<std::string>> parse_options(std::span<char* const> arguments);
 
 }  // namespace example
 

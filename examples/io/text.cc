@@ -1,12 +1,11 @@
 #include "examples/io/text.h"
 
-#include <iconv.h>
-
 #include <algorithm>
 #include <array>
+#include <cerrno>
 #include <cstddef>
 #include <cstdint>
-#include <span>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
@@ -29,30 +28,11 @@ constexpr std::array<Encoding, 4> kWideEncodings{{
     {"\xFE\xFF"sv, "UTF-16BE"},
 }};
 
-absl::StatusOr<std::string> to_utf8(std::span<char> bytes, const char* encoding) {
-  const iconv_t converter = iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-    return absl::UnimplementedError(
-        absl::StrCat("this system cannot convert ", encoding, "; save the file as UTF-8"));
-  }
-  std::string text(bytes.size() / 2 * 3, '\0');  // Two bytes become three at most.
-  char* in = bytes.data();
-  char* out = text.data();
-  std::size_t in_left = bytes.size();
-  std::size_t out_left = text.size();
-  if (in_left != 0) iconv(converter, &in, &in_left, &out, &out_left);
-  iconv_close(converter);
-  text.resize(text.size() - out_left);
-  if (in_left == 0) return text;
-  return absl::InvalidArgumentError(absl::StrCat("line ", std::ranges::count(text, '\n') + 1,
-                                                 ": invalid or truncated ", encoding));
-}
-
 // Judges by where the zero bytes are: in every other place for Latin text, and otherwise at least
 // beside each line feed.
 bool looks_like_utf16(std::string_view bytes) {
-  if (bytes.size() % 2 != 0) return false;
-  const std::string_view sample = bytes.substr(0, 4096);
+  constexpr std::size_t kSample = 4096;
+  const std::string_view sample = bytes.substr(0, std::min(kSample, bytes.size() / 2 * 2));
   for (const std::size_t high : {0U, 1U}) {
     std::size_t zeros = 0;
     std::size_t wide_feeds = 0;
@@ -70,16 +50,57 @@ bool looks_like_utf16(std::string_view bytes) {
 
 }  // namespace
 
-absl::StatusOr<std::string> decode(std::string bytes) {
+Decoder::~Decoder() {
+  if (encoding_ != nullptr) iconv_close(converter_);
+}
+
+absl::Status Decoder::take_mark(std::string& bytes) {
   constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
   if (bytes.starts_with(kUtf8Mark)) {
     bytes.erase(0, kUtf8Mark.size());
-    return bytes;
+    return absl::OkStatus();
   }
   for (const auto& [mark, name] : kWideEncodings) {
-    if (bytes.starts_with(mark)) return to_utf8(std::span(bytes).subspan(mark.size()), name);
+    if (!bytes.starts_with(mark)) continue;
+    converter_ = iconv_open("UTF-8", name);
+    if (reinterpret_cast<std::intptr_t>(converter_) == -1) {
+      return absl::UnimplementedError(
+          absl::StrCat("this system cannot convert ", name, "; save the file as UTF-8"));
+    }
+    encoding_ = name;
+    bytes.erase(0, mark.size());
+    return absl::OkStatus();
   }
-  if (looks_like_utf16(bytes)) {
+  is_suspect_ = looks_like_utf16(bytes);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> Decoder::to_utf8(std::string bytes, bool is_last) {
+  bytes.insert(0, unfinished_);
+  std::string text(bytes.size() / 2 * 3, '\0');  // Two bytes become three at most.
+  char* in = bytes.data();
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  if (in_left != 0) iconv(converter_, &in, &in_left, &out, &out_left);
+  const bool is_valid = in_left == 0 || (errno == EINVAL && !is_last);
+  text.resize(text.size() - out_left);
+  line_ += std::ranges::count(text, '\n');
+  if (!is_valid) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("line ", line_, ": invalid or truncated ", encoding_));
+  }
+  unfinished_.assign(in, in_left);
+  return text;
+}
+
+absl::StatusOr<std::string> Decoder::next(std::string bytes, bool is_last) {
+  if (std::exchange(is_first_, false)) {
+    if (absl::Status taken = take_mark(bytes); !taken.ok()) return taken;
+  }
+  if (encoding_ != nullptr) return to_utf8(std::move(bytes), is_last);
+  size_ += bytes.size();
+  if (is_last && is_suspect_ && size_ % 2 == 0) {
     return absl::InvalidArgumentError(
         "this looks like UTF-16 without a byte-order mark; convert it first, for example with "
         "`iconv -f UTF-16LE -t UTF-8`");
@@ -87,8 +108,15 @@ absl::StatusOr<std::string> decode(std::string bytes) {
   return bytes;
 }
 
+absl::StatusOr<std::string> decode(std::string bytes) {
+  return Decoder().next(std::move(bytes), /*is_last=*/true);
+}
+
 std::vector<std::string_view> split_lines(std::string_view text) {
-  const char ending = text.find('\n') == std::string_view::npos ? '\r' : '\n';
+  return split_lines(text, text.find('\n') == std::string_view::npos ? '\r' : '\n');
+}
+
+std::vector<std::string_view> split_lines(std::string_view text, char ending) {
   std::vector<std::string_view> lines;
   lines.reserve(static_cast<std::size_t>(std::ranges::count(text, ending)) + 1);
   while (!text.empty()) {
