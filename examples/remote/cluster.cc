@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "examples/remote/protocol.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/remote/client.h"
@@ -150,8 +151,10 @@ class Cluster {
 
   void give_up(Worker& worker, const absl::Status& status) {
     if (!worker.stop.request_stop()) return;
+    const absl::Status cause = parley::cancel_reason(status);
+    const std::string name = worker.address + ": ";
     const std::lock_guard guard(mutex_);
-    last_failure_ = absl::StrCat(worker.address, ": ", parley::cancel_reason(status).message());
+    last_failure_ = absl::StrCat(name, absl::StripPrefix(cause.message(), "the server at " + name));
     progress_.warn("gave up on the worker at " + last_failure_);
   }
 

@@ -74,7 +74,7 @@ absl::Status serve(parley::Session& session, parley::Semaphore& cpus) {
   return status;
 }
 
-void serve_all(parley::SharedReceiver<parley::Session> sessions, parley::Semaphore& cpus) {
+void serve_all(const parley::SharedReceiver<parley::Session>& sessions, parley::Semaphore& cpus) {
   for (;;) {
     absl::StatusOr<parley::Session> session = sessions.recv();
     if (!session.ok()) return;
