@@ -104,7 +104,8 @@ class Session {
 
   // The type must be exactly the step's; send<long>(1) converts first. A string literal is
   // converted if the step is a std::string. An lvalue is copied. The message is consumed if the
-  // result is OK or kCancelled. Only a bounded session waits; giving up leaves it at the same step.
+  // result is OK or kCancelled. Only a bounded or remote session waits; giving up leaves it at the
+  // same step.
   template <typename U>
   PARLEY_ALWAYS_INLINE absl::Status send(
       U&& message, const Wait& wait = internal::forever(),

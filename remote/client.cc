@@ -45,7 +45,9 @@ class ClientStream final : public PumpedStream<ClientCall> {
 
  private:
   void on_last_event() noexcept override {
-    tell_done({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()});
+    std::string cause = status_.error_message();
+    if (cause == "keepalive watchdog timeout") cause = "it has been silent for Limits::silence";
+    tell_done({static_cast<absl::StatusCode>(status_.error_code()), cause});
   }
 
   grpc::Status status_;

@@ -10,6 +10,9 @@ elseif(ONLY_CHANNELS)
   find_package(parley 1.0 REQUIRED COMPONENTS channels)
 else()
   find_package(parley 1.0 REQUIRED)
+  if(PARLEY_REMOTE)
+    find_package(parley 1.1 REQUIRED COMPONENTS remote)
+  endif()
 endif()
 
 if(ONLY_CHANNELS)
@@ -20,6 +23,12 @@ else()
   target_link_libraries(consumer PRIVATE parley::parley)
 endif()
 add_test(NAME consumer COMMAND consumer)
+
+if(PARLEY_REMOTE)
+  add_executable(remote_echo remote_echo.cc)
+  target_link_libraries(remote_echo PRIVATE parley::remote)
+  add_test(NAME remote COMMAND remote_echo)
+endif()
 
 # Each has its own copy of Parley, hides its symbols, and is loaded with RTLD_LOCAL.
 if(TWO_LIBRARIES)
