@@ -1,5 +1,6 @@
 #include "parley/remote/client.h"
 
+#include <grpc/grpc.h>
 #include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
@@ -121,6 +122,9 @@ absl::StatusOr<Client> make_client(const std::string& address, const ClientOptio
                                                   "grpc::InsecureChannelCredentials()"));
   if (!status.ok()) return status;
   const internal::Discreet discreet;
+  // gRPC stays up from now on. Its shutdown, with the last of its objects, would wait up to ten
+  // seconds for a thread that polls for a socket which was once full.
+  [[maybe_unused]] static const bool kept = (grpc_init(), true);
   const auto pump = internal::relaying::clients_pump();
   if (!pump.ok()) return pump.status();
   return internal::Access::adopt<Client>(

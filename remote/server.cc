@@ -1,5 +1,6 @@
 #include "parley/remote/server.h"
 
+#include <grpc/grpc.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
 
@@ -39,6 +40,7 @@ class Host {
     const Discreet discreet;
     const std::lock_guard guard(mutex_);
     if (closed_) return closed_server_error();
+    [[maybe_unused]] static const bool kept = (grpc_init(), true);  // As in make_client().
     servers_.reserve(servers_.size() + 1);
     grpc::ServerBuilder builder;
     int port = 0;
