@@ -1,6 +1,5 @@
 #include "parley/remote/client.h"
 
-#include <grpc/grpc.h>
 #include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
@@ -122,9 +121,7 @@ absl::StatusOr<Client> make_client(const std::string& address, const ClientOptio
                                                   "grpc::InsecureChannelCredentials()"));
   if (!status.ok()) return status;
   const internal::Discreet discreet;
-  // gRPC stays up from now on. Its shutdown, with the last of its objects, would wait up to ten
-  // seconds for a thread that polls for a socket which was once full.
-  [[maybe_unused]] static const bool kept = (grpc_init(), true);
+  internal::relaying::keep_grpc_up();
   const auto pump = internal::relaying::clients_pump();
   if (!pump.ok()) return pump.status();
   return internal::Access::adopt<Client>(

@@ -21,7 +21,8 @@ struct Limits {
   // From the start of a session until the two ends have agreed on the protocol.
   absl::Duration handshake = absl::Seconds(10);
 
-  // How long it takes to notice a peer whose process or network has stopped. At least 200 ms.
+  // How long it takes to notice a peer whose process or network has stopped. One that pauses for
+  // less than half of it is safe. At least 200 ms.
   absl::Duration silence = absl::Seconds(10);
 
   // How long what is on its way may take to reach a peer that does not read it: after a

@@ -1,14 +1,15 @@
 #include "parley/remote/server.h"
 
-#include <grpc/grpc.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
 
+#include <algorithm>
 #include <mutex>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "parley/base/internal/process.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/remote/internal/desk.h"
@@ -40,7 +41,7 @@ class Host {
     const Discreet discreet;
     const std::lock_guard guard(mutex_);
     if (closed_) return closed_server_error();
-    [[maybe_unused]] static const bool kept = (grpc_init(), true);  // As in make_client().
+    keep_grpc_up();
     servers_.reserve(servers_.size() + 1);
     grpc::ServerBuilder builder;
     int port = 0;
@@ -69,8 +70,12 @@ class Host {
       servers.swap(servers_);
     }
     const HoldJobs hold;  // A coroutine that this wakes may destroy the server.
+    const remote::Limits limits = desk_->limits();
+    const absl::Time lingered = absl::Now() + limits.linger;
     std::shared_ptr(desk_)->close();
     const Discreet discreet;
+    const absl::Time end = std::min(lingered, absl::Now() + limits.silence);
+    for (const std::unique_ptr<Listener>& server : servers) server->shut_down(end);
     servers.clear();
   }
 

@@ -20,7 +20,10 @@ class Linked {
   T* newer() const noexcept { return newer_; }
 
  private:
+  friend T;
   friend LinkedList<T>;
+
+  Linked() = default;
 
   T* older_ = nullptr;
   Plain<T*> newer_ = nullptr;

@@ -7,7 +7,6 @@
 #include <grpcpp/support/async_stream.h>
 #include <grpcpp/support/server_callback.h>
 
-#include <chrono>
 #include <mutex>
 #include <utility>
 #include <vector>
@@ -187,10 +186,12 @@ Listener::Listener(grpc::ServerBuilder& builder, std::shared_ptr<Desk> desk)
   builder.RegisterService(this);
 }
 
-// A connection that is closed with unread input is reset, and loses what it was still sending.
-Listener::~Listener() {
-  if (server_ != nullptr)
-    server_->Shutdown(std::chrono::system_clock::now() + std::chrono::seconds(1));
+Listener::~Listener() { shut_down(absl::UnixEpoch()); }
+
+// What gRPC has written may still be in a socket, which loses it if the client speaks after it was
+// closed. Shutdown() waits for each client to answer a ping that follows all that.
+void Listener::shut_down(absl::Time end) {
+  if (server_ != nullptr) server_->Shutdown(absl::ToChronoTime(end));
 }
 
 absl::Status Listener::start(grpc::ServerBuilder& builder) {

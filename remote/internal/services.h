@@ -9,6 +9,7 @@
 #include <memory>
 
 #include "absl/status/status.h"
+#include "absl/time/time.h"
 #include "parley/remote/internal/desk.h"
 #include "parley/remote/internal/pump.h"
 
@@ -28,6 +29,9 @@ class Listener final : private grpc::Service {
 
   // kUnavailable, without a text, if gRPC cannot build the server.
   absl::Status start(grpc::ServerBuilder& builder);
+
+  // Waits, at most until `end`, for the clients to have what was written. Later calls do nothing.
+  void shut_down(absl::Time end);
 
  private:
   class Incoming;

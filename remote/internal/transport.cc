@@ -13,6 +13,8 @@
 
 namespace parley::internal::relaying {
 
+void keep_grpc_up() { [[maybe_unused]] static const bool kept = (grpc_init(), true); }
+
 bool is_loopback(std::string_view address) {
   const std::string host(address.substr(0, address.rfind(':')));
   if (host.starts_with('[') && host.ends_with(']')) {

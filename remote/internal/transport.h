@@ -17,6 +17,10 @@
 
 namespace parley::internal::relaying {
 
+// Its shutdown, with the last of its objects, would wait up to ten seconds for a thread that polls
+// for a socket which was once full.
+void keep_grpc_up();
+
 // Of "host:port".
 bool is_loopback(std::string_view address);
 

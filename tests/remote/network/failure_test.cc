@@ -2,11 +2,15 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
+#include <filesystem>
 #include <future>
 #include <iostream>
+#include <set>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "parley/fibers/fibers.h"
@@ -140,6 +144,16 @@ TEST(Loss, ARefusedConnectionIsACancellation) {
   EXPECT_TRUE(cancelled_by(client.connect("it", echo(), kPatience), kUnavailable, port.address()));
 }
 
+std::set<std::filesystem::path> open_sockets() {
+  std::set<std::filesystem::path> sockets;
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd")) {
+    std::error_code closed;
+    const std::filesystem::path target = std::filesystem::read_symlink(entry, closed);
+    if (target.string().starts_with("socket:")) sockets.insert(target);
+  }
+  return sockets;
+}
+
 // What a client did between the end of one server and the start of the next.
 enum class Meanwhile { kHadNoSession, kLostASession, kWasRefused };
 
@@ -150,8 +164,10 @@ void expect_to_reach_the_next_server(Meanwhile meanwhile) {
   Session session;
   if (meanwhile == Meanwhile::kHadNoSession) {
     // Once this is refused, the client has a connection and no call.
+    const std::set<std::filesystem::path> before = open_sockets();
     ASSERT_TRUE(cancelled_by(client.connect("that", echo(), kPatience), kNotFound));
     first.kill();
+    while (!std::ranges::includes(before, open_sockets())) std::this_thread::yield();
   } else {
     session = client.connect("download", upload().dual(), kPatience).value();
     first.kill();
