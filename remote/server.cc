@@ -47,6 +47,9 @@ class Host {
     int port = 0;
     builder.AddListeningPort(address, std::move(credentials), &port);
     builder.SetMaxReceiveMessageSize(largest_frame(desk_->limits()));
+    // gRPC may inflate a frame before it looks at the size.
+    builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+    builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS,
                                milliseconds(desk_->limits().handshake));

@@ -125,12 +125,12 @@ survives() {
   says "$2"
 }
 survives die ''
+sort_cluster --workers="$address,$first" numbers || fail "needed a worker that had died before"
+says "warning: gave up on the worker at $address"
 survives pause '' --timeout=3s
 survives shorten 'has the size of its piece'
 survives change 'has the lines of its piece'
 survives echo 'is sorted'
-sort_cluster --workers="unix:nobody,$first" numbers || fail "needed every worker"
-says 'warning: gave up on the worker at unix:nobody'
 
 # No worker is left.
 start "$faulty" die

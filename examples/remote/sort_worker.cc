@@ -30,7 +30,7 @@
 #include "parley/remote/server.h"
 #include "parley/sync/semaphore.h"
 
-ABSL_FLAG(std::string, listen, "127.0.0.1:0", "HOST:PORT or unix:PATH. Port 0 takes a free one.");
+ABSL_FLAG(std::string, listen, "127.0.0.1:0", "HOST:PORT. Port 0 takes a free one.");
 ABSL_FLAG(int, threads, 0, "The most pieces to sort at once; 0 stands for all available CPUs.");
 ABSL_FLAG(int, sessions, 64,
           "The most sessions to serve at once, from 1 to 4096. A sort_cluster usually opens two.");

@@ -19,8 +19,10 @@ function finish(  space, result, opening) {
     result = block ~ /co_await/ ? "Coroutine" : "auto"
     # The definition of a coroutine becomes a member of a class.
     opening = first_word ~ /^parley::Task</ ? "struct example_" start : result " example_" start "()"
-    printf "namespace examples::%s { %s {\n", space, opening
-    printf "#line %d \"%s\"\n%s};}\n", start, header, block
+    # A specialisation of one of Parley's templates stays outside.
+    is_global = block ~ /template <>/
+    if (!is_global) printf "namespace examples::%s { %s {\n", space, opening
+    printf "#line %d \"%s\"\n%s%s\n", start, header, block, is_global ? "" : "};}"
   }
   block = ""
 }

@@ -63,8 +63,8 @@ class Case(unittest.TestCase):
         print(command, file=self.peer.stdin)
         return self.line()
 
-    def call(self):
-        call = Call(self.channel)
+    def call(self, **options):
+        call = Call(self.channel, **options)
         self.addCleanup(call.close)
         return call
 
@@ -249,6 +249,11 @@ class Refused(Case):
         call = self.call()
         call.hello("clerk", [CLERK[0], state(S.SEND, "float", to=2), *CLERK[2:]])
         self.assert_refused(call, Code.FAILED_PRECONDITION, "float")
+
+    def test_compression(self):
+        call = self.call(compression=grpc.Compression.Gzip)
+        call.hello("clerk", CLERK)
+        self.assert_refused(call, Code.UNIMPLEMENTED)
 
     def test_oversize_hello(self):
         call = self.call()

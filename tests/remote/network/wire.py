@@ -51,11 +51,11 @@ def state(kind, type_name="", to=None, **labels):
 class Call:
     """One call of Talk. It checks nothing that it sends, so that a test can cheat."""
 
-    def __init__(self, channel):
+    def __init__(self, channel, **options):
         self._outgoing = queue.SimpleQueue()
         talk = channel.stream_stream("/parley.remote.v1.Sessions/Talk",
                                      response_deserializer=pb.Frame.FromString)
-        self._call = talk(iter(self._outgoing.get, None), timeout=SECONDS)
+        self._call = talk(iter(self._outgoing.get, None), timeout=SECONDS, **options)
         self._incoming = self._parts()
 
     def _parts(self):
