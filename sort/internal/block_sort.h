@@ -22,8 +22,40 @@ namespace parley::internal::sorting {
 
 inline constexpr std::ptrdiff_t kMaxBlock = 256;
 
+// For a second run that is shorter than the first, so that only it can run out. An end that has
+// taken all of it still compares, and ignores the answer: a test of the bounds would be
+// mispredicted.
+template <CheapToCopy T, typename Order>
+PARLEY_ALWAYS_INLINE inline bool merge_with_shorter(T* first, T* middle, T* last, T* out,
+                                                    Order& order) {
+  Merging<T> m(first, middle, middle, last, out);
+  while (middle != last && m.out_end - m.out >= 2) {
+    std::ptrdiff_t from_b = 0;
+    std::ptrdiff_t from_a = 0;
+    T* const b = (std::min)(m.b, last - 1);
+    if (!ask_bit(order, *b, *m.a, from_b)) return false;
+    if (!ask_bit(order, m.b_end[-1], m.a_end[-1], from_a)) return false;
+    from_b &= std::ptrdiff_t{m.b != last};
+    from_a |= std::ptrdiff_t{m.b_end == middle};
+    relocate_either(from_b, b, m.a, m.out++);
+    relocate_either(from_a, m.a_end - 1, m.b_end - 1, --m.out_end);
+    m.a += 1 - from_b;
+    m.b += from_b;
+    m.a_end -= from_a;
+    m.b_end -= 1 - from_a;
+  }
+  // The ends cross only if the comparator contradicts itself. Otherwise at most one run has a rest.
+  if (m.a > m.a_end || m.b > m.b_end) {
+    relocate_to(first, last, out);
+  } else {
+    relocate_to(m.a, m.a_end, m.out);
+    relocate_to(m.b, m.b_end, m.out);
+  }
+  return true;
+}
+
 // Merges neighbouring runs of `width` items, two pairs at a time where there are two. In `width`
-// steps neither end can leave its runs, so only a short last run needs its bounds checked.
+// steps neither end can leave its runs.
 template <CheapToCopy T, typename Order>
 PARLEY_NOINLINE bool merge_pass(T* in, T* out, std::ptrdiff_t size, std::ptrdiff_t width,
                                 Order order) {
@@ -52,19 +84,7 @@ PARLEY_NOINLINE bool merge_pass(T* in, T* out, std::ptrdiff_t size, std::ptrdiff
     check(m, i);
     i += 2 * width;
   }
-  T* const middle = in + (std::min)(size, i + width);
-  Merging<T> m(in + i, middle, middle, in + size, out + i);
-  for (std::ptrdiff_t steps = 0; (steps = m.shorter() / 2) > 0;) {
-    do {
-      if (!m.take_least(order) || !m.take_greatest(order)) return false;
-    } while (--steps > 0);
-  }
-  while (m.a != m.a_end && m.b != m.b_end) {
-    if (!m.take_least(order)) return false;
-  }
-  const bool a_is_left = m.a != m.a_end;
-  if (m.out != m.out_end) relocate_to(a_is_left ? m.a : m.b, a_is_left ? m.a_end : m.b_end, m.out);
-  return true;
+  return merge_with_shorter(in + i, in + (std::min)(size, i + width), in + size, out + i, order);
 }
 
 // Keeps `items` pointing to the buffer that holds them. Returns false if the sort halts.
