@@ -125,8 +125,12 @@ absl::StatusOr<Client> make_client(const std::string& address, const ClientOptio
   internal::relaying::keep_grpc_up();
   const auto pump = internal::relaying::clients_pump();
   if (!pump.ok()) return pump.status();
+  using internal::relaying::GrpcDialler;
+  const auto end = [process = internal::ProcessMark()](GrpcDialler* dialler) {
+    process.inherited() ? internal::abandon(dialler) : delete dialler;
+  };
   return internal::Access::adopt<Client>(
-      std::make_shared<internal::relaying::GrpcDialler>(address, options, *pump));
+      std::shared_ptr<GrpcDialler>(new GrpcDialler(address, options, *pump), end));
 }
 
 absl::StatusOr<Session> Client::connect(std::string_view name, const Protocol& protocol,

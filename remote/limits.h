@@ -25,9 +25,9 @@ struct Limits {
   // less than half of it is safe. At least 200 ms.
   absl::Duration silence = absl::Seconds(10);
 
-  // How long what is on its way may take to reach a peer that does not read it: after a
-  // cancellation, and when a Server or a Client ends. A peer that has stopped gets `silence`, if
-  // that is longer.
+  // How long a peer has to take all that is on its way to it: after a cancellation, after a
+  // server's end has finished, and when a Server or a Client ends. One that has stopped gets
+  // `silence`, if that is longer.
   absl::Duration linger = absl::Seconds(30);
 };
 

@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "parley/base/internal/process.h"
+#include "parley/base/internal/thread.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/remote/internal/desk.h"
 #include "parley/remote/internal/services.h"
@@ -22,9 +23,6 @@ namespace internal::relaying {
 class Host {
  public:
   explicit Host(const remote::Limits& limits) : desk_(std::make_shared<Desk>(limits)) {}
-  Host(const Host&) = delete;
-  Host& operator=(const Host&) = delete;
-  ~Host() { close(); }
 
   Desk& desk() const noexcept { return *desk_; }
 
@@ -65,24 +63,30 @@ class Host {
     return absl::StrCat(address.substr(0, address.rfind(':') + 1), port);
   }
 
+  // Every caller goes all the way, so none depends on one below it on its own stack.
   void close() noexcept {
-    std::vector<std::unique_ptr<Listener>> servers;
     {
       const std::lock_guard guard(mutex_);
-      if (std::exchange(closed_, true)) return;
-      servers.swap(servers_);
+      if (!std::exchange(closed_, true)) lingered_ = absl::Now() + desk_->limits().linger;
     }
-    const HoldJobs hold;  // A coroutine that this wakes may destroy the server.
-    const remote::Limits limits = desk_->limits();
-    const absl::Time lingered = absl::Now() + limits.linger;
-    std::shared_ptr(desk_)->close();
-    const Discreet discreet;
-    const absl::Time end = std::min(lingered, absl::Now() + limits.silence);
-    for (const std::unique_ptr<Listener>& server : servers) server->shut_down(end);
-    servers.clear();
+    desk_->close();
+    Thread thread;  // gRPC would block a fiber's or a task's.
+    if (!thread.start<&Host::shut_down>(*this)) shut_down();
   }
 
+  bool is_inherited() const noexcept { return process_.inherited(); }
+
  private:
+  // A client that has been quiet for so long has what it was sent, or has stopped.
+  void shut_down() {
+    const Discreet discreet;
+    const std::lock_guard guard(shutting_down_);
+    const absl::Time end = std::min(lingered_, desk_->last_active() + desk_->limits().silence);
+    for (const std::unique_ptr<Listener>& server : servers_)
+      server->shut_down(std::max(end, absl::Now()));
+    servers_.clear();
+  }
+
   void set_limits(grpc::ServerBuilder& builder) const {
     const remote::Limits& limits = desk_->limits();
     for (const auto& [name, value] : keep_alive_arguments(limits)) {
@@ -94,9 +98,12 @@ class Host {
   }
 
   const std::shared_ptr<Desk> desk_;
+  const ProcessMark process_;
   std::mutex mutex_;
-  std::vector<std::unique_ptr<Listener>> servers_;
   bool closed_ = false;
+  absl::Time lingered_;
+  std::vector<std::unique_ptr<Listener>> servers_;  // Under the second lock once it is closed.
+  std::mutex shutting_down_;
 };
 
 }  // namespace internal::relaying
@@ -105,14 +112,20 @@ namespace remote {
 
 namespace relaying = internal::relaying;
 
-Server::Server(std::unique_ptr<relaying::Host> host) noexcept : host_(std::move(host)) {}
+Server::Server(std::shared_ptr<relaying::Host> host) noexcept : host_(std::move(host)) {}
 Server::Server(Server&& other) noexcept = default;
-Server& Server::operator=(Server&& other) noexcept = default;
-Server::~Server() = default;
+
+Server& Server::operator=(Server&& other) noexcept {
+  Server incoming(std::move(other));
+  host_.swap(incoming.host_);
+  return *this;
+}
+
+Server::~Server() { close(); }
 
 absl::StatusOr<Server> make_server(const Limits& limits) {
   if (absl::Status status = relaying::check_limits(limits); !status.ok()) return status;
-  return internal::Access::adopt<Server>(std::make_unique<relaying::Host>(limits));
+  return internal::Access::adopt<Server>(std::make_shared<relaying::Host>(limits));
 }
 
 absl::StatusOr<SharedReceiver<Session>> Server::offer(std::string_view name,
@@ -137,8 +150,11 @@ absl::Status Server::add_to(grpc::ServerBuilder& builder) {
   return host_ != nullptr ? host_->add_to(builder) : relaying::closed_server_error();
 }
 
+// A coroutine that this wakes may destroy the server.
 void Server::close() noexcept {
-  if (host_ != nullptr) host_->close();
+  if (host_ == nullptr) return;
+  host_->is_inherited() ? relaying::leave_to_parent(std::move(host_))
+                        : std::shared_ptr(host_)->close();
 }
 
 }  // namespace remote

@@ -64,7 +64,7 @@ class Server {
 
   // Serves beside the builder's other services, on its ports. This sets the builder's keep-alive
   // times, and its largest message if Limits::message_bytes is above the default. Close this before
-  // that server's Shutdown(), which waits for every open session.
+  // that server's Shutdown(), which waits for every open session. A builder takes one Server, once.
   absl::Status add_to(grpc::ServerBuilder& builder);
 
   // Closes the offers' channels, and cancels the sessions that are still open with kUnavailable.
@@ -74,9 +74,9 @@ class Server {
  private:
   friend struct internal::Access;
 
-  explicit Server(std::unique_ptr<internal::relaying::Host> host) noexcept;
+  explicit Server(std::shared_ptr<internal::relaying::Host> host) noexcept;
 
-  std::unique_ptr<internal::relaying::Host> host_;
+  std::shared_ptr<internal::relaying::Host> host_;
 };
 
 // It does not listen yet, so that no client comes before the offers. kInvalidArgument for bad

@@ -41,10 +41,10 @@ class Splitter {
   }
 
   absl::Status release() {
-    constexpr std::uint64_t kChunk = 1 << 16;
+    constexpr std::uint64_t kAtOnce = 1 << 16;
     absl::Status status;
-    for (std::uint64_t offset = 0; offset < held_bytes_ && status.ok(); offset += kChunk) {
-      std::string text(std::min(kChunk, held_bytes_ - offset), '\0');
+    for (std::uint64_t offset = 0; offset < held_bytes_ && status.ok(); offset += kAtOnce) {
+      std::string text(std::min(kAtOnce, held_bytes_ - offset), '\0');
       status = held_->read(offset, text);
       if (status.ok()) status = split(text, /*is_last=*/false);
     }

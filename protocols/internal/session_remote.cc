@@ -87,9 +87,11 @@ absl::StatusOr<std::string> SessionCore::offer_remotely(const Wait* wait, const 
 }
 
 // A peer that gave up with steps still on their way to it may have been somewhere that allows it.
+// Once a send has met the cancellation, this end has moved on from where the peer stood.
 absl::Status SessionCore::note_remote_end(const Caller& caller) {
   const std::optional<absl::Status> reason = relay_->reason_given_in_step();
-  if (reason && !base_.owes() && !is_violation(*reason) && !peer_may_give_up(position(), *reason)) {
+  if (reason && status_.ok() && !base_.owes() && !is_violation(*reason) &&
+      !peer_may_give_up(position(), *reason)) {
     return blame_peer(cancel_text(*reason), caller);
   }
   return note_peer_gone(caller);

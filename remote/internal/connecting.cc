@@ -12,10 +12,34 @@ namespace parley::internal::relaying {
 Dialler::Dialler(std::string address, const remote::Limits& limits)
     : address_(std::move(address)), links_(std::make_shared<Switchboard>(limits)) {}
 
-std::shared_ptr<Link> Dialler::call(std::string_view name, std::string_view shape) {
+absl::StatusOr<std::shared_ptr<const Dialler::Shaped>> Dialler::shaped(const Protocol& protocol) {
+  {
+    const std::lock_guard guard(shapes_mutex_);
+    for (const std::shared_ptr<const Shaped>& known : shapes_) {
+      if (known != nullptr &&
+          ProtocolAccess::face(known->protocol) == ProtocolAccess::face(protocol)) {
+        return known;
+      }
+    }
+  }
+  absl::StatusOr<std::string> shape = shape_of(protocol);
+  if (!shape.ok()) return shape.status();
+  const auto made = std::make_shared<const Shaped>(Shaped{protocol, *std::move(shape)});
+  std::shared_ptr<const Shaped> oldest = made;
+  const std::lock_guard guard(shapes_mutex_);
+  shapes_[shapes_made_++ % shapes_.size()].swap(oldest);
+  return made;
+}
+
+absl::StatusOr<std::shared_ptr<Link>> Dialler::call(std::string_view name,
+                                                    const Protocol& protocol) {
+  if (absl::Status named = check_name(name); !named.ok()) return named;
+  const absl::StatusOr<std::shared_ptr<const Shaped>> known = shaped(protocol);
+  if (!known.ok()) return known.status();
   std::string hello;
-  put_hello(hello,
-            {.message_bytes = links_->limits().message_bytes, .protocol = name, .shape = shape});
+  put_hello(hello, {.message_bytes = links_->limits().message_bytes,
+                    .protocol = name,
+                    .shape = (*known)->shape});
   auto link = std::make_shared<Link>(links_->take_seat(SIZE_MAX), address_, nullptr);
   start(link, std::move(hello));
   return link;
@@ -37,12 +61,12 @@ Connecting::~Connecting() = default;
 
 WaitSource* Connecting::source() {
   if (end_ == nullptr && refusal_.ok()) {
-    refusal_ = dialler_ != nullptr
-                   ? check_name(name_)
-                   : absl::FailedPreconditionError("this client was moved from, or never made");
-    const absl::StatusOr<std::string> shape = refusal_.ok() ? shape_of(protocol_) : refusal_;
-    refusal_ = shape.status();
-    if (shape.ok()) end_ = std::make_unique<LinkEnd>(dialler_->call(name_, *shape), dialler_);
+    const absl::StatusOr<std::shared_ptr<Link>> link =
+        dialler_ != nullptr
+            ? dialler_->call(name_, protocol_)
+            : absl::FailedPreconditionError("this client was moved from, or never made");
+    refusal_ = link.status();
+    if (link.ok()) end_ = std::make_unique<LinkEnd>(*link, dialler_);
   }
   return end_ != nullptr ? &end_->link().opening() : nullptr;
 }

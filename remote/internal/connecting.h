@@ -3,7 +3,10 @@
 #ifndef PARLEY_REMOTE_INTERNAL_CONNECTING_H_
 #define PARLEY_REMOTE_INTERNAL_CONNECTING_H_
 
+#include <array>
+#include <cstddef>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <string_view>
 
@@ -33,7 +36,8 @@ class Dialler {
   Dialler& operator=(const Dialler&) = delete;
   virtual ~Dialler() = default;
 
-  std::shared_ptr<Link> call(std::string_view name, std::string_view shape);
+  // kInvalidArgument, with nothing sent, if it cannot be followed between processes.
+  absl::StatusOr<std::shared_ptr<Link>> call(std::string_view name, const Protocol& protocol);
 
  protected:
   const std::string& address() const noexcept { return address_; }
@@ -42,10 +46,21 @@ class Dialler {
   void outlast_streams() noexcept;
 
  private:
+  struct Shaped {
+    Protocol protocol;
+    std::string shape;
+  };
+
+  // To work one out can take far longer than the handshake.
+  absl::StatusOr<std::shared_ptr<const Shaped>> shaped(const Protocol& protocol);
+
   virtual void start(const std::shared_ptr<Link>& link, std::string hello) = 0;
 
   const std::string address_;
   const std::shared_ptr<Switchboard> links_;
+  std::mutex shapes_mutex_;
+  std::array<std::shared_ptr<const Shaped>, 16> shapes_;  // The latest.
+  std::size_t shapes_made_ = 0;
 };
 
 // Nothing is sent before its first attempt.

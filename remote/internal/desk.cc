@@ -69,7 +69,9 @@ absl::Status Desk::greet(const std::shared_ptr<Link>& link, const Hello& hello) 
     show_string(text, hello.protocol);
     return absl::NotFoundError(text);
   }
-  if (absl::Status same = compare_shapes(hello.shape, offer->shape); !same.ok()) return same;
+  if (!hello.shape.ends_with(offer->shape)) {
+    if (absl::Status same = compare_shapes(hello.shape, offer->shape); !same.ok()) return same;
+  }
   link->accept(hello);
   absl::StatusOr<Session> session =
       LinkEnd::open(std::make_unique<LinkEnd>(link), hello.protocol, offer->protocol, /*dual=*/true,

@@ -33,8 +33,9 @@ class Desk : public std::enable_shared_from_this<Desk> {
   // A link that has yet to be started, or why the call is refused.
   absl::StatusOr<std::shared_ptr<Link>> answer(std::string peer_address);
 
-  // Call it once.
+  // As Switchboard's.
   void close() noexcept;
+  absl::Time last_active() const { return links_->last_active(); }
 
  private:
   struct Offer {

@@ -222,7 +222,7 @@ void Link::say_last(const Farewell& farewell) noexcept {
                     });
   if (!said && !is_server()) {
     set_due(absl::ZeroDuration());
-  } else if (!farewell.finished) {
+  } else if (!farewell.finished || is_server()) {  // A stranger must not keep a seat.
     set_due(limits_.linger);
   }
 }
@@ -242,12 +242,8 @@ void Link::force(const absl::Status& reason) noexcept {
   const HoldJobs hold;
   Lock lock(mutex_);
   if (!said_last_) cancel_both(reason);
+  set_due(limits_.linger);
   settle(lock);
-}
-
-void Link::abort() noexcept {
-  const Discreet discreet;
-  stream_->abort();
 }
 
 void Link::on_failed() noexcept {
@@ -343,8 +339,17 @@ void Link::wake() noexcept {
 void Link::note_overdue(Lock& lock) noexcept {
   due_ = kNever;
   if (message_bytes_ || said_last_) {
+    const bool drops = steps_sent_ > 0;
     lock.unlock();
-    abort();
+    attempt([&] {
+      if (!drops) return;
+      log(Level::kError,
+          absl::StrCat("the peer at ", escape(peer_address_),
+                       " has not taken a session's last messages within ",
+                       absl::FormatDuration(limits_.linger), ", so they are dropped"));
+    });
+    const Discreet discreet;
+    stream_->abort();
     return lock.lock();
   }
   absl::Status late(absl::StatusCode::kDeadlineExceeded, "");

@@ -80,9 +80,8 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   // For the greeter.
   void accept(const Hello& hello);
 
-  // For any thread. The first cancels the session at both ends, unless it has ended.
+  // For any thread. Cancels the session at both ends, unless it has ended, and starts to linger.
   void force(const absl::Status& reason) noexcept;
-  void abort() noexcept;
 
   // Empty buffers, which are kept for a moment. Fresh memory costs more than a copy into it.
   std::string take_spare() noexcept;

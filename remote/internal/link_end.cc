@@ -84,6 +84,7 @@ void LinkEnd::pop() noexcept {
 
 void LinkEnd::end(Ending::Kind kind, const absl::Status& reason, bool chosen) noexcept {
   ended_ = true;
+  if (process_.inherited()) return leave_to_parent(link_);
   link_->end({.finished = kind == Ending::Kind::kClosed,
               .reason = reason,
               .received = chosen ? std::optional(received_) : std::nullopt});

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "parley/base/internal/process.h"
 #include "parley/protocols/internal/relay.h"
 #include "parley/protocols/session.h"
 #include "parley/remote/internal/link.h"
@@ -60,6 +61,7 @@ class LinkEnd final : public Relay {
   void put_away(std::string& buffer) noexcept;
 
   const std::shared_ptr<Link> link_;
+  const ProcessMark process_;
   std::size_t message_bytes_ = 0;
   std::vector<std::pair<const Coding*, std::string>> names_;
   bool ended_ = false;

@@ -1,10 +1,11 @@
 #include "parley/remote/internal/switchboard.h"
 
+#include <new>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "parley/base/wait.h"
-#include "parley/protocols/internal/log.h"
+#include "absl/time/clock.h"
+#include "parley/base/internal/process.h"
 #include "parley/remote/internal/link.h"
 
 namespace parley::internal::relaying {
@@ -21,6 +22,10 @@ absl::Status check_limits(const remote::Limits& limits) {
   if (limits.silence < absl::Milliseconds(200)) return needs("silence must be at least 200 ms");
   if (limits.linger <= absl::ZeroDuration()) return needs("linger must be positive");
   return absl::OkStatus();
+}
+
+void leave_to_parent(std::shared_ptr<const void> object) noexcept {
+  abandon(new (std::nothrow) std::shared_ptr<const void>(std::move(object)));
 }
 
 Switchboard::Seat Switchboard::take_seat(std::size_t most) {
@@ -45,37 +50,36 @@ absl::Status Switchboard::add(const std::shared_ptr<Link>& link) {
 void Switchboard::remove(const Link& link) noexcept {
   std::unique_lock lock(mutex_);
   const auto entry = links_.extract(&link);
-  const bool is_last = links_.empty() && !closing_.ok() && !std::exchange(has_emptied_, true);
+  last_active_ = absl::Now();
+  Closer* closers = links_.empty() ? std::exchange(closers_, nullptr) : nullptr;
   lock.unlock();
-  if (is_last) emptied_.set();
+  while (closers != nullptr) std::exchange(closers, closers->next)->emptied.set();
 }
 
-std::vector<std::shared_ptr<Link>> Switchboard::links() {
+absl::Time Switchboard::last_active() {
   const std::lock_guard guard(mutex_);
+  return last_active_;
+}
+
+std::vector<std::shared_ptr<Link>> Switchboard::refuse_more(const absl::Status& reason) {
+  const std::lock_guard guard(mutex_);
+  closing_ = unshared(reason);
   std::vector<std::shared_ptr<Link>> all;
   all.reserve(links_.size());
   for (const auto& [address, link] : links_) all.push_back(link);
   return all;
 }
 
+// Each link keeps its own time limit, by the real clock, which a fiber's may not be.
 void Switchboard::close(const absl::Status& reason) noexcept {
+  for (const std::shared_ptr<Link>& link : refuse_more(reason)) link->force(reason);
+  Closer closer;
   {
     const std::lock_guard guard(mutex_);
-    closing_ = unshared(reason);
     if (links_.empty()) return;
+    closer.next = std::exchange(closers_, &closer);
   }
-  const Uninterrupted uninterrupted;
-  const HoldJobs hold;
-  for (const std::shared_ptr<Link>& link : links()) link->force(reason);
-  Flag::Source emptied(emptied_, "the last messages of remote sessions");
-  if (block_on(emptied, limits_.linger) == WaitResult::kReady) return;
-  for (const std::shared_ptr<Link>& link : links()) {
-    log(Level::kError, absl::StrCat("the peer at ", link->peer_address(),
-                                    " has not taken a session's last messages within ",
-                                    absl::FormatDuration(limits_.linger), ", so they are dropped"));
-    link->abort();
-  }
-  block_until_ready(emptied);
+  closer.emptied.await("the last messages of remote sessions");
 }
 
 }  // namespace parley::internal::relaying

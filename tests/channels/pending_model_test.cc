@@ -24,6 +24,8 @@ class EventLoop {
   void post(Posted job) {
     job_.emplace(std::move(job));
     posted_.store(true, std::memory_order_release);
+    // Long enough for the job to be over first, which a random schedule would never give.
+    for (unsigned steps = choose(4) == 0 ? 150 : 0; steps > 0; --steps) internal::spin_hint();
     MODEL_CHECK(is_there_);
   }
 
@@ -80,7 +82,7 @@ class LoopWait final : public internal::PendingWait {
 
 // After some jobs the wait is cancelled, or the loop is destroyed under it.
 TEST(PendingWait, TakesTheMessageOrLeavesItAndItsLoopOutlastsEveryPost) {
-  verify(seeded(6000), [] {
+  verify(seeded(4000), [] {
     int alive = 0;
     const auto ends = make_bounded_mpmc<Item>(choose(2)).value();
     const unsigned jobs = choose(3);

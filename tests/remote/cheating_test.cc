@@ -109,6 +109,13 @@ TEST(Cheating, ACancellationThatTheProtocolAllowsIsNobodysFault) {
   EXPECT_EQ(log.text(), "");
 }
 
+TEST(Cheating, NorIsItOnceADroppedSendHasMovedOnFromThere) {
+  const Protocol protocol = proto::seq(proto::cancellable(proto::recv<int>()), proto::send<int>());
+  ScriptedCall call(protocol, {hello_for(protocol) + farewell({.received = 0})});
+  EXPECT_CODE(call.session.send(1), kCancelled);
+  EXPECT_FALSE(is_violation(call.session.recv<int>().status()));
+}
+
 TEST(Cheating, AStepAfterTheEndIsReported) {
   const CapturedLog log;
   ScriptedCall call(proto::send<int>(),

@@ -111,6 +111,24 @@ TEST(Flow, APeerThatTakesNothingIsLeftAfterLingering) {
   EXPECT_TRUE(says(server.status(), "lost the client"));
 }
 
+TEST(Flow, AClientThatTakesNothingCannotKeepAFinishedSessionsSeat) {
+  const CapturedLog log;
+  FakeNetwork network({.sessions = 1, .linger = absl::Milliseconds(20)});
+  const Protocol protocol = proto::rec([](const Protocol& again) {
+    return proto::offer({{"more", proto::recv<std::string>().then(again)}, {"done", proto::end()}});
+  });
+  auto [client, server] = network.connect(protocol);
+  const std::string text(Link::kWindow, 'x');
+  for (int n = 0; n < 3; ++n) ASSERT_OK(server.choose_with("more", text));
+  ASSERT_OK(server.choose("done"));
+  server = {};
+  const auto another = [&] {
+    return cancel_reason(network.client().connect("no", protocol).status());
+  };
+  while (absl::IsResourceExhausted(another())) std::this_thread::yield();
+  EXPECT_TRUE(contains(log.text(), "so they are dropped"));
+}
+
 TEST(Flow, AReasonThatIsTooLargeIsShortened) {
   FakeNetwork network;
   auto [client, server] = network.connect(stream_of_text());

@@ -55,5 +55,18 @@ TEST(Shape, IsNoMatterOfHowAProtocolIsWritten) {
   EXPECT_OK(compared(proto::send<int>().then([](int /*n*/) { return proto::end(); }), loop(1)));
 }
 
+TEST(Shape, IsWorkedOutOnceForAClientsSessions) {
+  const auto unfolded = std::make_shared<int>(0);
+  const Protocol counting = proto::rec(0, [unfolded](auto& again, int n) -> Protocol {
+    ++*unfolded;
+    return proto::send<int>().then(again(n + 1));
+  });
+  const remote::Client client = scripted_client({}, std::make_shared<Heard>());
+  EXPECT_CODE(client.connect("it", counting), kCancelled);
+  EXPECT_GT(std::exchange(*unfolded, 0), 100);
+  EXPECT_CODE(client.connect("it", counting), kCancelled);
+  EXPECT_EQ(*unfolded, 0);
+}
+
 }  // namespace
 }  // namespace parley::test
