@@ -82,8 +82,9 @@ class Host {
     const Discreet discreet;
     const std::lock_guard guard(shutting_down_);
     const absl::Time end = std::min(lingered_, desk_->last_active() + desk_->limits().silence);
-    for (const std::unique_ptr<Listener>& server : servers_)
+    for (const std::unique_ptr<Listener>& server : servers_) {
       server->shut_down(std::max(end, absl::Now()));
+    }
     servers_.clear();
   }
 

@@ -110,7 +110,8 @@ void Link::accept(const Hello& hello) {
   const std::uint64_t peers = hello.message_bytes > 0 ? hello.message_bytes : UINT64_MAX;
   message_bytes_ = static_cast<std::size_t>(std::min<std::uint64_t>(limits_.message_bytes, peers));
   room_.set(true);  // Its end may send before this link has settled.
-  set_due(absl::InfiniteDuration());
+  due_ = kNever;
+  move_alarm();
 }
 
 std::optional<std::size_t> Link::agreed_message_bytes() const noexcept {
@@ -270,8 +271,8 @@ void Link::on_done(const absl::Status& status) noexcept {
   outbox_ = {};
   decltype(spares_)().swap(spares_);
   spare_count_ = 0;
-  tidy_ = kNever;
-  set_due(absl::InfiniteDuration());
+  due_ = tidy_ = kNever;
+  move_alarm();
   settle(lock);
   lock.unlock();
   seat_->remove(*this);
@@ -290,12 +291,10 @@ std::optional<absl::Status> Link::reason_given_in_step() const {
 
 // Time.
 
-// Once it lingers, nothing puts the end off.
+// It never puts the end off.
 void Link::set_due(absl::Duration from_now) noexcept {
-  const bool never = done_ || from_now == absl::InfiniteDuration();
-  const Deadline due =
-      never ? kNever : now() + absl::ToChronoNanoseconds(std::min(from_now, absl::Hours(1e6)));
-  due_ = never ? kNever : std::min(due_, due);
+  if (done_ || from_now == absl::InfiniteDuration()) return;
+  due_ = std::min(due_, now() + absl::ToChronoNanoseconds(std::min(from_now, absl::Hours(1e6))));
   move_alarm();
 }
 
@@ -339,10 +338,10 @@ void Link::wake() noexcept {
 void Link::note_overdue(Lock& lock) noexcept {
   due_ = kNever;
   if (message_bytes_ || said_last_) {
-    const bool drops = steps_sent_ > 0;
+    const bool has_sent = steps_sent_ > 0;
     lock.unlock();
     attempt([&] {
-      if (!drops) return;
+      if (!has_sent) return;
       log(Level::kError,
           absl::StrCat("the peer at ", escape(peer_address_),
                        " has not taken a session's last messages within ",

@@ -67,6 +67,18 @@ TEST(Closing, DoesNotWaitForAConnectionThatHadNoSession) {
   close(mute);
 }
 
+TEST(Closing, AClientDoesNotLingerForAHandshakeThatItGaveUp) {
+  const HeldPort mute;
+  ASSERT_TRUE(mute.listen());
+  const absl::Duration never = absl::InfiniteDuration();
+  for (int i = 0; i < 10; ++i) {
+    EXPECT_CODE(
+        remote::make_client(mute.address(), {.limits = {.handshake = never, .linger = never}})
+            ->connect("it", echo(), std::chrono::milliseconds(1)),
+        kDeadlineExceeded);
+  }
+}
+
 TEST(Closing, InAForkedChildLeavesTheParentsSessionsAlone) {
   Offering offering;
   Ends ends = offering.open(offering.listen());
