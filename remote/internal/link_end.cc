@@ -40,30 +40,38 @@ void LinkEnd::put_away(std::string& buffer) noexcept {
 
 // Only the last can be a message.
 absl::StatusOr<bool> LinkEnd::send(std::span<const Act> acts) {
-  const absl::Cleanup clear = [this] {
-    put_away(head_);
-    put_away(value_);
-  };
-  for (const Act& act : acts) {
-    std::string_view name = act.label;
-    if (act.manifest == nullptr) {
-      put_choice(head_, name);
-    } else if (act.manifest->coding == nullptr) {
-      return no_codec_error(*act.manifest->type);
-    } else {
-      if (sent_large_) value_ = link_->take_spare();
-      act.manifest->coding->encode(act.value, value_);
-      sent_large_ = value_.size() >= Link::kLarge;
-      put_message_head(head_, name = name_of(*act.manifest->coding), value_.size());
-    }
-    if (absl::Status named = check_name(name); !named.ok()) return named;
+  const absl::Cleanup clear = [this] { put_away(value_); };
+  const Manifest* const manifest = acts.back().manifest;
+  if (manifest != nullptr) {
+    if (manifest->coding == nullptr) return no_codec_error(*manifest->type);
+    if (sent_large_) value_ = link_->take_spare();
+    manifest->coding->encode(acts.back().value, value_);
+    sent_large_ = value_.size() >= Link::kLarge;
   }
   if (value_.size() > message_bytes_) {
     return absl::ResourceExhaustedError(absl::StrCat(
-        "this ", type_name(*acts.back().manifest->type), " takes ", value_.size(),
+        "this ", type_name(*manifest->type), " takes ", value_.size(),
         " bytes, and the smaller of the two ends' Limits::message_bytes is ", message_bytes_));
   }
+  const std::pair alone(acts.size() == 1 ? manifest : nullptr, value_.size());
+  if (alone.first == nullptr || alone != head_is_of_) {
+    head_is_of_ = {};
+    if (absl::Status written = write_head(acts); !written.ok()) return written;
+    head_is_of_ = alone;
+  }
   return link_->put(head_, value_, acts.size());
+}
+
+absl::Status LinkEnd::write_head(std::span<const Act> acts) {
+  head_.clear();
+  for (const Act& act : acts) {
+    const std::string_view name =
+        act.manifest != nullptr ? name_of(*act.manifest->coding) : act.label;
+    if (absl::Status named = check_name(name); !named.ok()) return named;
+    act.manifest != nullptr ? put_message_head(head_, name, value_.size())
+                            : put_choice(head_, name);
+  }
+  return absl::OkStatus();
 }
 
 WaitSource& LinkEnd::news() noexcept {

@@ -58,6 +58,7 @@ class LinkEnd final : public Relay {
     const char* what() const noexcept override { return "a remote message"; }
   };
 
+  absl::Status write_head(std::span<const Act> acts);
   void put_away(std::string& buffer) noexcept;
 
   const std::shared_ptr<Link> link_;
@@ -66,7 +67,8 @@ class LinkEnd final : public Relay {
   std::vector<std::pair<const Coding*, std::string>> names_;
   bool ended_ = false;
 
-  std::string head_;
+  std::string head_;  // All that goes before a value. The next of its type and size has the same.
+  std::pair<const Manifest*, std::size_t> head_is_of_;
   std::string value_;
   bool sent_large_ = false;
 
