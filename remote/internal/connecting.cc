@@ -24,7 +24,7 @@ absl::StatusOr<std::shared_ptr<const Dialler::Shaped>> Dialler::shaped(const Pro
   }
   absl::StatusOr<std::string> shape = shape_of(protocol);
   if (!shape.ok()) return shape.status();
-  const auto made = std::make_shared<const Shaped>(Shaped{protocol, *std::move(shape)});
+  auto made = std::make_shared<const Shaped>(Shaped{protocol, *std::move(shape)});
   std::shared_ptr<const Shaped> oldest = made;
   const std::lock_guard guard(shapes_mutex_);
   shapes_[shapes_made_++ % shapes_.size()].swap(oldest);

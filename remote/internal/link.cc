@@ -371,7 +371,7 @@ Waker* Link::claim_waker() noexcept {
 
 // Returns false if there is none to make.
 bool Link::make_next_call(Lock& lock) noexcept {
-  const auto call = [&](auto with_stream) {
+  const auto call = [&](const auto& with_stream) {
     lock.unlock();
     {
       const Discreet discreet;

@@ -145,8 +145,9 @@ absl::StatusOr<States> read_shape(std::string_view fields) {
   States states;
   std::size_t count = 0;
   const bool whole = for_each_field(fields, [&](const Field& field) {
-    return field.tag != kHelloState ||
-           (++count <= kMostStatesAndWays && read_state(field.bytes, states.emplace_back(), count));
+    if (field.tag != kHelloState) return true;
+    ++count;
+    return count <= kMostStatesAndWays && read_state(field.bytes, states.emplace_back(), count);
   });
   if (count > kMostStatesAndWays) {
     return absl::ResourceExhaustedError(absl::StrCat("the shape of the protocol has more than ",

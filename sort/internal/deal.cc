@@ -142,7 +142,8 @@ void Deal::fill(std::size_t bucket) const {
   visit_pieces(bucket, ignore, [&](const std::byte* from, std::size_t bytes) {
     const std::size_t head = std::min(bytes, before);
     to = std::copy_n(from, head, to);
-    if ((before -= head) == 0) to += std::exchange(taken, 0);
+    before -= head;
+    if (before == 0) to += std::exchange(taken, 0);
     to = std::copy_n(from + head, bytes - head, to);
   });
 }

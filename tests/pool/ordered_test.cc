@@ -219,7 +219,9 @@ TEST_P(PoolTest, ASelectKeepsSeveralPipelinesGoingAndLosesNothingToItsTimer) {
   Receiver<int> results[] = {pipeline(1), pipeline(16)};
   int next[] = {0, 0};
   const auto arm = [&](int i) {
-    const auto check = [&next, i](absl::StatusOr<int> n) { EXPECT_EQ(n.value_or(-1), next[i]++); };
+    const auto check = [&next, i](const absl::StatusOr<int>& n) {
+      EXPECT_EQ(n.value_or(-1), next[i]++);
+    };
     return on_recv(results[i], check).when(next[i] < kCount);
   };
   while (next[0] + next[1] < 2 * kCount) ASSERT_OK(select(arm(0), arm(1), on_timer(20us, [] {})));
