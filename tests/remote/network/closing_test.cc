@@ -46,6 +46,7 @@ TEST(Closing, EveryCallerWaitsForTheLastMessages) {
   const std::future<void> second = std::async(std::launch::async, close);
   EXPECT_EQ(second.wait_for(std::chrono::milliseconds(100)), std::future_status::timeout);
   EXPECT_TRUE(drain(ends.client, 100'000).starts_with(absl::StrCat(sent, " and")));
+  first.wait();
 }
 
 // Otherwise this would take an hour.
