@@ -33,7 +33,8 @@ Protocol echo_of_text() {
 
 // Mostly short, and now and then large enough to be a piece of its own.
 std::string nth_text(int n) {
-  const auto size = static_cast<std::size_t>(n % 29 == 28 ? Link::kLarge + 7 * n : n % 200);
+  const auto i = static_cast<std::size_t>(n);
+  const std::size_t size = i % 29 == 28 ? Link::kLarge + 7 * i : i % 200;
   return std::to_string(n) + std::string(size, static_cast<char>(n));
 }
 

@@ -38,7 +38,8 @@ class Script final : public relaying::Stream {
 
   void read() noexcept override {
     for (; fields_ > 0 && must_listen(); --fields_) frames_.pop_front();
-    if ((is_listening_ = must_listen())) return;
+    is_listening_ = must_listen();
+    if (is_listening_) return;
     std::optional<std::string> frame;
     if (!frames_.empty()) frame = std::move(frames_.front()), frames_.pop_front();
     link_.on_read(std::move(frame));
