@@ -46,9 +46,9 @@ void add_remote(const std::string& contender, Serve serve, Talk talk) {
       std::_Exit(0);
     }
     const auto timed = [=](benchmark::State& state) {
-      const std::string self = std::filesystem::read_symlink("/proc/self/exe");
-      std::FILE* const server =
-          popen(("PARLEY_BENCH_SERVE=" + name + " '" + self + "'").c_str(), "r");
+      std::string command = "PARLEY_BENCH_SERVE=" + name;
+      command.append(" '").append(std::filesystem::read_symlink("/proc/self/exe")).append("'");
+      std::FILE* const server = popen(command.c_str(), "r");
       char address[64];
       require(server != nullptr && std::fscanf(server, "%63s", address) == 1);
       talk(state, work, address);

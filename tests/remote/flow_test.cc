@@ -133,8 +133,9 @@ TEST(Flow, AClientThatTakesNothingCannotKeepAFinishedSessionsSeat) {
 TEST(Flow, AReasonThatIsTooLargeIsShortened) {
   FakeNetwork network;
   auto [client, server] = network.connect(stream_of_text());
-  absl::Status reason = absl::DataLossError(std::string(1'000'000, 'x'));
-  reason.SetPayload("large", absl::Cord(std::string(1'000'000, 'y')));
+  const std::string large(1'000'000, 'x');
+  absl::Status reason = absl::DataLossError(large);
+  reason.SetPayload("large", absl::Cord(large));
   reason.SetPayload("small", absl::Cord("z"));
   client.cancel(reason);
   const absl::Status told = cancel_reason(server.recv<std::string>().status());
