@@ -29,6 +29,7 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/ending.h"
+#include "parley/base/internal/futex_lock.h"
 #include "parley/remote/internal/frames.h"
 #include "parley/remote/internal/signal.h"
 #include "parley/remote/internal/switchboard.h"
@@ -109,7 +110,7 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   void end(const Farewell& farewell) noexcept;
 
  private:
-  using Lock = std::unique_lock<std::mutex>;
+  using Lock = std::unique_lock<FutexLock>;
 
   struct Frame {
     std::size_t cost() const noexcept { return sizeof(Frame) + bytes.size(); }
@@ -144,7 +145,7 @@ class Link final : public std::enable_shared_from_this<Link>, private Waker {
   const Greeter greeter_;
   std::unique_ptr<Stream> stream_;
 
-  mutable std::mutex mutex_;
+  mutable FutexLock mutex_;
   Signal opening_{mutex_, "a server"};
   Signal room_{mutex_, "room in a remote session"};
   Signal news_{mutex_, "a remote message"};

@@ -8,7 +8,6 @@
 
 #include <grpcpp/completion_queue.h>
 
-#include <atomic>
 #include <deque>
 #include <functional>
 #include <memory>
@@ -67,18 +66,18 @@ class PumpedStream : public GrpcStream {
   explicit PumpedStream(Pump::Share queue) : queue_(std::move(queue)) {}
 
   Pump::Event* expect(Pump::Event& event) noexcept {
+    const std::lock_guard guard(context_mutex_);
     ++events_;
     return &event;
   }
 
   // Ends each event. It may destroy this.
   void count_event() noexcept {
+    std::unique_lock lock(context_mutex_);
     if (--events_ > 0) return;
     const Pump::Share queue = std::move(queue_);
-    {
-      const std::lock_guard guard(context_mutex_);
-      call_.reset();
-    }
+    call_.reset();
+    lock.unlock();
     on_last_event();
   }
   virtual void on_last_event() noexcept = 0;
@@ -88,7 +87,7 @@ class PumpedStream : public GrpcStream {
   Pump::Event finished_ = [this](bool /*ok*/) { count_event(); };
 
  private:
-  std::atomic<int> events_{1};
+  int events_ = 1;
   Pump::Event read_ = [this](bool ok) { tell_read(ok), count_event(); };
   Pump::Event written_ = [this](bool ok) { link_->on_written(ok), count_event(); };
 };

@@ -9,13 +9,14 @@
 
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/parking.h"
 
 namespace parley::internal::relaying {
 
 class Signal final : public WaitSource {
  public:
-  Signal(std::mutex& mutex, const char* what) noexcept : mutex_(mutex), what_(what) {}
+  Signal(FutexLock& mutex, const char* what) noexcept : mutex_(mutex), what_(what) {}
 
   // Under the lock. Returns whom to wake, if anybody.
   Waker* set(bool raised) noexcept {
@@ -42,7 +43,7 @@ class Signal final : public WaitSource {
   const char* what() const noexcept override { return what_; }
 
  private:
-  std::mutex& mutex_;
+  FutexLock& mutex_;
   const char* const what_;
   Atomic<bool> raised_{false};
   Waker* waker_ = nullptr;

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "parley/protocols/select.h"
 #include "parley/remote/internal/fields.h"
 #include "tests/remote/script.h"
 #include "tests/support/captured_log.h"
@@ -78,6 +79,16 @@ TEST(Cheating, AClientIsBlamedAndTold) {
     EXPECT_EQ(is_violation(reason_in(call.finish())), !has_left);
     EXPECT_TRUE(contains(log.text(), complaint));
   }
+}
+
+TEST(Cheating, AnOfferArmGetsTheBlameAndNotTheLabel) {
+  const CapturedLog log;
+  ScriptedCall call(tally(), {hello_for(tally()), label_step("steal")});
+  absl::StatusOr<std::string> label;
+  ASSERT_OK(select(
+      on_offer(call.session, [&](absl::StatusOr<std::string> got) { label = std::move(got); })));
+  EXPECT_TRUE(is_violation(label.status()));
+  EXPECT_TRUE(says(label.status(), R"(chose "steal")"));
 }
 
 TEST(Cheating, AServerIsBlamed) {

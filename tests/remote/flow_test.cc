@@ -8,6 +8,7 @@
 #include <thread>
 #include <vector>
 
+#include "parley/channels/selector.h"
 #include "parley/protocols/select.h"
 #include "parley/remote/internal/link.h"
 #include "tests/remote/fake_network.h"
@@ -70,6 +71,34 @@ TEST(Flow, AnEndThatSendsAheadDoesNotBlockItsPeer) {
   for (int n = 0; n < 40; ++n) ASSERT_OK(client.send_ahead(text));
   for (int n = 0; n < 40; ++n) ASSERT_EQ(client.recv<std::string>().value(), text);
   client.cancel();
+}
+
+// Each choice goes ahead of an offer and of a reply that fills half the window.
+TEST(Flow, AnEndThatChoosesAheadDoesNotBlockItsPeer) {
+  FakeNetwork network;
+  auto [client, server] = network.connect(proto::rec([](const Protocol& again) {
+    const Protocol reply =
+        proto::offer({{"text", proto::recv<std::string>().then(again)}, {"none", again}});
+    return proto::choose({{"ask", proto::send<std::string>().then(reply)}, {"stop", proto::end()}});
+  }));
+  const std::string text(Link::kWindow / 2, 'x');
+  const std::jthread answering([session = std::move(server)]() mutable {
+    for (int n = 0; session.offer().value() == "ask"; ++n) {
+      const std::string asked = session.recv<std::string>().value();
+      EXPECT_OK(n % 3 == 0 ? session.choose("none") : session.choose_with("text", asked));
+    }
+    EXPECT_TRUE(session.finished());
+  });
+  for (int n = 0; n < 40; ++n) {
+    ASSERT_OK(client.choose_ahead("ask"));
+    ASSERT_OK(client.send_ahead(text));
+  }
+  ASSERT_OK(client.choose_ahead("stop"));
+  for (int n = 0; n < 40; ++n) {
+    ASSERT_EQ(client.offer().value(), n % 3 == 0 ? "none" : "text");
+    ASSERT_TRUE(n % 3 == 0 || client.recv<std::string>().value() == text);
+  }
+  EXPECT_TRUE(client.finished());
 }
 
 TEST(Flow, CancellingNeverWaits) {
@@ -205,6 +234,42 @@ TEST(Flow, OneSelectWaitsForRoomAndForNews) {
                      })));
   }
   sink.cancel();
+}
+
+TEST(Flow, OfferArmsTakeEachChoiceOnceAndThenTheCancellation) {
+  FakeNetwork network;
+  const Protocol votes = proto::cancellable(proto::rec(
+      [](const Protocol& again) { return proto::choose({{"yes", again}, {"no", again}}); }));
+  const auto nth_label = [](int n) { return n % 3 == 0 ? "yes" : "no"; };
+  constexpr int kCount = 500;
+  std::pair<Session, Session> ends[] = {network.connect(votes), network.connect(votes)};
+  const std::jthread voting([&] {
+    int sent[] = {0, 0};
+    const auto vote = [&](int i) {
+      return on_choose(ends[i].first, nth_label(sent[i]), [&, i](const absl::Status& status) {
+        EXPECT_OK(status);
+        ++sent[i];
+      });
+    };
+    while (sent[0] + sent[1] < kCount) ASSERT_OK(select(vote(0), vote(1)));
+    for (auto& [client, server] : ends) client.cancel(absl::AbortedError("enough"));
+  });
+  int counted[] = {0, 0};
+  int open = 2;
+  Selector selector;
+  for (const std::size_t i : {0U, 1U}) {
+    selector.add(on_offer(ends[i].second, [&, i](const absl::StatusOr<std::string>& label) {
+      if (label.ok()) {
+        EXPECT_EQ(*label, nth_label(counted[i]++));
+        return;
+      }
+      EXPECT_EQ(cancel_reason(label.status()), absl::AbortedError("enough"));
+      selector.remove(i);
+      --open;
+    }));
+  }
+  while (open > 0) ASSERT_OK(selector.select());
+  EXPECT_EQ(counted[0] + counted[1], kCount);
 }
 
 TEST(Flow, ASeatIsFreeOnceItsSessionHasGone) {
