@@ -40,8 +40,10 @@ double peak_in_new_process(const std::string& name) {
                               std::filesystem::read_symlink("/proc/self/exe").string() +
                               "' --benchmark_filter='^" + name + "/' 2>/dev/null";
   std::FILE* child = popen(command.c_str(), "r");
-  require(child != nullptr && std::fscanf(child, "%lf", &known[name]) == 1 && pclose(child) == 0);
-  return known[name];
+  char line[64];
+  require(child != nullptr && std::fgets(line, sizeof line, child) != nullptr &&
+          pclose(child) == 0);
+  return known[name] = std::stod(line);
 }
 
 template <typename Workload, typename On, typename... Args>

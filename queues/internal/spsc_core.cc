@@ -68,7 +68,7 @@ SpscCore::SpscCore(const Layout& layout, bool may_stream, std::byte* memory,
       layout_(layout),
       padding_(static_cast<std::uint8_t>(reinterpret_cast<std::byte*>(this) - memory)),
       may_run_ahead_(may_stream),
-      first_(layout, reinterpret_cast<std::byte*>(this + 1), groups),
+      first_(layout, reinterpret_cast<std::byte*>(this) + sizeof(SpscCore), groups),
       back_(&first_),
       front_(&first_),
       may_stream_(may_stream) {}

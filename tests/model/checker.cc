@@ -19,7 +19,7 @@ constexpr unsigned kMostSteps = 20'000;  // An execution with more is a livelock
 struct Execution {
   internal::Deadline now = {};
   const internal::Atomic<std::uint32_t>* sleeping_on[kMaxThreads] = {};
-  internal::FutexGroup group[kMaxThreads] = {};
+  std::optional<internal::FutexGroup> group[kMaxThreads];
   bool only_yielded[kMaxThreads] = {};
   bool woke_spuriously = false;
   bool forked = false;
@@ -103,7 +103,7 @@ std::string explore(const Search& search, absl::FunctionRef<void()> body) {
   if (replay == nullptr) replay = search.replay.c_str();
 
   const char* deeper = std::getenv("PARLEY_MODEL_DEEPER");
-  const auto depth = static_cast<unsigned>(deeper != nullptr ? std::atoi(deeper) : 0);
+  const auto depth = static_cast<unsigned>(deeper != nullptr ? std::stoi(deeper) : 0);
 
   rl::ostringstream output;
   rl::ostringstream progress;

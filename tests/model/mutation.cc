@@ -23,7 +23,7 @@ struct Mutation {
     if (setting == nullptr) return;
     const std::string_view text = setting;
     file = text.substr(0, text.find(':'));
-    line = static_cast<unsigned>(std::atoi(setting + std::min(file.size() + 1, text.size())));
+    line = static_cast<unsigned>(std::stoi(setting + std::min(file.size() + 1, text.size())));
     to = text.substr(text.rfind(':') + 1);
   }
 

@@ -58,7 +58,7 @@ TEST(SessionMemory, LoopsRunInConstantMemoryAndFreeThemselves) {
 // Every kind of loop at once, for PARLEY_STEPS steps.
 TEST(SessionMemory, StaysFlatOverAnyNumberOfSteps) {
   const char* setting = std::getenv("PARLEY_STEPS");
-  const long steps = setting != nullptr ? std::atol(setting) : 100'000;
+  const long steps = setting != nullptr ? std::stol(setting) : 100'000;
   const Protocol step = proto::send<int>().or_cancel().then(proto::end());
   const Protocol three = proto::rec(3, [step](const proto::Again<int>& again, int left) {
     return left == 0 ? proto::end() : proto::seq(step, again(left - 1));
