@@ -199,6 +199,13 @@ void receive_arms(int count) {
       [&](std::size_t id) { all[id].first.close(); });
 }
 
+void one_ready_at_a_time(int count) {
+  auto all = make_many<kQueue>(count);
+  Selector selector;
+  for (auto& ends : all) selector.add(on_recv(ends.second, [](auto&& got) { check(got); }));
+  for (auto& ends : all) check(ends.first.send(1).ok() && selector.select().ok());
+}
+
 template <auto Make>
 void send_arms(int count) {
   auto all = make_many<Make>(count);
@@ -398,6 +405,7 @@ Jobs channel_jobs() {
       {"`Pollable` receivers of one channel", 300, pollables},
       {"`select`s that time out", 10'000, abandoned_waits, kLinear, kConstant},
       {"`Selector`: queues", 3'000, receive_arms<kQueue>},
+      {"`Selector`: queues, one ready at a time", 500, one_ready_at_a_time, kQuadratic},
       {"`Selector`: MPMC channels", 3'000, receive_arms<kMpmc>},
       {"`Selector`: rendezvous receives", 3'000, receive_arms<kRendezvous>},
       {"`Selector`: arms on one MPMC channel", 3'000, arms_on_one_channel<kMpmc>},

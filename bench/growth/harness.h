@@ -30,6 +30,7 @@ struct Job {
 using Jobs = std::vector<Job>;
 
 Jobs channel_jobs();
+Jobs remote_jobs();
 Jobs scheduler_jobs();
 Jobs structure_jobs();
 
