@@ -226,7 +226,7 @@ TEST(Broadcast, ADestructorMayUseTheChannelOrEndTheHandleThatRunsIt) {
   const auto ending = [](const Job& job) { return Counted(nullptr, [job](int*) { job(); }); };
   ASSERT_OK(ends.first.send(ending([&] {
     EXPECT_EQ(ends.first.size(), 1U);
-    ends = {};
+    ends = decltype(ends)();
   })));
   EXPECT_OK(ends.first.send(Counted()));
   EXPECT_FALSE(ends.first.capacity());

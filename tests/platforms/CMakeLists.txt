@@ -134,5 +134,7 @@ foreach(program IN LISTS programs)
   cmake_path(GET program STEM name)
   add_executable(${name} "${program}")
   target_link_libraries(${name} PRIVATE parley::parley)
+  # Boost 1.74 does not know that libc++ has dropped std::result_of.
+  target_compile_definitions(${name} PRIVATE BOOST_ASIO_HAS_STD_INVOKE_RESULT)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
