@@ -54,7 +54,7 @@ namespace example {
 namespace {
 
 absl::Status check_flags(const Job& job, const ClusterOptions& options) {
-  const auto refuse = absl::InvalidArgumentError;
+  const auto refuse = [](const std::string& why) { return absl::InvalidArgumentError(why); };
   if (absl::GetFlag(FLAGS_threads) < 0) {
     return refuse("--threads must be positive, or 0 for all available CPUs");
   }

@@ -83,7 +83,7 @@ void serve_all(const parley::SharedReceiver<parley::Session>& sessions, parley::
 }
 
 absl::Status check_flags(std::span<char* const> arguments) {
-  const auto refuse = absl::InvalidArgumentError;
+  const auto refuse = [](const std::string& why) { return absl::InvalidArgumentError(why); };
   if (arguments.size() > 1) {
     return refuse(absl::StrCat("unexpected argument ", arguments[1], "; see --help"));
   }

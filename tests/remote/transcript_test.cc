@@ -8,7 +8,6 @@
 #include <string>
 #include <vector>
 
-#include "absl/strings/escaping.h"
 #include "parley/remote/internal/fields.h"
 #include "tests/remote/script.h"
 #include "tests/support/outcomes.h"
@@ -45,8 +44,12 @@ std::array<Frames, 2> read_transcript(const std::string& name) {
   for (std::string line; std::getline(file, line);) {
     if (line.starts_with('#')) continue;
     const std::size_t side = line.starts_with('<') ? 1 : 0;
-    std::string_view rest = sides[side].emplace_back(absl::HexStringToBytes(line.substr(2)));
-    while (relaying::take_field(rest)) sides[1 - side].push_back(kListen);
+    std::string& frame = sides[side].emplace_back();
+    for (std::size_t i = 2; i < line.size(); i += 2) {
+      frame += static_cast<char>(std::stoi(line.substr(i, 2), nullptr, 16));
+    }
+    for (std::string_view rest = frame; relaying::take_field(rest);)
+      sides[1 - side].push_back(kListen);
   }
   return sides;
 }
