@@ -1,7 +1,5 @@
 #include "parley/channels/broadcast.h"
 
-#include <poll.h>
-
 #include <algorithm>
 #include <deque>
 #include <list>
@@ -12,12 +10,17 @@
 #include <vector>
 
 #include "parley/channels/async.h"
-#include "parley/channels/pollable.h"
 #include "tests/channels/task.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
 #include "tests/support/threads.h"
 #include "tests/support/tracked.h"
+
+#ifndef _WIN32
+#include <poll.h>
+
+#include "parley/channels/pollable.h"
+#endif
 
 namespace parley::test {
 namespace {
@@ -54,7 +57,7 @@ TEST(Broadcast, RefusesACapacityThatCannotBeAndTakesNoMemoryForOneThatCan) {
   EXPECT_CODE(make_broadcast<Counted>(0), kInvalidArgument);
   EXPECT_CODE(make_broadcast<Counted>(SIZE_MAX), kInvalidArgument);
   const std::int64_t before = live_bytes();
-  auto [tx, rx] = broadcast(SIZE_MAX >> 24);
+  auto [tx, rx] = broadcast(std::max<std::size_t>(SIZE_MAX >> 24, 1 << 26));
   for (int i = 0; i < 1000; ++i) ASSERT_OK(tx.send(Counted()));
   EXPECT_LT(live_bytes() - before, 1000 * (96 + std::int64_t{sizeof(Counted)}));
   for (int i = 0; i < 1000; ++i) ASSERT_OK(rx.recv());
@@ -358,6 +361,7 @@ TEST(Broadcast, ASelectorThatChoosesAnotherArmGivesItsRoomBack) {
   EXPECT_EQ(*ends.second.recv().value(), 1);
 }
 
+#ifndef _WIN32
 TEST(Broadcast, ADescriptorShowsMessagesGapsAndTheEnd) {
   auto [tx, rx] = broadcast(1, Overflow::kDropOldest);
   Pollable<Rx> events = make_pollable(std::move(rx)).value();
@@ -375,6 +379,7 @@ TEST(Broadcast, ADescriptorShowsMessagesGapsAndTheEnd) {
   EXPECT_TRUE(readable());
   EXPECT_CODE(events.try_recv(), kOutOfRange);
 }
+#endif
 
 TEST(BroadcastDeathTest, EndingAHandleThatACallWaitsIn) {
   GTEST_FLAG_SET(death_test_style, "threadsafe");

@@ -1,7 +1,6 @@
 // The maps on real threads, which is where the sanitizers see them.
 
 #include <atomic>
-#include <latch>
 #include <random>
 #include <thread>
 #include <vector>
@@ -9,21 +8,12 @@
 #include "gtest/gtest.h"
 #include "tests/linearizability/tester.h"
 #include "tests/maps/map_subject.h"
+#include "tests/support/threads.h"
 
 namespace parley::linearizability {
 namespace {
 
-void on_threads(int count, absl::FunctionRef<void(Value)> job) {
-  std::latch start(count);
-  std::vector<std::jthread> threads;
-  threads.reserve(static_cast<std::size_t>(count));
-  for (int thread = 0; thread < count; ++thread) {
-    threads.emplace_back([&, thread] {
-      start.arrive_and_wait();
-      job(thread);
-    });
-  }
-}
+using test::on_threads_at_once;
 
 template <typename Map>
 class MapThreads : public testing::Test {
@@ -48,7 +38,7 @@ TYPED_TEST(MapThreads, IsLinearizable) {
 TYPED_TEST(MapThreads, EachKeyIsInsertedOnceAndErasedOnce) {
   TypeParam map;
   std::atomic<Value> inserted = 0;
-  on_threads(16, [&](Value thread) {
+  on_threads_at_once(16, [&](Value thread) {
     for (Value key = 0; key < this->kSize; ++key) {
       inserted += map.insert(key, thread);
       ASSERT_TRUE(map.contains(key));
@@ -56,7 +46,7 @@ TYPED_TEST(MapThreads, EachKeyIsInsertedOnceAndErasedOnce) {
   });
   EXPECT_EQ(inserted, this->kSize);
   EXPECT_EQ(static_cast<Value>(map.size()), this->kSize);
-  on_threads(16, [&](Value /*thread*/) {
+  on_threads_at_once(16, [&](Value /*thread*/) {
     for (Value key = 0; key < this->kSize; ++key) inserted -= map.erase(key);
   });
   EXPECT_EQ(inserted, 0);
@@ -66,7 +56,7 @@ TYPED_TEST(MapThreads, EachKeyIsInsertedOnceAndErasedOnce) {
 TYPED_TEST(MapThreads, AlwaysFindsAKeyThatIsOverwritten) {
   TypeParam map;
   map.insert(0, 0);
-  on_threads(4, [&](Value thread) {
+  on_threads_at_once(4, [&](Value thread) {
     for (Value i = 1, last = 0; i <= 30'000; ++i) {
       ASSERT_FALSE(thread == 0 && map.assign(0, i));
       const auto value = map.find(0);
@@ -80,7 +70,7 @@ TYPED_TEST(MapThreads, CompareAndSetLosesNoUpdate) {
   TypeParam map;
   map.insert(0, 0);
   std::atomic<Value> balance = 0;
-  on_threads(4, [&](Value thread) {
+  on_threads_at_once(4, [&](Value thread) {
     const Value from = thread % 2;
     Value flips = 0;
     for (int i = 0; i < 20'000; ++i) flips += map.compare_and_set(0, from, 1 - from);
@@ -95,7 +85,7 @@ void add_and_take(Value keys) {
   using Stored = typename Map::mapped_type;
   Map map;
   std::atomic<Value> taken = 0;
-  on_threads(4, [&](Value thread) {
+  on_threads_at_once(4, [&](Value thread) {
     for (Value i = 0; i < 3000; ++i) {
       map.update(i % keys, [](Stored& count) { count += 1; }, 0);
       if (i % 4 != thread) continue;
@@ -124,7 +114,7 @@ TYPED_TEST(MapThreads, IteratesUnderChange) {
   TypeParam map;
   for (Value key = 0; key < size; key += 2) map.insert(key, key);
   std::atomic<int> writers = 3;
-  on_threads(4, [&](Value thread) {
+  on_threads_at_once(4, [&](Value thread) {
     if (thread > 0) {
       std::minstd_rand random(static_cast<unsigned>(thread));
       for (Value i = 0; i < this->kSteps; ++i) {
@@ -149,8 +139,8 @@ TYPED_TEST(MapThreads, IteratesUnderChange) {
 
 TYPED_TEST(MapThreads, AThreadMayOutliveTheMap) {
   auto map = std::make_unique<TypeParam>();
-  std::latch used(1);
-  std::latch destroyed(1);
+  test::Countdown used(1);
+  test::Countdown destroyed(1);
   const std::jthread user([&] {
     for (Value i = 0; i < 100; ++i) EXPECT_EQ(map->assign(i % 10, i), i < 10);
     used.count_down();
@@ -165,8 +155,8 @@ template <typename Map>
 void overwrite_while_a_reader_stalls() {
   Map map;
   map.insert(0, -1);
-  std::latch reading(1);
-  std::latch written(1);
+  test::Countdown reading(1);
+  test::Countdown written(1);
   const std::jthread reader([&] {
     map.visit(0, [&](const Parity& value) {
       reading.count_down();
@@ -209,7 +199,7 @@ TEST(HashMapThreads, KeepTheirKeysWhileTheTableShrinksAndGrows) {
   HashMap<Value, Value> map;
   for (Value key = 0; key < kLasting; ++key) map.insert(-1 - key, key);
   std::atomic<int> writers = 2;
-  on_threads(3, [&](Value thread) {
+  on_threads_at_once(3, [&](Value thread) {
     while (thread == 2 && writers > 0) {
       Value seen = 0;
       map.for_each([&](Value key, Value /*value*/) { seen += key < 0 && map.contains(key); });

@@ -11,13 +11,16 @@
 #include "parley/channels/async.h"
 #include "parley/channels/select.h"
 #include "parley/channels/shared_channel.h"
-#include "parley/fibers/fibers.h"
 #include "parley/pool/map_ordered.h"
 #include "parley/sync/semaphore.h"
 #include "tests/channels/task.h"
 #include "tests/pool/fixture.h"
 #include "tests/support/thread_count.h"
 #include "tests/support/tracked.h"
+
+#ifndef _WIN32
+#include "parley/fibers/fibers.h"
+#endif
 
 namespace parley::test {
 namespace {
@@ -179,7 +182,9 @@ TEST_P(PoolTest, IdlePipelinesHaveNoThreadsAndBusyOnesShutOutNoTask) {
   const Stage slow = [&](int n, const std::stop_token& /*stop*/) {
     if (++calls == 1)
       std::jthread([&] { seen = pool.async(Number([&] { return calls.load(); })); });
-    std::this_thread::sleep_for(100us);
+    // MinGW does not sleep for less than a millisecond, so the clock decides.
+    const auto done = std::chrono::steady_clock::now() + 100us;
+    while (std::chrono::steady_clock::now() < done) std::this_thread::sleep_for(100us);
     return n;
   };
   auto [more_tx, more_rx] = numbers(20);
@@ -189,6 +194,7 @@ TEST_P(PoolTest, IdlePipelinesHaveNoThreadsAndBusyOnesShutOutNoTask) {
   EXPECT_LE(seen.get().value(), 2);
 }
 
+#ifndef _WIN32
 // The source is a fiber of the same thread, so a receive that held the thread would starve it.
 TEST_P(PoolTest, AFiberReceivesFromAPipelineWithoutHoldingItsThread) {
   Pool pool = make(2);
@@ -207,6 +213,7 @@ TEST_P(PoolTest, AFiberReceivesFromAPipelineWithoutHoldingItsThread) {
   EXPECT_OK(fibers::run(body));
   EXPECT_OK(results.status());
 }
+#endif
 
 TEST_P(PoolTest, ASelectKeepsSeveralPipelinesGoingAndLosesNothingToItsTimer) {
   Pool pool = make(2);

@@ -177,11 +177,17 @@ TEST(Threads, ALazyBatchAnnouncesEachMessageBeforeItMakesTheNext) {
   tx.close();
 }
 
+// The object is empty, since MinGW frees its memory before it calls the destructor.
 TEST(Threads, AThreadLocalsDestructorMayBlock) {
   auto [tx, rx] = make_queue<int>();
   int received = 0;
+  static std::function<void()> receive;
+  receive = [&] { received = rx.recv().value(); };
   std::jthread other([&] {
-    thread_local const test::OnDestroy at_exit([&] { received = rx.recv().value(); });
+    struct AtExit {
+      ~AtExit() { receive(); }
+    };
+    thread_local const AtExit at_exit;
     EXPECT_CODE(make_queue<int>().second.recv(100us), kDeadlineExceeded);
   });
   let_it_sleep();

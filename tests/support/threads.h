@@ -14,11 +14,35 @@
 
 namespace parley::test {
 
+// Stands in for std::latch, which loses wake-ups in MinGW's g++ 12.
+class Countdown {
+ public:
+  explicit Countdown(int count) : count_(count) {}
+
+  void count_down() { --count_; }
+  void wait() const {
+    while (count_ > 0) std::this_thread::yield();
+  }
+
+ private:
+  std::atomic<int> count_;
+};
+
 // Runs `body(0)` to `body(count - 1)`, each on a thread of its own, and waits for all.
 inline void on_threads(int count, const std::function<void(int)>& body) {
   std::vector<std::jthread> threads;
   threads.reserve(static_cast<std::size_t>(count));
   for (int i = 0; i < count; ++i) threads.emplace_back(body, i);
+}
+
+// The same, but none begins before all are there.
+inline void on_threads_at_once(int count, const std::function<void(int)>& body) {
+  Countdown start(count);
+  on_threads(count, [&](int i) {
+    start.count_down();
+    start.wait();
+    body(i);
+  });
 }
 
 inline std::stop_token stopped_token() {

@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <cstdlib>
 #include <functional>
-#include <latch>
 #include <mutex>
 #include <random>
 #include <thread>
@@ -19,24 +18,13 @@
 #include "parley/sync/internal/ticket_line.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
+#include "tests/support/threads.h"
 #include "tests/sync/locks/subjects.h"
 
 namespace parley::test {
 namespace {
 
 using namespace std::chrono_literals;
-
-void on_threads(int count, const std::function<void(int)>& job) {
-  std::latch started(count);
-  std::vector<std::jthread> threads;
-  threads.reserve(static_cast<std::size_t>(count));
-  for (int i = 0; i < count; ++i) {
-    threads.emplace_back([&, i] {
-      started.arrive_and_wait();
-      job(i);
-    });
-  }
-}
 
 // By time, since on a busy machine a fair lock makes few rounds.
 void for_a_while(const std::function<void()>& round) {
@@ -81,7 +69,7 @@ class Threads : public testing::TestWithParam<LockKind> {
     std::int64_t guarded = 0;
     std::atomic<std::int64_t> writes = 0;
     std::atomic<int> readers = 0;  // Relaxed, so that only the lock orders anything.
-    on_threads(std::min(threads, GetParam().parties), [&](int party) {
+    on_threads_at_once(std::min(threads, GetParam().parties), [&](int party) {
       std::minstd_rand random(static_cast<unsigned>(party) + 1);
       for_a_while([&] {
         const bool read = GetParam().readers > 0 && random() % 3 != 0;
@@ -217,7 +205,7 @@ TEST_P(FairLock, ServesInOrderOfArrival) {
 TEST(Tickets, OfOneByteWrapAroundManyTimes) {
   internal::TicketLine<std::uint8_t> line;
   int guarded = 0;
-  on_threads(2, [&](int /*party*/) {
+  on_threads_at_once(2, [&](int /*party*/) {
     for (int round = 0; round < 600; ++round) {
       if (round % 2 == 0 || !line.try_enter()) line.enter();
       ++guarded;
@@ -243,7 +231,7 @@ TEST(ClhLock, SurvivesAFailedAllocationAndLeavesNothingBehind) {
     EXPECT_EQ(allocations(), before);
   };
   const std::int64_t before = live_bytes();
-  on_threads(1, use);
+  on_threads_at_once(1, use);
   EXPECT_EQ(live_bytes(), before);
 }
 
@@ -253,7 +241,7 @@ TEST(Counters, HandOutEachValueEquallyOften) {
   IncDecCounter both;
   std::vector<int> seen(20'000);
   std::array<std::atomic<int>, 5> residues = {};
-  on_threads(4, [&](int /*party*/) {
+  on_threads_at_once(4, [&](int /*party*/) {
     for (int round = 0; round < 5'000; ++round) {
       ++seen.at(cas.increment());
       ++residues.at(bounded.increment());
@@ -273,7 +261,7 @@ TEST(Clients, TicketLockClient) {
   TicketLock lock;
   int x = 0;
   int y = 0;
-  on_threads(2, [&](int party) {
+  on_threads_at_once(2, [&](int party) {
     for (int round = 0; round < 100; ++round) {
       const std::lock_guard hold(lock);
       EXPECT_EQ(x, y);
@@ -288,7 +276,7 @@ TEST(Clients, TicketLockClient) {
 // Each thread sees the counter grow by at least its own increments, and after the join it is exact.
 TEST(Clients, CasCounterClient) {
   CasCounter counter;
-  on_threads(2, [&](int /*party*/) {
+  on_threads_at_once(2, [&](int /*party*/) {
     for (int round = 0; round < 1'000; ++round) {
       const std::uint64_t before = counter.value();
       const std::uint64_t replaced = counter.increment();
