@@ -208,8 +208,12 @@ void Selection::vacate() noexcept {
   occupant_.vacate();
 }
 
+// A thread polls many times between two looks at its limit and its stop token. So a large select
+// is armed at once, and its thread polls only its own waker.
 bool Selection::hands_over() const noexcept {
-  return std::ranges::any_of(candidates(), &Selectable::hands_over, &Candidate::operation);
+  constexpr std::size_t kMostPolled = 128;
+  return candidates().size() > kMostPolled ||
+         std::ranges::any_of(candidates(), &Selectable::hands_over, &Candidate::operation);
 }
 
 Deadline Selection::due() const noexcept {

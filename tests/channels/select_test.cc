@@ -129,6 +129,33 @@ TEST(Selector, KeepsItsArmsStraightAsTheyComeAndGo) {
 }
 
 // Stands for a wait that is armed and then lost, without the cost of a context switch.
+TEST(Selector, OfManyIdleArmsDoesNotPollThemPastItsLimit) {
+  struct Idle : internal::Selectable {
+    using Result = absl::Status;
+
+    explicit Idle(int& count) : polls(&count) {}
+    Idle(const Idle&) = default;
+    virtual ~Idle() = default;
+
+    bool ready() noexcept override { return ++*polls < 0; }
+    void arm(internal::Waker& /*waker*/) noexcept override {}
+    int disarm(internal::Waker& /*waker*/) noexcept override { return 0; }
+    const char* what() const noexcept override { return "nothing"; }
+    static Result finish() { return absl::OkStatus(); }
+
+    int* polls;
+  };
+  constexpr int kArms = 1000;
+  int polls = 0;
+  Selector selector;
+  for (int i = 0; i < kArms; ++i) {
+    selector.add(internal::make_arm<internal::ArmKind::kRepeats>(Idle(polls), kNever));
+  }
+  // A new thread has not yet learnt to sleep at once.
+  std::jthread([&] { EXPECT_CODE(selector.select(5ms), kDeadlineExceeded); }).join();
+  EXPECT_LE(polls, 5 * kArms);
+}
+
 TEST(Select, AMillionThatIdleChannelsLoseLeaveMemoryFlat) {
   struct Answer final : internal::Parker {
     void wake() noexcept override {}
