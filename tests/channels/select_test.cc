@@ -128,7 +128,6 @@ TEST(Selector, KeepsItsArmsStraightAsTheyComeAndGo) {
   }
 }
 
-// Stands for a wait that is armed and then lost, without the cost of a context switch.
 TEST(Selector, OfManyIdleArmsDoesNotPollThemPastItsLimit) {
   struct Idle : internal::Selectable {
     using Result = absl::Status;
@@ -156,6 +155,7 @@ TEST(Selector, OfManyIdleArmsDoesNotPollThemPastItsLimit) {
   EXPECT_LE(polls, 5 * kArms);
 }
 
+// Stands for a wait that is armed and then lost, without the cost of a context switch.
 TEST(Select, AMillionThatIdleChannelsLoseLeaveMemoryFlat) {
   struct Answer final : internal::Parker {
     void wake() noexcept override {}
