@@ -1,7 +1,7 @@
 #include "parley/channels/selector.h"
 
 #include <algorithm>
-#include <functional>
+#include <chrono>
 
 #include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
@@ -12,6 +12,21 @@ namespace parley {
 using internal::Arm;
 using internal::Candidate;
 using internal::Deadline;
+using internal::Round;
+
+namespace {
+
+// So few arms are cheaper to visit than to lodge, and then no call on their channels takes a lock.
+constexpr std::size_t kFewArms = internal::kModel ? 0 : 32;
+
+// The patience of an arm that has won or been roused. A busy arm thus stays listed, and a waiter on
+// a shared channel stays in line until it is owed.
+constexpr unsigned kPatience = internal::kModel ? 1 : 8;
+
+}  // namespace
+
+Selector::Lodging::Lodging(internal::Host& host, Entry& of) noexcept
+    : Lodger(host, of.arm->operation()), entry(of) {}
 
 // A handler that is running. If its arm is removed meanwhile, this keeps that alive.
 struct Selector::Firing {
@@ -35,14 +50,18 @@ Selector::Result Selector::run(const Wait* wait) {
     return internal::to_status(internal::WaitResult::kAborted);
   }
   std::optional<internal::HoldJobs> hold(std::in_place);
-  if (is_open_race() && !listed_.empty() && one_shots_ == 0) {
-    const Candidate& drawn = listed_[internal::per_thread<internal::Dice>().below(listed_.size())];
+  list_roused();
+  if (is_open_race() && dormant_.empty() && !candidates().empty() && one_shots_ == 0) {
+    const Candidate& drawn =
+        candidates()[internal::per_thread<internal::Dice>().below(candidates().size())];
     const std::size_t id = drawn.id;  // The handler may change the list.
     Firing firing = {drawn.arm, firing_};
     firing_ = &firing;
     const absl::Cleanup done = [&] { firing_ = firing.outer; };
     const bool takes_turns = wait != nullptr && internal::caller_takes_turns();
-    if (drawn.arm->fire_if_ready(takes_turns, hold) == internal::Round::kWon) return id;
+    const unsigned patience = std::exchange(firing.arm->patience, kPatience);
+    if (firing.arm->fire_if_ready(takes_turns, hold) == Round::kWon) return id;
+    firing.arm->patience = patience;
   }
   return Selection::run(wait, hold);
 }
@@ -50,20 +69,19 @@ Selector::Result Selector::run(const Wait* wait) {
 std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   check_vacant();
   const std::size_t id = next_id_;
-  std::unique_ptr<Arm>& owner = arms_[id];
+  Entry& entry = arms_[id];
   absl::Cleanup if_it_throws = [&] { arms_.erase(id); };
+  lineup_.enrol(entry.member, *arm, id, arms_.size());
   if (const Deadline due = arm->operation().due(); due != internal::kNever) {
     dormant_.emplace(due, id);
-    set_has_dormant_timers(true);
   } else {
-    arm->position = listed_.size() - first_;
-    listed_.push_back({&arm->operation(), arm.get(), id});
+    lineup_.list(entry.member);
   }
   std::move(if_it_throws).Cancel();
   arm->operation().report_to(*this, id);
   if (!arm->repeats()) ++one_shots_;
   if (arm->operation().never_drains()) ++tickers_;
-  owner = std::move(arm);
+  entry.arm = std::move(arm);
   return next_id_++;
 }
 
@@ -71,12 +89,18 @@ bool Selector::remove(std::size_t id) {
   check_vacant();
   const auto place = arms_.find(id);
   if (place == arms_.end()) return false;
-  std::unique_ptr<Arm> removed = std::move(place->second);
+  take_out(id, place->second);
+  std::unique_ptr<Arm> removed = std::move(place->second.arm);
   arms_.erase(place);
   if (!removed->repeats()) --one_shots_;
   if (removed->operation().never_drains()) --tickers_;
-  if (dormant_.erase({removed->operation().due(), id}) == 0) unlist(id, *removed);
-  set_has_dormant_timers(!dormant_.empty());
+  constexpr std::size_t kSlack = 8;
+  if (arms_.bucket_count() > kSlack * (arms_.size() + kSlack)) {
+    internal::attempt([&] {
+      arms_.rehash(0);
+      lineup_.shrink_to(arms_.size());
+    });
+  }
   Firing* outermost = nullptr;
   for (Firing* firing = firing_; firing != nullptr; firing = firing->outer) {
     if (firing->arm == removed.get()) outermost = firing;
@@ -89,43 +113,86 @@ bool Selector::remove(std::size_t id) {
   return true;
 }
 
-void Selector::unlist(std::size_t id, Arm& arm) noexcept {
-  const std::size_t live = arms_.size() - dormant_.size();
-  if (by_priority()) {
-    *std::ranges::lower_bound(candidates(), id, {}, &Candidate::id) = {&gap_, nullptr, id};
-    if (listed_.size() > 2 * live) {
-      close_gaps(listed_.size());
-      listed_.erase(listed_.begin(), listed_.end() - static_cast<std::ptrdiff_t>(live));
-      first_ = 0;
-    }
-  } else {
-    listed_[arm.position] = listed_.back();
-    listed_.back().arm->position = arm.position;
-    listed_.pop_back();
+void Selector::take_out(std::size_t id, Entry& entry) noexcept {
+  if (dormant_.erase({entry.arm->operation().due(), id}) != 0) return;
+  if (entry.lodging != nullptr && entry.lodging->is_lodged) {
+    entry.lodging->leave() ? list_again(*entry.lodging) : list_roused();
   }
-  constexpr std::size_t kSlack = 8;
-  if (arms_.bucket_count() > kSlack * (arms_.size() + kSlack)) {
-    internal::attempt([&] {
-      arms_.rehash(0);
-      listed_.shrink_to_fit();
+  lineup_.unlist(entry.member);
+}
+
+// Not after a sleep: a listed arm evicts those on the same handle, so they could keep each other
+// awake. Without memory the arm stays listed, which is only slower.
+bool Selector::lodges_if_idle(const Candidate& missed) noexcept {
+  if (arms_.size() <= kFewArms || !may_lodge_ || has_slept()) return false;
+  if (missed.arm->patience-- > 0) return false;
+  missed.arm->patience = kPatience;
+  Entry& entry = arms_.find(missed.id)->second;
+  if (entry.lodging == nullptr &&
+      !internal::attempt([&] { entry.lodging = std::make_unique<Lodging>(host_, entry); })) {
+    return false;
+  }
+  missed.operation->join(ballot());
+  if (!missed.operation->lodge(*entry.lodging) && entry.lodging->leave()) {
+    missed.operation->check_out();
+    return false;
+  }
+  entry.lodging->is_lodged = true;
+  ++lodged_;
+  lineup_.unlist(entry.member);
+  return true;
+}
+
+void Selector::list_again(Lodging& lodging) noexcept {
+  lodging.entry.arm->operation().check_out();
+  lodging.is_lodged = false;
+  --lodged_;
+  lineup_.list(lodging.entry.member);
+}
+
+void Selector::list_roused() noexcept {
+  while (host_.inbox.ready()) {
+    host_.inbox.collect([this](internal::Inbox::Slip& slip, int /*posts*/) {
+      if (auto* lodger = internal::Lodger::answer(slip)) list_again(static_cast<Lodging&>(*lodger));
     });
   }
 }
 
-// Moves the arms before `end` up against it.
-void Selector::close_gaps(std::size_t end) noexcept {
-  std::size_t to = end;
-  for (std::size_t from = end; from > first_;) {
-    if (listed_[--from].arm != nullptr) listed_[--to] = listed_[from];
+bool Selector::gather(Deadline time) noexcept {
+  list_roused();
+  if (!dormant_.empty() && time == internal::kNever) time = internal::parker_time();
+  for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
+    lineup_.list(arms_.find(dormant_.begin()->second)->second.member);
   }
-  first_ = to;
+  return !empty();
+}
+
+Round Selector::attempt_in_order(Deadline time, bool takes_turns) {
+  auto next = lineup_.order().begin();
+  for (std::size_t tried = 0; tried < candidates().size();) {
+    if (!by_priority()) draw(candidates(), tried);
+    const Candidate arm = candidates()[by_priority() ? (next++)->second->position : tried];
+    if (const Round round = attempt_arm(arm, time, takes_turns); round != Round::kLost)
+      return round;
+    if (!lodges_if_idle(arm)) ++tried;
+  }
+  return Round::kLost;
+}
+
+// An arm is not ready from when it lodges until it is roused. So the moment is that of a round
+// which follows the last lodging, and after which none has been roused.
+bool Selector::attempt_until_sure() {
+  if (lodged_ == 0) return Selection::attempt_until_sure();
+  may_lodge_ = false;
+  const absl::Cleanup done = [this] { may_lodge_ = true; };
+  do {
+    if (attempt() || Selection::attempt_until_sure()) return true;
+  } while (host_.inbox.ready());
+  return false;
 }
 
 void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& hold) {
-  if (by_priority()) {
-    const auto place = std::ranges::lower_bound(candidates(), winner.id, {}, &Candidate::id);
-    close_gaps(static_cast<std::size_t>(&*place - listed_.data()));
-  }
+  winner.arm->patience = kPatience;
   Firing firing = {winner.arm, firing_, std::move(removed_winner_)};
   firing_ = &firing;
   const absl::Cleanup done = [&] { firing_ = firing.outer; };
@@ -133,40 +200,32 @@ void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& 
   winner.arm->fire(hold);
 }
 
-Deadline Selector::due() const noexcept {
-  return std::min(Selection::due(), dormant_.empty() ? internal::kNever : dormant_.begin()->first);
+bool Selector::ready() noexcept { return host_.inbox.ready() || Selection::ready(); }
+
+void Selector::arm(internal::Waker& waker) noexcept {
+  Selection::arm(waker);
+  if (lodged_ > 0) host_.inbox.arm(waker);
 }
 
-void Selector::wake_timers(Deadline time) {
-  const auto listed_before = static_cast<std::ptrdiff_t>(candidates().size());
-  const absl::Cleanup put_in_order = [&] {
-    set_has_dormant_timers(!dormant_.empty());
-    const std::span<Candidate> all = candidates();
-    if (!by_priority() || all.begin() + listed_before == all.end()) return;
-    const auto fresh = all.begin() + listed_before;
-    const std::size_t least = std::ranges::min_element(fresh, all.end(), {}, &Candidate::id)->id;
-    const auto place = std::ranges::lower_bound(all.begin(), fresh, least, {}, &Candidate::id);
-    if (all.end() - fresh == 1) {  // As for each tick of a ticker.
-      std::rotate(place, fresh, all.end());
-    } else {
-      std::ranges::sort(place, all.end(), {}, &Candidate::id);
-    }
-  };
-  for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
-    const std::size_t id = dormant_.begin()->second;
-    Arm& arm = *arms_.find(id)->second;
-    const Candidate woken = {&arm.operation(), &arm, id};
-    if (by_priority()) {  // A ticker may have left a gap, and an id is listed only once.
-      const auto sorted = candidates().first(static_cast<std::size_t>(listed_before));
-      const auto gap = std::ranges::lower_bound(sorted, id, {}, &Candidate::id);
-      if (gap != sorted.end() && gap->id == id) {
-        *gap = woken;
-        continue;
-      }
-    }
-    arm.position = listed_.size() - first_;
-    listed_.push_back(woken);
+int Selector::disarm(internal::Waker& waker) noexcept {
+  return Selection::disarm(waker) + (lodged_ > 0 ? host_.inbox.disarm(waker) : 0);
+}
+
+void Selector::occupy(const void* waiter) noexcept {
+  Selection::occupy(waiter);
+  if (lodged_ > 0) {
+    host_.waits_since.store(std::chrono::steady_clock::now(), std::memory_order_relaxed);
   }
+}
+
+void Selector::vacate() noexcept {
+  host_.waits_since.store(internal::kNever, std::memory_order_relaxed);
+  Selection::vacate();
+}
+
+Deadline Selector::due() const noexcept {
+  return std::min(lineup_.has_timers() ? Selection::due() : internal::kNever,
+                  dormant_.empty() ? internal::kNever : dormant_.begin()->first);
 }
 
 // Without memory the arm stays listed, which is only slower.
@@ -174,14 +233,12 @@ void Selector::reschedule(std::size_t id, Deadline was) noexcept {
   const auto place = arms_.find(id);
   if (place == arms_.end()) return;  // It was removed, and its handler is still running.
   check_vacant();
-  Arm& arm = *place->second;
-  const Deadline due = arm.operation().due();
+  const Deadline due = place->second.arm->operation().due();
   if (auto entry = dormant_.extract({was, id})) {
     entry.value().first = due;
     dormant_.insert(std::move(entry));
   } else if (internal::attempt([&] { dormant_.emplace(due, id); })) {
-    set_has_dormant_timers(true);
-    unlist(id, arm);
+    lineup_.unlist(place->second.member);
   }
 }
 

@@ -12,8 +12,10 @@
 // removed when it fires.
 //
 // Roles: one thread, fiber or coroutine at a time. Handlers may add and remove arms, their own too.
-// Cost: adding and removing take constant time, and for a timer or a ticker logarithmic. A select
-// that has to wait visits every arm but those; for thousands of senders, use one MPSC channel.
+// Cost: adding, removing and selecting take constant time on average, however many arms are idle;
+// by priority, or with timers and tickers, logarithmic. With more than 32 arms it stops visiting
+// the idle ones. The call that then makes one of those ready, or changes its handle, takes a short
+// lock.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_
@@ -26,11 +28,12 @@
 #include <type_traits>
 #include <unordered_map>
 #include <utility>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "parley/base/wait.h"
+#include "parley/channels/internal/lineup.h"
 #include "parley/channels/select.h"
+#include "parley/memory/internal/dormitory.h"
 
 namespace parley {
 
@@ -41,7 +44,8 @@ struct SelectorOptions {
 
 class Selector final : private internal::Selection, private internal::Timetable {
  public:
-  explicit Selector(SelectorOptions options = {}) noexcept : Selection(options.by_priority) {}
+  explicit Selector(SelectorOptions options = {}) noexcept
+      : Selection(options.by_priority), lineup_(options.by_priority) {}
   Selector(const Selector&) = delete;
   Selector& operator=(const Selector&) = delete;
   ~Selector();
@@ -70,30 +74,50 @@ class Selector final : private internal::Selection, private internal::Timetable 
   friend struct internal::Access;
 
   struct Firing;
+  struct Entry;
+
+  struct Lodging : internal::Lodger {
+    Lodging(internal::Host& host, Entry& of) noexcept;
+
+    Entry& entry;
+    bool is_lodged = false;
+  };
+
+  // An arm is a dormant timer, or lodged, or else listed.
+  struct Entry {
+    std::unique_ptr<internal::Arm> arm;
+    internal::Lineup::Member member;
+    std::unique_ptr<Lodging> lodging;
+  };
 
   Result run(const Wait* wait);
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
+  void take_out(std::size_t id, Entry& entry) noexcept;
 
-  void unlist(std::size_t id, internal::Arm& arm) noexcept;
-  void close_gaps(std::size_t end) noexcept;
+  bool lodges_if_idle(const internal::Candidate& missed) noexcept;
+  void list_again(Lodging& lodging) noexcept;
+  void list_roused() noexcept;
 
-  std::span<internal::Candidate> candidates() const noexcept override {
-    return std::span(listed_).subspan(first_);
-  }
+  std::span<internal::Candidate> candidates() const noexcept override { return lineup_.all(); }
+  bool gather(internal::Deadline time) noexcept override;
+  internal::Round attempt_in_order(internal::Deadline time, bool takes_turns) override;
+  bool attempt_until_sure() override;
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
+  bool ready() noexcept override;
+  void arm(internal::Waker& waker) noexcept override;
+  int disarm(internal::Waker& waker) noexcept override;
+  void occupy(const void* waiter) noexcept override;
+  void vacate() noexcept override;
   bool never_drains() const noexcept override { return tickers_ > 0; }
   internal::Deadline due() const noexcept override;
-  void wake_timers(internal::Deadline time) override;
   void reschedule(std::size_t id, internal::Deadline was) noexcept override;
 
-  std::unordered_map<std::size_t, std::unique_ptr<internal::Arm>> arms_;
+  std::unordered_map<std::size_t, Entry> arms_;
   std::set<std::pair<internal::Deadline, std::size_t>> dormant_;  // Timers that are not due, by id.
-
-  // The other arms, from `first_` on. By priority they are in the order of their ids, and a removal
-  // leaves a gap, which is closed by the next select that passes it.
-  mutable std::vector<internal::Candidate> listed_;
-  std::size_t first_ = 0;
-  internal::Timer gap_;
+  internal::Lineup lineup_;
+  internal::Host host_{occupant()};
+  std::size_t lodged_ = 0;
+  bool may_lodge_ = true;
 
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;

@@ -14,7 +14,8 @@
 //
 // Roles: handles are copyable, but for MpscReceiver. A side ends when its last handle does.
 // Progress: no call takes a lock, so a stalled thread keeps at most its one place in a bounded
-// channel, the message that it was handed, or its partner in a rendezvous.
+// channel, the message that it was handed, or its partner in a rendezvous. See selector.h for the
+// one exception.
 // Ordering: first in, first out. Sleepers are woken oldest first, but a running thread may overtake
 // them, except in a rendezvous. One that has lost three times, or a fiber once, is served at its
 // next turn.

@@ -61,7 +61,7 @@ class SharedSender {
 
   // Snapshots, which other threads may outdate at once.
   std::size_t size() const noexcept { return hub() != nullptr ? hub()->size() : 0; }
-  std::size_t room() const noexcept { return hub() != nullptr ? hub()->room() : 0; }
+  std::size_t room() const noexcept { return hub() != nullptr ? hub()->tell_room() : 0; }
 
   std::optional<std::size_t> capacity() const noexcept {
     return hub() != nullptr ? hub()->capacity() : std::nullopt;

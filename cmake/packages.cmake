@@ -10,7 +10,7 @@ parley_package(base
 
 parley_package(memory
   LINKS parley::base absl::cleanup absl::function_ref absl::inlined_vector
-  SOURCES internal/hazard_slots.cc internal/pooled.cc internal/retired.cc
+  SOURCES internal/dormitory.cc internal/hazard_slots.cc internal/pooled.cc internal/retired.cc
           internal/retired_values.cc internal/spare_blocks.cc rcfd.cc)
 
 parley_package(queues
@@ -34,7 +34,7 @@ parley_package(channels
   LINKS parley::queues parley::sync
   SOURCES broadcast.cc internal/alarm.cc internal/async_wait.cc internal/doorbell.cc
           internal/fanout.cc internal/fanout_handles.cc internal/hub.cc internal/hub_waiter.cc
-          internal/linked_stop.cc internal/pending_waits.cc internal/selection.cc
+          internal/lineup.cc internal/linked_stop.cc internal/pending_waits.cc internal/selection.cc
           internal/tick_grid.cc selector.cc ticker.cc)
 
 parley_package(protocols

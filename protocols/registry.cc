@@ -10,6 +10,7 @@
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/process.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/protocols/internal/deadlocks.h"
 #include "parley/protocols/internal/describe.h"
 #include "parley/protocols/internal/outline.h"
@@ -100,7 +101,14 @@ SessionReport session_report() {
   // Printing a step may run the user's code, so it is done on a copy.
   internal::RegistryEntries entries = [] {
     const auto lock = internal::lock_process();
-    return registry().entries;
+    internal::RegistryEntries copy = registry().entries;
+    for (auto& [key, entry] : copy) {
+      if (entry.lodger == nullptr || entry.blocked_since.has_value()) continue;
+      const internal::Deadline since =
+          entry.lodger->host().waits_since.load(std::memory_order_relaxed);
+      if (since != internal::kNever) entry.blocked_since = since;
+    }
+    return copy;
   }();
   const internal::Deadline now = std::chrono::steady_clock::now();
   SessionReport report;
@@ -196,7 +204,27 @@ void Registration::block(Blocking how, const std::source_location& caller) noexc
 }
 
 void Registration::unblock() noexcept {
-  change_entry(key_, [](Entry& entry) { entry.blocked_since.reset(); });
+  change_entry(key_, [](Entry& entry) {
+    entry.blocked_since.reset();
+    entry.blocking = {};
+  });
+}
+
+Registration::Lodging Registration::lodge(const Lodger& lodger,
+                                          const std::source_location& caller) noexcept {
+  change_entry(key_, [&](Entry& entry) {
+    entry.lodger = &lodger;
+    if (!entry.blocked_since.has_value()) entry.info.blocked_at = caller;
+  });
+  return {key_, &lodger};
+}
+
+void Registration::check_out(Lodging lodging) noexcept {
+  const auto lock = lock_process();
+  const auto place = registry().entries.find(lodging.key);
+  if (place != registry().entries.end() && place->second.lodger == lodging.lodger) {
+    place->second.lodger = nullptr;
+  }
 }
 
 }  // namespace internal

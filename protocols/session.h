@@ -287,7 +287,9 @@ class Session {
     return core_ != nullptr ? core_->registration() : nullptr;
   }
   void moved() const noexcept {
-    if (core_ != nullptr && core_->pinned()) internal::die_of_ending_while_waiting();
+    if (core_ == nullptr) return;
+    if (core_->pinned()) internal::die_of_ending_while_waiting();
+    core_->lodgers().evict();
     if (internal::Registration* entry = registration()) entry->moved(this);
   }
 

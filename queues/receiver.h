@@ -76,6 +76,7 @@ class Receiver {
     internal::SpscCore* core = side_.core();
     if (core == nullptr) return ended();
     if (core->poll() != internal::Tag::kCancel) return internal::not_ended_yet();
+    core->lodgers().remind();
     return core->sender_ending().closed() ? absl::OkStatus() : core->sender_ending().status();
   }
 
@@ -112,7 +113,10 @@ class Receiver {
   }
 
   internal::QueueSide move_out() noexcept {
-    if (internal::SpscCore* core = side_.core()) core->occupant().check_movable();
+    if (internal::SpscCore* core = side_.core()) {
+      core->occupant().check_movable();
+      core->lodgers().evict();
+    }
     return std::exchange(side_, {});
   }
 

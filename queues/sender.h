@@ -131,7 +131,10 @@ class Sender {
   explicit Sender(internal::QueueSide side) noexcept : side_(side) {}
 
   internal::QueueSide move_out() noexcept {
-    if (side_.bounded != nullptr) side_.bounded->occupant().check_movable();
+    if (side_.bounded != nullptr) {
+      side_.bounded->occupant().check_movable();
+      side_.bounded->lodgers().evict();
+    }
     return std::exchange(side_, {});
   }
 

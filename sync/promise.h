@@ -11,7 +11,7 @@
 // Roles: the Resolver is move-only. A Promise is copyable, and its const calls are thread-safe.
 // A wait() or get() outlives the Promise that it was called on. Destroying, assigning to or moving
 // from one while a peek() waits in it ends the program.
-// Progress: lock-free, except for waiting.
+// Progress: lock-free, except for waiting, and for what channels/selector.h says.
 // Ordering: whatever precedes resolve() or cancel() is visible to whoever finds it ready.
 // Memory: about 100 bytes, and 30 for a callback besides its captures. Some 400 more once a call
 // has blocked.

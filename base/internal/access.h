@@ -26,7 +26,7 @@ struct Access {
   // Leaves the handle empty. The caller must end that side.
   template <typename Handle>
   static auto release(Handle& handle) noexcept {
-    return std::exchange(handle.side_, {});
+    return handle.move_out();
   }
 
   // The Sender or Receiver that a handle is made of.

@@ -29,8 +29,8 @@ class Ending {
  private:
   void keep(const absl::Status& reason) noexcept;
 
-  Plain<Kind> kind_ = Kind::kDestroyed;
   absl::Status cancelled_;
+  Plain<Kind> kind_ = Kind::kDestroyed;  // Last, so that a queue can use the padding.
 };
 
 // Waits for `gone`. Returns what the other side is told, or why the wait ended first.

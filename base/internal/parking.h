@@ -52,6 +52,8 @@ class Waiting : public Readiness {
   ~Waiting() = default;
 };
 
+class Lodger;
+
 class WaitSource : public Readiness {
  public:
   // After arm(), either the next ready() returns true or the event will claim the waker and wake
@@ -73,6 +75,13 @@ class WaitSource : public Readiness {
   // A source uses them to catch a second waiter, or the end of its handle.
   virtual void occupy(const void* /*waiter*/) noexcept {}
   virtual void vacate() noexcept {}
+
+  // From now on its waker is told of every event, and stands in for nobody who would use it.
+  virtual void only_watch() noexcept {}
+
+  // Follows a failed attempt. Returns true if `lodger` will be roused by whatever could make
+  // another succeed; otherwise the caller makes it leave. See memory/internal/dormitory.h.
+  virtual bool lodge(Lodger& /*lodger*/) noexcept { return false; }
 
   // Whether the event comes only to those who are armed, so that polling before that is useless.
   virtual bool hands_over() const noexcept { return false; }
@@ -107,8 +116,9 @@ class Occupant {
   // For an occupant that will come back to the handle's address, as the arm of a select does.
   void pin() noexcept { tag_ |= kPinned; }
 
+  bool is_vacant() const noexcept { return tag_ == 0; }
   void check_vacant() const noexcept {
-    if (tag_ != 0) die_of_ending_while_waiting();
+    if (!is_vacant()) die_of_ending_while_waiting();
   }
   void check_movable() const noexcept {
     if ((tag_ & kPinned) != 0) die_of_ending_while_waiting();

@@ -175,6 +175,7 @@ class FixedSelection final : public Selection {
     list();
   }
 
+  std::span<Candidate> candidates() const noexcept override { return {list_.data(), count_}; }
   bool never_drains() const noexcept override {
     return std::apply([](const auto&... arm) { return has_ticker(arm...); }, arms_);
   }
@@ -188,8 +189,6 @@ class FixedSelection final : public Selection {
     };
     std::apply([&](auto&... arm) { (add(arm), ...); }, arms_);
   }
-
-  std::span<Candidate> candidates() const noexcept override { return {list_.data(), count_}; }
 
   std::tuple<Arms...> arms_;
   mutable std::array<Candidate, sizeof...(Arms)> list_;

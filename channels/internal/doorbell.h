@@ -15,7 +15,6 @@
 #include "parley/base/internal/process.h"
 #include "parley/base/internal/spin.h"
 #include "parley/base/internal/wait_loop.h"
-#include "parley/channels/internal/selectable.h"
 
 namespace parley::internal {
 
@@ -51,7 +50,7 @@ class BasicDoorbell final : private WaitLoop<BasicDoorbell<Signal>>, private Wak
 
  public:
   // `bell` is readable. Both outlive this.
-  BasicDoorbell(Selectable& operation, Signal& bell) noexcept
+  BasicDoorbell(WaitSource& operation, Signal& bell) noexcept
       : Loop(operation, kNever, kNever, forever().stop_token()), bell_(bell) {
     operation.only_watch();
   }

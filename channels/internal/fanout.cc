@@ -15,13 +15,14 @@ class Fanout::Section {
 
   ~Section() {
     lock_.unlock();
-    if (!claimed_.empty()) {
+    if (!claimed_.empty() || !roused_.empty()) {
       const HoldJobs hold;  // A coroutine may destroy another, which would wait for its wake-up.
       for (Place* place = claimed_.oldest(); place != nullptr;) {
         Waker* const waker = place->waker_;
         place = place->newer();
         waker->wake();
       }
+      roused_.wake();
     }
     for (; dead_ > 0; --dead_) delete std::exchange(first_dead_, first_dead_->next);
   }
@@ -34,6 +35,7 @@ class Fanout::Section {
   void wake_all(Line& line) noexcept {
     while (!line.empty()) wake_first(line);
   }
+  void rouse(Dormitory& lodgers) noexcept { lodgers.rouse(roused_); }
 
   // Each follows the one before in the list.
   void destroy(Slot& slot) noexcept {
@@ -43,6 +45,7 @@ class Fanout::Section {
  private:
   FutexLock& lock_;
   Line claimed_;
+  Roused roused_;
   Slot* first_dead_ = nullptr;
   std::size_t dead_ = 0;
 };
@@ -77,8 +80,7 @@ void Fanout::add_sender() noexcept {
 void Fanout::remove_sender(Ending::Kind kind, const absl::Status& reason) noexcept {
   Section section(*this);
   if (!side(Party::kSenders).leave(kind, reason)) return;
-  news_.store(2 * tail_ + 1, std::memory_order_relaxed);
-  section.wake_all(line(Event::kNews));
+  set_news(section, 2 * tail_ + 1);
   section.wake_all(line(Event::kEnd));
 }
 
@@ -219,6 +221,11 @@ int Fanout::disarm(Event event, Place& place) noexcept {
   return state == Place::State::kClaimed ? 1 : 0;
 }
 
+bool Fanout::lodge(Event event, Lodger& lodger) noexcept {
+  const Section section(*this);
+  return lodgers(event).admit(lodger);
+}
+
 Fanout::Counts Fanout::counts() noexcept {
   const Section section(*this);
   return {head_, tail_, dropped_, tickets_issued_, room()};
@@ -251,7 +258,12 @@ void Fanout::issue_ticket(Place* to) noexcept {
 void Fanout::announce(Section& section) noexcept {
   tail_ = tail_ + 1;
   if (mode_ == Mode::kWatch) head_ = head_ + 1;
-  news_.store(2 * tail_, std::memory_order_relaxed);
+  set_news(section, 2 * tail_);
+}
+
+void Fanout::set_news(Section& section, std::uint64_t news) noexcept {
+  section.rouse(lodgers(Event::kNews));
+  news_.store(news, std::memory_order_relaxed);
   section.wake_all(line(Event::kNews));
 }
 
@@ -264,6 +276,7 @@ void Fanout::pop(Section& section) noexcept {
 void Fanout::settle(Section& section) noexcept {
   while (first_ != last_ && first_->cursors == 0) pop(section);
   Line& senders = line(Event::kRoom);
+  if (refuses_senders() || room() > 0) section.rouse(lodgers(Event::kRoom));
   if (refuses_senders()) section.wake_all(senders);
   while (!senders.empty() && room() > signals_) {
     if (senders.oldest()->owed_) {

@@ -31,6 +31,7 @@
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/linked_list.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/memory/internal/ref.h"
 
 namespace parley::internal {
@@ -140,6 +141,9 @@ class Fanout {
   void arm(Event event, Place& place, Waker& waker, bool owed = false) noexcept;
   int disarm(Event event, Place& place) noexcept;
 
+  // For news or room. The caller then looks again.
+  bool lodge(Event event, Lodger& lodger) noexcept;
+
   struct Counts {
     std::uint64_t head;
     std::uint64_t tail;
@@ -173,6 +177,7 @@ class Fanout {
   std::uint64_t news() const noexcept { return news_.load(std::memory_order_relaxed); }
   Side& side(Party party) noexcept { return sides_[static_cast<int>(party)]; }
   Line& line(Event event) noexcept { return lines_[static_cast<int>(event)]; }
+  Dormitory& lodgers(Event event) noexcept { return lodgers_[static_cast<int>(event)]; }
 
   // These are for under the lock.
   absl::Status ending_of(Party party) noexcept;
@@ -181,6 +186,7 @@ class Fanout {
   bool refuses_senders() noexcept;
   void issue_ticket(Place* to) noexcept;
   void announce(Section& section) noexcept;
+  void set_news(Section& section, std::uint64_t news) noexcept;
   void pop(Section& section) noexcept;
   void settle(Section& section) noexcept;
   void set_gate() noexcept;
@@ -200,6 +206,7 @@ class Fanout {
   std::uint64_t dropped_ = 0;
   Stack updater_;
   Line lines_[3];
+  Dormitory lodgers_[2];  // Roused before a change can be seen without the lock.
   Side sides_[2];
 
   Atomic<std::uint64_t> news_{0};  // Twice the tail, plus one once the senders have gone.

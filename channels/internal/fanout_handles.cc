@@ -72,6 +72,11 @@ void Subscriber::leave(Ending::Kind kind, const absl::Status& reason) noexcept {
   old.core->remove_subscriber(old.cursor, kind, reason);
 }
 
+bool Subscriber::lodge(Lodger& lodger) noexcept {
+  return occupant_.is_vacant() && lodgers_.admit_alone(lodger) &&
+         core()->lodge(Fanout::Event::kNews, lodger) && !is_ready();
+}
+
 absl::Status Subscriber::block(const Wait* wait) {
   if (wait == nullptr) return unavailable();
   PlainNewsWait news(*this);
@@ -119,8 +124,10 @@ absl::Status Subscriber::status() const {
 
 absl::Status Subscriber::wait_sender_gone(const Wait& wait) {
   if (!core()) return ended_handle_error("receiver");
-  const Occupancy waiting(occupant_);
-  return PartyEndWait(*core(), Fanout::Party::kSenders).complete(wait);
+  PartyEndWait end(*core(), Fanout::Party::kSenders);
+  occupy(&end);
+  const absl::Cleanup done = [this] { vacate(); };
+  return end.complete(wait);
 }
 
 std::size_t Subscriber::size() const noexcept {
@@ -223,6 +230,11 @@ void RoomWait::occupy(const void* /*waiter*/) noexcept {
 void RoomWait::vacate() noexcept {
   if (counted_as_fiber_) handle_->core()->count_fibers(-1);
   handle_->count_waits(-1);
+}
+
+bool RoomWait::lodge(Lodger& lodger) noexcept {
+  return handle_->lodgers().admit(lodger) && handle_->core()->lodge(Fanout::Event::kRoom, lodger) &&
+         !ready();
 }
 
 bool RoomWait::hands_over() const noexcept {

@@ -30,7 +30,14 @@ class Subscriber {
 
   // Null once the handle has ended.
   const Ref<Fanout>& core() const noexcept { return state_.core; }
-  Occupant& occupant() noexcept { return occupant_; }
+
+  // As for a WaitSource.
+  void occupy(const void* waiter) noexcept {
+    lodgers_.evict(waiter);
+    occupant_.occupy(waiter);
+  }
+  void vacate() noexcept { occupant_.vacate(); }
+  bool lodge(Lodger& lodger) noexcept;
 
   void leave(Ending::Kind kind, const absl::Status& reason) noexcept;
 
@@ -69,12 +76,14 @@ class Subscriber {
 
   State release() noexcept {
     occupant_.check_vacant();
+    lodgers_.evict();
     return std::exchange(state_, {});
   }
   absl::Status block(const Wait* wait);
 
   State state_;
   Occupant occupant_;
+  Dormitory lodgers_;
 };
 
 class Publisher {
@@ -103,6 +112,7 @@ class Publisher {
   void count_waits(int change) const noexcept {
     waits_.fetch_add(change, std::memory_order_relaxed);
   }
+  Dormitory& lodgers() const noexcept { return lodgers_; }
 
   void leave(Ending::Kind kind, const absl::Status& reason) noexcept;
 
@@ -118,11 +128,13 @@ class Publisher {
  private:
   Ref<Fanout> release() noexcept {
     if (waits_.load(std::memory_order_relaxed) != 0) die_of_ending_while_waiting();
+    lodgers_.evict();
     return std::exchange(core_, {});
   }
 
   Ref<Fanout> core_;
   mutable Atomic<int> waits_{0};
+  mutable Dormitory lodgers_;
 };
 
 // Waits until a subscriber is ready. It takes nothing, so giving up has nothing to undo.
@@ -139,8 +151,9 @@ class NewsWait : public Selectable {
   int disarm(Waker& /*waker*/) noexcept final {
     return handle_->core()->disarm(Fanout::Event::kNews, place_);
   }
-  void occupy(const void* waiter) noexcept final { handle_->occupant().occupy(waiter); }
-  void vacate() noexcept final { handle_->occupant().vacate(); }
+  void occupy(const void* waiter) noexcept final { handle_->occupy(waiter); }
+  void vacate() noexcept final { handle_->vacate(); }
+  bool lodge(Lodger& lodger) noexcept final { return handle_->lodge(lodger); }
   const char* what() const noexcept final;
 
  protected:
@@ -169,6 +182,7 @@ class RoomWait : public Selectable {
   int disarm(Waker& waker) noexcept final;
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
+  bool lodge(Lodger& lodger) noexcept final;
   bool hands_over() const noexcept final;
   bool must_wait_its_turn() const noexcept final;
   std::uint64_t times_taken() const noexcept final { return handle_->counts().tickets_issued; }

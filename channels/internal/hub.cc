@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
 #include "parley/base/internal/spin.h"
 #include "parley/channels/internal/hub_waiter.h"
@@ -51,7 +52,11 @@ void Hub::remove_handle(Role role, Ending::Kind kind, const absl::Status& reason
                                                : Ending::Kind::kCancelled,
                    absl::OkStatus());
   }
-  own.gone.store(true);
+  {
+    const HoldJobs hold;
+    lodgers(other(role)).close();
+    own.gone.store(true);
+  }
   signal_all(other(role));
   watchers_.signal_all();
   if (role == Role::kReceiving) {
@@ -68,12 +73,16 @@ absl::Status Hub::await_gone(Role role, const Wait& wait) {
 }
 
 void Hub::signal_all(Role role) noexcept {
+  const HoldJobs hold;
+  lodgers(role).rouse();
   Cqs::Taken taken;
   waiters(role).take_all(taken);
   if (role == Role::kReceiving) pollers_.take_all(taken);
 }
 
 void Hub::signal(Role role) noexcept {
+  const HoldJobs hold;
+  lodgers(role).rouse();
   Cqs::Taken taken;
   waiters(role).take_one(taken);
   if (role == Role::kReceiving) pollers_.take_all(taken);
@@ -84,10 +93,12 @@ void Hub::drop_all_pinned() noexcept { pin()->drop_all(); }
 // Returns false if the room is still the caller's, since no sender that is owed could use it.
 bool Hub::release_to_oldest() noexcept {
   const HoldJobs hold;
+  const absl::Cleanup rouse = [this] { lodgers(Role::kSending).rouse(); };
   for (Cqs::Taken taken; waiters(Role::kSending).take_one(taken);) {
     HubWaiter& sender = HubWaiter::of(taken);
     if (!sender.is_owed()) {
       released_.fetch_add(1);
+      fence_after_update();  // Pairs with HubWaiter::lodge().
       return true;
     }
     if (sender.give_room()) return true;

@@ -4,7 +4,8 @@
 // Waiting. Whoever adds a message or makes room then signals one waiter of the other side, if any
 // is counted. A waiter counts itself, registers and then looks again, so one of the two sees the
 // other. A waiter that was signalled either attempts its operation or signals the next. A pollable
-// receiver may do neither, so those have a queue of their own, and are all signalled.
+// receiver may do neither, so those have a queue of their own, and are all signalled. The idle arms
+// of a Selector are all roused likewise, even if a waiter is given the message or the room.
 //
 // Fairness. A running call may take what a waiter was signalled for. A waiter that has lost too
 // often is owed: at its next turn it is given the room or the message itself. Fibers that contend
@@ -31,6 +32,7 @@
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/spinner.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/memory/internal/ref.h"
 #include "parley/sync/cqs.h"
 
@@ -71,7 +73,14 @@ class Hub : private DeferredJob {
 
   Cqs& waiters(Role role) noexcept { return side(role).waiters; }
   Cqs& pollers() noexcept { return pollers_; }
+  Dormitory& lodgers(Role role) noexcept { return side(role).lodgers; }
   void signal_all(Role role) noexcept;
+
+  // In a rendezvous, which has both: whether a lodger is met before a waiter this time. Relaxed: it
+  // only shares the turns out.
+  bool is_turn_of_lodgers(Role role) noexcept {
+    return side(role).meetings.fetch_add(1, std::memory_order_relaxed) % 2 != 0;
+  }
 
   // The waiters that are owed, and those that are fibers. Relaxed: hints, which choose between two
   // ways that are both right.
@@ -109,14 +118,21 @@ class Hub : private DeferredJob {
       if (release_to_oldest()) return;
     }
     released_.fetch_add(1);
-    fence_after_update();  // Pairs with HubWaiter::arm().
-    if (has_waiters(Role::kSending)) [[unlikely]] {
+    fence_after_update();  // Pairs with HubWaiter::arm() and lodge().
+    if (is_awaited(Role::kSending)) [[unlikely]] {
       signal(Role::kSending);
     }
   }
 
   // How many sends would not wait.
   std::size_t room() const noexcept;
+
+  // The same for the user, whose next select must agree.
+  std::size_t tell_room() noexcept {
+    const std::size_t count = room();
+    if (count > 0) lodgers(Role::kSending).remind();
+    return count;
+  }
 
   bool can_go_on(Role role) const noexcept {
     return role == Role::kSending ? room() > 0 : !empty();
@@ -135,6 +151,14 @@ class Hub : private DeferredJob {
   bool has_waiters(Role role) const noexcept {
     return count_of(role, counts_.load(std::memory_order_relaxed)) != 0;
   }
+  bool is_awaited(Role role) const noexcept {
+    return has_waiters(role) || side(role).lodgers.has_lodgers();
+  }
+
+  // For what is taken without passing through the queue. Relaxed: see times_taken().
+  void count_taken(Role role) noexcept {
+    taken_[static_cast<int>(role)].fetch_add(1, std::memory_order_relaxed);
+  }
 
   // Relaxed: a statistic.
   std::uint64_t dropped() const noexcept { return dropped_.load(std::memory_order_relaxed); }
@@ -151,11 +175,11 @@ class Hub : private DeferredJob {
  protected:
   // Follows each push.
   PARLEY_ALWAYS_INLINE void announce() noexcept {
-    // Pairs with the fences in HubWaiter::arm() and remove_handle().
+    // Pairs with the fences in HubWaiter and remove_handle().
     fence_after_update();
     if (gone(Role::kReceiving)) [[unlikely]] {
       drop_all_pinned();
-    } else if (has_waiters(Role::kReceiving)) [[unlikely]] {
+    } else if (is_awaited(Role::kReceiving)) [[unlikely]] {
       signal(Role::kReceiving);
     }
   }
@@ -166,10 +190,6 @@ class Hub : private DeferredJob {
     return Ref<Hub>(this);
   }
 
-  // For what is taken without passing through the queue. Relaxed: see times_taken().
-  void count_taken(Role role) noexcept {
-    taken_[static_cast<int>(role)].fetch_add(1, std::memory_order_relaxed);
-  }
   void count_dropped() noexcept { dropped_.fetch_add(1, std::memory_order_relaxed); }
 
  private:
@@ -182,9 +202,11 @@ class Hub : private DeferredJob {
   struct Side {
     Atomic<bool> gone{false};
     Atomic<std::uint8_t> marks{0};  // How its handles have ended.
+    Atomic<std::uint8_t> meetings{0};
     Atomic<int> owed{0};
     Atomic<int> fibers{0};
     Atomic<Turns> turns{Turns()};
+    Dormitory lodgers;
     Atomic<std::size_t> handles{1};
     Ending ending;
     Cqs waiters;

@@ -12,7 +12,7 @@
 
 namespace parley::internal {
 
-// A handle's hub, and how many calls wait in it.
+// A handle's hub, and the calls that wait or lodge in it.
 class HubLink {
  public:
   // Null once the handle has ended.
@@ -22,18 +22,21 @@ class HubLink {
   void count_waits(int change) const noexcept {
     waits_.fetch_add(change, std::memory_order_relaxed);
   }
+  Dormitory& lodgers() const noexcept { return lodgers_; }
 
  protected:
   explicit HubLink(Hub* hub) noexcept : hub_(hub) {}
 
   Hub* exchange(Hub* hub) noexcept {
     if (waits_.load(std::memory_order_relaxed) != 0) die_of_ending_while_waiting();
+    lodgers_.evict();
     return std::exchange(hub_, hub);
   }
 
  private:
   Hub* hub_;
   mutable Atomic<int> waits_{0};
+  mutable Dormitory lodgers_;
 };
 
 template <Role Side>

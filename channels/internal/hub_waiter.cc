@@ -29,11 +29,28 @@ void hesitate(unsigned misses) {
 
 // A pollable receiver may be idle, so it is met only when there is nobody else.
 bool HubWaiter::meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
-  if (!hub.has_waiters(role)) return false;
-  Cqs::Taken taken;
-  while (hub.waiters(role).take_one(taken) ||
-         (role == Role::kReceiving && hub.pollers().take_one(taken))) {
+  if (!hub.is_awaited(role)) return false;
+  const HoldJobs hold;
+  if (hub.lodgers(role).has_lodgers() && hub.is_turn_of_lodgers(role) &&
+      meet_lodger(hub, role, transfer)) {
+    return true;
+  }
+  return meet_in(hub.waiters(role), transfer) || meet_lodger(hub, role, transfer) ||
+         (role == Role::kReceiving && meet_in(hub.pollers(), transfer));
+}
+
+bool HubWaiter::meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer) {
+  for (Cqs::Taken taken; queue.take_one(taken);) {
     if (of(taken).try_complete(transfer)) return true;
+  }
+  return false;
+}
+
+bool HubWaiter::meet_lodger(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
+  Roused roused;
+  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(roused, asleep);) {
+    hub.count_taken(other(role));
+    if (asleep != nullptr && static_cast<HubWaiter*>(asleep)->try_complete(transfer)) return true;
   }
   return false;
 }
@@ -99,13 +116,21 @@ void HubWaiter::arm(Waker& waker) noexcept {
   target_ = &waker;
   const std::uint32_t on_other_side = hub_->count_in(role_);
   if (hub_->is_rendezvous()) {
-    saw_partner_ = is_any_a_partner(on_other_side);
+    fence_after_update();  // Pairs with lodge().
+    saw_partner_ = is_any_a_partner(on_other_side) || hub_->lodgers(other(role_)).has_lodgers();
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
   owed_ = !hub_->is_rendezvous() && !watches_ && (contends() || losses_ >= most_losses());
   if (owed_) hub_->count_owed(role_, 1);
   QueuedWakerBase::arm(queue(), *this);
   fence_after_update();  // Pairs with Hub::announce() and Hub::release().
+}
+
+bool HubWaiter::lodge(Lodger& lodger) noexcept {
+  if (!handle_->lodgers().admit(lodger) || !hub_->lodgers(role_).admit(lodger)) return false;
+  owed_ = false;
+  full_fence();  // Pairs with the hub's, with arm()'s, and with this one on the other side.
+  return !hub_->can_go_on(role_) && !(hub_->is_rendezvous() && hub_->is_awaited(other(role_)));
 }
 
 void HubWaiter::wake() noexcept {

@@ -4,6 +4,9 @@
 // casts its select's ballot, moves the message, and only then signals it. Nobody attempts while
 // armed, so a select never meets its own offer. Of two partners that arm at the same time, the one
 // that counts itself in later sees the other, and goes back to attempting.
+//
+// A lodger is an offer only while its Selector sleeps. An attempt rouses one, and has it if that
+// claims the Selector's waker. Nobody lodges or sleeps opposite a lodger.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
 #define PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
@@ -50,6 +53,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   int disarm(Waker& waker) noexcept final;
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
+  bool lodge(Lodger& lodger) noexcept final;
   bool hands_over() const noexcept final { return hub_->is_rendezvous() || contends(); }
   const char* what() const noexcept final;
 
@@ -88,6 +92,9 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   }
 
  private:
+  static bool meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer);
+  static bool meet_lodger(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
+
   Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
   bool contends() const noexcept { return counted_as_fiber_ && hub_->fibers(role_) > 1; }
   WaitResult complete(const Wait& wait, bool has_attempted);

@@ -191,7 +191,8 @@ class Mailbox final : public Hub {
       HubWaiter& receiver = HubWaiter::of(oldest);
       if (!receiver.is_owed() || receiver.try_complete(transfer)) break;
     }
-    if (!handed) push_and_announce(std::forward<U>(message), ticket);
+    handed ? lodgers(Role::kReceiving).rouse()
+           : push_and_announce(std::forward<U>(message), ticket);
   }
 
   PARLEY_ALWAYS_INLINE std::optional<Letter> pop() {

@@ -55,11 +55,11 @@ class Selectable : public WaitSource {
   // Rises whenever another party uses up what made it ready. While it stays the same, so does that.
   virtual std::uint64_t times_taken() const noexcept { return 0; }
 
-  // From now on its waker is told of every event, and stands in for nobody who would use it.
-  virtual void only_watch() noexcept {}
-
-  // Comes before each arm() by a select.
+  // Comes before each arm() or lodge() by a select.
   virtual void join(Ballot& /*ballot*/) noexcept {}
+
+  // Follows each lodge(), once the lodger has left. The handle may be gone, or in use elsewhere.
+  virtual void check_out() noexcept {}
 
   // Whether a partner did it while it was armed. A select must then choose it.
   virtual bool completed() const noexcept { return false; }
@@ -81,6 +81,7 @@ class WhenReady : public Selectable {
   int disarm(Waker& waker) noexcept final { return source_->disarm(waker); }
   void occupy(const void* waiter) noexcept override { source_->occupy(waiter); }
   void vacate() noexcept override { source_->vacate(); }
+  bool lodge(Lodger& lodger) noexcept override { return source_->lodge(lodger); }
   const char* what() const noexcept final { return source_->what(); }
 
  protected:

@@ -32,54 +32,37 @@ FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait
   return {Round::kLost};
 }
 
-// A send that succeeds may run a destructor. That may change the arms, but a select that it begins
-// here is refused.
-PARLEY_ALWAYS_INLINE inline bool Selection::wins(const Candidate& arm, Deadline time) {
-  winner_ = arm;
-  is_attempting_ = true;
-  const absl::Cleanup done = [this] { is_attempting_ = false; };
-  if (time == kNever ? arm.operation->attempt() : arm.operation->attempt_at(time)) return true;
-  winner_ = {};
-  return false;
+Round Selection::attempt_in_order(Deadline time, bool takes_turns) {
+  const std::span<Candidate> arms = candidates();
+  for (std::size_t i = 0; i < arms.size(); ++i) {
+    if (!by_priority_) draw(arms, i);
+    const Round round = attempt_arm(arms[i], time, takes_turns);
+    if (round != Round::kLost) return round;
+  }
+  return Round::kLost;
 }
 
-// A `time` of kNever has not been read. With `takes_turns`, it stops at an arm that must wait its
-// turn.
 PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool takes_turns) {
   if (is_attempting_) return Round::kWon;  // So that finish() refuses it.
   check_vacant();
-  if (has_dormant_timers_) wake_timers(time != kNever ? time : parker_time());
-  const std::span<Candidate> arms = candidates();
   winner_ = {};
-  if (arms.empty()) return has_dormant_timers_ ? Round::kLost : Round::kWon;
+  if (!gather(time)) return Round::kWon;
 
   // A wake-up that another arm has had must not die with this select, even if an attempt throws.
   const absl::Cleanup pass_on = [this] { decline(); };
 
   // Relaxed: whoever cast it has since woken this select.
-  if (ballot_.cast.load(std::memory_order_relaxed) && take_completed(arms)) return Round::kWon;
-
-  // Shuffling, where a random start would favour an arm that follows idle ones.
-  for (std::size_t i = 0; i < arms.size(); ++i) {
-    if (!by_priority_ && i + 1 < arms.size()) {
-      const std::size_t j = i + per_thread<Dice>().below(arms.size() - i);
-      std::swap(arms[i], arms[j]);
-      arms[i].arm->position = i;
-      arms[j].arm->position = j;
-    }
-    if (takes_turns && arms[i].operation->must_wait_its_turn()) {
-      return prepare_to_wait(arms.subspan(i), Round::kMustWaitItsTurn, time);
-    }
-    if (wins(arms[i], time)) return Round::kWon;
-  }
-  return Round::kLost;
+  if (ballot_.cast.load(std::memory_order_relaxed) && take_completed()) return Round::kWon;
+  const Round round = attempt_in_order(time, takes_turns);
+  return round == Round::kMustWaitItsTurn ? prepare_to_wait(round, time) : round;
 }
 
 bool Selection::attempt_at(Deadline time) {
   return attempt_each(time, /*takes_turns=*/false) == Round::kWon;
 }
 
-bool Selection::take_completed(std::span<Candidate> arms) noexcept {
+bool Selection::take_completed() noexcept {
+  const std::span<Candidate> arms = candidates();
   ballot_.cast.store(false, std::memory_order_relaxed);
   const auto done = std::ranges::find_if(arms, &Selectable::completed, &Candidate::operation);
   if (done != arms.end()) winner_ = *done;
@@ -87,26 +70,26 @@ bool Selection::take_completed(std::span<Candidate> arms) noexcept {
 }
 
 // An arm that has nothing to wait on is ready, and so there is no waiting.
-Round Selection::prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time) {
+Round Selection::prepare_to_wait(Round round, Deadline time) {
+  const std::span<Candidate> arms = candidates();
   if (!arms.empty() && std::ranges::all_of(arms, &Selectable::prepare, &Candidate::operation)) {
     return round;
   }
   return attempt_at(time) ? Round::kWon : Round::kLost;
 }
 
-// Follows a round that failed. Each arm was then not ready at some moment, but not all at the same.
-// They were, at the start of a round during which nobody else took anything from them.
+// In a round that failed each arm was not ready at some moment, but not all at the same. They were,
+// at the start of a round during which nobody else took anything from them.
 //
 // Arms that others do take from would spoil every long round, so they get short ones of their own,
 // and the moment is the start of the last of those.
 bool Selection::attempt_until_sure() {
   const std::span<Candidate> arms = candidates();
   constexpr std::uint64_t kBusy = UINT64_MAX;
-  const auto wins_now = [this](const Candidate* arm) { return wins(*arm, kNever); };
-  std::uint64_t of_gaps = 0;
-  const auto mark = [&](const Candidate& arm) -> std::uint64_t& {
-    return arm.arm != nullptr ? arm.arm->times_taken : of_gaps;
+  const auto wins_now = [this](const Candidate* arm) {
+    return attempt_arm(*arm, kNever, /*takes_turns=*/false) == Round::kWon;
   };
+  const auto mark = [](const Candidate& arm) -> std::uint64_t& { return arm.arm->times_taken; };
   std::vector<Candidate*> busy;
   const auto taken_from_busy = [&] {
     std::uint64_t count = 0;
@@ -176,7 +159,15 @@ Selection::Result Selection::run(const Wait* wait, std::optional<HoldJobs>& hold
 }
 
 Selection::Result Selection::run(const Wait* wait, Round first, std::optional<HoldJobs>& hold) {
-  return conclude(prepare_to_wait(candidates(), first, kNever), wait, hold);
+  return conclude(prepare_to_wait(first, kNever), wait, hold);
+}
+
+// For a coroutine that gives way before its first attempt. A Selector's may do that every few
+// messages, and must not visit thousands of arms each time.
+bool Selection::prepare() {
+  guards_arms_ = candidates().size() <= kMostPolled &&
+                 std::ranges::all_of(candidates(), &Selectable::prepare, &Candidate::operation);
+  return true;
 }
 
 bool Selection::ready() noexcept {
@@ -200,18 +191,18 @@ int Selection::disarm(Waker& waker) noexcept {
 
 void Selection::occupy(const void* waiter) noexcept {
   occupant_.occupy(waiter);
+  if (!guards_arms_) return;
   for (const Candidate& candidate : candidates()) candidate.operation->occupy(waiter);
 }
 
 void Selection::vacate() noexcept {
-  for (const Candidate& candidate : candidates()) candidate.operation->vacate();
+  if (std::exchange(guards_arms_, true)) {
+    for (const Candidate& candidate : candidates()) candidate.operation->vacate();
+  }
   occupant_.vacate();
 }
 
-// A thread polls many times between two looks at its limit and its stop token. So a large select
-// is armed at once, and its thread polls only its own waker.
 bool Selection::hands_over() const noexcept {
-  constexpr std::size_t kMostPolled = 128;
   return candidates().size() > kMostPolled ||
          std::ranges::any_of(candidates(), &Selectable::hands_over, &Candidate::operation);
 }

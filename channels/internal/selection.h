@@ -9,9 +9,12 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/dice.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/selectable.h"
 
@@ -34,8 +37,9 @@ class Arm {
   Round attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold);
 
   // For the selection.
-  std::size_t position = 0;  // Among the candidates, if they are shuffled.
+  std::size_t position = 0;  // Among the candidates.
   std::uint64_t times_taken = 0;
+  unsigned patience = 0;  // How often it may still be found idle before a Selector lodges it.
 };
 
 struct Candidate {
@@ -72,15 +76,20 @@ class Selection : public Selectable {
 
   bool attempt() final { return attempt_at(kNever); }
   bool attempt_at(Deadline time) final;
-  bool ready() noexcept final;
-  void arm(Waker& waker) noexcept final;
-  int disarm(Waker& waker) noexcept final;
-  void occupy(const void* waiter) noexcept final;
-  void vacate() noexcept final;
+  bool prepare() final;
+  bool ready() noexcept override;
+  void arm(Waker& waker) noexcept override;
+  int disarm(Waker& waker) noexcept override;
+  void occupy(const void* waiter) noexcept override;
+  void vacate() noexcept override;
   bool hands_over() const noexcept final;
   const char* what() const noexcept final { return "a select"; }
   Deadline due() const noexcept override;
   void decline() noexcept final;
+
+  // The enabled arms, but for those that are known not to be ready. Unless it is by priority, the
+  // selection reorders them.
+  virtual std::span<Candidate> candidates() const noexcept = 0;
 
  protected:
   explicit Selection(bool by_priority) noexcept : by_priority_(by_priority) {}
@@ -91,36 +100,70 @@ class Selection : public Selectable {
   bool is_winner(const Arm& arm) const noexcept { return winner_.arm == &arm; }
 
   bool by_priority() const noexcept { return by_priority_; }
-  void set_has_dormant_timers(bool has) noexcept { has_dormant_timers_ = has; }
+  const Occupant& occupant() const noexcept { return occupant_; }
   void check_vacant() const noexcept { occupant_.check_vacant(); }
+  bool has_slept() const noexcept { return has_slept_; }
+  Ballot& ballot() noexcept { return ballot_; }
 
-  // Whether any ready candidate may win: no order, timer or earlier wait has a say. Relaxed: as in
+  // Whether any ready candidate may win: no order or earlier wait has a say. Relaxed: as in
   // attempt_each().
   bool is_open_race() const noexcept {
-    return !by_priority_ && !has_dormant_timers_ && !has_slept_ &&
-           !ballot_.cast.load(std::memory_order_relaxed);
+    return !by_priority_ && !has_slept_ && !ballot_.cast.load(std::memory_order_relaxed);
   }
 
+  // Puts a random one of the arms from `index` on there. A random start would favour an arm that
+  // follows idle ones.
+  static void draw(std::span<Candidate> arms, std::size_t index) noexcept {
+    if (index + 1 == arms.size()) return;
+    const std::size_t drawn = index + per_thread<Dice>().below(arms.size() - index);
+    std::swap(arms[index], arms[drawn]);
+    arms[index].arm->position = index;
+    arms[drawn].arm->position = drawn;
+  }
+
+  // A `time` of kNever has not been read.
+  //
+  // A send that succeeds may run a destructor. That may change the arms, but a select that it
+  // begins here is refused.
+  PARLEY_ALWAYS_INLINE Round attempt_arm(const Candidate& arm, Deadline time, bool takes_turns) {
+    if (takes_turns && arm.operation->must_wait_its_turn()) return Round::kMustWaitItsTurn;
+    winner_ = arm;
+    is_attempting_ = true;
+    const absl::Cleanup done = [this] { is_attempting_ = false; };
+    if (time == kNever ? arm.operation->attempt() : arm.operation->attempt_at(time)) {
+      return Round::kWon;
+    }
+    winner_ = {};
+    return Round::kLost;
+  }
+
+  // Follows a round that failed. Returns false only if at some moment no candidate was ready.
+  virtual bool attempt_until_sure();
+
  private:
-  // The enabled arms. Unless it is by priority, the selection reorders them.
-  virtual std::span<Candidate> candidates() const noexcept = 0;
+  // A thread polls many times between two looks at its limit and its stop token. So a larger select
+  // is armed at once, and its thread polls only its own waker.
+  static constexpr std::size_t kMostPolled = 128;
+
   virtual void fire(const Candidate& winner, std::optional<HoldJobs>& hold) {
     winner.arm->fire(hold);
   }
 
-  // Makes those of the timers that are kept apart which are due candidates.
-  virtual void wake_timers(Deadline /*time*/) {}
+  // Comes before each round. Makes candidates of the arms that may have become ready, and returns
+  // whether there is any arm at all.
+  virtual bool gather(Deadline /*time*/) noexcept { return !candidates().empty(); }
 
-  bool wins(const Candidate& arm, Deadline time);
+  // A round. It stops at the first candidate that is not lost.
+  virtual Round attempt_in_order(Deadline time, bool takes_turns);
+
   Round attempt_each(Deadline time, bool takes_turns);
-  Round prepare_to_wait(std::span<Candidate> arms, Round round, Deadline time);
-  bool take_completed(std::span<Candidate> arms) noexcept;
-  bool attempt_until_sure();
+  Round prepare_to_wait(Round round, Deadline time);
+  bool take_completed() noexcept;
   Result conclude(Round round, const Wait* wait, std::optional<HoldJobs>& hold);
   Result finish(std::optional<HoldJobs>& hold);
 
   const bool by_priority_;
-  bool has_dormant_timers_ = false;
+  bool guards_arms_ = true;  // Whether its next occupy() covers them.
   Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
   bool is_attempting_ = false;
@@ -136,6 +179,7 @@ class Timer : public Eventless {
   virtual ~Timer() = default;
 
   Deadline due() const noexcept final { return due_; }
+  bool lodge(Lodger& /*lodger*/) noexcept final { return due_ == kNever; }
   const char* what() const noexcept final { return "ever"; }
 
  private:

@@ -13,10 +13,10 @@
 
 #include "absl/status/status.h"
 #include "parley/base/internal/flag.h"
+#include "parley/base/internal/inbox.h"
 #include "parley/base/internal/process.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/doorbell.h"
-#include "parley/fibers/internal/inbox.h"
 
 namespace parley::internal::fibers {
 

@@ -13,10 +13,10 @@
 
 #include "absl/functional/function_ref.h"
 #include "parley/base/internal/flag.h"
+#include "parley/base/internal/inbox.h"
 #include "parley/base/internal/parking.h"
 #include "parley/fibers/internal/cause.h"
 #include "parley/fibers/internal/context.h"
-#include "parley/fibers/internal/inbox.h"
 
 namespace parley::internal::fibers {
 

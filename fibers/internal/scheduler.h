@@ -14,10 +14,10 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/dice.h"
+#include "parley/base/internal/inbox.h"
 #include "parley/base/internal/process.h"
 #include "parley/fibers/internal/descriptors.h"
 #include "parley/fibers/internal/fiber.h"
-#include "parley/fibers/internal/inbox.h"
 #include "parley/fibers/internal/stacks.h"
 #include "parley/fibers/options.h"
 

@@ -11,6 +11,8 @@
 
 namespace parley::internal {
 
+class Lodger;
+
 bool registry_is_enabled() noexcept;
 
 // What is known of who has an end.
@@ -47,6 +49,15 @@ class Registration {
 
   void block(Blocking how, const std::source_location& caller) noexcept;
   void unblock() noexcept;
+
+  // Between these two the end is blocked whenever the lodger's Selector is. It may have gone by the
+  // second.
+  struct Lodging {
+    std::uint64_t key = 0;
+    const Lodger* lodger = nullptr;
+  };
+  Lodging lodge(const Lodger& lodger, const std::source_location& caller) noexcept;
+  static void check_out(Lodging lodging) noexcept;
 
  private:
   const std::uint64_t key_;  // The peer's differs in the last bit.

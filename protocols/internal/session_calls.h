@@ -30,6 +30,14 @@ class SessionCall : public WhenReady {
     WhenReady::vacate();
   }
 
+  bool lodge(Lodger& lodger) noexcept final {
+    if (Registration* entry = registration()) lodged_in_ = entry->lodge(lodger, caller);
+    return core()->lodgers().admit(lodger) && WhenReady::lodge(lodger);
+  }
+  void check_out() noexcept final {
+    if (lodged_in_.lodger != nullptr) Registration::check_out(std::exchange(lodged_in_, {}));
+  }
+
   void note_coroutine() const noexcept {
     if (Registration* entry = registration()) entry->held(Holding::kAwaited);
   }
@@ -63,6 +71,8 @@ class SessionCall : public WhenReady {
   Registration* registration() const noexcept {
     return core() != nullptr ? core()->registration() : nullptr;
   }
+
+  Registration::Lodging lodged_in_;
 };
 
 template <typename Call>

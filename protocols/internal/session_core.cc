@@ -232,6 +232,7 @@ void SessionCore::give_up(Ending::Kind kind, const absl::Status& reason,
 
 void SessionCore::end(Ending::Kind kind, const absl::Status& reason, std::string_view how,
                       bool chosen) noexcept {
+  lodgers_.evict();
   ended_ = true;
   plain_ = direct_ = false;
   if (observer_ != nullptr) observer_->leave(how);
@@ -254,6 +255,7 @@ absl::Status SessionCore::note_peer_gone(const Caller& caller) {
   if (ended_) return admit();  // By the destructor of the message that was dropped.
   if (!peer_cancelled()) return disagree(caller);
   plain_ = direct_ = false;
+  lodgers_.remind();
   if (status_.ok()) status_ = peer_ending()->status();
   return status_;
 }

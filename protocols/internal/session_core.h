@@ -31,6 +31,7 @@
 #include "absl/status/statusor.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/protocols/internal/history.h"
 #include "parley/protocols/internal/registration.h"
 #include "parley/protocols/internal/walk.h"
@@ -98,6 +99,9 @@ class alignas(kCacheLine) SessionCore {
   // Whether the arm of a select or a coroutine waits in it, and will come back to its Session.
   bool pinned() const noexcept { return pinned_; }
   void set_pinned(bool pinned) noexcept { pinned_ = pinned; }
+
+  // They lodge on a lane or a bound too, whose event comes before any step of a direct session.
+  Dormitory& lodgers() noexcept { return lodgers_; }
 
   // The one position of a direct session.
   Position& position() noexcept { return base_.front(); }
@@ -270,6 +274,7 @@ class alignas(kCacheLine) SessionCore {
   std::vector<Walk> views_;
   std::unique_ptr<Arena> arena_;
   absl::Status status_;
+  Dormitory lodgers_;
   Conversation& conversation_;
 };
 

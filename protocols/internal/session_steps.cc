@@ -74,6 +74,7 @@ PARLEY_FLATTEN void SessionCore::commit_directly() noexcept {
 }
 
 void SessionCore::committed() noexcept {
+  lodgers_.remind();
   direct_ = !ended_ && status_.ok() && views_.empty() && !base_.owes() && observer_ == nullptr &&
             !is_remote();
   plain_ = direct_ && !wire_.stamped() && wire_.credit_out() == nullptr && history_ == nullptr;

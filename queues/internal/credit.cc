@@ -12,7 +12,9 @@ std::size_t Credit::room() noexcept {
   const std::uint64_t count = word - word % kOne;
   room_ += static_cast<std::int64_t>((count - std::exchange(seen_, count)) / kOne);
   if ((word & kGone) != 0) room_ = static_cast<std::int64_t>(capacity_);
-  return room_ > 0 ? static_cast<std::size_t>(room_) : 0;
+  if (room_ <= 0) return 0;
+  lodgers_.remind();
+  return static_cast<std::size_t>(room_);
 }
 
 absl::Status Credit::await_slowly(const Wait* wait) {
@@ -38,15 +40,29 @@ int Credit::disarm(Waker& /*waker*/) noexcept {
   return (word_.fetch_and(~kWaiting, std::memory_order_relaxed) & kWaiting) != 0 ? 0 : 1;
 }
 
+void Credit::occupy(const void* waiter) noexcept {
+  lodgers_.evict(waiter);
+  occupant_.occupy(waiter);
+}
+
+bool Credit::lodge(Lodger& lodger) noexcept {
+  if (!occupant_.is_vacant() || !lodgers_.admit_alone(lodger)) return false;
+  // Release pairs with the claim in change().
+  word_.fetch_or(kLodged, std::memory_order_release);
+  return !ready();
+}
+
+// A sender that waits has evicted all lodgers, so kLodged is then stale.
 void Credit::change(std::uint64_t amount) noexcept {
-  if ((word_.fetch_add(amount, std::memory_order_release) & kWaiting) == 0) return;
-  if ((word_.fetch_and(~kWaiting, std::memory_order_acquire) & kWaiting) != 0) {
-    static_cast<Waker*>(waker_)->wake();
-  }
+  constexpr std::uint64_t kWanted = kWaiting | kLodged;
+  if ((word_.fetch_add(amount, std::memory_order_release) & kWanted) == 0) return;
+  const std::uint64_t claimed = word_.fetch_and(~kWanted, std::memory_order_acquire);
+  (claimed & kWaiting) != 0 ? static_cast<Waker*>(waker_)->wake() : lodgers_.rouse();
 }
 
 void Credit::end_sending() noexcept {
   occupant_.check_vacant();
+  lodgers_.evict();
   leave();
 }
 

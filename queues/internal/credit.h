@@ -1,7 +1,8 @@
 // The bound of a queue from one thread to another. The sender counts what it sends, the receiver
 // what it takes, and the sender reads that count only when its last reading says that it is full.
 //
-// One word holds the receiver's count, kWaiting and kGone. Whoever clears kWaiting has the waker.
+// One word holds the receiver's count and three flags. Whoever clears kWaiting has the waker, and
+// whoever clears kLodged rouses the dormitory.
 
 #ifndef PARLEY_QUEUES_INTERNAL_CREDIT_H_
 #define PARLEY_QUEUES_INTERNAL_CREDIT_H_
@@ -14,6 +15,7 @@
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/spinner.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/memory/internal/ref_count.h"
 
 namespace parley::internal {
@@ -51,9 +53,11 @@ class Credit final : public WaitSource {
   bool ready() noexcept override { return room_ > 0 || room() > 0; }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
-  void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
+  void occupy(const void* waiter) noexcept override;
   void vacate() noexcept override { occupant_.vacate(); }
+  bool lodge(Lodger& lodger) noexcept override;
   Occupant& occupant() noexcept { return occupant_; }
+  Dormitory& lodgers() noexcept { return lodgers_; }
   const char* what() const noexcept override { return "room in a channel"; }
 
   void end_sending() noexcept;
@@ -69,7 +73,8 @@ class Credit final : public WaitSource {
  private:
   static constexpr std::uint64_t kWaiting = 1;
   static constexpr std::uint64_t kGone = 2;
-  static constexpr std::uint64_t kOne = 4;
+  static constexpr std::uint64_t kLodged = 4;
+  static constexpr std::uint64_t kOne = 8;
 
   absl::Status await_slowly(const Wait* wait);
   void change(std::uint64_t amount) noexcept;
@@ -77,6 +82,7 @@ class Credit final : public WaitSource {
 
   const std::size_t capacity_;
   RefCount references_;
+  Dormitory lodgers_;
 
   // The sender's line.
   alignas(kCacheLine) std::int64_t room_;

@@ -171,8 +171,9 @@ bool SpscCore::notify() noexcept {
                                           std::memory_order_acq_rel)) {
     if (signal == kCancelled) return false;
   }
+  if (signal <= kStreaming) return true;
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  if (signal > kStreaming) reinterpret_cast<Waker*>(signal)->wake();
+  signal == kLodged ? lodgers_.rouse() : reinterpret_cast<Waker*>(signal)->wake();
   return true;
 }
 
@@ -326,6 +327,17 @@ int SpscCore::disarm(Waker& waker) noexcept {
   return signal_.compare_exchange_strong(expected, kArbitrated, std::memory_order_relaxed) ? 0 : 1;
 }
 
+void SpscCore::occupy(const void* waiter) noexcept {
+  lodgers_.evict(waiter);
+  occupant_.occupy(waiter);
+}
+
+bool SpscCore::lodge(Lodger& lodger) noexcept {
+  if (!occupant_.is_vacant() || !lodgers_.admit_alone(lodger)) return false;
+  replace_signal(kLodged);
+  return !ready();
+}
+
 absl::Status SpscCore::await_message(const Wait* wait) {
   if (!ready()) {
     if (wait == nullptr) return unavailable();
@@ -334,6 +346,7 @@ absl::Status SpscCore::await_message(const Wait* wait) {
     const WaitResult result = perform(*this, *wait);
     if (result != WaitResult::kReady) return to_status(result);
   }
+  lodgers_.remind();
   if (streaming_ && chunks_before_letting_fill_ == 0 && wait != nullptr) let_chunk_fill();
   return has_message() ? absl::OkStatus() : sender_ending_.status();
 }
@@ -348,7 +361,7 @@ void SpscCore::let_backlog_come(const Wait& wait) noexcept {
   if (now() + time < wait.deadline()) nap(time, what());
 }
 
-std::size_t SpscCore::size() const noexcept {
+std::size_t SpscCore::size() noexcept {
   std::size_t count = 0;
   Cursor at = front_;
   // Acquire pairs with grow(). A chunk that has a successor is full.
@@ -361,6 +374,7 @@ std::size_t SpscCore::size() const noexcept {
   for (; !at.at_link() && at.slot_tag().load(std::memory_order_relaxed) == Tag::kCons; ++count) {
     at.advance(layout_);
   }
+  if (count > 0) lodgers_.remind();
   return count;
 }
 
@@ -371,6 +385,7 @@ absl::Status SpscCore::await_sender_gone(const Wait& wait) {
 void SpscCore::end_receiving(Ending::Kind kind, const absl::Status& reason) noexcept {
   occupant_.check_vacant();
   receiver_watching_.check_vacant();
+  lodgers_.evict();
   if (!streaming_ && alone()) return;
   receiver_ending_.set(kind, reason);
   // Relaxed: replace_signal() releases it.

@@ -8,6 +8,7 @@
 //
 //   kArbitrated   nothing
 //   a Waker*      to be woken; the sender swaps in kArbitrated, and so claims the waker
+//   kLodged       to have its dormitory roused; the sender swaps in kArbitrated likewise
 //   kStreaming    nothing, and it will run a heavy fence before it relies on anything else
 //   kAhead        the same, but the sender has chosen it, and chunks stay small
 //   kCancelled    no more messages; final
@@ -45,6 +46,7 @@
 #include "parley/base/internal/flag.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/queues/internal/chunk.h"
 
 namespace parley::internal {
@@ -127,7 +129,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   absl::Status await_message(const Wait* wait);
 
   // How many messages wait. It reads a tag for each in the last chunk, and a link for the others.
-  std::size_t size() const noexcept;
+  std::size_t size() noexcept;
 
   absl::Status await_sender_gone(const Wait& wait);
 
@@ -143,9 +145,11 @@ class SpscCore final : public WaitSource, private DeferredJob {
   bool attempt() override { return has_message() || ready(); }
   void arm(Waker& waker) noexcept override;
   int disarm(Waker& waker) noexcept override;
-  void occupy(const void* waiter) noexcept override { occupant_.occupy(waiter); }
+  void occupy(const void* waiter) noexcept override;
   void vacate() noexcept override { occupant_.vacate(); }
+  bool lodge(Lodger& lodger) noexcept override;
   Occupant& occupant() noexcept { return occupant_; }
+  Dormitory& lodgers() noexcept { return lodgers_; }
   const char* what() const noexcept override { return "a message"; }
 
  private:
@@ -153,6 +157,7 @@ class SpscCore final : public WaitSource, private DeferredJob {
   static constexpr std::uintptr_t kAhead = 1;
   static constexpr std::uintptr_t kCancelled = 2;
   static constexpr std::uintptr_t kStreaming = 3;
+  static constexpr std::uintptr_t kLodged = 4;
 
   // Whether it is kAhead or kStreaming. A waker's address is even.
   static constexpr bool is_light(std::uintptr_t signal) noexcept { return signal % 2 != 0; }
@@ -182,13 +187,14 @@ class SpscCore final : public WaitSource, private DeferredJob {
 
   // Rarely written. The base classes come first in this line.
   const Layout& layout_;
+  Dormitory lodgers_;
+  Atomic<Chunk*> spares_[kModel ? 1 : 3];
+  [[no_unique_address]] Ending sender_ending_;
   const std::uint8_t padding_;  // Between the start of the allocation and this object.
-  const bool may_run_ahead_;
   Atomic<std::uint16_t> backlog_{0};
   Atomic<int> owners_{2};
-  Atomic<Chunk*> spares_[kModel ? 1 : 3];
-  Ending sender_ending_;
-  Ending receiver_ending_;
+  [[no_unique_address]] Ending receiver_ending_;
+  const bool may_run_ahead_;
   Chunk first_;  // Its groups follow this object.
 
   // The sender's line. The receiver touches it only to change the signal or to consider streaming.

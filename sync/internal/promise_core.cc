@@ -8,14 +8,26 @@
 namespace parley::internal {
 
 // Null if there is no memory, or no more need.
-Cqs* PromiseCore::make_queue() noexcept {
+PromiseCore::Queue* PromiseCore::make_queue() noexcept {
   std::uintptr_t word = word_.load();
-  std::unique_ptr<Cqs> fresh;
-  if (word == 0 && attempt([&] { fresh = std::make_unique<Cqs>(); }) &&
+  std::unique_ptr<Queue> fresh;
+  if (word == 0 && attempt([&] { fresh = std::make_unique<Queue>(); }) &&
       word_.compare_exchange_strong(word, reinterpret_cast<std::uintptr_t>(fresh.get()))) {
     return fresh.release();
   }
   return queue_in(word);
+}
+
+void PromiseCore::resolve_for(Queue& queue) noexcept {
+  const HoldJobs hold;
+  queue.lodgers.close();
+  word_.fetch_add(kReady);
+  queue.signal_all();
+}
+
+bool PromiseCore::Source::lodge(Lodger& lodger) noexcept {
+  Queue* const queue = core_.make_queue();
+  return queue != nullptr && queue->lodgers.admit(lodger);
 }
 
 // Without a queue the waker is woken at once, and so its owner looks again.

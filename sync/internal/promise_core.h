@@ -12,6 +12,7 @@
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/wait.h"
+#include "parley/memory/internal/dormitory.h"
 #include "parley/sync/cqs.h"
 #include "parley/sync/internal/queued_waker.h"
 
@@ -31,6 +32,7 @@ class PromiseCore {
     bool ready() noexcept override { return core_.ready(); }
     void arm(Waker& waker) noexcept override;
     int disarm(Waker& waker) noexcept override;
+    bool lodge(Lodger& lodger) noexcept override;
     const char* what() const noexcept override { return "a promise"; }
 
    private:
@@ -47,7 +49,9 @@ class PromiseCore {
 
   // Once. The caller keeps the core alive.
   void resolve() noexcept {
-    if (Cqs* queue = queue_in(word_.fetch_add(kReady))) queue->signal_all();
+    if (std::uintptr_t word = 0; !word_.compare_exchange_strong(word, kReady)) {
+      resolve_for(*queue_in(word));
+    }
   }
 
   bool ready() const noexcept { return (word_.load() & kReady) != 0; }
@@ -58,11 +62,16 @@ class PromiseCore {
  private:
   static constexpr std::uintptr_t kReady = 1;
 
-  static Cqs* queue_in(std::uintptr_t word) noexcept {
-    return reinterpret_cast<Cqs*>(word & ~kReady);  // NOLINT(performance-no-int-to-ptr)
+  struct Queue : Cqs {
+    Dormitory lodgers;
+  };
+
+  static Queue* queue_in(std::uintptr_t word) noexcept {
+    return reinterpret_cast<Queue*>(word & ~kReady);  // NOLINT(performance-no-int-to-ptr)
   }
 
-  Cqs* make_queue() noexcept;
+  Queue* make_queue() noexcept;
+  void resolve_for(Queue& queue) noexcept;
 
   Atomic<std::uintptr_t> word_{0};
 };

@@ -1,6 +1,6 @@
 // The wake-up of a fiber from another thread, on the model checker.
 
-#include "parley/fibers/internal/inbox.h"
+#include "parley/base/internal/inbox.h"
 #include "parley/fibers/suspend.h"
 #include "tests/model/ledger.h"
 
@@ -8,8 +8,8 @@ namespace parley::model {
 namespace {
 
 using namespace std::chrono_literals;
+using internal::Inbox;
 using internal::Plain;
-using internal::fibers::Inbox;
 
 struct Station {
   Inbox inbox;

@@ -10,6 +10,7 @@
 #include "parley/fibers/fibers.h"
 #include "parley/pool/task.h"
 #include "parley/protocols/select.h"
+#include "tests/channels/crowd.h"
 #include "tests/channels/task.h"
 #include "tests/pool/fixture.h"
 #include "tests/support/heap.h"
@@ -309,6 +310,38 @@ TEST_P(PoolTest, ForeignWaitsMoveNeitherTheCallerOfATaskNorAStrangerOnAPool) {
   const test::Task running = stranger();
   EXPECT_OK(pool.close());
   EXPECT_TRUE(stayed);
+}
+
+// The first attempt of a select that gives way comes only after that.
+Co<int> select_many(Pool& pool, int count, std::size_t idle_arms) {
+  co_await pool.schedule();
+  auto ends = make_queue<int>();
+  auto shared = make_mpmc<int>();
+  int sum = 0;
+  const auto add = [&](const absl::StatusOr<int>& n) { sum += n.value(); };
+  Crowd crowd;
+  for (int i = 0; i < count; ++i) {
+    EXPECT_OK(ends.first.send(1));
+    auto selecting = async_select(on_recv(ends.second, add), on_recv(shared.second, add));
+    const auto fixed = co_await std::move(selecting);
+    EXPECT_OK(fixed);
+  }
+  for (std::size_t i = 0; i < idle_arms; ++i) crowd.selector.add(on_recv(shared.second, add));
+  for (int i = 0; i < count; ++i) {
+    EXPECT_OK(ends.first.send(1));
+    const std::size_t id = crowd.selector.add(on_recv(ends.second, add));
+    const auto won = co_await async_select(crowd.selector);
+    EXPECT_TRUE(won.ok() && crowd.selector.remove(id));
+  }
+  co_return sum;
+}
+
+TEST_P(PoolTest, TasksThatSelectWithoutWaitingGiveWayToEachOther) {
+  Pool pool = make(1);
+  std::vector<Co<int>> tasks;
+  for (const std::size_t idle_arms : {0U, 0U, 300U})
+    tasks.push_back(select_many(pool, 600, idle_arms));
+  EXPECT_EQ(sync_wait(when_all(std::move(tasks))).value(), std::vector(3, 1200));
 }
 
 }  // namespace

@@ -11,6 +11,7 @@
 #include "parley/channels/selector.h"
 #include "parley/protocols/select.h"
 #include "parley/remote/internal/link.h"
+#include "tests/channels/crowd.h"
 #include "tests/remote/fake_network.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
@@ -270,6 +271,33 @@ TEST(Flow, OfferArmsTakeEachChoiceOnceAndThenTheCancellation) {
   }
   while (open > 0) ASSERT_OK(selector.select());
   EXPECT_EQ(counted[0] + counted[1], kCount);
+}
+
+TEST(Flow, IdleArmsOfALargeSelectorAreRousedByNewsRoomAndTheEnd) {
+  FakeNetwork network;
+  auto ends = network.connect(stream_of_text());
+  std::string text(100'000, 'x');
+  Crowd receiving;
+  absl::StatusOr<std::string> got;
+  receiving.selector.add(on_recv<std::string>(ends.second, [&](auto next) { got = next; }));
+  for (int i = 0; i < 100; ++i) {
+    ASSERT_TRUE(receiving.settle());
+    ASSERT_OK(ends.first.send(nth_text(i)));
+    if (i % 3 == 0) got = ends.second.recv<std::string>();
+    if (i % 3 != 0) receiving.selector.select().IgnoreError();
+    ASSERT_EQ(got.value(), nth_text(i));
+  }
+  const int held = fill(ends.first, text);
+  Crowd sending;
+  sending.selector.add(on_send_from(ends.first, text, [](const auto& sent) { EXPECT_OK(sent); }));
+  const std::jthread sender([&] {
+    EXPECT_OK(sending.selector.select());
+    ends.first.cancel();
+  });
+  for (int i = 0; i <= held + 1; ++i) {
+    ASSERT_OK(receiving.selector.select());
+    ASSERT_EQ(got.ok(), i <= held);
+  }
 }
 
 TEST(Flow, ASeatIsFreeOnceItsSessionHasGone) {

@@ -1,24 +1,24 @@
-// How other threads wake a scheduler's fibers. This is the only memory that they share with it.
+// How any thread tells one owner which of its many things need it: a scheduler which fibers, and a
+// Selector which arms.
 //
-// A waker counts its wake-up in the fiber's Slip, and the first also pushes that on a stack. The
-// scheduler takes the whole stack, and then each count. While it sleeps, the top of the stack is
-// its own waker, which the first push claims.
+// Each thing has a Slip, which is pushed on a stack. The owner takes the whole stack. While it
+// sleeps, the top of the stack is its own waker, which the first push claims.
 //
-// A wake-up takes effect only when the scheduler collects it, so no fiber ends under a waker. And a
-// scheduler whose waker was claimed waits for it, so it does not end under one either.
+// A slip takes effect only when the owner collects it, so no thing ends under a push. And an owner
+// whose waker was claimed waits for it, so it does not end under one either.
 
-#ifndef PARLEY_FIBERS_INTERNAL_INBOX_H_
-#define PARLEY_FIBERS_INTERNAL_INBOX_H_
+#ifndef PARLEY_BASE_INTERNAL_INBOX_H_
+#define PARLEY_BASE_INTERNAL_INBOX_H_
 
 #include <cstdint>
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
-#include "parley/channels/internal/selectable.h"
+#include "parley/base/internal/parking.h"
 
-namespace parley::internal::fibers {
+namespace parley::internal {
 
-class Inbox final : public Selectable {
+class Inbox final : public WaitSource {
  public:
   class Slip {
     friend class Inbox;
@@ -27,19 +27,29 @@ class Inbox final : public Selectable {
     Plain<Slip*> next_ = nullptr;
   };
 
-  // For any thread.
+  // For any thread, any number of times. The slip counts them, and the first pushes it.
   void post(Slip& slip) noexcept {
     // Release pairs with collect(), and acquire with its last use of `next_`.
     if (slip.count_.fetch_add(1, std::memory_order_acq_rel) != 0) return;
-    // Relaxed: a guess. Then release pairs with collect(), and acquire with arm().
-    std::uintptr_t top = top_.load(std::memory_order_relaxed);
-    do {
-      slip.next_ = (top & kAsleep) != 0 ? nullptr : pointer<Slip>(top);
-    } while (!top_.compare_exchange_weak(top, word(&slip), std::memory_order_acq_rel));
-    if ((top & kAsleep) != 0) pointer<Waker>(top - kAsleep)->wake();
+    if (Waker* const owner = push(slip)) owner->wake();
   }
 
-  // For the scheduler. Calls `deliver(slip, count)` for each that has wake-ups, oldest first.
+  // These two are for a caller that knows the slip not to be there. The first returns the waker
+  // that it has claimed, if any, which the caller must wake.
+  [[nodiscard]] Waker* push(Slip& slip) noexcept {
+    // Relaxed: a guess.
+    std::uintptr_t top = top_.load(std::memory_order_relaxed);
+    while (!try_push(slip, top)) continue;
+    return (top & kAsleep) != 0 ? pointer<Waker>(top - kAsleep) : nullptr;
+  }
+  [[nodiscard]] bool push_unless_asleep(Slip& slip) noexcept {
+    for (std::uintptr_t top = 0; (top & kAsleep) == 0;) {
+      if (try_push(slip, top)) return true;
+    }
+    return false;
+  }
+
+  // For the owner. Calls `deliver(slip, posts)` for each slip, oldest first.
   template <typename Deliver>
   void collect(Deliver deliver) noexcept {
     Slip* oldest = nullptr;
@@ -76,6 +86,12 @@ class Inbox final : public Selectable {
  private:
   static constexpr std::uintptr_t kAsleep = 1;
 
+  // Release pairs with collect(), and acquire with arm().
+  bool try_push(Slip& slip, std::uintptr_t& top) noexcept {
+    slip.next_ = (top & kAsleep) != 0 ? nullptr : pointer<Slip>(top);
+    return top_.compare_exchange_weak(top, word(&slip), std::memory_order_acq_rel);
+  }
+
   static std::uintptr_t word(const void* address) {
     return reinterpret_cast<std::uintptr_t>(address);
   }
@@ -89,6 +105,6 @@ class Inbox final : public Selectable {
   bool polls_ = true;
 };
 
-}  // namespace parley::internal::fibers
+}  // namespace parley::internal
 
-#endif  // PARLEY_FIBERS_INTERNAL_INBOX_H_
+#endif  // PARLEY_BASE_INTERNAL_INBOX_H_

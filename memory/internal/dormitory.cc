@@ -1,0 +1,141 @@
+#include "parley/memory/internal/dormitory.h"
+
+#include <memory>
+#include <utility>
+
+#include "parley/base/internal/deferred.h"
+#include "parley/base/internal/exceptions.h"
+
+namespace parley::internal {
+
+class Lodger::Room::Section {
+ public:
+  explicit Section(Room& room) noexcept : room_(room) { room.lock.lock(); }
+  Section(const Section&) = delete;
+  Section& operator=(const Section&) = delete;
+
+  // Release pairs with has_lodgers().
+  ~Section() {
+    room_.in_use.store(!room_.beds.empty(), std::memory_order_release);
+    room_.lock.unlock();
+  }
+
+ private:
+  Room& room_;
+};
+
+bool Lodger::leave() noexcept {
+  bool is_out = true;
+  for (Bed& bed : beds_) {
+    if (!bed.room) continue;
+    {
+      const Room::Section section(*bed.room);
+      if (bed.roused) {
+        is_out = false;
+        continue;
+      }
+      bed.room->beds.remove(bed);
+    }
+    bed.room = {};
+  }
+  return is_out;
+}
+
+Lodger* Lodger::answer(Inbox::Slip& slip) noexcept {
+  Bed& bed = static_cast<Bed&>(slip);
+  bed.room = {};
+  return bed.lodger.leave() ? &bed.lodger : nullptr;
+}
+
+// A host that is awake may end the bed as soon as it has the slip.
+WaitSource* Roused::add(Lodger::Bed& bed) noexcept {
+  bed.roused = true;
+  Waker* const host = bed.lodger.host_.inbox.push(bed);
+  if (host == nullptr) return nullptr;
+  bed.claimed = host;
+  beds_.push(bed);
+  return &bed.lodger.operation_;
+}
+
+void Roused::wake_each() noexcept {
+  const HoldJobs hold;  // A coroutine may destroy another, which would wait for its wake-up.
+  while (const Lodger::Bed* const bed = beds_.take_oldest()) bed->claimed->wake();
+}
+
+// Null if there is no memory, or no more need. Release and acquire hand the room over.
+Dormitory::Room* Dormitory::make_room() noexcept {
+  std::uintptr_t word = word_.load(std::memory_order_acquire);
+  std::unique_ptr<Room> fresh;
+  if (word == 0 && attempt([&] { fresh = std::make_unique<Room>(); }) &&
+      word_.compare_exchange_strong(word, reinterpret_cast<std::uintptr_t>(fresh.get()),
+                                    std::memory_order_acq_rel)) {
+    return fresh.release();
+  }
+  return room_in(word);
+}
+
+bool Dormitory::admit(Lodger& lodger, bool alone) noexcept {
+  Room* const room = make_room();
+  if (room == nullptr) return false;
+  const Room::Section section(*room);
+  // Relaxed: close() takes the lock afterwards.
+  if ((word_.load(std::memory_order_relaxed) & kClosed) != 0) return false;
+  const Bed* const other = room->beds.oldest();
+  if (alone && other != nullptr && &other->lodger.host_ != &lodger.host_) return false;
+  Bed& bed = lodger.beds_[lodger.beds_[0].room ? 1 : 0];
+  room->references.add();
+  bed.room = Ref<Room>(room);
+  bed.roused = false;
+  room->beds.push(bed);
+  return true;
+}
+
+void Dormitory::rouse_and_wake() noexcept {
+  Roused roused;
+  rouse_all(roused);
+}
+
+void Dormitory::rouse_all(Roused& roused) noexcept {
+  const Room::Section section(room());
+  while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed);
+}
+
+bool Dormitory::rouse_one(Roused& roused, WaitSource*& asleep) noexcept {
+  if (!has_lodgers()) return false;
+  const Room::Section section(room());
+  Bed* const bed = room().beds.take_oldest();
+  if (bed != nullptr) asleep = roused.add(*bed);
+  return bed != nullptr;
+}
+
+void Dormitory::remind_all() noexcept {
+  const Room::Section section(room());
+  for (LinkedList<Bed> all = std::exchange(room().beds, {}); Bed* const bed = all.take_oldest();) {
+    bed->roused = true;
+    if (bed->lodger.host_.inbox.push_unless_asleep(*bed)) continue;
+    bed->roused = false;
+    room().beds.push(*bed);
+  }
+}
+
+// The program orders a change of a handle with the selects that look at it, and so with this
+// reading of their occupants.
+void Dormitory::evict_all(const void* waiter) noexcept {
+  Occupant seen;
+  {
+    const Room::Section section(room());
+    for (const Bed* bed = room().beds.oldest(); bed != nullptr && seen.is_vacant();
+         bed = bed->newer()) {
+      seen = bed->lodger.host_.occupant;
+    }
+  }
+  waiter != nullptr ? seen.occupy(waiter) : seen.check_vacant();
+  rouse_and_wake();
+}
+
+// Acquire pairs with make_room().
+void Dormitory::close() noexcept {
+  if (room_in(word_.fetch_or(kClosed, std::memory_order_acquire)) != nullptr) rouse_and_wake();
+}
+
+}  // namespace parley::internal

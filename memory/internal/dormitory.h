@@ -1,0 +1,187 @@
+// Where the idle arms of a large Selector stay between its calls, so that those need not visit
+// them.
+//
+// What an arm waits for has a Dormitory, and so has the handle that it refers to. An idle arm's
+// Lodger takes a bed in each. An event, or any change of the handle, rouses all who lodge there: it
+// puts their slips in their Selectors' inboxes. A lodger is promised nothing and holds up nobody,
+// so between two selects the program may use the handle as it likes.
+//
+// A lodger takes its beds and then looks again, and an event is published before it rouses, so one
+// of the two sees the other. A room looks empty only once its slips are in their inboxes. So when a
+// send returns they are there, even if it was another sender that roused them.
+//
+// A dormitory is one word until somebody lodges. The room that it then makes is counted, so that a
+// Selector can leave it without touching a handle. A room's lock is held for a few steps a bed, and
+// nobody is woken under it.
+
+#ifndef PARLEY_MEMORY_INTERNAL_DORMITORY_H_
+#define PARLEY_MEMORY_INTERNAL_DORMITORY_H_
+
+#include <atomic>
+#include <cstdint>
+
+#include "parley/base/internal/atomics.h"
+#include "parley/base/internal/futex_lock.h"
+#include "parley/base/internal/inbox.h"
+#include "parley/base/internal/linked_list.h"
+#include "parley/base/internal/parking.h"
+#include "parley/memory/internal/ref.h"
+
+namespace parley::internal {
+
+// A Selector, as its lodgers see it.
+struct Host {
+  explicit Host(const Occupant& its_waiter) noexcept : occupant(its_waiter) {}
+
+  Inbox inbox;
+  const Occupant& occupant;
+  std::atomic<Deadline> waits_since = kNever;  // Relaxed: only for reports.
+};
+
+// All of this is for its host.
+class Lodger {
+ public:
+  Lodger(Host& host, WaitSource& operation) noexcept : host_(host), operation_(operation) {}
+  Lodger(const Lodger&) = delete;
+  Lodger& operator=(const Lodger&) = delete;
+  ~Lodger() = default;
+
+  const Host& host() const noexcept { return host_; }
+
+  // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
+  bool leave() noexcept;
+
+  // For a slip that has been collected. Returns its lodger, unless that has another to come.
+  static Lodger* answer(Inbox::Slip& slip) noexcept;
+
+ private:
+  friend class Dormitory;
+  friend class Roused;
+
+  struct Room;
+
+  struct Bed : Inbox::Slip, Linked<Bed> {
+    explicit Bed(Lodger& of) noexcept : lodger(of) {}
+
+    Lodger& lodger;
+    Ref<Room> room;
+    Plain<bool> roused = false;  // Under the room's lock.
+    Waker* claimed = nullptr;
+  };
+
+  struct Room {
+    class Section;
+
+    RefCount references;
+    FutexLock lock;
+    Atomic<bool> in_use{false};
+    LinkedList<Bed> beds;
+  };
+
+  Host& host_;
+  WaitSource& operation_;
+  Bed beds_[2] = {Bed(*this), Bed(*this)};
+};
+
+// The hosts that were asleep when a lodger of theirs was roused. They stay so until this ends.
+class Roused {
+ public:
+  Roused() = default;
+  Roused(const Roused&) = delete;
+  Roused& operator=(const Roused&) = delete;
+  ~Roused() { wake(); }
+
+  bool empty() const noexcept { return beds_.empty(); }
+  void wake() noexcept {
+    if (!empty()) wake_each();
+  }
+
+ private:
+  friend class Dormitory;
+
+  // Returns the bed's operation if its host was asleep.
+  WaitSource* add(Lodger::Bed& bed) noexcept;
+  void wake_each() noexcept;
+
+  LinkedList<Lodger::Bed> beds_;
+};
+
+class Dormitory {
+ public:
+  Dormitory() = default;
+  Dormitory(const Dormitory&) = delete;
+  Dormitory& operator=(const Dormitory&) = delete;
+  // Relaxed: every call that wrote it has happened before.
+  ~Dormitory() { const Ref<Room> own(room_in(word_.load(std::memory_order_relaxed))); }
+
+  // Each returns false if it is closed, or there is no memory. The second is for what allows one
+  // waiter, and also refuses while another host has a lodger here. That one would not be caught
+  // waiting at the same time.
+  bool admit(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/false); }
+  bool admit_alone(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/true); }
+
+  // Acquire pairs with admit(), and with whoever emptied it.
+  bool has_lodgers() const noexcept {
+    const Room* const room = room_in(word_.load(std::memory_order_acquire));
+    return room != nullptr && room->in_use.load(std::memory_order_acquire);
+  }
+
+  // Follows an event. The first wakes, and so comes last or under HoldJobs.
+  void rouse() noexcept {
+    if (has_lodgers()) [[unlikely]] {
+      rouse_and_wake();
+    }
+  }
+  void rouse(Roused& roused) noexcept {
+    if (has_lodgers()) rouse_all(roused);
+  }
+
+  // Rouses the oldest. Returns false if there is none. If its host was asleep, `asleep` is its
+  // operation, which is the caller's until `roused` ends.
+  bool rouse_one(Roused& roused, WaitSource*& asleep) noexcept;
+
+  // For a call that has seen an event whose own rouse() may be still to come, so that a select
+  // which follows sees it too. It wakes nobody.
+  void remind() noexcept {
+    if (has_lodgers()) [[unlikely]] {
+      remind_all();
+    }
+  }
+
+  // Comes before the handle ends or moves, or else before `waiter` waits in it. That is misuse
+  // while a host waits, unless it is that waiter.
+  void evict(const void* waiter = nullptr) noexcept {
+    if (has_lodgers()) [[unlikely]] {
+      evict_all(waiter);
+    }
+  }
+
+  // Comes before a last event, under HoldJobs. Rouses all, and admits nobody afterwards.
+  void close() noexcept;
+
+ private:
+  using Bed = Lodger::Bed;
+  using Room = Lodger::Room;
+
+  static constexpr std::uintptr_t kClosed = 1;
+
+  static Room* room_in(std::uintptr_t word) noexcept {
+    return reinterpret_cast<Room*>(word & ~kClosed);  // NOLINT(performance-no-int-to-ptr)
+  }
+
+  // Relaxed: the caller has acquired it.
+  Room& room() const noexcept { return *room_in(word_.load(std::memory_order_relaxed)); }
+
+  Room* make_room() noexcept;
+  bool admit(Lodger& lodger, bool alone) noexcept;
+  void rouse_and_wake() noexcept;
+  void rouse_all(Roused& roused) noexcept;
+  void remind_all() noexcept;
+  void evict_all(const void* waiter) noexcept;
+
+  Atomic<std::uintptr_t> word_{0};
+};
+
+}  // namespace parley::internal
+
+#endif  // PARLEY_MEMORY_INTERNAL_DORMITORY_H_

@@ -1,0 +1,171 @@
+// The idle arms of a Selector, on the model checker. There a Selector of any size lodges them.
+
+#include "parley/channels/broadcast.h"
+#include "tests/channels/crowd.h"
+#include "tests/model/ledger.h"
+
+namespace parley::model {
+namespace {
+
+using test::Crowd;
+
+constexpr auto kReceived = [](const absl::StatusOr<int>& got) { MODEL_CHECK(got.ok()); };
+constexpr auto kSent = [](const absl::Status& sent) { MODEL_CHECK(sent.ok()); };
+
+// Calls `body` with the ends of some channel that holds one message, or else none.
+void on_any_channel(const auto& body) {
+  const unsigned kind = choose(4);
+  if (kind == 0) return body(make_bounded_queue<int>(1).value());
+  if (kind == 1) return body(make_broadcast<int>(1).value());
+  body(make_bounded_mpmc<int>(kind - 2).value());
+}
+
+TEST(Lodger, IsRousedByAMessageAndByTheEnd) {
+  verify(seeded(8000), [] {
+    on_any_channel([](auto ends) {
+      Crowd crowd;
+      int got = 0;
+      crowd.selector.add(
+          on_recv(ends.second, [&](absl::StatusOr<int> n) { got += n.value_or(2); }));
+      parallel([&] { MODEL_CHECK(ends.first.send(1).ok()), ends.first.close(); },
+               [&] {
+                 MODEL_CHECK(crowd.selector.select().ok());
+                 if (!crowd.selector.try_select().ok()) MODEL_CHECK(crowd.selector.select().ok());
+               });
+      MODEL_CHECK(got == 3);
+    });
+  });
+}
+
+TEST(Lodger, IsRousedByRoom) {
+  verify(seeded(6000), [] {
+    on_any_channel([](auto ends) {
+      const bool holds_one = ends.first.try_send(0).ok();
+      Crowd crowd;
+      int message = 1;
+      crowd.selector.add(on_send_from(ends.first, message, kSent));
+      parallel([&] { MODEL_CHECK(*ends.second.recv() == (holds_one ? 0 : 1)); },
+               [&] { MODEL_CHECK(crowd.selector.select().ok()); });
+    });
+  });
+}
+
+TEST(Lodger, IsRousedByRoomThatAnOwedSenderDidNotTake) {
+  verify(seeded(8000), [] {
+    const auto ends = make_bounded_mpmc<int>(1).value();
+    MODEL_CHECK(ends.first.send(0).ok());
+    Crowd crowd;
+    int message = 1;
+    crowd.selector.add(on_send_from(ends.first, message, kSent));
+    parallel([&] { MODEL_CHECK(ends.first.send(2).ok() && ends.first.send(3).ok()); },
+             [&] { MODEL_CHECK(ends.first.send(4).ok()); },
+             [&] { MODEL_CHECK(crowd.selector.select().ok()); },
+             [&] {
+               for (int i = 0; i < 4; ++i) kReceived(ends.second.recv());
+             });
+  });
+}
+
+TEST(Lodger, IsSeenToBeReadyOnceAnySendHasReturned) {
+  verify(seeded(4000), [] {
+    const auto ends = make_mpmc<int>();
+    Crowd crowd;
+    crowd.selector.add(on_recv(ends.second, kReceived));
+    MODEL_CHECK(crowd.settle());
+    parallel([&] { MODEL_CHECK(ends.first.send(1).ok()); },
+             [&] { MODEL_CHECK(ends.first.send(2).ok() && crowd.selector.try_select().ok()); });
+  });
+}
+
+// A shared channel's size() also counts a message that is still being written.
+TEST(Lodger, IsSeenToBeReadyOnceItsMessageHasBeenCounted) {
+  const auto check = [](auto ends) {
+    Crowd crowd;
+    crowd.selector.add(on_recv(ends.second, kReceived));
+    MODEL_CHECK(crowd.settle());
+    parallel([&] { MODEL_CHECK(ends.first.send(1).ok()); },
+             [&] { MODEL_CHECK(ends.second.size() == 0 || crowd.selector.try_select().ok()); });
+  };
+  verify(seeded(2000), [&] {
+    choose(2) == 0 ? check(make_queue<int>()) : check(make_broadcast<int>(1).value());
+  });
+}
+
+TEST(Lodger, IsSeenToBeReadyOnceItsRoomHasBeenCounted) {
+  verify(seeded(4000), [] {
+    on_any_channel([](auto ends) {
+      ends.first.try_send(0).IgnoreError();
+      Crowd crowd;
+      int message = 1;
+      crowd.selector.add(on_send_from(ends.first, message, kSent));
+      MODEL_CHECK(crowd.settle());
+      parallel([&] { ends.second.try_recv().IgnoreError(); },
+               [&] { MODEL_CHECK(ends.first.room() == 0 || crowd.selector.try_select().ok()); });
+    });
+  });
+}
+
+TEST(Lodger, OnAPromiseIsNeverBehindIt) {
+  verify(seeded(4000), [] {
+    auto ends = make_promise<int>();
+    Crowd crowds[2];
+    const auto wait = [&](Crowd& crowd) {
+      crowd.selector.add(on_ready(ends.second, kReceived));
+      if (crowd.selector.try_select().ok()) return;
+      MODEL_CHECK(
+          (ends.second.ready() ? crowd.selector.try_select() : crowd.selector.select()).ok());
+    };
+    parallel([&] { MODEL_CHECK(ends.first.resolve(1).ok()); }, [&] { wait(crowds[0]); },
+             [&] { wait(crowds[1]); });
+  });
+}
+
+TEST(Lodger, MayGoWhileItIsRousedOrEvicted) {
+  verify(seeded(6000), [] {
+    on_any_channel([](auto ends) {
+      auto crowd = std::make_unique<Crowd>();
+      crowd->selector.add(on_recv(ends.second, kReceived));
+      MODEL_CHECK(crowd->settle());
+      parallel([&] { ends.first.try_send(1).IgnoreError(); }, [&] { crowd.reset(); },
+               [&] { MODEL_CHECK(decltype(ends.second)(std::move(ends.second)).size() <= 1); });
+    });
+  });
+}
+
+TEST(Lodger, MeetsAnotherInARendezvous) {
+  verify(seeded(8000), [] {
+    const auto a = make_rendezvous<int>();
+    const auto b = make_rendezvous<int>();
+    int message = 1;
+    std::size_t arms[2] = {};
+    const auto party = [&](int id, const auto& out, const auto& in) {
+      Crowd crowd;
+      crowd.selector.add(on_send_from(out.first, message, kSent));
+      crowd.selector.add(on_recv(in.second, kReceived));
+      arms[id] = *crowd.selector.select();
+    };
+    parallel([&] { party(0, a, b); }, [&] { party(1, b, a); });
+    MODEL_CHECK(arms[0] + arms[1] == 1);
+  });
+}
+
+TEST(Lodger, IsNotMissedByATrySelectWhileSomeArmIsAlwaysReady) {
+  verify(seeded(4000), [] {
+    const auto a = make_mpmc<int>();
+    const auto b = make_mpmc<int>();
+    MODEL_CHECK(a.first.send(0).ok());
+    Crowd crowd({.by_priority = true});
+    crowd.selector.add(on_recv(b.second, kReceived));
+    crowd.selector.add(on_recv(a.second, kReceived));
+    parallel(
+        [&] {
+          MODEL_CHECK(b.first.send(1).ok());
+          internal::full_fence();
+          a.second.try_recv().IgnoreError();
+        },
+        [&] { MODEL_CHECK(crowd.selector.try_select().ok()); });
+  });
+}
+
+}  // namespace
+}  // namespace parley::model
