@@ -10,17 +10,15 @@
 #include <vector>
 
 #include "bench/growth/harness.h"
+#include "bench/growth/kinds.h"
 #include "parley/channels/async.h"
 #include "parley/channels/broadcast.h"
 #include "parley/channels/channel.h"
 #include "parley/channels/oneshot.h"
 #include "parley/channels/pollable.h"
 #include "parley/channels/select.h"
-#include "parley/channels/selector.h"
 #include "parley/channels/shared_channel.h"
-#include "parley/channels/ticker.h"
 #include "parley/channels/watch.h"
-#include "parley/pool/pool.h"
 #include "parley/protocols/select.h"
 #include "parley/protocols/session.h"
 #include "parley/queues/spsc_queue.h"
@@ -64,26 +62,6 @@ void many_receivers(int count) {
   note_retained_heap();
 }
 
-constexpr auto kQueue = [](std::size_t /*room*/) { return make_queue<int>(); };
-constexpr auto kBoundedQueue = [](std::size_t room) {
-  return make_bounded_queue<int>(room).value();
-};
-constexpr auto kChannel = [](std::size_t /*room*/) { return make_channel<int>(); };
-constexpr auto kBoundedChannel = [](std::size_t room) {
-  return make_bounded_channel<int>(room).value();
-};
-constexpr auto kOneShot = [](std::size_t /*room*/) { return make_oneshot<int>(); };
-constexpr auto kMpsc = [](std::size_t /*room*/) { return make_mpsc<int>(); };
-constexpr auto kMpmc = [](std::size_t /*room*/) { return make_mpmc<int>(); };
-constexpr auto kBoundedMpsc = [](std::size_t room) { return make_bounded_mpsc<int>(room).value(); };
-constexpr auto kBoundedMpmc = [](std::size_t room) { return make_bounded_mpmc<int>(room).value(); };
-constexpr auto kRendezvous = [](std::size_t /*room*/) { return make_rendezvous<int>(); };
-constexpr auto kBroadcast = [](std::size_t room) { return make_broadcast<int>(room).value(); };
-constexpr auto kLossyBroadcast = [](std::size_t room) {
-  return make_broadcast<int>(room, {.overflow = Overflow::kDropOldest}).value();
-};
-constexpr auto kWatch = [](std::size_t /*room*/) { return make_watch(0); };
-
 // As many messages as subscribers, of which only one keeps up.
 template <auto Make>
 void idle_subscribers(int count) {
@@ -114,14 +92,6 @@ void blocked_updates(int count) {
   };
   on_fibers(count, [&](int /*i*/) { check(ends.first.update(slowly)); });
   check(ends.second.get().value() == count);
-}
-
-template <auto Make>
-auto make_many(int count) {
-  std::vector<decltype(Make(1))> all;
-  all.reserve(static_cast<std::size_t>(count));
-  for (int i = 0; i < count; ++i) all.push_back(Make(1));
-  return all;
 }
 
 template <auto Make>
@@ -166,140 +136,6 @@ void pollables(int count) {
     check(pollable.try_recv());
     check(!pollable.try_recv().ok());
   }
-}
-
-// Adds an arm for each index, which removes itself. `fire` makes an arm ready.
-void drain(int count, const std::function<void(Selector&, std::size_t, std::function<void()>)>& add,
-           const std::function<void(std::size_t)>& fire) {
-  Selector selector;
-  const auto size = static_cast<std::size_t>(count);
-  start_clock();
-  for (std::size_t id = 0; id < size; ++id) {
-    add(selector, id, [&selector, id] { selector.remove(id); });
-  }
-  check(absl::IsDeadlineExceeded(selector.select(20us).status()));
-  for (std::size_t id = 0; id < size; ++id) fire(id);
-  while (!selector.empty()) check(selector.select());
-  stop_clock();
-}
-
-// Calls `done`, whatever the arm gives it.
-auto handler(std::function<void()> done) {
-  return [call = std::move(done)](auto&&... /*result*/) { call(); };
-}
-
-template <auto Make>
-void receive_arms(int count) {
-  auto all = make_many<Make>(count);
-  drain(
-      count,
-      [&](Selector& selector, std::size_t id, auto done) {
-        selector.add(on_recv(all[id].second, handler(std::move(done))));
-      },
-      [&](std::size_t id) { all[id].first.close(); });
-}
-
-void one_ready_at_a_time(int count) {
-  auto all = make_many<kQueue>(count);
-  Selector selector;
-  for (auto& ends : all) selector.add(on_recv(ends.second, [](auto&& got) { check(got); }));
-  for (auto& ends : all) check(ends.first.send(1).ok() && selector.select().ok());
-}
-
-template <auto Make>
-void send_arms(int count) {
-  auto all = make_many<Make>(count);
-  for (auto& ends : all) ends.first.try_send(0).IgnoreError();
-  int message = 1;
-  drain(
-      count,
-      [&](Selector& selector, std::size_t id, auto done) {
-        selector.add(on_send_from(all[id].first, message, handler(std::move(done))));
-      },
-      [&](std::size_t id) { all[id].second.cancel(); });
-}
-
-template <auto Make>
-void arms_on_one_channel(int count) {
-  auto ends = Make(1);
-  drain(
-      count,
-      [&](Selector& selector, std::size_t /*id*/, auto done) {
-        selector.add(on_recv(ends.second, handler(std::move(done))));
-      },
-      [&](std::size_t /*id*/) { ends.first.close(); });
-}
-
-void promise_arms(int count) {
-  auto all = make_many<[](std::size_t /*room*/) { return make_promise<void>(); }>(count);
-  drain(
-      count,
-      [&](Selector& selector, std::size_t id, auto done) {
-        selector.add(on_ready(all[id].second, handler(std::move(done))));
-      },
-      [&](std::size_t id) { check(all[id].first.resolve()); });
-}
-
-void future_arms(int count) {
-  Pool pool = make_pool({.workers = 1}).value();
-  auto gate = make_promise<void>();
-  const Future<void> first = pool.async([&] { return gate.second.wait(); });
-  drain(
-      count,
-      [&](Selector& selector, std::size_t /*id*/, auto done) {
-        selector.add(on_ready(when_all({first}), handler(std::move(done))));
-      },
-      [&](std::size_t id) { check(id != 0 || gate.first.resolve().ok()); });
-}
-
-void session_arms(int count) {
-  auto all =
-      make_many<[](std::size_t /*room*/) { return make_session(proto::send<int>()); }>(count);
-  drain(
-      count,
-      [&](Selector& selector, std::size_t id, auto done) {
-        selector.add(on_recv<int>(all[id].second, handler(std::move(done))));
-      },
-      [&](std::size_t id) { check(all[id].first.send(1)); });
-}
-
-void timer_arms(int count) {
-  const auto body = [&] {
-    const auto due = fibers::now() + 1s;
-    drain(
-        count,
-        [&](Selector& selector, std::size_t /*id*/, auto done) {
-          selector.add(on_timer(due, std::move(done)));
-        },
-        [](std::size_t /*id*/) {});
-  };
-  check(fibers::run(body, {.virtual_clock = true}));
-}
-
-// Each comes due at a time of its own, and then once more.
-void ticker_arms(int count) {
-  const auto body = [&] {
-    std::vector<Ticker> tickers(static_cast<std::size_t>(count));
-    Selector selector;
-    std::chrono::nanoseconds period = 1s;
-    for (Ticker& ticker : tickers) {
-      ticker = make_ticker(++period).value();
-      selector.add(on_recv(ticker, [](auto&& tick) { check(tick); }));
-    }
-    for (int i = 0; i < 2 * count; ++i) check(selector.select());
-  };
-  check(fibers::run(body, {.virtual_clock = true}));
-}
-
-void arms_that_come_and_go(int count) {
-  auto ends = make_queue<int>();
-  Selector selector;
-  for (int i = 0; i < count; ++i) {
-    const std::size_t id = selector.add(on_recv(ends.second, [](auto&& /*message*/) {}));
-    check(ends.first.send(i).ok() && selector.select().ok() && selector.remove(id));
-  }
-  stop_clock();
-  note_retained_heap();
 }
 
 struct Detached {
@@ -404,21 +240,6 @@ Jobs channel_jobs() {
       {"Watch: blocked updates", 1'000, blocked_updates},
       {"`Pollable` receivers of one channel", 300, pollables},
       {"`select`s that time out", 10'000, abandoned_waits, kLinear, kConstant},
-      {"`Selector`: queues", 3'000, receive_arms<kQueue>},
-      {"`Selector`: queues, one ready at a time", 500, one_ready_at_a_time, kQuadratic},
-      {"`Selector`: MPMC channels", 3'000, receive_arms<kMpmc>},
-      {"`Selector`: rendezvous receives", 3'000, receive_arms<kRendezvous>},
-      {"`Selector`: arms on one MPMC channel", 3'000, arms_on_one_channel<kMpmc>},
-      {"`Selector`: arms on one rendezvous", 3'000, arms_on_one_channel<kRendezvous>},
-      {"`Selector`: sends to bounded queues", 3'000, send_arms<kBoundedQueue>},
-      {"`Selector`: sends to bounded MPMC", 3'000, send_arms<kBoundedMpmc>},
-      {"`Selector`: rendezvous sends", 3'000, send_arms<kRendezvous>},
-      {"`Selector`: promises", 3'000, promise_arms},
-      {"`Selector`: futures", 3'000, future_arms},
-      {"`Selector`: sessions", 3'000, session_arms},
-      {"`Selector`: timers", 3'000, timer_arms},
-      {"`Selector`: tickers", 3'000, ticker_arms},
-      {"`Selector`: arms that come and go", 20'000, arms_that_come_and_go, kLinear, kConstant},
       {"Coroutines that wait with a limit", 5'000, waiting_coroutines},
       {"Coroutines in a chain", 5'000, promise_chain<true>},
       {"`Promise`: a chain of callbacks", 20'000, promise_chain<false>},

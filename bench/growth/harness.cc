@@ -112,7 +112,8 @@ int measure_all(const char* filter) {
       mmap(nullptr, sizeof(Figures), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   check(page != MAP_FAILED);
   Figures& shared = *new (page) Figures;
-  for (const Jobs& jobs : {channel_jobs(), structure_jobs(), scheduler_jobs(), remote_jobs()}) {
+  for (const Jobs& jobs :
+       {channel_jobs(), selector_jobs(), structure_jobs(), scheduler_jobs(), remote_jobs()}) {
     for (const Job& job : jobs) {
       if (job.title.find(filter) == std::string::npos) continue;
       const std::string usual = measure(job, job.size, shared);

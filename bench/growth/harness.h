@@ -32,6 +32,7 @@ using Jobs = std::vector<Job>;
 Jobs channel_jobs();
 Jobs remote_jobs();
 Jobs scheduler_jobs();
+Jobs selector_jobs();
 Jobs structure_jobs();
 
 // A job may call these. Otherwise all of it is timed, and what it retains is what it leaves behind.

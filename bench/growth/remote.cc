@@ -92,8 +92,7 @@ void remote_arms(int count) {
       selector.remove(id);
     }));
   }
-  for (Ends& ends : all) check(ends.first.send(1));
-  while (!selector.empty()) check(selector.select());
+  for (Ends& ends : all) check(ends.first.send(1).ok() && selector.select().ok());
 }
 
 }  // namespace
@@ -105,7 +104,7 @@ Jobs remote_jobs() {
       {"Remote sessions, one after another", 500, sessions_in_turn, kLinear, kConstant},
       {"Remote sessions that live at once", 1'000, sessions_at_once<false>},
       {"Remote clients that live at once", 100, sessions_at_once<true>},
-      {"`Selector`: remote sessions", 1'000, remote_arms},
+      {"`Selector`, one ready at a time: remote sessions", 1'000, remote_arms},
   };
 }
 

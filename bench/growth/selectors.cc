@@ -1,0 +1,197 @@
+// A Selector with many arms of each kind.
+
+#include <chrono>
+#include <cstddef>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "bench/growth/harness.h"
+#include "bench/growth/kinds.h"
+#include "parley/channels/selector.h"
+#include "parley/channels/ticker.h"
+#include "parley/pool/pool.h"
+#include "parley/protocols/select.h"
+#include "parley/sync/promise.h"
+
+namespace parley::bench {
+namespace {
+
+using namespace std::chrono_literals;
+
+// How the arms become ready: all before the first select, or one for each select, the last first.
+enum class Pace { kAtOnce, kInTurn, kInTurnByPriority };
+using enum Pace;
+
+// Adds an arm for each index, which removes itself. `fire` makes an arm ready.
+void drain(int count, Pace pace,
+           const std::function<void(Selector&, std::size_t, std::function<void()>)>& add,
+           const std::function<void(std::size_t)>& fire) {
+  Selector selector({.by_priority = pace == kInTurnByPriority});
+  const auto size = static_cast<std::size_t>(count);
+  start_clock();
+  for (std::size_t id = 0; id < size; ++id) {
+    add(selector, id, [&selector, id] { selector.remove(id); });
+  }
+  check(absl::IsDeadlineExceeded(selector.select(20us).status()));
+  for (std::size_t id = size; id-- > 0;) {
+    fire(id);
+    if (pace == kAtOnce) continue;
+    check(selector.select());
+    check(id == 0 || absl::IsUnavailable(selector.try_select().status()));
+  }
+  while (!selector.empty()) check(selector.select());
+  stop_clock();
+}
+
+// Calls `done`, whatever the arm gives it.
+auto handler(std::function<void()> done) {
+  return [call = std::move(done)](auto&&... /*result*/) { call(); };
+}
+
+template <auto Make, Pace How = kAtOnce>
+void receive_arms(int count) {
+  auto all = make_many<Make>(count);
+  drain(
+      count, How,
+      [&](Selector& selector, std::size_t id, auto done) {
+        selector.add(on_recv(all[id].second, handler(std::move(done))));
+      },
+      [&](std::size_t id) { all[id].first.close(); });
+}
+
+template <auto Make, Pace How = kAtOnce>
+void send_arms(int count) {
+  auto all = make_many<Make>(count);
+  for (auto& ends : all) ends.first.try_send(0).IgnoreError();
+  int message = 1;
+  drain(
+      count, How,
+      [&](Selector& selector, std::size_t id, auto done) {
+        selector.add(on_send_from(all[id].first, message, handler(std::move(done))));
+      },
+      [&](std::size_t id) { all[id].second.cancel(); });
+}
+
+template <auto Make>
+void arms_on_one_channel(int count) {
+  auto ends = Make(1);
+  drain(
+      count, kAtOnce,
+      [&](Selector& selector, std::size_t /*id*/, auto done) {
+        selector.add(on_recv(ends.second, handler(std::move(done))));
+      },
+      [&](std::size_t /*id*/) { ends.first.close(); });
+}
+
+template <Pace How>
+void promise_arms(int count) {
+  auto all = make_many<[](std::size_t /*room*/) { return make_promise<void>(); }>(count);
+  drain(
+      count, How,
+      [&](Selector& selector, std::size_t id, auto done) {
+        selector.add(on_ready(all[id].second, handler(std::move(done))));
+      },
+      [&](std::size_t id) { check(all[id].first.resolve()); });
+}
+
+void future_arms(int count) {
+  Pool pool = make_pool({.workers = 1}).value();
+  auto gate = make_promise<void>();
+  const Future<void> first = pool.async([&] { return gate.second.wait(); });
+  drain(
+      count, kAtOnce,
+      [&](Selector& selector, std::size_t /*id*/, auto done) {
+        selector.add(on_ready(when_all({first}), handler(std::move(done))));
+      },
+      [&](std::size_t id) { check(id != 0 || gate.first.resolve().ok()); });
+}
+
+template <Pace How>
+void session_arms(int count) {
+  auto all =
+      make_many<[](std::size_t /*room*/) { return make_session(proto::send<int>()); }>(count);
+  drain(
+      count, How,
+      [&](Selector& selector, std::size_t id, auto done) {
+        selector.add(on_recv<int>(all[id].second, handler(std::move(done))));
+      },
+      [&](std::size_t id) { check(all[id].first.send(1)); });
+}
+
+void timer_arms(int count) {
+  const auto body = [&] {
+    const auto due = fibers::now() + 1s;
+    drain(
+        count, kAtOnce,
+        [&](Selector& selector, std::size_t /*id*/, auto done) {
+          selector.add(on_timer(due, std::move(done)));
+        },
+        [](std::size_t /*id*/) {});
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
+}
+
+// Each comes due at a time of its own, and then once more.
+void ticker_arms(int count) {
+  const auto body = [&] {
+    std::vector<Ticker> tickers(static_cast<std::size_t>(count));
+    Selector selector;
+    std::chrono::nanoseconds period = 1s;
+    for (Ticker& ticker : tickers) {
+      ticker = make_ticker(++period).value();
+      selector.add(on_recv(ticker, [](auto&& tick) { check(tick); }));
+    }
+    for (int i = 0; i < 2 * count; ++i) check(selector.select());
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
+}
+
+void arms_that_come_and_go(int count) {
+  auto ends = make_queue<int>();
+  Selector selector;
+  for (int i = 0; i < count; ++i) {
+    const std::size_t id = selector.add(on_recv(ends.second, [](auto&& /*message*/) {}));
+    check(ends.first.send(i).ok() && selector.select().ok() && selector.remove(id));
+  }
+  stop_clock();
+  note_retained_heap();
+}
+
+}  // namespace
+
+Jobs selector_jobs() {
+  return {
+      {"`Selector`: queues", 3'000, receive_arms<kQueue>},
+      {"`Selector`: MPMC channels", 3'000, receive_arms<kMpmc>},
+      {"`Selector`: rendezvous receives", 3'000, receive_arms<kRendezvous>},
+      {"`Selector`: arms on one MPMC channel", 3'000, arms_on_one_channel<kMpmc>},
+      {"`Selector`: arms on one rendezvous", 3'000, arms_on_one_channel<kRendezvous>},
+      {"`Selector`: sends to bounded queues", 3'000, send_arms<kBoundedQueue>},
+      {"`Selector`: sends to bounded MPMC", 3'000, send_arms<kBoundedMpmc>},
+      {"`Selector`: rendezvous sends", 3'000, send_arms<kRendezvous>},
+      {"`Selector`: promises", 3'000, promise_arms<kAtOnce>},
+      {"`Selector`: futures", 3'000, future_arms},
+      {"`Selector`: sessions", 3'000, session_arms<kAtOnce>},
+      {"`Selector`: timers", 3'000, timer_arms},
+      {"`Selector`: tickers", 3'000, ticker_arms},
+      {"`Selector`: arms that come and go", 20'000, arms_that_come_and_go, kLinear, kConstant},
+      {"`Selector`, one ready at a time: queues", 3'000, receive_arms<kQueue, kInTurn>},
+      {"`Selector`, one ready at a time: queues by priority", 3'000,
+       receive_arms<kQueue, kInTurnByPriority>},
+      {"`Selector`, one ready at a time: MPMC channels", 3'000, receive_arms<kMpmc, kInTurn>},
+      {"`Selector`, one ready at a time: rendezvous receives", 3'000,
+       receive_arms<kRendezvous, kInTurn>},
+      {"`Selector`, one ready at a time: broadcasts", 3'000, receive_arms<kBroadcast, kInTurn>},
+      {"`Selector`, one ready at a time: sends to bounded queues", 3'000,
+       send_arms<kBoundedQueue, kInTurn>},
+      {"`Selector`, one ready at a time: sends to bounded MPMC", 3'000,
+       send_arms<kBoundedMpmc, kInTurn>},
+      {"`Selector`, one ready at a time: sends to broadcasts", 3'000,
+       send_arms<kBroadcast, kInTurn>},
+      {"`Selector`, one ready at a time: promises", 3'000, promise_arms<kInTurn>},
+      {"`Selector`, one ready at a time: sessions", 3'000, session_arms<kInTurn>},
+  };
+}
+
+}  // namespace parley::bench
