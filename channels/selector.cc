@@ -50,8 +50,8 @@ Selector::Result Selector::run(const Wait* wait) {
     return internal::to_status(internal::WaitResult::kAborted);
   }
   std::optional<internal::HoldJobs> hold(std::in_place);
-  list_roused();
-  if (is_open_race() && dormant_.empty() && !candidates().empty() && one_shots_ == 0) {
+  if (is_open_race() && dormant_.empty() && one_shots_ == 0 && !host_.inbox.ready() &&
+      !candidates().empty()) {
     const Candidate& drawn =
         candidates()[internal::per_thread<internal::Dice>().below(candidates().size())];
     const std::size_t id = drawn.id;  // The handler may change the list.
@@ -121,10 +121,8 @@ void Selector::take_out(std::size_t id, Entry& entry) noexcept {
   lineup_.unlist(entry.member);
 }
 
-// Not after a sleep: a listed arm evicts those on the same handle, so they could keep each other
-// awake. Without memory the arm stays listed, which is only slower.
+// Without memory the arm stays listed, which is only slower.
 bool Selector::lodges_if_idle(const Candidate& missed) noexcept {
-  if (arms_.size() <= kFewArms || !may_lodge_ || has_slept()) return false;
   if (missed.arm->patience-- > 0) return false;
   missed.arm->patience = kPatience;
   Entry& entry = arms_.find(missed.id)->second;
@@ -159,7 +157,7 @@ void Selector::list_roused() noexcept {
 }
 
 bool Selector::gather(Deadline time) noexcept {
-  list_roused();
+  if (lodged_ > 0) list_roused();
   if (!dormant_.empty() && time == internal::kNever) time = internal::parker_time();
   for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
     lineup_.list(arms_.find(dormant_.begin()->second)->second.member);
@@ -167,16 +165,28 @@ bool Selector::gather(Deadline time) noexcept {
   return !empty();
 }
 
+// None lodges after a sleep: a listed arm evicts those on the same handle, so they could keep each
+// other awake.
 Round Selector::attempt_in_order(Deadline time, bool takes_turns) {
-  auto next = lineup_.order().begin();
-  for (std::size_t tried = 0; tried < candidates().size();) {
-    if (!by_priority()) draw(candidates(), tried);
-    const Candidate arm = candidates()[by_priority() ? (next++)->second->position : tried];
-    if (const Round round = attempt_arm(arm, time, takes_turns); round != Round::kLost)
-      return round;
-    if (!lodges_if_idle(arm)) ++tried;
+  const bool lodges = size() > kFewArms && may_lodge_ && !has_slept();
+  Round round = Round::kLost;
+  if (by_priority()) {
+    for (auto next = lineup_.order().begin(); next != lineup_.order().end();) {
+      const Candidate& arm = (next++)->second;
+      if (round = attempt_arm(arm, time, takes_turns); round != Round::kLost) break;
+      if (lodges) lodges_if_idle(arm);
+    }
+  } else if (lodges) {
+    for (std::size_t tried = 0; tried < candidates().size();) {
+      draw(candidates(), tried);
+      const Candidate arm = candidates()[tried];
+      if (round = attempt_arm(arm, time, takes_turns); round != Round::kLost) break;
+      if (!lodges_if_idle(arm)) ++tried;
+    }
+  } else {
+    round = Selection::attempt_in_order(time, takes_turns);
   }
-  return Round::kLost;
+  return round;
 }
 
 // An arm is not ready from when it lodges until it is roused. So the moment is that of a round

@@ -8,7 +8,8 @@ void Lineup::enrol(Member& member, Arm& arm, std::size_t id, std::size_t members
   if (listed_.capacity() < members) listed_.reserve(2 * members);
   member.candidate_ = {&arm.operation(), &arm, id};
   member.is_timed_ = arm.operation().due() != kNever || arm.operation().never_drains();
-  if (keeps_order_) member.node_ = order_.extract(order_.emplace_hint(order_.end(), id, &arm));
+  if (!keeps_order_) return;
+  member.node_ = order_.extract(order_.emplace_hint(order_.end(), id, member.candidate_));
 }
 
 void Lineup::shrink_to(std::size_t members) {

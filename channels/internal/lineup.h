@@ -14,7 +14,7 @@ namespace parley::internal {
 
 class Lineup {
  public:
-  using Order = std::map<std::size_t, Arm*>;
+  using Order = std::map<std::size_t, Candidate>;
 
   // What it needs to know of an arm, whether that is listed or not.
   class Member {

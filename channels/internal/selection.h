@@ -137,6 +137,9 @@ class Selection : public Selectable {
     return Round::kLost;
   }
 
+  // A round. It stops at the first candidate that is not lost.
+  virtual Round attempt_in_order(Deadline time, bool takes_turns);
+
   // Follows a round that failed. Returns false only if at some moment no candidate was ready.
   virtual bool attempt_until_sure();
 
@@ -152,9 +155,6 @@ class Selection : public Selectable {
   // Comes before each round. Makes candidates of the arms that may have become ready, and returns
   // whether there is any arm at all.
   virtual bool gather(Deadline /*time*/) noexcept { return !candidates().empty(); }
-
-  // A round. It stops at the first candidate that is not lost.
-  virtual Round attempt_in_order(Deadline time, bool takes_turns);
 
   Round attempt_each(Deadline time, bool takes_turns);
   Round prepare_to_wait(Round round, Deadline time);

@@ -160,10 +160,8 @@ Chunk* SpscCore::take_spare() noexcept {
   return chunk;
 }
 
-bool SpscCore::arbitrate(std::size_t count) noexcept { return notify() || take_back(count); }
-
 // The sender's read-modify-write on the signal. Returns false if the receiver has gone.
-bool SpscCore::notify() noexcept {
+PARLEY_ALWAYS_INLINE inline bool SpscCore::notify() noexcept {
   // Pairs with replace_signal(). Release publishes the tags just stored; acquire gets the waker, or
   // the receiver's ending and its reset tag.
   std::uintptr_t signal = kArbitrated;
@@ -176,6 +174,8 @@ bool SpscCore::notify() noexcept {
   signal == kLodged ? lodgers_.rouse() : reinterpret_cast<Waker*>(signal)->wake();
   return true;
 }
+
+bool SpscCore::arbitrate(std::size_t count) noexcept { return notify() || take_back(count); }
 
 bool SpscCore::take_back(std::size_t count) noexcept {
   Cursor slot = back_;
