@@ -69,11 +69,16 @@ TEST(Lodger, IsRousedByRoomThatAnOwedSenderDidNotTake) {
 TEST(Lodger, IsSeenToBeReadyOnceAnySendHasReturned) {
   verify(seeded(4000), [] {
     const auto ends = make_mpmc<int>();
-    Crowd crowd;
+    Crowd crowd({.by_priority = true});
     crowd.selector.add(on_recv(ends.second, kReceived));
     MODEL_CHECK(crowd.settle());
+    Receiver<int> ended;
+    if (choose(2) == 0) crowd.selector.add(on_recv(ended, [](const absl::StatusOr<int>&) {}));
     parallel([&] { MODEL_CHECK(ends.first.send(1).ok()); },
-             [&] { MODEL_CHECK(ends.first.send(2).ok() && crowd.selector.try_select().ok()); });
+             [&] {
+               MODEL_CHECK(ends.first.send(2).ok());
+               MODEL_CHECK(crowd.selector.try_select().value_or(1) == 0);
+             });
   });
 }
 

@@ -6,9 +6,9 @@
 #include <random>
 
 #include "parley/protocols/select.h"
-#include "tests/protocols/seeds.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
+#include "tests/support/seeds.h"
 
 namespace parley {
 namespace {

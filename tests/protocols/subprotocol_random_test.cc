@@ -8,9 +8,9 @@
 #include <set>
 
 #include "parley/protocols/session.h"
-#include "tests/protocols/seeds.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
+#include "tests/support/seeds.h"
 
 namespace parley {
 namespace {

@@ -3,7 +3,6 @@
 #include <gtest/gtest.h>
 
 #include <cstdint>
-#include <cstdlib>
 #include <random>
 #include <string>
 #include <vector>
@@ -13,6 +12,7 @@
 #include "tests/remote/script.h"
 #include "tests/support/captured_log.h"
 #include "tests/support/outcomes.h"
+#include "tests/support/seeds.h"
 
 namespace parley::test {
 namespace {
@@ -182,8 +182,7 @@ TEST(Cheating, DamagedFramesDoNoHarm) {
   reason.SetPayload("some/url", absl::Cord("value"));
   const std::string note = label_step("note") + value_step(std::vector<std::string>{"ab", "", "c"});
   const Frames whole = {hello_for(protocol), adding(60) + note, adding(40)};
-  const char* const asked = std::getenv("PARLEY_SEEDS");
-  const unsigned seeds = asked != nullptr ? static_cast<unsigned>(std::stoul(asked)) : 3000;
+  const unsigned seeds = test::seeds(3000);
   unsigned finished = 0;
   unsigned blamed = 0;
   for (unsigned seed = 0; seed < seeds; ++seed) {

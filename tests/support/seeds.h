@@ -1,5 +1,5 @@
-#ifndef PARLEY_TESTS_PROTOCOLS_SEEDS_H_
-#define PARLEY_TESTS_PROTOCOLS_SEEDS_H_
+#ifndef PARLEY_TESTS_SUPPORT_SEEDS_H_
+#define PARLEY_TESTS_SUPPORT_SEEDS_H_
 
 #include <cstdlib>
 #include <string>
@@ -14,4 +14,4 @@ inline unsigned seeds(unsigned usual) {
 
 }  // namespace parley::test
 
-#endif  // PARLEY_TESTS_PROTOCOLS_SEEDS_H_
+#endif  // PARLEY_TESTS_SUPPORT_SEEDS_H_
