@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "parley/channels/async.h"
+#include "parley/channels/selector.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/fibers/fibers.h"
 #include "parley/maps/hash_map.h"
@@ -154,6 +155,11 @@ class Crowd {
       sent(one.first.send(parcel(random), wait));
     } else if (kind < 128) {
       received(one.second.recv(wait));
+    } else if (kind < 129) {
+      // So many arms lodge at the first select, and the others rouse them.
+      Selector selector({.by_priority = key % 2 == 0});
+      for (int i = 0; i < 33; ++i) selector.add(on_recv((i == 0 ? one : other).second, received));
+      for (int i = 0; i < 3; ++i) selector.select(i == 0 ? Wait(0us) : Wait(50us)).IgnoreError();
     } else if (kind < 160) {
       select(wait, on_send(one.first, parcel(random), sent), on_recv(other.second, received))
           .IgnoreError();
