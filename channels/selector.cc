@@ -23,6 +23,9 @@ constexpr std::size_t kFewArms = internal::kModel ? 0 : 32;
 // a shared channel stays in line until it is owed.
 constexpr unsigned kPatience = internal::kModel ? 1 : 8;
 
+// That of a new arm lasts into its first sleep, so that it takes its turn on a shared channel.
+constexpr unsigned kFirstPatience = internal::kModel ? 0 : 2;
+
 }  // namespace
 
 Selector::Lodging::Lodging(internal::Host& host, Entry& of) noexcept
@@ -79,6 +82,7 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   }
   std::move(if_it_throws).Cancel();
   arm->operation().report_to(*this, id);
+  arm->patience = kFirstPatience;
   if (!arm->repeats()) ++one_shots_;
   if (arm->operation().never_drains()) ++tickers_;
   entry.arm = std::move(arm);
@@ -234,8 +238,7 @@ void Selector::vacate() noexcept {
 }
 
 Deadline Selector::due() const noexcept {
-  return std::min(lineup_.has_timers() ? Selection::due() : internal::kNever,
-                  dormant_.empty() ? internal::kNever : dormant_.begin()->first);
+  return std::min(lineup_.due(), dormant_.empty() ? internal::kNever : dormant_.begin()->first);
 }
 
 // Without memory the arm stays listed, which is only slower.

@@ -1,8 +1,20 @@
 #include "parley/channels/internal/lineup.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace parley::internal {
+
+Deadline Lineup::due() const noexcept {
+  if (timers_.empty()) return kNever;
+  const Deadline time = parker_time();
+  Deadline first = kNever;
+  for (const Member* timer = timers_.oldest(); timer != nullptr && first > time;
+       timer = timer->newer()) {
+    first = std::min(first, timer->candidate_.operation->due());
+  }
+  return first;
+}
 
 void Lineup::enrol(Member& member, Arm& arm, std::size_t id, std::size_t members) {
   if (listed_.capacity() < members) listed_.reserve(2 * members);
@@ -22,7 +34,7 @@ void Lineup::shrink_to(std::size_t members) {
 void Lineup::list(Member& member) noexcept {
   member.candidate_.arm->position = listed_.size();
   listed_.push_back(member.candidate_);
-  if (member.is_timed_) ++timers_;
+  if (member.is_timed_) timers_.push(member);
   if (keeps_order_) member.place_ = order_.insert(order_.end(), std::move(member.node_));
 }
 
@@ -31,7 +43,7 @@ void Lineup::unlist(Member& member) noexcept {
   listed_[position] = listed_.back();
   listed_.back().arm->position = position;
   listed_.pop_back();
-  if (member.is_timed_) --timers_;
+  if (member.is_timed_) timers_.remove(member);
   if (keeps_order_) member.node_ = order_.extract(member.place_);
 }
 

@@ -8,6 +8,7 @@
 #include <span>
 #include <vector>
 
+#include "parley/base/internal/linked_list.h"
 #include "parley/channels/internal/selection.h"
 
 namespace parley::internal {
@@ -17,7 +18,7 @@ class Lineup {
   using Order = std::map<std::size_t, Candidate>;
 
   // What it needs to know of an arm, whether that is listed or not.
-  class Member {
+  class Member : public Linked<Member> {
    private:
     friend Lineup;
 
@@ -35,8 +36,8 @@ class Lineup {
   // By id, if it keeps that.
   const Order& order() const noexcept { return order_; }
 
-  // Whether any is a timer or a ticker.
-  bool has_timers() const noexcept { return timers_ > 0; }
+  // When the first of its timers and tickers is due, or else any that is due already.
+  Deadline due() const noexcept;
 
   // Makes room for a new arm, with which there are `members`.
   void enrol(Member& member, Arm& arm, std::size_t id, std::size_t members);
@@ -51,7 +52,7 @@ class Lineup {
   const bool keeps_order_;
   mutable std::vector<Candidate> listed_;
   Order order_;
-  std::size_t timers_ = 0;
+  LinkedList<Member> timers_;
 };
 
 }  // namespace parley::internal

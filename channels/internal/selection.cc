@@ -46,6 +46,7 @@ PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool ta
   if (is_attempting_) return Round::kWon;  // So that finish() refuses it.
   check_vacant();
   winner_ = {};
+  few_.reset();
   if (!gather(time)) return Round::kWon;
 
   // A wake-up that another arm has had must not die with this select, even if an attempt throws.
@@ -54,7 +55,9 @@ PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool ta
   // Relaxed: whoever cast it has since woken this select.
   if (ballot_.cast.load(std::memory_order_relaxed) && take_completed()) return Round::kWon;
   const Round round = attempt_in_order(time, takes_turns);
-  return round == Round::kMustWaitItsTurn ? prepare_to_wait(round, time) : round;
+  if (round != Round::kMustWaitItsTurn) return round;
+  if (candidates().size() > kMostPolled) few_.emplace(&contended_, 1);
+  return prepare_to_wait(round, time);
 }
 
 bool Selection::attempt_at(Deadline time) {
@@ -71,7 +74,7 @@ bool Selection::take_completed() noexcept {
 
 // An arm that has nothing to wait on is ready, and so there is no waiting.
 Round Selection::prepare_to_wait(Round round, Deadline time) {
-  const std::span<Candidate> arms = candidates();
+  const std::span<Candidate> arms = awaited();
   if (!arms.empty() && std::ranges::all_of(arms, &Selectable::prepare, &Candidate::operation)) {
     return round;
   }
@@ -162,16 +165,18 @@ Selection::Result Selection::run(const Wait* wait, Round first, std::optional<Ho
   return conclude(prepare_to_wait(first, kNever), wait, hold);
 }
 
-// For a coroutine that gives way before its first attempt. A Selector's may do that every few
-// messages, and must not visit thousands of arms each time.
+// For a coroutine that gives way. The selection itself can always be occupied.
 bool Selection::prepare() {
-  guards_arms_ = candidates().size() <= kMostPolled &&
-                 std::ranges::all_of(candidates(), &Selectable::prepare, &Candidate::operation);
+  few_.emplace();
+  if (candidates().size() <= kMostPolled &&
+      std::ranges::all_of(candidates(), &Selectable::prepare, &Candidate::operation)) {
+    few_.reset();
+  }
   return true;
 }
 
 bool Selection::ready() noexcept {
-  return std::ranges::any_of(candidates(), &Selectable::ready, &Candidate::operation);
+  return std::ranges::any_of(awaited(), &Selectable::ready, &Candidate::operation);
 }
 
 void Selection::arm(Waker& waker) noexcept {
@@ -191,14 +196,11 @@ int Selection::disarm(Waker& waker) noexcept {
 
 void Selection::occupy(const void* waiter) noexcept {
   occupant_.occupy(waiter);
-  if (!guards_arms_) return;
-  for (const Candidate& candidate : candidates()) candidate.operation->occupy(waiter);
+  for (const Candidate& candidate : awaited()) candidate.operation->occupy(waiter);
 }
 
 void Selection::vacate() noexcept {
-  if (std::exchange(guards_arms_, true)) {
-    for (const Candidate& candidate : candidates()) candidate.operation->vacate();
-  }
+  for (const Candidate& candidate : awaited()) candidate.operation->vacate();
   occupant_.vacate();
 }
 

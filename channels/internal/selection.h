@@ -126,7 +126,10 @@ class Selection : public Selectable {
   // A send that succeeds may run a destructor. That may change the arms, but a select that it
   // begins here is refused.
   PARLEY_ALWAYS_INLINE Round attempt_arm(const Candidate& arm, Deadline time, bool takes_turns) {
-    if (takes_turns && arm.operation->must_wait_its_turn()) return Round::kMustWaitItsTurn;
+    if (takes_turns && arm.operation->must_wait_its_turn()) {
+      contended_ = arm;
+      return Round::kMustWaitItsTurn;
+    }
     winner_ = arm;
     is_attempting_ = true;
     const absl::Cleanup done = [this] { is_attempting_ = false; };
@@ -156,6 +159,10 @@ class Selection : public Selectable {
   // whether there is any arm at all.
   virtual bool gather(Deadline /*time*/) noexcept { return !candidates().empty(); }
 
+  // The arms that a wait is in. A caller that gives way before its round may do that every few
+  // messages, so a large select then leaves out all but the arm that it gives way for.
+  std::span<Candidate> awaited() const noexcept { return few_.has_value() ? *few_ : candidates(); }
+
   Round attempt_each(Deadline time, bool takes_turns);
   Round prepare_to_wait(Round round, Deadline time);
   bool take_completed() noexcept;
@@ -163,11 +170,12 @@ class Selection : public Selectable {
   Result finish(std::optional<HoldJobs>& hold);
 
   const bool by_priority_;
-  bool guards_arms_ = true;  // Whether its next occupy() covers them.
   Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
   bool is_attempting_ = false;
   Candidate winner_ = {};
+  Candidate contended_ = {};
+  std::optional<std::span<Candidate>> few_;  // See awaited().
   Ballot ballot_;
 };
 

@@ -11,6 +11,36 @@
 
 namespace parley::test {
 
+// Adds many arms that are never ready. They count how often a wait looks at them.
+inline void add_counted_arms(Selector& selector, int& visits) {
+  struct Counted : internal::Eventless {
+    using Result = absl::Status;
+
+    explicit Counted(int& count) : visits(&count) {}
+    Counted(const Counted&) = default;
+    Counted& operator=(const Counted&) = default;
+    virtual ~Counted() = default;
+
+    bool attempt_at(internal::Deadline /*time*/) override { return false; }
+    bool prepare() override { return ++*visits > 0; }
+    internal::Deadline due() const noexcept override {
+      ++*visits;
+      return internal::kNever;
+    }
+    bool lodge(internal::Lodger& /*lodger*/) noexcept override { return true; }
+    const char* what() const noexcept override { return "nothing"; }
+    static Result finish() { return absl::OkStatus(); }
+
+    int* visits;
+  };
+  const int before = visits;
+  for (int i = 0; i < 200; ++i) {
+    selector.add(
+        internal::make_arm<internal::ArmKind::kRepeats>(Counted(visits), [](const auto&...) {}));
+  }
+  visits = before;
+}
+
 struct Crowd {
   explicit Crowd(SelectorOptions options = {}) : selector(options) {
     for (int i = 0; i < (internal::kModel ? 0 : 40); ++i) {

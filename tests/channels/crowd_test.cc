@@ -288,7 +288,7 @@ TEST(IdleArms, StayListedIfThereIsNoMemoryToLodgeThem) {
     crowd.selector.add(on_recv(ends.second, code_to(code)));
     {
       const FailAllocation failure(successes);
-      EXPECT_CODE(crowd.selector.try_select(), kUnavailable);
+      for (int i = 0; i < 3; ++i) EXPECT_CODE(crowd.selector.try_select(), kUnavailable);
       EXPECT_TRUE(failure.happened());
     }
     EXPECT_EQ(crowd.listed(), 1);

@@ -12,6 +12,7 @@
 #include "parley/sync/mutex.h"
 #include "parley/sync/semaphore.h"
 #include "parley/sync/spin_lock.h"
+#include "tests/channels/crowd.h"
 #include "tests/channels/task.h"
 #include "tests/fibers/in_fibers.h"
 #include "tests/support/threads.h"
@@ -60,6 +61,22 @@ TEST(Fairness, FibersThatContendForAChannelGetAboutEqualShares) {
       }
     }
   }
+}
+
+TEST(Fairness, LargeSelectorsTakeTurnsWithoutVisitingTheirOtherArms) {
+  const auto ends = make_bounded_mpmc<int>(3).value();
+  const Job receive = [&] {
+    int visits = 0;
+    Selector selector({.by_priority = true});
+    selector.add(on_recv(ends.second, kIgnore));
+    test::add_counted_arms(selector, visits);
+    absl::Status status = selector.select().status();
+    EXPECT_EQ(visits, 0);
+    return status;
+  };
+  expect_equal_shares(4, receive, [&] {
+    for (int i = 0; i < 800; ++i) ASSERT_OK(ends.first.send(i));
+  });
 }
 
 TEST(Fairness, FibersTakeEqualTurnsAtALargeBufferAndAgainstSeveralOthers) {

@@ -336,6 +336,27 @@ Co<int> select_many(Pool& pool, int count, std::size_t idle_arms) {
   co_return sum;
 }
 
+Co<int> count_visits_past_a_due_timer(Pool& pool) {
+  co_await pool.schedule();
+  auto ends = make_queue<int>();
+  int visits = 0;
+  Selector selector({.by_priority = true});
+  selector.add(on_recv(ends.second, [](const absl::StatusOr<int>& n) { EXPECT_OK(n); }));
+  add_counted_arms(selector, visits);
+  selector.add(on_timer(0s, [] {}));
+  for (int i = 0; i < 1000; ++i) {
+    EXPECT_OK(ends.first.send(i));
+    const auto won = co_await async_select(selector);
+    EXPECT_EQ(won.value(), 0U);
+  }
+  co_return visits;
+}
+
+TEST(TaskWaits, ALargeSelectorGivesWayWithoutVisitingItsArms) {
+  Pool pool = make_pool({.workers = 1}).value();
+  EXPECT_EQ(sync_wait(count_visits_past_a_due_timer(pool)).value(), 0);
+}
+
 TEST_P(PoolTest, TasksThatSelectWithoutWaitingGiveWayToEachOther) {
   Pool pool = make(1);
   std::vector<Co<int>> tasks;
