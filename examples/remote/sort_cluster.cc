@@ -54,20 +54,23 @@ namespace example {
 namespace {
 
 absl::Status check_flags(const Job& job, const ClusterOptions& options) {
-  const auto refuse = [](const std::string& why) { return absl::InvalidArgumentError(why); };
   if (absl::GetFlag(FLAGS_threads) < 0) {
-    return refuse("--threads must be positive, or 0 for all available CPUs");
+    return absl::InvalidArgumentError("--threads must be positive, or 0 for all available CPUs");
   }
-  if (options.sessions < 1 || options.sessions > 64)
-    return refuse("--sessions must be from 1 to 64");
+  if (options.sessions < 1 || options.sessions > 64) {
+    return absl::InvalidArgumentError("--sessions must be from 1 to 64");
+  }
   if (job.piece_bytes < 1 || job.piece_bytes > kMaxPieceBytes) {
-    return refuse("--piece_bytes must be from 1 to 1048576");
+    return absl::InvalidArgumentError("--piece_bytes must be from 1 to 1048576");
   }
-  if (options.timeout < absl::Milliseconds(200)) return refuse("--timeout must be at least 200ms");
-  if (std::ranges::count(options.addresses, "") > 0)
-    return refuse("--workers has an empty address");
+  if (options.timeout < absl::Milliseconds(200)) {
+    return absl::InvalidArgumentError("--timeout must be at least 200ms");
+  }
+  if (std::ranges::count(options.addresses, "") > 0) {
+    return absl::InvalidArgumentError("--workers has an empty address");
+  }
   if (options.addresses.empty() && options.security.has_tls()) {
-    return refuse("the TLS flags need --workers");
+    return absl::InvalidArgumentError("the TLS flags need --workers");
   }
   return absl::OkStatus();
 }

@@ -83,18 +83,18 @@ void serve_all(const parley::SharedReceiver<parley::Session>& sessions, parley::
 }
 
 absl::Status check_flags(std::span<char* const> arguments) {
-  const auto refuse = [](const std::string& why) { return absl::InvalidArgumentError(why); };
   if (arguments.size() > 1) {
-    return refuse(absl::StrCat("unexpected argument ", arguments[1], "; see --help"));
+    return absl::InvalidArgumentError(
+        absl::StrCat("unexpected argument ", arguments[1], "; see --help"));
   }
   if (absl::GetFlag(FLAGS_threads) < 0) {
-    return refuse("--threads must be positive, or 0 for all available CPUs");
+    return absl::InvalidArgumentError("--threads must be positive, or 0 for all available CPUs");
   }
   if (const int sessions = absl::GetFlag(FLAGS_sessions); sessions < 1 || sessions > 4096) {
-    return refuse("--sessions must be from 1 to 4096");
+    return absl::InvalidArgumentError("--sessions must be from 1 to 4096");
   }
   if (absl::GetFlag(FLAGS_timeout) < absl::Milliseconds(200)) {
-    return refuse("--timeout must be at least 200ms");
+    return absl::InvalidArgumentError("--timeout must be at least 200ms");
   }
   return absl::OkStatus();
 }
