@@ -53,8 +53,8 @@ Selector::Result Selector::run(const Wait* wait) {
     return internal::to_status(internal::WaitResult::kAborted);
   }
   std::optional<internal::HoldJobs> hold(std::in_place);
-  if (is_open_race() && dormant_.empty() && one_shots_ == 0 && !host_.inbox.ready() &&
-      !candidates().empty()) {
+  if (is_open_race() && dormant_.empty() && one_shots_ == 0 && backlog_.empty() &&
+      !host_.has_slips() && !candidates().empty()) {
     const Candidate& drawn =
         candidates()[internal::per_thread<internal::Dice>().below(candidates().size())];
     const std::size_t id = drawn.id;  // The handler may change the list.
@@ -75,10 +75,12 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   Entry& entry = arms_[id];
   absl::Cleanup if_it_throws = [&] { arms_.erase(id); };
   lineup_.enrol(entry.member, *arm, id, arms_.size());
-  if (const Deadline due = arm->operation().due(); due != internal::kNever) {
+  const Deadline due = arm->operation().due();
+  if (due != internal::kNever || arm->operation().never_drains()) {
     dormant_.emplace(due, id);
   } else {
-    lineup_.list(entry.member);
+    backlog_.enter(entry, *arm);
+    if (!entry.is_held_back()) lineup_.list(entry.member);
   }
   std::move(if_it_throws).Cancel();
   arm->operation().report_to(*this, id);
@@ -93,7 +95,8 @@ bool Selector::remove(std::size_t id) {
   check_vacant();
   const auto place = arms_.find(id);
   if (place == arms_.end()) return false;
-  take_out(id, place->second);
+  if (!place->second.is_held_back()) take_out(id, place->second);
+  let_in(backlog_.leave(place->second, *place->second.arm));
   std::unique_ptr<Arm> removed = std::move(place->second.arm);
   arms_.erase(place);
   if (!removed->repeats()) --one_shots_;
@@ -102,6 +105,7 @@ bool Selector::remove(std::size_t id) {
   if (arms_.bucket_count() > kSlack * (arms_.size() + kSlack)) {
     internal::attempt([&] {
       arms_.rehash(0);
+      backlog_.shrink();
       lineup_.shrink_to(arms_.size());
     });
   }
@@ -125,6 +129,17 @@ void Selector::take_out(std::size_t id, Entry& entry) noexcept {
   lineup_.unlist(entry.member);
 }
 
+void Selector::step_back(std::size_t id) noexcept {
+  const auto place = arms_.find(id);
+  if (place == arms_.end()) return;
+  let_in(backlog_.step_back(place->second));
+  if (place->second.is_held_back()) take_out(id, place->second);
+}
+
+void Selector::let_in(internal::Backlog::Member* next) noexcept {
+  if (next != nullptr) lineup_.list(static_cast<Entry*>(next)->member);
+}
+
 // Without memory the arm stays listed, which is only slower.
 bool Selector::lodges_if_idle(const Candidate& missed) noexcept {
   if (missed.arm->patience-- > 0) return false;
@@ -140,7 +155,9 @@ bool Selector::lodges_if_idle(const Candidate& missed) noexcept {
     return false;
   }
   entry.lodging->is_lodged = true;
+  entry.lodging->is_offer = missed.operation->hands_over();
   ++lodged_;
+  if (entry.lodging->is_offer) ++offers_;
   lineup_.unlist(entry.member);
   return true;
 }
@@ -149,15 +166,15 @@ void Selector::list_again(Lodging& lodging) noexcept {
   lodging.entry.arm->operation().check_out();
   lodging.is_lodged = false;
   --lodged_;
+  if (lodging.is_offer) --offers_;
   lineup_.list(lodging.entry.member);
 }
 
 void Selector::list_roused() noexcept {
-  while (host_.inbox.ready()) {
-    host_.inbox.collect([this](internal::Inbox::Slip& slip, int /*posts*/) {
-      if (auto* lodger = internal::Lodger::answer(slip)) list_again(static_cast<Lodging&>(*lodger));
-    });
-  }
+  const auto list = [this](internal::Inbox::Slip& slip, int /*posts*/) {
+    if (auto* lodger = internal::Lodger::answer(slip)) list_again(static_cast<Lodging&>(*lodger));
+  };
+  while (host_.has_slips()) (host_.inbox.ready() ? host_.inbox : host_.meetings).collect(list);
 }
 
 bool Selector::gather(Deadline time) noexcept {
@@ -201,7 +218,7 @@ bool Selector::attempt_until_sure() {
   const absl::Cleanup done = [this] { may_lodge_ = true; };
   do {
     if (attempt() || Selection::attempt_until_sure()) return true;
-  } while (host_.inbox.ready());
+  } while (host_.has_slips());
   return false;
 }
 
@@ -210,30 +227,40 @@ void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& 
   Firing firing = {winner.arm, firing_, std::move(removed_winner_)};
   firing_ = &firing;
   const absl::Cleanup done = [&] { firing_ = firing.outer; };
-  if (!winner.arm->repeats()) remove(winner.id);
+  if (!winner.arm->repeats()) {
+    remove(winner.id);
+  } else if (!backlog_.empty() && !by_priority()) {
+    step_back(winner.id);
+  }
   winner.arm->fire(hold);
 }
 
-bool Selector::ready() noexcept { return host_.inbox.ready() || Selection::ready(); }
+bool Selector::ready() noexcept { return host_.has_slips() || Selection::ready(); }
 
+// A partner takes the oldest offer.
 void Selector::arm(internal::Waker& waker) noexcept {
+  lineup_.sort();
   Selection::arm(waker);
   if (lodged_ > 0) host_.inbox.arm(waker);
+  if (offers_ > 0) host_.meetings.arm(waker);
 }
 
 int Selector::disarm(internal::Waker& waker) noexcept {
-  return Selection::disarm(waker) + (lodged_ > 0 ? host_.inbox.disarm(waker) : 0);
+  return Selection::disarm(waker) + (lodged_ > 0 ? host_.inbox.disarm(waker) : 0) +
+         (offers_ > 0 ? host_.meetings.disarm(waker) : 0);
 }
 
 void Selector::occupy(const void* waiter) noexcept {
   Selection::occupy(waiter);
   if (lodged_ > 0) {
     host_.waits_since.store(std::chrono::steady_clock::now(), std::memory_order_relaxed);
+    host_.waits_in_turn.store(internal::caller_takes_turns(), std::memory_order_relaxed);
   }
 }
 
 void Selector::vacate() noexcept {
   host_.waits_since.store(internal::kNever, std::memory_order_relaxed);
+  host_.waits_in_turn.store(false, std::memory_order_relaxed);
   Selection::vacate();
 }
 

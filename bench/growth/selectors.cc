@@ -84,6 +84,29 @@ void arms_on_one_channel(int count) {
       [&](std::size_t /*id*/) { ends.first.close(); });
 }
 
+template <auto Make>
+void pending_sends(int count) {
+  auto ends = Make(1);
+  int message = 1;
+  check(ends.first.send(0));
+  drain(
+      count, kInTurn,
+      [&](Selector& selector, std::size_t /*id*/, auto done) {
+        selector.add(on_send_from(ends.first, message, handler(std::move(done))));
+      },
+      [&](std::size_t /*id*/) { check(ends.second.try_recv()); });
+}
+
+void pending_receives(int count) {
+  auto ends = make_mpmc<int>();
+  drain(
+      count, kInTurn,
+      [&](Selector& selector, std::size_t /*id*/, auto done) {
+        selector.add(on_recv(ends.second, handler(std::move(done))));
+      },
+      [&](std::size_t /*id*/) { check(ends.first.send(1)); });
+}
+
 template <Pace How>
 void promise_arms(int count) {
   auto all = make_many<[](std::size_t /*room*/) { return make_promise<void>(); }>(count);
@@ -189,6 +212,11 @@ Jobs selector_jobs() {
        send_arms<kBoundedMpmc, kInTurn>},
       {"`Selector`, one ready at a time: sends to broadcasts", 3'000,
        send_arms<kBroadcast, kInTurn>},
+      {"`Selector`, one event at a time: sends to one bounded queue", 3'000,
+       pending_sends<kBoundedQueue>},
+      {"`Selector`, one event at a time: sends to one bounded MPMC", 3'000,
+       pending_sends<kBoundedMpmc>},
+      {"`Selector`, one event at a time: receives on one MPMC", 3'000, pending_receives},
       {"`Selector`, one ready at a time: promises", 3'000, promise_arms<kInTurn>},
       {"`Selector`, one ready at a time: sessions", 3'000, session_arms<kInTurn>},
   };

@@ -72,8 +72,9 @@ class [[nodiscard]] ArmOf final : public Arm {
   static constexpr ArmKind kKind = Kind;
   static constexpr bool kNeverDrains = requires { Call::kHasNoEvent; };
 
-  ArmOf(Source&& source, Handler handler)
+  ArmOf(Source&& source, Handler handler, const void* of_handle)
       : source_(std::move(source)), handler_(std::move(handler)) {
+    handle = of_handle;
     static_assert(
         kFits,
         "parley: the handler of a select arm returns void, and takes what the call "
@@ -112,11 +113,11 @@ class [[nodiscard]] ArmOf final : public Arm {
   Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) override {
     if constexpr (kFits && !std::same_as<Source, Call>) {
       if (source_.is_plain(takes_turns)) [[likely]] {
-        const auto handle = [&](typename Call::Result&& result) PARLEY_INLINE_LAMBDA {
+        const auto deliver = [&](typename Call::Result&& result) PARLEY_INLINE_LAMBDA {
           hold.reset();
           std::invoke(handler_, std::move(result));
         };
-        if (source_.plan.try_plainly(handle)) return Round::kWon;
+        if (source_.plan.try_plainly(deliver)) return Round::kWon;
         if (source_.plan.can_only_wait()) return Round::kLost;
       }
     } else if constexpr (requires { source_.is_plainly_ready(); }) {
@@ -139,14 +140,14 @@ concept HasPlan = requires { typename Call::Plan; };
 
 template <ArmKind Kind, typename Call, typename Handler>
   requires(!HasPlan<Call>)
-ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
-  return {std::move(call), std::move(handler)};
+ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler, const void* handle = nullptr) {
+  return {std::move(call), std::move(handler), handle};
 }
 
 template <ArmKind Kind, HasPlan Call, typename Handler>
-PARLEY_ALWAYS_INLINE inline ArmOf<Planned<Call>, Handler, Kind> make_arm(Call call,
-                                                                         Handler handler) {
-  return {Planned<Call>(call.plan()), std::move(handler)};
+PARLEY_ALWAYS_INLINE inline ArmOf<Planned<Call>, Handler, Kind> make_arm(
+    Call call, Handler handler, const void* handle = nullptr) {
+  return {Planned<Call>(call.plan()), std::move(handler), handle};
 }
 
 // Stands for the arm that could not be made.

@@ -225,8 +225,9 @@ struct Initiation {
   IfCompleted rule;
 };
 
+// The token is a copy, since Boost 1.83 cannot unwrap a const one that has a bound executor.
 template <typename Plan, typename Token>
-auto initiate(IfCompleted rule, Plan plan, const Wait& wait, Token&& token) {
+auto initiate(IfCompleted rule, Plan plan, const Wait& wait, Token token) {
   return net::async_initiate<Token, void(ResultOf<Plan>)>(Initiation{rule}, token, std::move(plan),
                                                           wait);
 }

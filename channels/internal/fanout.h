@@ -135,7 +135,10 @@ class Fanout {
 
   // The fibers that wait for room. Relaxed: a hint, which chooses between two ways that are right.
   void count_fibers(int change) noexcept { fibers_.fetch_add(change, std::memory_order_relaxed); }
-  bool has_fibers() const noexcept { return fibers_.load(std::memory_order_relaxed) != 0; }
+  bool has_fibers() const noexcept {
+    return fibers_.load(std::memory_order_relaxed) != 0 ||
+           lodgers_[static_cast<int>(Event::kRoom)].rivals() != 0;
+  }
 
   // As for a WaitSource. One that waits for room that is there gets its ticket at once.
   void arm(Event event, Place& place, Waker& waker, bool owed = false) noexcept;

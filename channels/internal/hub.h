@@ -93,7 +93,9 @@ class Hub : private DeferredJob {
   bool is_owing(Role role) const noexcept {
     return side(role).owed.load(std::memory_order_relaxed) != 0;
   }
-  int fibers(Role role) const noexcept { return side(role).fibers.load(std::memory_order_relaxed); }
+  int fibers(Role role) const noexcept {
+    return side(role).fibers.load(std::memory_order_relaxed) + side(role).lodgers.rivals();
+  }
 
   // See Selectable. Each call counts towards the end of the turn.
   bool must_wait_its_turn(Role role) noexcept {

@@ -5,7 +5,7 @@
 // armed, so a select never meets its own offer. Of two partners that arm at the same time, the one
 // that counts itself in later sees the other, and goes back to attempting.
 //
-// A lodger is an offer only while its Selector sleeps. An attempt rouses one, and has it if that
+// A lodger is an offer only while its Selector is armed. An attempt rouses one, and has it if that
 // claims the Selector's waker. Nobody lodges or sleeps opposite a lodger.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_

@@ -5,6 +5,14 @@
 
 namespace parley::internal {
 
+void Lineup::sort() noexcept {
+  std::size_t position = 0;
+  for (const auto& [id, candidate] : order_) {
+    candidate.arm->position = position;
+    listed_[position++] = candidate;
+  }
+}
+
 Deadline Lineup::due() const noexcept {
   if (timers_.empty()) return kNever;
   const Deadline time = parker_time();

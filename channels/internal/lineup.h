@@ -36,6 +36,9 @@ class Lineup {
   // By id, if it keeps that.
   const Order& order() const noexcept { return order_; }
 
+  // Puts all() in that order too.
+  void sort() noexcept;
+
   // When the first of its timers and tickers is due, or else any that is due already.
   Deadline due() const noexcept;
 

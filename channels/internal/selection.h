@@ -36,6 +36,9 @@ class Arm {
   virtual Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) = 0;
   Round attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold);
 
+  // What it sends or receives on, if any other arm that does the same is ready when it is.
+  const void* handle = nullptr;
+
   // For the selection.
   std::size_t position = 0;  // Among the candidates.
   std::uint64_t times_taken = 0;
@@ -82,7 +85,7 @@ class Selection : public Selectable {
   int disarm(Waker& waker) noexcept override;
   void occupy(const void* waiter) noexcept override;
   void vacate() noexcept override;
-  bool hands_over() const noexcept final;
+  bool hands_over() const noexcept override;
   const char* what() const noexcept final { return "a select"; }
   Deadline due() const noexcept override;
   void decline() noexcept final;

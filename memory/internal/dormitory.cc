@@ -43,14 +43,19 @@ bool Lodger::leave() noexcept {
 
 Lodger* Lodger::answer(Inbox::Slip& slip) noexcept {
   Bed& bed = static_cast<Bed&>(slip);
+  // Relaxed: see rivals().
+  if (bed.is_rival) bed.room->rivals.fetch_sub(1, std::memory_order_relaxed);
   bed.room = {};
   return bed.lodger.leave() ? &bed.lodger : nullptr;
 }
 
 // A host that is awake may end the bed as soon as it has the slip.
-WaitSource* Roused::add(Lodger::Bed& bed) noexcept {
+WaitSource* Roused::add(Lodger::Bed& bed, Inbox& inbox) noexcept {
   bed.roused = true;
-  Waker* const host = bed.lodger.host_.inbox.push(bed);
+  // Relaxed: see rivals().
+  bed.is_rival = bed.lodger.host_.waits_in_turn.load(std::memory_order_relaxed);
+  if (bed.is_rival) bed.room->rivals.fetch_add(1, std::memory_order_relaxed);
+  Waker* const host = inbox.push(bed);
   if (host == nullptr) return nullptr;
   bed.claimed = host;
   beds_.push(bed);
@@ -81,11 +86,15 @@ bool Dormitory::admit(Lodger& lodger, bool alone) noexcept {
   // Relaxed: close() takes the lock afterwards.
   if ((word_.load(std::memory_order_relaxed) & kClosed) != 0) return false;
   const Bed* const other = room->beds.oldest();
-  if (alone && other != nullptr && &other->lodger.host_ != &lodger.host_) return false;
+  if (alone && other != nullptr && &other->lodger.host_ != &lodger.host_) {
+    rouse_the_awake(*room);
+    if (!room->beds.empty()) return false;
+  }
   Bed& bed = lodger.beds_[lodger.beds_[0].room ? 1 : 0];
   room->references.add();
   bed.room = Ref<Room>(room);
   bed.roused = false;
+  bed.is_rival = false;
   room->beds.push(bed);
   return true;
 }
@@ -97,24 +106,28 @@ void Dormitory::rouse_and_wake() noexcept {
 
 void Dormitory::rouse_all(Roused& roused) noexcept {
   const Room::Section section(room());
-  while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed);
+  while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed, bed->lodger.host_.inbox);
 }
 
 bool Dormitory::rouse_one(Roused& roused, WaitSource*& asleep) noexcept {
   if (!has_lodgers()) return false;
   const Room::Section section(room());
   Bed* const bed = room().beds.take_oldest();
-  if (bed != nullptr) asleep = roused.add(*bed);
+  if (bed != nullptr) asleep = roused.add(*bed, bed->lodger.host_.meetings);
   return bed != nullptr;
 }
 
 void Dormitory::remind_all() noexcept {
   const Room::Section section(room());
-  for (LinkedList<Bed> all = std::exchange(room().beds, {}); Bed* const bed = all.take_oldest();) {
+  rouse_the_awake(room());
+}
+
+void Dormitory::rouse_the_awake(Room& room) noexcept {
+  for (LinkedList<Bed> all = std::exchange(room.beds, {}); Bed* const bed = all.take_oldest();) {
     bed->roused = true;
     if (bed->lodger.host_.inbox.push_unless_asleep(*bed)) continue;
     bed->roused = false;
-    room().beds.push(*bed);
+    room.beds.push(*bed);
   }
 }
 

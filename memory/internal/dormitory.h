@@ -33,9 +33,13 @@ namespace parley::internal {
 struct Host {
   explicit Host(const Occupant& its_waiter) noexcept : occupant(its_waiter) {}
 
+  bool has_slips() noexcept { return inbox.ready() || meetings.ready(); }
+
   Inbox inbox;
+  Inbox meetings;  // For rouse_one(), whose chance no other event must spoil.
   const Occupant& occupant;
   std::atomic<Deadline> waits_since = kNever;  // Relaxed: only for reports.
+  std::atomic<bool> waits_in_turn = false;     // As a fiber. Relaxed: see rivals().
 };
 
 // All of this is for its host.
@@ -66,6 +70,7 @@ class Lodger {
     Lodger& lodger;
     Ref<Room> room;
     Plain<bool> roused = false;  // Under the room's lock.
+    Plain<bool> is_rival = false;
     Waker* claimed = nullptr;
   };
 
@@ -75,6 +80,7 @@ class Lodger {
     RefCount references;
     FutexLock lock;
     Atomic<bool> in_use{false};
+    Atomic<int> rivals{0};
     LinkedList<Bed> beds;
   };
 
@@ -100,7 +106,7 @@ class Roused {
   friend class Dormitory;
 
   // Returns the bed's operation if its host was asleep.
-  WaitSource* add(Lodger::Bed& bed) noexcept;
+  WaitSource* add(Lodger::Bed& bed, Inbox& inbox) noexcept;
   void wake_each() noexcept;
 
   LinkedList<Lodger::Bed> beds_;
@@ -115,15 +121,22 @@ class Dormitory {
   ~Dormitory() { const Ref<Room> own(room_in(word_.load(std::memory_order_relaxed))); }
 
   // Each returns false if it is closed, or there is no memory. The second is for what allows one
-  // waiter, and also refuses while another host has a lodger here. That one would not be caught
-  // waiting at the same time.
+  // waiter, and turns out the lodgers of another host, or refuses if that is asleep. The two would
+  // not be caught waiting at the same time.
   bool admit(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/false); }
   bool admit_alone(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/true); }
 
   // Acquire pairs with admit(), and with whoever emptied it.
   bool has_lodgers() const noexcept {
-    const Room* const room = room_in(word_.load(std::memory_order_acquire));
+    const Room* const room = room_if_made();
     return room != nullptr && room->in_use.load(std::memory_order_acquire);
+  }
+
+  // The lodgers that were roused while their fibers waited, and that those have yet to visit.
+  // Relaxed: a hint that other fibers should let them run.
+  int rivals() const noexcept {
+    const Room* const room = room_if_made();
+    return room != nullptr ? room->rivals.load(std::memory_order_relaxed) : 0;
   }
 
   // Follows an event. The first wakes, and so comes last or under HoldJobs.
@@ -169,6 +182,9 @@ class Dormitory {
     return reinterpret_cast<Room*>(word & ~kClosed);  // NOLINT(performance-no-int-to-ptr)
   }
 
+  // Acquire pairs with make_room().
+  Room* room_if_made() const noexcept { return room_in(word_.load(std::memory_order_acquire)); }
+
   // Relaxed: the caller has acquired it.
   Room& room() const noexcept { return *room_in(word_.load(std::memory_order_relaxed)); }
 
@@ -177,6 +193,7 @@ class Dormitory {
   void rouse_and_wake() noexcept;
   void rouse_all(Roused& roused) noexcept;
   void remind_all() noexcept;
+  static void rouse_the_awake(Room& room) noexcept;
   void evict_all(const void* waiter) noexcept;
 
   Atomic<std::uintptr_t> word_{0};

@@ -154,6 +154,23 @@ TEST(Lodger, MeetsAnotherInARendezvous) {
   });
 }
 
+TEST(Lodger, IsMetOnceThoughAnotherIsRousedMeanwhile) {
+  verify(seeded(6000), [] {
+    const auto meeting = make_rendezvous<int>();
+    auto queue = make_queue<int>();
+    Crowd crowd;
+    int sum = 0;
+    const auto add = [&](const absl::StatusOr<int>& n) { sum += *n; };
+    crowd.selector.add(on_recv(meeting.second, add));
+    crowd.selector.add(on_recv(queue.second, add));
+    MODEL_CHECK(crowd.settle());
+    parallel([&] { MODEL_CHECK(meeting.first.send(1).ok()); },
+             [&] { MODEL_CHECK(queue.first.send(2).ok()); },
+             [&] { MODEL_CHECK(crowd.selector.select().ok() && crowd.selector.select().ok()); });
+    MODEL_CHECK(sum == 3);
+  });
+}
+
 TEST(Lodger, IsNotMissedByATrySelectWhileSomeArmIsAlwaysReady) {
   verify(seeded(4000), [] {
     const auto a = make_mpmc<int>();

@@ -6,6 +6,7 @@
 #include <random>
 
 #include "parley/channels/broadcast.h"
+#include "parley/channels/ticker.h"
 #include "parley/channels/watch.h"
 #include "tests/channels/flavours.h"
 #include "tests/support/heap.h"
@@ -276,6 +277,27 @@ TEST(IdleArms, OnBothEndsOfARendezvousDoNotPair) {
   const Task task = crowd.select_later();
   EXPECT_EQ(ends.second.try_recv().value(), 1);
   EXPECT_TRUE(task.done());
+}
+
+TEST(IdleArms, IncludeATickerThatNeverTicksUntilItIsReplaced) {
+  Ticker ticker = make_ticker(absl::InfiniteDuration()).value();
+  Crowd crowd;
+  const std::size_t id = crowd.selector.add(on_recv(ticker, [](const auto&) {}));
+  EXPECT_TRUE(crowd.settle());
+  ticker = make_ticker(1ms).value();
+  EXPECT_EQ(crowd.selector.select().value(), id);
+}
+
+TEST(IdleArms, MayBeThoseOfAnotherSelectorThatIsAway) {
+  auto ends = make_queue<int>();
+  Crowd crowds[2];
+  for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, [](const auto&) {}));
+  for (const int turn : {0, 1, 1, 0}) {
+    EXPECT_TRUE(crowds[1 - turn].settle());
+    EXPECT_TRUE(crowds[0].settle());
+    ASSERT_OK(ends.first.send(turn));
+    EXPECT_OK(crowds[turn].selector.try_select());
+  }
 }
 
 TEST(IdleArms, StayListedIfThereIsNoMemoryToLodgeThem) {
