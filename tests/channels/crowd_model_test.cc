@@ -26,7 +26,7 @@ TEST(Lodger, IsRousedByAMessageAndByTheEnd) {
       Crowd crowd;
       int got = 0;
       crowd.selector.add(
-          on_recv(ends.second, [&](absl::StatusOr<int> n) { got += n.value_or(2); }));
+          on_recv(ends.second, [&](const absl::StatusOr<int>& n) { got += n.value_or(2); }));
       parallel([&] { MODEL_CHECK(ends.first.send(1).ok()), ends.first.close(); },
                [&] {
                  MODEL_CHECK(crowd.selector.select().ok());

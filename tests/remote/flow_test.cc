@@ -279,7 +279,7 @@ TEST(Flow, IdleArmsOfALargeSelectorAreRousedByNewsRoomAndTheEnd) {
   std::string text(100'000, 'x');
   Crowd receiving;
   absl::StatusOr<std::string> got;
-  receiving.selector.add(on_recv<std::string>(ends.second, [&](auto next) { got = next; }));
+  receiving.selector.add(on_recv<std::string>(ends.second, [&](const auto& next) { got = next; }));
   for (int i = 0; i < 100; ++i) {
     ASSERT_TRUE(receiving.settle());
     ASSERT_OK(ends.first.send(nth_text(i)));
