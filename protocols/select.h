@@ -45,7 +45,8 @@ template <typename U, typename Handler>
 auto on_send(Session& session, U&& message, Handler handler,
              std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::kSendKind<U>>(
-      internal::SessionSend<U>(session, std::forward<U>(message), caller), std::move(handler));
+      internal::SessionSend<U>(session, std::forward<U>(message), caller), std::move(handler),
+      &session);
 }
 
 template <std::same_as<void> T, typename Handler>
@@ -58,7 +59,7 @@ template <typename T, typename Handler>
 auto on_send_from(Session& session, T& variable, Handler handler,
                   std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::ArmKind::kOnce>(
-      internal::SessionSend<T>(session, std::move(variable), caller), std::move(handler));
+      internal::SessionSend<T>(session, std::move(variable), caller), std::move(handler), &session);
 }
 
 template <typename Handler>

@@ -189,7 +189,7 @@ absl::Status RoomWait::complete(const Wait* wait) {
   return result == WaitResult::kReady ? finish() : to_status(result);
 }
 
-bool RoomWait::attempt() {
+bool RoomWait::make() {
   if (lender_ && lender_.get() != handle_->core().get()) decline();
   lender_ = {};
   Fanout* const core = handle_->core().get();

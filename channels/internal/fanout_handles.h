@@ -173,9 +173,12 @@ class RoomWait : public Selectable {
 
   // All of a call.
   absl::Status complete(const Wait* wait);
-  Result finish() { return std::move(status_); }
+  Result finish() {
+    is_made_ = false;
+    return std::move(status_);
+  }
 
-  bool attempt() final;
+  bool attempt() final { return is_made_ = is_made_ || make(); }
   bool prepare() final { return static_cast<bool>(handle_->core()); }
   bool ready() noexcept final;
   void arm(Waker& waker) noexcept final;
@@ -199,6 +202,8 @@ class RoomWait : public Selectable {
   }
 
  private:
+  bool make();
+
   // The ticket, if there is one, is now theirs.
   virtual absl::Status use_room(Fanout& core) = 0;
 
@@ -216,6 +221,7 @@ class RoomWait : public Selectable {
   unsigned losses_ = 0;
   Fanout::Mode ticketed_;
   bool counted_as_fiber_ = false;
+  bool is_made_ = false;  // As in MailboxSend.
 };
 
 class PostWait : public RoomWait {

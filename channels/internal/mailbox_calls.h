@@ -165,7 +165,16 @@ class MailboxSend final : public MailboxOffer<T> {
   MailboxSend(const HubLink& handle, U&& message) noexcept
       : MailboxOffer<T>(handle), message_(std::addressof(message)) {}
 
-  bool attempt() override {
+  bool attempt() override { return is_made_ = is_made_ || make(); }
+
+  Result finish() {
+    this->reset();
+    is_made_ = false;
+    return std::exchange(status_, absl::OkStatus());
+  }
+
+ private:
+  bool make() {
     Hub* hub = this->begin_attempt();
     if (this->completed()) return true;
     const bool has_ticket = this->take_ticket();
@@ -184,12 +193,6 @@ class MailboxSend final : public MailboxOffer<T> {
     return true;
   }
 
-  Result finish() {
-    this->reset();
-    return std::exchange(status_, absl::OkStatus());
-  }
-
- private:
   // The send is made for its sender, which then needs no further turn, and the room is not idle
   // while that wakes up. It takes a copy or move that cannot throw, and that can be undone.
   bool give_room() noexcept override {
@@ -212,6 +215,7 @@ class MailboxSend final : public MailboxOffer<T> {
 
   std::remove_reference_t<U>* message_;
   absl::Status status_;
+  bool is_made_ = false;  // A select may be abandoned before finish(), and its arm attempted again.
 };
 
 }  // namespace parley::internal

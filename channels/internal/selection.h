@@ -111,7 +111,8 @@ class Selection : public Selectable {
   // Whether any ready candidate may win: no order or earlier wait has a say. Relaxed: as in
   // attempt_each().
   bool is_open_race() const noexcept {
-    return !by_priority_ && !has_slept_ && !ballot_.cast.load(std::memory_order_relaxed);
+    return !by_priority_ && !has_slept_ && !is_attempting_ &&
+           !ballot_.cast.load(std::memory_order_relaxed);
   }
 
   // Puts a random one of the arms from `index` on there. A random start would favour an arm that

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "parley/channels/async.h"
+#include "parley/channels/broadcast.h"
 #include "parley/memory/hazard_pointer.h"
 #include "tests/channels/flavours.h"
 #include "tests/support/heap.h"
@@ -95,6 +96,36 @@ TEST_P(SelectShared, ALoserPassesItsWakeUpOn) {
   ASSERT_OK(tx->send(1));
   ASSERT_OK(urgent.tx->send(2));
   loop.run_until_done(task);
+}
+
+Task select_on(AnyExecutor executor, Selector& selector) {
+  (co_await async_select(std::move(executor), selector)).IgnoreError();
+}
+
+// The receiver of the message destroys the coroutine, before that has run the handler.
+template <typename Ends>
+void expect_one_send_though_abandoned(Ends ends) {
+  ASSERT_OK(ends.first.send(0));
+  const int message = 7;
+  Selector selector;
+  selector.add(on_send(ends.first, message, [](const absl::Status& sent) { EXPECT_OK(sent); }));
+  const Loop loop;
+  Task selecting = select_on(loop.executor(), selector);
+  ASSERT_OK(ends.second.try_recv());
+  const Task receiving = [](Ends& from, Task& victim) -> Task {
+    const absl::StatusOr<int> got = co_await async_recv(InlineExecutor(), from.second);
+    EXPECT_EQ(got.value(), 7);
+    victim.destroy();
+  }(ends, selecting);
+  loop.run_pending();
+  ASSERT_TRUE(receiving.done());
+  EXPECT_OK(selector.try_select());
+  EXPECT_CODE(ends.second.try_recv(), kUnavailable);
+}
+
+TEST(Selector, DoesNotRepeatASendThatAnAbandonedSelectHasMade) {
+  expect_one_send_though_abandoned(make_bounded_mpmc<int>(1).value());
+  expect_one_send_though_abandoned(make_broadcast<int>(1).value());
 }
 
 TEST(Selector, KeepsItsArmsStraightAsTheyComeAndGo) {

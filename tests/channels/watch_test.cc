@@ -173,6 +173,21 @@ TEST(Watch, TheDestructorOfAnOldValueMayChangeTheSelectorThatSends) {
   }
 }
 
+TEST(Watch, TheDestructorOfAnOldValueCannotSelectAfterItHasRemovedTheSend) {
+  Selector selector;
+  auto queue = make_queue<int>();
+  absl::Status nested;
+  auto ends = make_watch(std::make_shared<OnDestroy>([&] {
+    EXPECT_TRUE(selector.remove(0) && queue.first.send(1).ok());
+    nested = selector.try_select().status();
+  }));
+  Hook none;
+  selector.add(on_send_from(ends.first, none, [](const absl::Status&) {}));
+  selector.add(on_recv(queue.second, [](const absl::StatusOr<int>&) {}));
+  EXPECT_EQ(selector.select().value(), 0U);
+  EXPECT_CODE(nested, kFailedPrecondition);
+}
+
 TEST(Watch, TheDestructorOfAnOldValueCannotSelectOnTheSelectorThatSends) {
   for (const bool awaits : {false, true}) {
     Selector selector;

@@ -44,6 +44,24 @@ TEST_F(IdleSession, WakesItsSelectorAndMayBeUsedDirectly) {
   EXPECT_TRUE(is_violation(got.status()));
 }
 
+TEST_F(IdleSession, HasNotAllOfItsPendingSendsVisited) {
+  constexpr int kSends = 200;
+  const Protocol numbers =
+      proto::rec([](const Protocol& again) { return proto::send<int>().then(again); });
+  auto ends = make_bounded_session(proto::cancellable(numbers), 1).value();
+  ASSERT_TRUE(crowd.settle());
+  const int message = 1;
+  for (int i = 0; i < kSends; ++i) {
+    crowd.selector.add(on_send(ends.first, message, [](const absl::Status& s) { EXPECT_OK(s); }));
+  }
+  for (int i = 0; i < kSends; ++i) {
+    ASSERT_OK(crowd.selector.try_select());
+    EXPECT_LE(crowd.listed(), 32);
+    ASSERT_OK(ends.second.try_recv<int>());
+  }
+  EXPECT_CODE(crowd.selector.try_select(), kUnavailable);
+}
+
 TEST_F(IdleSession, FollowsItsVariableAndSeesEitherEndCancel) {
   auto ends = make_session(two_numbers());
   auto others = make_session(two_numbers());
