@@ -283,5 +283,32 @@ TEST_P(PoolModel, APipelineSendsEachResultOnceAndInOrderUntilEitherEndStops) {
   });
 }
 
+// The first item ends only once the second has begun, so the two lanes race to send.
+TEST_P(PoolModel, APipelineSendsAResultThatAnotherLaneHasComputed) {
+  check(seeded(200), 2, 0, [](Rig& rig) {
+    Atomic<bool> second_has_begun{false};
+    const auto pass = [&](Parcel parcel) {
+      if (parcel.number == 1) second_has_begun.store(true, std::memory_order_relaxed);
+      for (internal::SpinWait spin("the second item");
+           !second_has_begun.load(std::memory_order_relaxed);) {
+        spin.pause();
+      }
+      return parcel;
+    };
+    rig.run([&] {
+      auto [tx, rx] = make_queue<Parcel>({.streaming = false});
+      auto [out, results] = make_bounded_queue<Parcel>(2, {.streaming = false}).value();
+      for (int n = 0; n < 2; ++n) tx.send(Parcel(n)).IgnoreError();
+      tx.close();
+      tasks::OrderedCore::start(
+          std::make_unique<tasks::OrderedMap<Receiver<Parcel>, std::decay_t<decltype(pass)>>>(
+              out, std::move(rx), std::decay_t<decltype(pass)>(pass)),
+          rig.pool());
+      for (int n = 0; n < 2; ++n) MODEL_CHECK(results.recv()->number == n);
+      MODEL_CHECK(absl::IsOutOfRange(results.recv().status()));
+    });
+  });
+}
+
 }  // namespace
 }  // namespace parley::model
