@@ -156,10 +156,10 @@ class Crowd {
     } else if (kind < 128) {
       received(one.second.recv(wait));
     } else if (kind < 129) {
-      // So many arms lodge at the first select, and the others rouse them.
+      // So many arms are held back, or lodge in the first selects, and the others rouse them.
       Selector selector({.by_priority = key % 2 == 0});
-      for (int i = 0; i < 33; ++i) selector.add(on_recv((i == 0 ? one : other).second, received));
-      for (int i = 0; i < 3; ++i) selector.select(i == 0 ? Wait(0us) : Wait(50us)).IgnoreError();
+      for (int i = 0; i < 36; ++i) selector.add(on_recv((i == 0 ? one : other).second, received));
+      for (int i = 0; i < 4; ++i) selector.select(i < 2 ? Wait(0us) : Wait(50us)).IgnoreError();
     } else if (kind < 160) {
       select(wait, on_send(one.first, parcel(random), sent), on_recv(other.second, received))
           .IgnoreError();

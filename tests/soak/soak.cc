@@ -15,6 +15,8 @@
 #include "absl/flags/flag.h"
 #include "absl/flags/parse.h"
 #include "parley/base/cpu.h"
+#include "parley/memory/hazard_pointer.h"
+#include "parley/memory/internal/spare_blocks.h"
 #include "parley/sort/merge_sort.h"
 #include "tests/soak/crowd.h"
 #include "tests/soak/links.h"
@@ -121,8 +123,11 @@ void run_crowds(std::uint64_t calls, std::uint64_t first_seed) {
     alarm(120);
     Random random(current_seed);
     made += run_crowd(random);
-    // The slack is for this thread's caches of nodes, and for hazard pointers.
-    require(test::live_bytes() < bytes_at_start + (2 << 20));
+    if (current_seed % 16 != 0 && made < calls) continue;  // So that crowds reuse blocks.
+    reclaim_retired();
+    internal::delete_spare_blocks();
+    // The slack is for this thread's BlockCache, and for hazard pointers.
+    require(test::live_bytes() < bytes_at_start + (384 << 10));
   }
   std::printf("\n%" PRIu64 " crowds: %" PRIu64 " calls\n", current_seed - first_seed, made);
 }
