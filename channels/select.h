@@ -42,24 +42,22 @@ concept SelectArm = std::derived_from<std::remove_reference_t<A>, internal::Arm>
 // `handler` takes an absl::StatusOr<T>.
 template <internal::Receives Handle, typename Handler>
 auto on_recv(Handle& receiver, Handler handler) {
-  return internal::make_arm<internal::ArmKind::kRepeats>(
-      receiving(internal::Lookup(), receiver), std::move(handler), std::addressof(receiver));
+  return internal::make_arm<internal::ArmKind::kRepeats>(receiving(internal::Lookup(), receiver),
+                                                         std::move(handler));
 }
 
 // `handler` takes an absl::Status. If the arm wins, an rvalue is moved and an lvalue is copied.
 template <typename U, internal::Sends<U> Handle, typename Handler>
 auto on_send(Handle& sender, U&& message, Handler handler) {
   return internal::make_arm<internal::kSendKind<U>>(
-      sending(internal::Lookup(), sender, std::forward<U>(message)), std::move(handler),
-      std::addressof(sender));
+      sending(internal::Lookup(), sender, std::forward<U>(message)), std::move(handler));
 }
 
 // For a Selector, which outlives temporaries: if the arm wins, it moves from the variable.
 template <typename T, internal::Sends<T> Handle, typename Handler>
 auto on_send_from(Handle& sender, T& variable, Handler handler) {
   return internal::make_arm<internal::ArmKind::kOnce>(
-      sending(internal::Lookup(), sender, std::move(variable)), std::move(handler),
-      std::addressof(sender));
+      sending(internal::Lookup(), sender, std::move(variable)), std::move(handler));
 }
 
 // `handler` takes a const absl::StatusOr<T>&, or an absl::Status if T is void.

@@ -13,9 +13,9 @@
 //
 // Roles: one thread, fiber or coroutine at a time. Handlers may add and remove arms, their own too.
 // Cost: adding, removing and selecting take constant time on average, however many arms are idle;
-// by priority, or with timers and tickers, logarithmic. With more than 32 arms it stops visiting
-// the idle ones. The call that then makes one of those ready, or changes its handle, takes a short
-// lock. Of the arms that do the same on one handle, 32 take part at a time and the rest follow.
+// by priority, with timers and tickers, or with several arms on one channel, logarithmic. With more
+// than 32 arms it stops visiting the idle ones. The call that then makes one of those ready, or
+// changes its handle, takes a short lock.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_
@@ -31,10 +31,9 @@
 
 #include "absl/status/statusor.h"
 #include "parley/base/wait.h"
-#include "parley/channels/internal/backlog.h"
 #include "parley/channels/internal/lineup.h"
+#include "parley/channels/internal/lodgings.h"
 #include "parley/channels/select.h"
-#include "parley/memory/internal/dormitory.h"
 
 namespace parley {
 
@@ -48,7 +47,9 @@ class Selector final : private internal::Selection, private internal::Timetable 
   explicit Selector(SelectorOptions options = {}) noexcept
       : Selection(options.by_priority),
         lineup_(options.by_priority),
-        backlog_(options.by_priority ? 1 : kMostOnOneHandle) {}
+        lodgings_(lineup_, occupant()) {
+    ballot().host = &lodgings_.host();
+  }
   Selector(const Selector&) = delete;
   Selector& operator=(const Selector&) = delete;
   ~Selector();
@@ -76,35 +77,16 @@ class Selector final : private internal::Selection, private internal::Timetable 
  private:
   friend struct internal::Access;
 
-  static constexpr std::size_t kMostOnOneHandle = 32;
-
   struct Firing;
-  struct Entry;
 
-  struct Lodging : internal::Lodger {
-    Lodging(internal::Host& host, Entry& of) noexcept;
-
-    Entry& entry;
-    bool is_lodged = false;
-    bool is_offer = false;
-  };
-
-  // An arm is a dormant timer, or held back, or lodged, or else listed.
-  struct Entry : internal::Backlog::Member {
-    std::unique_ptr<internal::Arm> arm;
-    internal::Lineup::Member member;
-    std::unique_ptr<Lodging> lodging;
-  };
+  // An arm is a dormant timer, or else is listed or in `lodgings_`.
+  using Entry = internal::Lodgings::Guest;
 
   Result run(const Wait* wait);
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
-  void take_out(std::size_t id, Entry& entry) noexcept;
-  void step_back(std::size_t id) noexcept;
-  void let_in(internal::Backlog::Member* next) noexcept;
-
-  bool lodges_if_idle(const internal::Candidate& missed) noexcept;
-  void list_again(Lodging& lodging) noexcept;
-  void list_roused() noexcept;
+  Entry& entry_of(const internal::Candidate& arm) noexcept { return arms_.find(arm.id)->second; }
+  bool retires_if_idle(const internal::Candidate& missed) noexcept;
+  void unite_twins() noexcept;
 
   std::span<internal::Candidate> candidates() const noexcept override { return lineup_.all(); }
   bool gather(internal::Deadline time) noexcept override;
@@ -116,7 +98,9 @@ class Selector final : private internal::Selection, private internal::Timetable 
   int disarm(internal::Waker& waker) noexcept override;
   void occupy(const void* waiter) noexcept override;
   void vacate() noexcept override;
-  bool hands_over() const noexcept override { return offers_ > 0 || Selection::hands_over(); }
+  bool hands_over() const noexcept override {
+    return lodgings_.has_offers() || Selection::hands_over();
+  }
   bool never_drains() const noexcept override { return tickers_ > 0; }
   internal::Deadline due() const noexcept override;
   void reschedule(std::size_t id, internal::Deadline was) noexcept override;
@@ -124,10 +108,7 @@ class Selector final : private internal::Selection, private internal::Timetable 
   std::unordered_map<std::size_t, Entry> arms_;
   std::set<std::pair<internal::Deadline, std::size_t>> dormant_;  // Timers that are not due, by id.
   internal::Lineup lineup_;
-  internal::Backlog backlog_;
-  internal::Host host_{occupant()};
-  std::size_t lodged_ = 0;
-  std::size_t offers_ = 0;  // Those of them that a partner may complete.
+  internal::Lodgings lodgings_;
   bool may_lodge_ = true;
 
   Firing* firing_ = nullptr;

@@ -97,6 +97,7 @@ class Future {
 
   explicit Future(internal::pooling::TaskHandle task) noexcept : task_(std::move(task)) {}
 
+  bool is_orphan() const noexcept { return task_->is_orphan(); }
   internal::PromiseCore& core() const noexcept { return task_->core(); }
   const Result& value() const noexcept { return internal::pooling::value_of<T>(task_.get()); }
 

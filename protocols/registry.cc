@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include "parley/base/internal/atomics.h"
+#include "parley/base/internal/exceptions.h"
 #include "parley/base/internal/parking.h"
 #include "parley/base/internal/process.h"
 #include "parley/memory/internal/dormitory.h"
@@ -103,10 +104,11 @@ SessionReport session_report() {
     const auto lock = internal::lock_process();
     internal::RegistryEntries copy = registry().entries;
     for (auto& [key, entry] : copy) {
-      if (entry.lodger == nullptr || entry.blocked_since.has_value()) continue;
-      const internal::Deadline since =
-          entry.lodger->host().waits_since.load(std::memory_order_relaxed);
-      if (since != internal::kNever) entry.blocked_since = since;
+      for (const internal::Lodger* lodger : entry.lodgers) {
+        const internal::Deadline since = lodger->host().waits_since.load(std::memory_order_relaxed);
+        if (since != internal::kNever && !entry.blocked_since.has_value())
+          entry.blocked_since = since;
+      }
     }
     return copy;
   }();
@@ -213,7 +215,7 @@ void Registration::unblock() noexcept {
 Registration::Lodging Registration::lodge(const Lodger& lodger,
                                           const std::source_location& caller) noexcept {
   change_entry(key_, [&](Entry& entry) {
-    entry.lodger = &lodger;
+    attempt([&] { entry.lodgers.push_back(&lodger); });
     if (!entry.blocked_since.has_value()) entry.info.blocked_at = caller;
   });
   return {key_, &lodger};
@@ -222,9 +224,7 @@ Registration::Lodging Registration::lodge(const Lodger& lodger,
 void Registration::check_out(Lodging lodging) noexcept {
   const auto lock = lock_process();
   const auto place = registry().entries.find(lodging.key);
-  if (place != registry().entries.end() && place->second.lodger == lodging.lodger) {
-    place->second.lodger = nullptr;
-  }
+  if (place != registry().entries.end()) std::erase(place->second.lodgers, lodging.lodger);
 }
 
 }  // namespace internal

@@ -45,8 +45,7 @@ template <typename U, typename Handler>
 auto on_send(Session& session, U&& message, Handler handler,
              std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::kSendKind<U>>(
-      internal::SessionSend<U>(session, std::forward<U>(message), caller), std::move(handler),
-      &session);
+      internal::SessionSend<U>(session, std::forward<U>(message), caller), std::move(handler));
 }
 
 template <std::same_as<void> T, typename Handler>
@@ -59,7 +58,7 @@ template <typename T, typename Handler>
 auto on_send_from(Session& session, T& variable, Handler handler,
                   std::source_location caller = std::source_location::current()) {
   return internal::make_arm<internal::ArmKind::kOnce>(
-      internal::SessionSend<T>(session, std::move(variable), caller), std::move(handler), &session);
+      internal::SessionSend<T>(session, std::move(variable), caller), std::move(handler));
 }
 
 template <typename Handler>

@@ -102,6 +102,10 @@ class WaitSource : public Readiness {
     const char* why =
         "a handle or a Selector was ended or changed while a call waited in it") noexcept;
 
+[[noreturn]] inline void die_of_two_waiters() noexcept {
+  die("two calls wait in a handle that allows one at a time");
+}
+
 // The occupy() and vacate() of a source that allows one waiter, in two bytes.
 class Occupant {
  public:
@@ -109,7 +113,7 @@ class Occupant {
     const std::uint64_t address = reinterpret_cast<std::uintptr_t>(waiter);
     const auto tag = static_cast<std::uint16_t>(address * 0x9e3779b97f4a7c15 >> 49 << 1 | 2);
     if (tag_ == 0) tag_ = tag;
-    if ((tag_ & ~kPinned) != tag) die("two calls wait in a handle that allows one at a time");
+    if ((tag_ & ~kPinned) != tag) die_of_two_waiters();
   }
   void vacate() noexcept { tag_ = 0; }
 

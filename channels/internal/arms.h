@@ -72,9 +72,8 @@ class [[nodiscard]] ArmOf final : public Arm {
   static constexpr ArmKind kKind = Kind;
   static constexpr bool kNeverDrains = requires { Call::kHasNoEvent; };
 
-  ArmOf(Source&& source, Handler handler, const void* of_handle)
+  ArmOf(Source&& source, Handler handler)
       : source_(std::move(source)), handler_(std::move(handler)) {
-    handle = of_handle;
     static_assert(
         kFits,
         "parley: the handler of a select arm returns void, and takes what the call "
@@ -140,14 +139,14 @@ concept HasPlan = requires { typename Call::Plan; };
 
 template <ArmKind Kind, typename Call, typename Handler>
   requires(!HasPlan<Call>)
-ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler, const void* handle = nullptr) {
-  return {std::move(call), std::move(handler), handle};
+ArmOf<Call, Handler, Kind> make_arm(Call call, Handler handler) {
+  return {std::move(call), std::move(handler)};
 }
 
 template <ArmKind Kind, HasPlan Call, typename Handler>
-PARLEY_ALWAYS_INLINE inline ArmOf<Planned<Call>, Handler, Kind> make_arm(
-    Call call, Handler handler, const void* handle = nullptr) {
-  return {Planned<Call>(call.plan()), std::move(handler), handle};
+PARLEY_ALWAYS_INLINE inline ArmOf<Planned<Call>, Handler, Kind> make_arm(Call call,
+                                                                         Handler handler) {
+  return {Planned<Call>(call.plan()), std::move(handler)};
 }
 
 // Stands for the arm that could not be made.

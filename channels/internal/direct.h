@@ -21,6 +21,7 @@ class QueueReceive final : public WhenReady {
 
   explicit QueueReceive(Receiver<T>& receiver) noexcept : receiver_(&receiver) {}
   Result finish() { return receiver_->try_recv(); }
+  Subject subject() const noexcept override { return {receiver_}; }
 
   // If so, finish() needs no attempt.
   bool is_plainly_ready() const noexcept {
@@ -47,6 +48,7 @@ class QueueSend final : public WhenReady {
   QueueSend(Handle& handle, const QueueSide& side, U&& message) noexcept
       : handle_(&handle), side_(&side), message_(std::addressof(message)) {}
   Result finish() { return handle_->try_send(std::forward<U>(*message_)); }
+  Subject subject() const noexcept override { return {side_}; }
 
   void occupy(const void* waiter) noexcept override {
     WhenReady::occupy(waiter);

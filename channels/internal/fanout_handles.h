@@ -154,6 +154,7 @@ class NewsWait : public Selectable {
   void occupy(const void* waiter) noexcept final { handle_->occupy(waiter); }
   void vacate() noexcept final { handle_->vacate(); }
   bool lodge(Lodger& lodger) noexcept final { return handle_->lodge(lodger); }
+  Subject subject() const noexcept final { return {handle_}; }
   const char* what() const noexcept final;
 
  protected:
@@ -186,6 +187,9 @@ class RoomWait : public Selectable {
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
   bool lodge(Lodger& lodger) noexcept final;
+  Subject subject() const noexcept final {
+    return {.place = handle_->core().get(), .handle = &handle_->lodgers()};
+  }
   bool hands_over() const noexcept final;
   bool must_wait_its_turn() const noexcept final;
   std::uint64_t times_taken() const noexcept final { return handle_->counts().tickets_issued; }

@@ -28,14 +28,15 @@ void hesitate(unsigned misses) {
 }  // namespace
 
 // A pollable receiver may be idle, so it is met only when there is nobody else.
-bool HubWaiter::meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
+bool HubWaiter::meet(Hub& hub, Role role, const Host* own,
+                     absl::FunctionRef<void(HubWaiter&)> transfer) {
   if (!hub.is_awaited(role)) return false;
   const HoldJobs hold;
   if (hub.lodgers(role).has_lodgers() && hub.is_turn_of_lodgers(role) &&
-      meet_lodger(hub, role, transfer)) {
+      meet_lodger(hub, role, own, transfer)) {
     return true;
   }
-  return meet_in(hub.waiters(role), transfer) || meet_lodger(hub, role, transfer) ||
+  return meet_in(hub.waiters(role), transfer) || meet_lodger(hub, role, own, transfer) ||
          (role == Role::kReceiving && meet_in(hub.pollers(), transfer));
 }
 
@@ -46,9 +47,10 @@ bool HubWaiter::meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer
   return false;
 }
 
-bool HubWaiter::meet_lodger(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
+bool HubWaiter::meet_lodger(Hub& hub, Role role, const Host* own,
+                            absl::FunctionRef<void(HubWaiter&)> transfer) {
   Roused roused;
-  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(roused, asleep);) {
+  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, roused, asleep);) {
     hub.count_taken(other(role));
     if (asleep != nullptr && static_cast<HubWaiter*>(asleep)->try_complete(transfer)) return true;
   }
@@ -117,7 +119,7 @@ void HubWaiter::arm(Waker& waker) noexcept {
   const std::uint32_t on_other_side = hub_->count_in(role_);
   if (hub_->is_rendezvous()) {
     fence_after_update();  // Pairs with lodge().
-    saw_partner_ = is_any_a_partner(on_other_side) || hub_->lodgers(other(role_)).has_lodgers();
+    saw_partner_ = is_any_a_partner(on_other_side) || faces_lodger();
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
   owed_ = !hub_->is_rendezvous() && !watches_ && (contends() || losses_ >= most_losses());
@@ -130,7 +132,8 @@ bool HubWaiter::lodge(Lodger& lodger) noexcept {
   if (!handle_->lodgers().admit(lodger) || !hub_->lodgers(role_).admit(lodger)) return false;
   owed_ = false;
   full_fence();  // Pairs with the hub's, with arm()'s, and with this one on the other side.
-  return !hub_->can_go_on(role_) && !(hub_->is_rendezvous() && hub_->is_awaited(other(role_)));
+  if (hub_->is_rendezvous() && (hub_->has_waiters(other(role_)) || faces_lodger())) return false;
+  return !hub_->can_go_on(role_);
 }
 
 void HubWaiter::wake() noexcept {

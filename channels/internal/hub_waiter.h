@@ -6,7 +6,7 @@
 // that counts itself in later sees the other, and goes back to attempting.
 //
 // A lodger is an offer only while its Selector is armed. An attempt rouses one, and has it if that
-// claims the Selector's waker. Nobody lodges or sleeps opposite a lodger.
+// claims the Selector's waker. Nobody lodges or sleeps opposite a lodger of another Selector's.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
 #define PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
@@ -20,10 +20,6 @@ namespace parley::internal {
 
 class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
  public:
-  // Calls `transfer` with a waiter of side `role`, and wakes that as completed. Returns false if
-  // there is none. If `transfer` throws, the waiter goes on waiting.
-  static bool meet(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
-
   // The one that was taken last.
   static HubWaiter& of(const Cqs::Taken& taken) noexcept {
     return static_cast<HubWaiter&>(*taken.last());
@@ -54,6 +50,9 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
   bool lodge(Lodger& lodger) noexcept final;
+  Subject subject() const noexcept final {
+    return {handle_->hub(), static_cast<std::uint64_t>(role_), &handle_->lodgers()};
+  }
   bool hands_over() const noexcept final { return hub_->is_rendezvous() || contends(); }
   const char* what() const noexcept final;
 
@@ -79,6 +78,12 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   }
   const HubLink& handle() const noexcept { return *handle_; }
 
+  // In an attempt. Calls `transfer` with a waiter of the other side, and wakes that as completed.
+  // Returns false if there is none. If `transfer` throws, the waiter goes on waiting.
+  bool meet(absl::FunctionRef<void(HubWaiter&)> transfer) const {
+    return meet(*hub_, other(role_), host(), transfer);
+  }
+
   // Whether it has been given room, which the caller must then use.
   bool take_ticket() noexcept {
     const bool had = has_ticket_;
@@ -92,9 +97,15 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   }
 
  private:
+  // Not members, since a partner that they wake may end this waiter.
+  static bool meet(Hub& hub, Role role, const Host* own,
+                   absl::FunctionRef<void(HubWaiter&)> transfer);
   static bool meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer);
-  static bool meet_lodger(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
+  static bool meet_lodger(Hub& hub, Role role, const Host* own,
+                          absl::FunctionRef<void(HubWaiter&)> transfer);
 
+  const Host* host() const noexcept { return ballot_ != nullptr ? ballot_->host : nullptr; }
+  bool faces_lodger() const noexcept { return hub_->lodgers(other(role_)).has_lodgers_but(host()); }
   Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
   bool contends() const noexcept { return counted_as_fiber_ && hub_->fibers(role_) > 1; }
   WaitResult complete(const Wait& wait, bool has_attempted);

@@ -5,6 +5,16 @@
 
 namespace parley::internal {
 
+void Lineup::draw_by_weight(std::size_t index) noexcept {
+  const std::size_t arms = listed_.size() - index;
+  const std::size_t passed = followers_.sum_before(index);
+  const std::size_t lot = per_thread<Dice>().below(arms + followers_.total() - passed);
+  const std::size_t drawn = lot < arms ? index + lot : followers_.place_of(passed + lot - arms);
+  if (drawn == index) return;
+  swap(index, drawn);
+  followers_.exchange(index, followers_.exchange(drawn, followers_.exchange(index, 0)));
+}
+
 void Lineup::sort() noexcept {
   std::size_t position = 0;
   for (const auto& [id, candidate] : order_) {
@@ -26,6 +36,7 @@ Deadline Lineup::due() const noexcept {
 
 void Lineup::enrol(Member& member, Arm& arm, std::size_t id, std::size_t members) {
   if (listed_.capacity() < members) listed_.reserve(2 * members);
+  if (followers_.size() != 0) allow_followers();
   member.candidate_ = {&arm.operation(), &arm, id};
   member.is_timed_ = arm.operation().due() != kNever || arm.operation().never_drains();
   if (!keeps_order_) return;
@@ -37,9 +48,23 @@ void Lineup::shrink_to(std::size_t members) {
   smaller.reserve(members);
   smaller.assign(listed_.begin(), listed_.end());
   listed_ = std::move(smaller);
+  if (followers_.size() != 0) followers_.resize(listed_.capacity());
+}
+
+void Lineup::allow_followers() {
+  if (!keeps_order_ && followers_.size() < listed_.capacity())
+    followers_.resize(listed_.capacity());
+}
+
+void Lineup::set_followers(Member& member, std::size_t count) noexcept {
+  if (keeps_order_) return;
+  member.followers_ = count;
+  if (member.is_listed_) followers_.exchange(member.candidate_.arm->position, count);
 }
 
 void Lineup::list(Member& member) noexcept {
+  if (member.followers_ != 0) followers_.exchange(listed_.size(), member.followers_);
+  member.is_listed_ = true;
   member.candidate_.arm->position = listed_.size();
   listed_.push_back(member.candidate_);
   if (member.is_timed_) timers_.push(member);
@@ -48,6 +73,11 @@ void Lineup::list(Member& member) noexcept {
 
 void Lineup::unlist(Member& member) noexcept {
   const std::size_t position = member.candidate_.arm->position;
+  if (has_followers()) {
+    followers_.exchange(position, 0);
+    followers_.exchange(position, followers_.exchange(listed_.size() - 1, 0));
+  }
+  member.is_listed_ = false;
   listed_[position] = listed_.back();
   listed_.back().arm->position = position;
   listed_.pop_back();

@@ -6,10 +6,13 @@
 #include <cstddef>
 #include <map>
 #include <span>
+#include <utility>
 #include <vector>
 
+#include "parley/base/internal/dice.h"
 #include "parley/base/internal/linked_list.h"
 #include "parley/channels/internal/selection.h"
+#include "parley/channels/internal/weights.h"
 
 namespace parley::internal {
 
@@ -19,21 +22,40 @@ class Lineup {
 
   // What it needs to know of an arm, whether that is listed or not.
   class Member : public Linked<Member> {
+   public:
+    std::size_t id() const noexcept { return candidate_.id; }
+    bool is_timed() const noexcept { return is_timed_; }
+
    private:
     friend Lineup;
 
     Candidate candidate_ = {};
     bool is_timed_ = false;
+    bool is_listed_ = false;
+    std::size_t followers_ = 0;
     Order::node_type node_;  // While it is not listed.
     Order::iterator place_;  // While it is.
   };
 
   explicit Lineup(bool keeps_order) noexcept : keeps_order_(keeps_order) {}
 
-  // In no order. Whoever moves an arm sets its position.
+  // In no order.
   std::span<Candidate> all() const noexcept { return listed_; }
 
+  // Puts a random one of the arms from `index` on there. Each has a chance of its own, and one for
+  // each of its followers.
+  void draw(std::size_t index) noexcept {
+    const std::size_t arms = listed_.size() - index;
+    if (has_followers()) [[unlikely]] {
+      draw_by_weight(index);
+    } else if (arms > 1) {
+      swap(index, index + per_thread<Dice>().below(arms));
+    }
+  }
+  bool has_followers() const noexcept { return followers_.total() != 0; }
+
   // By id, if it keeps that.
+  bool keeps_order() const noexcept { return keeps_order_; }
   const Order& order() const noexcept { return order_; }
 
   // Puts all() in that order too.
@@ -46,14 +68,26 @@ class Lineup {
   void enrol(Member& member, Arm& arm, std::size_t id, std::size_t members);
   void shrink_to(std::size_t members);
 
+  // The second needs the first to have been called once.
+  void allow_followers();
+  void set_followers(Member& member, std::size_t count) noexcept;
+
   void list(Member& member) noexcept;
 
   // The last of all() takes its place.
   void unlist(Member& member) noexcept;
 
  private:
+  void draw_by_weight(std::size_t index) noexcept;
+  void swap(std::size_t one, std::size_t other) noexcept {
+    std::swap(listed_[one], listed_[other]);
+    listed_[one].arm->position = one;
+    listed_[other].arm->position = other;
+  }
+
   const bool keeps_order_;
   mutable std::vector<Candidate> listed_;
+  Weights followers_;  // By position. It has no places until those are allowed.
   Order order_;
   LinkedList<Member> timers_;
 };

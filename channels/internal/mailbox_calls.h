@@ -114,9 +114,9 @@ class MailboxReceive final : public MailboxTaker<T> {
       status_ = hub->ending(Role::kSending).status();
       return true;
     }
-    return hub->is_rendezvous() && HubWaiter::meet(*hub, Role::kSending, [&](HubWaiter& sender) {
-             letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
-           });
+    return hub->is_rendezvous() && this->meet([&](HubWaiter& sender) {
+      letter.emplace(static_cast<MailboxOffer<T>&>(sender).seal());
+    });
   }
 
   // After a successful attempt: OK if `letter` is there to be opened.
@@ -186,7 +186,7 @@ class MailboxSend final : public MailboxOffer<T> {
     } else if (!hub->is_rendezvous()) {
       return Mailbox<T>::of(*hub).put(std::forward<U>(*message_), has_ticket);
     } else {
-      return HubWaiter::meet(*hub, Role::kReceiving, [&](HubWaiter& receiver) {
+      return this->meet([&](HubWaiter& receiver) {
         static_cast<MailboxTaker<T>&>(receiver).letter.emplace(seal());
       });
     }

@@ -30,6 +30,9 @@ class PromiseWait final : public WhenReady {
  private:
   WaitSource* source() override {
     if (handle_.ready()) return nullptr;
+    if constexpr (requires { handle_.is_orphan(); }) {
+      if (handle_.is_orphan()) return nullptr;
+    }
     if (!pending_) pending_.emplace(handle_.core());
     return &*pending_;
   }

@@ -16,12 +16,22 @@
 
 namespace parley::internal {
 
+class Dormitory;
 class HubWaiter;
+struct Host;
 
 // Shared by the arms of a select that is armed, so that at most one is completed by a partner.
 struct Ballot {
   Atomic<bool> cast{false};
-  HubWaiter* offers[2] = {};  // The rendezvous arms so far, by role.
+  HubWaiter* offers[2] = {};   // The rendezvous arms so far, by role.
+  const Host* host = nullptr;  // Of a Selector's lodgers.
+};
+
+// What an operation waits for. Those that agree in the first two are ready together.
+struct Subject {
+  const void* place = nullptr;  // Null if it is like no other.
+  std::uint64_t kind = 0;
+  Dormitory* handle = nullptr;  // Roused before the subject changes, if it can.
 };
 
 // Keeps operations in order of their due().
@@ -55,7 +65,9 @@ class Selectable : public WaitSource {
   // Rises whenever another party uses up what made it ready. While it stays the same, so does that.
   virtual std::uint64_t times_taken() const noexcept { return 0; }
 
-  // Comes before each arm() or lodge() by a select.
+  virtual Subject subject() const noexcept { return {}; }
+
+  // Comes before a select's first arm() or lodge().
   virtual void join(Ballot& /*ballot*/) noexcept {}
 
   // Follows each lodge(), once the lodger has left. The handle may be gone, or in use elsewhere.

@@ -32,10 +32,13 @@ FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait
   return {Round::kLost};
 }
 
+// A random start would favour an arm that follows idle ones.
 Round Selection::attempt_in_order(Deadline time, bool takes_turns) {
   const std::span<Candidate> arms = candidates();
   for (std::size_t i = 0; i < arms.size(); ++i) {
-    if (!by_priority_) draw(arms, i);
+    if (!by_priority_ && i + 1 < arms.size()) {
+      std::swap(arms[i], arms[i + per_thread<Dice>().below(arms.size() - i)]);
+    }
     const Round round = attempt_arm(arms[i], time, takes_turns);
     if (round != Round::kLost) return round;
   }

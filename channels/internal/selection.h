@@ -14,7 +14,6 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/deferred.h"
-#include "parley/base/internal/dice.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/selectable.h"
 
@@ -36,11 +35,8 @@ class Arm {
   virtual Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) = 0;
   Round attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold);
 
-  // What it sends or receives on, if any other arm that does the same is ready when it is.
-  const void* handle = nullptr;
-
   // For the selection.
-  std::size_t position = 0;  // Among the candidates.
+  std::size_t position = 0;  // In a Selector's Lineup.
   std::uint64_t times_taken = 0;
   unsigned patience = 0;  // How often it may still be found idle before a Selector lodges it.
 };
@@ -113,16 +109,6 @@ class Selection : public Selectable {
   bool is_open_race() const noexcept {
     return !by_priority_ && !has_slept_ && !is_attempting_ &&
            !ballot_.cast.load(std::memory_order_relaxed);
-  }
-
-  // Puts a random one of the arms from `index` on there. A random start would favour an arm that
-  // follows idle ones.
-  static void draw(std::span<Candidate> arms, std::size_t index) noexcept {
-    if (index + 1 == arms.size()) return;
-    const std::size_t drawn = index + per_thread<Dice>().below(arms.size() - index);
-    std::swap(arms[index], arms[drawn]);
-    arms[index].arm->position = index;
-    arms[drawn].arm->position = drawn;
   }
 
   // A `time` of kNever has not been read.

@@ -14,9 +14,12 @@ class Lodger::Room::Section {
   Section(const Section&) = delete;
   Section& operator=(const Section&) = delete;
 
-  // Release pairs with has_lodgers().
+  // Release pairs with used_by().
   ~Section() {
-    room_.in_use.store(!room_.beds.empty(), std::memory_order_release);
+    const Bed* const first = room_.beds.oldest();
+    const void* user = first != nullptr ? &first->lodger.host_ : nullptr;
+    if (first != room_.beds.newest()) user = &room_;
+    room_.used_by.store(user, std::memory_order_release);
     room_.lock.unlock();
   }
 
@@ -85,11 +88,8 @@ bool Dormitory::admit(Lodger& lodger, bool alone) noexcept {
   const Room::Section section(*room);
   // Relaxed: close() takes the lock afterwards.
   if ((word_.load(std::memory_order_relaxed) & kClosed) != 0) return false;
-  const Bed* const other = room->beds.oldest();
-  if (alone && other != nullptr && &other->lodger.host_ != &lodger.host_) {
-    rouse_the_awake(*room);
-    if (!room->beds.empty()) return false;
-  }
+  room->is_for_one = alone;
+  lodger.waits_alone_ = alone || (lodger.waits_alone_ && lodger.beds_[0].room);
   Bed& bed = lodger.beds_[lodger.beds_[0].room ? 1 : 0];
   room->references.add();
   bed.room = Ref<Room>(room);
@@ -104,30 +104,36 @@ void Dormitory::rouse_and_wake() noexcept {
   rouse_all(roused);
 }
 
+// A host whose waker has been claimed stays in its wait, so two such wait at the same time.
 void Dormitory::rouse_all(Roused& roused) noexcept {
-  const Room::Section section(room());
-  while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed, bed->lodger.host_.inbox);
+  int sleepers = 0;
+  {
+    const Room::Section section(room());
+    while (Bed* const bed = room().beds.take_oldest()) {
+      if (roused.add(*bed, bed->lodger.host_.inbox) != nullptr && room().is_for_one) ++sleepers;
+    }
+  }
+  if (sleepers > 1) die_of_two_waiters();
 }
 
-bool Dormitory::rouse_one(Roused& roused, WaitSource*& asleep) noexcept {
-  if (!has_lodgers()) return false;
+bool Dormitory::rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) noexcept {
+  if (!has_lodgers_but(own)) return false;
   const Room::Section section(room());
-  Bed* const bed = room().beds.take_oldest();
-  if (bed != nullptr) asleep = roused.add(*bed, bed->lodger.host_.meetings);
-  return bed != nullptr;
+  Bed* bed = room().beds.oldest();
+  if (bed != nullptr && &bed->lodger.host_ == own) bed = bed->newer();
+  if (bed == nullptr) return false;
+  room().beds.remove(*bed);
+  asleep = roused.add(*bed, bed->lodger.host_.meetings);
+  return true;
 }
 
 void Dormitory::remind_all() noexcept {
   const Room::Section section(room());
-  rouse_the_awake(room());
-}
-
-void Dormitory::rouse_the_awake(Room& room) noexcept {
-  for (LinkedList<Bed> all = std::exchange(room.beds, {}); Bed* const bed = all.take_oldest();) {
+  for (LinkedList<Bed> all = std::exchange(room().beds, {}); Bed* const bed = all.take_oldest();) {
     bed->roused = true;
     if (bed->lodger.host_.inbox.push_unless_asleep(*bed)) continue;
     bed->roused = false;
-    room.beds.push(*bed);
+    room().beds.push(*bed);
   }
 }
 

@@ -52,6 +52,9 @@ class Lodger {
 
   const Host& host() const noexcept { return host_; }
 
+  // Whether it last lodged with something that allows one waiter.
+  bool waits_alone() const noexcept { return waits_alone_; }
+
   // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
   bool leave() noexcept;
 
@@ -79,14 +82,16 @@ class Lodger {
 
     RefCount references;
     FutexLock lock;
-    Atomic<bool> in_use{false};
+    Atomic<const void*> used_by{nullptr};  // The host of its only bed, or itself if it has more.
     Atomic<int> rivals{0};
+    bool is_for_one = false;
     LinkedList<Bed> beds;
   };
 
   Host& host_;
   WaitSource& operation_;
   Bed beds_[2] = {Bed(*this), Bed(*this)};
+  bool waits_alone_ = false;
 };
 
 // The hosts that were asleep when a lodger of theirs was roused. They stay so until this ends.
@@ -121,15 +126,16 @@ class Dormitory {
   ~Dormitory() { const Ref<Room> own(room_in(word_.load(std::memory_order_relaxed))); }
 
   // Each returns false if it is closed, or there is no memory. The second is for what allows one
-  // waiter, and turns out the lodgers of another host, or refuses if that is asleep. The two would
-  // not be caught waiting at the same time.
+  // waiter. Several hosts may lodge there, but it is misuse if an event finds two of them asleep.
   bool admit(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/false); }
   bool admit_alone(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/true); }
 
-  // Acquire pairs with admit(), and with whoever emptied it.
-  bool has_lodgers() const noexcept {
-    const Room* const room = room_if_made();
-    return room != nullptr && room->in_use.load(std::memory_order_acquire);
+  bool has_lodgers() const noexcept { return used_by() != nullptr; }
+
+  // This and rouse_one() are for where a host has one lodger at most.
+  bool has_lodgers_but(const Host* own) const noexcept {
+    const void* const user = used_by();
+    return user != nullptr && user != own;
   }
 
   // The lodgers that were roused while their fibers waited, and that those have yet to visit.
@@ -149,9 +155,9 @@ class Dormitory {
     if (has_lodgers()) rouse_all(roused);
   }
 
-  // Rouses the oldest. Returns false if there is none. If its host was asleep, `asleep` is its
-  // operation, which is the caller's until `roused` ends.
-  bool rouse_one(Roused& roused, WaitSource*& asleep) noexcept;
+  // Rouses the oldest that is not of `own`. Returns false if there is none. If its host was asleep,
+  // `asleep` is its operation, which is the caller's until `roused` ends.
+  bool rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) noexcept;
 
   // For a call that has seen an event whose own rouse() may be still to come, so that a select
   // which follows sees it too. It wakes nobody.
@@ -185,6 +191,12 @@ class Dormitory {
   // Acquire pairs with make_room().
   Room* room_if_made() const noexcept { return room_in(word_.load(std::memory_order_acquire)); }
 
+  // Acquire pairs with admit(), and with whoever emptied it.
+  const void* used_by() const noexcept {
+    const Room* const room = room_if_made();
+    return room != nullptr ? room->used_by.load(std::memory_order_acquire) : nullptr;
+  }
+
   // Relaxed: the caller has acquired it.
   Room& room() const noexcept { return *room_in(word_.load(std::memory_order_relaxed)); }
 
@@ -193,7 +205,6 @@ class Dormitory {
   void rouse_and_wake() noexcept;
   void rouse_all(Roused& roused) noexcept;
   void remind_all() noexcept;
-  static void rouse_the_awake(Room& room) noexcept;
   void evict_all(const void* waiter) noexcept;
 
   Atomic<std::uintptr_t> word_{0};

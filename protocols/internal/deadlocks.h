@@ -39,7 +39,7 @@ struct RegistryEntry {
   std::optional<Deadline> blocked_since = {};
   Blocking blocking = {};
   Actor waiter = {};
-  const Lodger* lodger = nullptr;  // Valid under the lock only.
+  std::vector<const Lodger*> lodgers = {};  // Valid under the lock only.
 };
 
 using RegistryEntries = std::map<std::uint64_t, RegistryEntry>;

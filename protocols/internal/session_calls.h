@@ -4,6 +4,7 @@
 #define PARLEY_PROTOCOLS_INTERNAL_SESSION_CALLS_H_
 
 #include <concepts>
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -58,6 +59,11 @@ class SessionCall : public WhenReady {
     return what == SessionCore::Awaits::kMessage ? &wire.inbox<T>() : wire.main().in;
   }
 
+  // A call of another type may break the protocol, and so be ready when this one is not.
+  Subject subject_as(const std::type_info& call) const noexcept {
+    return {session, reinterpret_cast<std::uintptr_t>(&call)};
+  }
+
   // Whether a send may have to wait.
   bool is_full() const noexcept {
     WaitSource* room = core() != nullptr ? core()->room() : nullptr;
@@ -88,6 +94,7 @@ class SessionReceive final : public SessionCall {
 
   SessionReceive(Session& of, const Caller& from) noexcept : SessionCall(of, from) {}
   Result finish() { return session->try_recv<T>(caller); }
+  Subject subject() const noexcept override { return subject_as(typeid(SessionReceive)); }
 
  private:
   WaitSource* source() override { return lane<Payload<T>>(&kManifest<Payload<T>>); }
@@ -99,6 +106,7 @@ class SessionOffer final : public SessionCall {
 
   SessionOffer(Session& of, const Caller& from) noexcept : SessionCall(of, from) {}
   Result finish() { return session->try_offer(caller); }
+  Subject subject() const noexcept override { return subject_as(typeid(SessionOffer)); }
 
  private:
   WaitSource* source() override { return lane<Label>(nullptr); }
@@ -112,6 +120,7 @@ class SessionSend final : public SessionCall {
   SessionSend(Session& of, U&& message, const Caller& from) noexcept
       : SessionCall(of, from), message_(std::addressof(message)) {}
   Result finish() { return session->try_send(std::forward<U>(*message_), caller); }
+  Subject subject() const noexcept override { return subject_as(typeid(SessionSend)); }
 
  private:
   WaitSource* source() override {
@@ -134,6 +143,7 @@ class SessionChoose final : public SessionCall {
   SessionChoose(Session& of, std::string_view label, const Caller& from)
       : SessionCall(of, from), label_(label) {}
   Result finish() { return session->try_choose(label_, caller); }
+  Subject subject() const noexcept override { return {session, label_key(label_)}; }
 
  private:
   WaitSource* source() override {

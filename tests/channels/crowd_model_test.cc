@@ -154,6 +154,51 @@ TEST(Lodger, MeetsAnotherInARendezvous) {
   });
 }
 
+TEST(Lodger, MeetsAnotherThoughItFacesOneOfItsOwn) {
+  verify(seeded(8000), [] {
+    const auto ends = make_rendezvous<int>();
+    const int message = 1;
+    std::size_t arms[2] = {};
+    const auto party = [&](int id) {
+      Crowd crowd;
+      crowd.selector.add(on_send(ends.first, message, kSent));
+      crowd.selector.add(on_recv(ends.second, kReceived));
+      arms[id] = *crowd.selector.select();
+    };
+    parallel([&] { party(0); }, [&] { party(1); });
+    MODEL_CHECK(arms[0] + arms[1] == 1);
+  });
+}
+
+TEST(Lodger, IsJoinedByItsTwinsWhileItIsRoused) {
+  verify(seeded(8000), [] {
+    on_any_channel([](auto ends) {
+      Crowd crowd({.by_priority = choose(2) == 0});
+      for (int i = 0; i < 3; ++i) crowd.selector.add(on_recv(ends.second, kReceived));
+      parallel([&] { MODEL_CHECK(ends.first.send(1).ok() && ends.first.send(2).ok()); },
+               [&] {
+                 MODEL_CHECK(crowd.selector.remove(*crowd.selector.select()));
+                 MODEL_CHECK(crowd.selector.select().ok());
+               });
+    });
+  });
+}
+
+TEST(Lodger, SharesAHandleWithThatOfASelectorWhichTakesTurnsWithItsOwn) {
+  verify(seeded(6000), [] {
+    on_any_channel([](auto ends) {
+      Crowd crowds[2];
+      for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, kReceived));
+      parallel([&] { MODEL_CHECK(ends.first.send(1).ok() && ends.first.send(2).ok()); },
+               [&] {
+                 const bool has_one = crowds[1].selector.try_select().ok();
+                 MODEL_CHECK(crowds[0].selector.select().ok());
+                 MODEL_CHECK(has_one || crowds[1].selector.select().ok());
+               });
+    });
+  });
+}
+
 TEST(Lodger, IsMetOnceThoughAnotherIsRousedMeanwhile) {
   verify(seeded(6000), [] {
     const auto meeting = make_rendezvous<int>();

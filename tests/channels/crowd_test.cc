@@ -274,6 +274,7 @@ TEST(IdleArms, OnBothEndsOfARendezvousDoNotPair) {
   crowd.selector.add(on_recv(ends.second, [](const absl::StatusOr<int>&) { ADD_FAILURE(); }));
   crowd.selector.add(on_send_from(ends.first, message, [](const absl::Status&) {}));
   for (int i = 0; i < 40; ++i) EXPECT_CODE(crowd.selector.select(10us), kDeadlineExceeded);
+  EXPECT_EQ(crowd.listed(), 0);
   const Task task = crowd.select_later();
   EXPECT_EQ(ends.second.try_recv().value(), 1);
   EXPECT_TRUE(task.done());
@@ -297,6 +298,30 @@ TEST(IdleArms, MayBeThoseOfAnotherSelectorThatIsAway) {
     EXPECT_TRUE(crowds[0].settle());
     ASSERT_OK(ends.first.send(turn));
     EXPECT_OK(crowds[turn].selector.try_select());
+  }
+}
+
+TEST(IdleArms, StayIdleWhileTwoSelectorsTakeTurnsToWait) {
+  auto queue = make_queue<int>();
+  auto watch = make_watch(0);
+  auto full = make_bounded_queue<int>(1).value();
+  ASSERT_OK(full.first.send(0));
+  const int message = 1;
+  Crowd crowds[2];
+  for (Crowd& crowd : crowds) {
+    crowd.selector.add(on_recv(queue.second, [](const auto&) {}));
+    crowd.selector.add(on_recv(watch.second, [](const auto&) {}));
+    crowd.selector.add(on_send(full.first, message, [](const auto&) {}));
+    ASSERT_TRUE(crowd.settle());
+  }
+  for (int round = 0; round < 3; ++round) {
+    for (int i = 0; i < 30; ++i) crowds[i % 2].select_later().destroy();
+    EXPECT_EQ(crowds[0].listed() + crowds[1].listed(), 0);
+    const Task task = crowds[round % 2].select_later();
+    ASSERT_OK(round == 0   ? queue.first.send(1)
+              : round == 1 ? watch.first.send(1)
+                           : full.second.try_recv().status());
+    EXPECT_TRUE(task.done());
   }
 }
 
@@ -345,6 +370,19 @@ TEST(IdleArmsDeathTest, AreGuardedWhileTheirSelectorWaits) {
   Crowd other;
   other.selector.add(on_recv(queue.second, ignore));
   EXPECT_DEATH(other.selector.select().IgnoreError(), "two calls wait");
+  ASSERT_TRUE(other.settle());
+  const Task second = other.select_later();
+  EXPECT_DEATH(queue.first.send(1).IgnoreError(), "two calls wait");
+}
+
+TEST(IdleArmsDeathTest, AreGuardedThoughTheyFollowAnother) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  std::vector copies(3, make_mpmc<int>());
+  Crowd crowd;
+  for (auto& ends : copies) crowd.selector.add(on_recv(ends.second, [](const auto&) {}));
+  ASSERT_TRUE(crowd.settle());
+  const Task task = crowd.select_later();
+  for (auto& ends : copies) EXPECT_DEATH(ends.second.cancel(), "while a call waited in it");
 }
 
 }  // namespace

@@ -56,10 +56,34 @@ TEST_F(IdleSession, HasNotAllOfItsPendingSendsVisited) {
   }
   for (int i = 0; i < kSends; ++i) {
     ASSERT_OK(crowd.selector.try_select());
-    EXPECT_LE(crowd.listed(), 32);
+    EXPECT_TRUE(i == 0 || crowd.listed() <= 1);
+    ASSERT_TRUE(crowd.settle());
     ASSERT_OK(ends.second.try_recv<int>());
   }
   EXPECT_CODE(crowd.selector.try_select(), kUnavailable);
+}
+
+TEST_F(IdleSession, ListsOneOfItsReceives) {
+  auto ends = make_session(two_numbers());
+  for (int i = 0; i < 100; ++i) add_receive(ends.second);
+  ASSERT_TRUE(crowd.settle());
+  ASSERT_OK(ends.first.send(1));
+  ASSERT_OK(crowd.selector.try_select());
+  EXPECT_EQ(got.value(), 1);
+  EXPECT_EQ(crowd.listed(), 1);
+}
+
+TEST_F(IdleSession, HidesNoViolationBehindAnArmThatWaits) {
+  test::Crowd ranked({.by_priority = true});
+  auto ends = make_bounded_session(two_numbers(), 1).value();
+  ASSERT_OK(ends.first.send(1));
+  const int number = 2;
+  const double wrong = 2;
+  ranked.selector.add(on_send(ends.first, number, [](const auto&) { ADD_FAILURE(); }));
+  ASSERT_TRUE(ranked.settle());
+  ranked.selector.add(
+      on_send(ends.first, wrong, [](const auto& s) { EXPECT_TRUE(is_violation(s)); }));
+  EXPECT_OK(ranked.selector.try_select());
 }
 
 TEST_F(IdleSession, FollowsItsVariableAndSeesEitherEndCancel) {
@@ -100,6 +124,11 @@ TEST_F(IdleSession, IsReportedAsBlockedOnlyWhileItsSelectorWaits) {
   const auto is_blocked = [] { return session_report().sessions.back().blocked_for.has_value(); };
   add_receive(ends.second);
   ASSERT_TRUE(crowd.settle());
+  {
+    test::Crowd other;
+    other.selector.add(on_recv<int>(ends.second, [](const auto&) {}));
+    ASSERT_TRUE(other.settle());
+  }
   EXPECT_FALSE(is_blocked());
   crowd.select_later().destroy();
   EXPECT_FALSE(is_blocked());
