@@ -1,7 +1,9 @@
 // A Selector with many arms of each kind.
 
 #include <chrono>
+#include <concepts>
 #include <cstddef>
+#include <deque>
 #include <functional>
 #include <utility>
 #include <vector>
@@ -73,38 +75,74 @@ void send_arms(int count) {
       [&](std::size_t id) { all[id].second.cancel(); });
 }
 
-template <auto Make>
+template <auto Make, Pace How = kAtOnce>
 void arms_on_one_channel(int count) {
   auto ends = Make(1);
   drain(
-      count, kAtOnce,
+      count, How,
       [&](Selector& selector, std::size_t /*id*/, auto done) {
         selector.add(on_recv(ends.second, handler(std::move(done))));
       },
-      [&](std::size_t /*id*/) { ends.first.close(); });
+      [&](std::size_t /*id*/) { How == kAtOnce ? ends.first.close() : check(ends.first.send(1)); });
 }
 
+// Each has a copy of the sender, if there can be any.
 template <auto Make>
 void pending_sends(int count) {
   auto ends = Make(1);
+  std::deque<decltype(ends.first)> copies;
   int message = 1;
   check(ends.first.send(0));
   drain(
       count, kInTurn,
       [&](Selector& selector, std::size_t /*id*/, auto done) {
-        selector.add(on_send_from(ends.first, message, handler(std::move(done))));
+        auto* sender = &ends.first;
+        if constexpr (std::copyable<decltype(ends.first)>) sender = &copies.emplace_back(*sender);
+        selector.add(on_send_from(*sender, message, handler(std::move(done))));
       },
       [&](std::size_t /*id*/) { check(ends.second.try_recv()); });
 }
 
-void pending_receives(int count) {
-  auto ends = make_mpmc<int>();
+void arms_on_one_session(int count) {
+  auto ends = make_session(proto::repeat(static_cast<std::size_t>(count), proto::send<int>()));
   drain(
       count, kInTurn,
       [&](Selector& selector, std::size_t /*id*/, auto done) {
-        selector.add(on_recv(ends.second, handler(std::move(done))));
+        selector.add(on_recv<int>(ends.second, [done](auto&& /*message*/) { done(); }));
       },
       [&](std::size_t /*id*/) { check(ends.first.send(1)); });
+}
+
+void both_sides_of_rendezvous(int count) {
+  auto all = make_many<kRendezvous>(count);
+  auto queue = make_queue<int>();
+  const auto ignore = [](auto&& /*result*/) {};
+  int message = 1;
+  Selector selector;
+  start_clock();
+  for (auto& ends : all) {
+    selector.add(on_send_from(ends.first, message, ignore));
+    selector.add(on_recv(ends.second, ignore));
+  }
+  selector.add(on_recv(queue.second, ignore));
+  for (int i = 0; i < count; ++i) check(queue.first.send(i).ok() && selector.select().ok());
+  stop_clock();
+}
+
+// Each sleeps before its message comes.
+void selectors_in_turn(int count) {
+  auto all = make_many<kQueue>(count);
+  const auto body = [&](fibers::Scope& scope) {
+    Selector selectors[2];
+    for (Selector& selector : selectors) {
+      for (auto& ends : all) selector.add(on_recv(ends.second, [](auto&& got) { check(got); }));
+    }
+    check(scope.fork([&] {
+      for (auto& ends : all) check(fibers::sleep(1ms).ok() && ends.first.send(1).ok());
+    }));
+    for (int i = 0; i < count; ++i) check(selectors[i % 2].select());
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
 }
 
 template <Pace How>
@@ -214,9 +252,14 @@ Jobs selector_jobs() {
        send_arms<kBroadcast, kInTurn>},
       {"`Selector`, one event at a time: sends to one bounded queue", 3'000,
        pending_sends<kBoundedQueue>},
-      {"`Selector`, one event at a time: sends to one bounded MPMC", 3'000,
+      {"`Selector`, one event at a time: sends through copies to one bounded MPMC", 3'000,
        pending_sends<kBoundedMpmc>},
-      {"`Selector`, one event at a time: receives on one MPMC", 3'000, pending_receives},
+      {"`Selector`, one event at a time: receives on one MPMC", 3'000,
+       arms_on_one_channel<kMpmc, kInTurn>},
+      {"`Selector`, one event at a time: receives on one session", 3'000, arms_on_one_session},
+      {"`Selector`, one ready at a time: both sides of each rendezvous", 3'000,
+       both_sides_of_rendezvous},
+      {"`Selector`, one ready at a time: two that take turns on queues", 3'000, selectors_in_turn},
       {"`Selector`, one ready at a time: promises", 3'000, promise_arms<kInTurn>},
       {"`Selector`, one ready at a time: sessions", 3'000, session_arms<kInTurn>},
   };

@@ -225,7 +225,7 @@ class RoomWait : public Selectable {
   unsigned losses_ = 0;
   Fanout::Mode ticketed_;
   bool counted_as_fiber_ = false;
-  bool is_made_ = false;  // As in MailboxSend.
+  bool is_made_ = false;  // A select may be abandoned before finish(), and attempt it again.
 };
 
 class PostWait : public RoomWait {

@@ -81,8 +81,11 @@ void Hub::signal_all(Role role) noexcept {
 }
 
 void Hub::signal(Role role) noexcept {
-  const HoldJobs hold;
-  lodgers(role).rouse();
+  std::optional<HoldJobs> hold;
+  if (lodgers(role).has_lodgers()) [[unlikely]] {
+    hold.emplace();
+    lodgers(role).rouse();
+  }
   Cqs::Taken taken;
   waiters(role).take_one(taken);
   if (role == Role::kReceiving) pollers_.take_all(taken);

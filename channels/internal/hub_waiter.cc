@@ -28,33 +28,29 @@ void hesitate(unsigned misses) {
 }  // namespace
 
 // A pollable receiver may be idle, so it is met only when there is nobody else.
-bool HubWaiter::meet(Hub& hub, Role role, const Host* own,
-                     absl::FunctionRef<void(HubWaiter&)> transfer) {
-  if (!hub.is_awaited(role)) return false;
-  const HoldJobs hold;
-  if (hub.lodgers(role).has_lodgers() && hub.is_turn_of_lodgers(role) &&
-      meet_lodger(hub, role, own, transfer)) {
-    return true;
-  }
-  return meet_in(hub.waiters(role), transfer) || meet_lodger(hub, role, own, transfer) ||
-         (role == Role::kReceiving && meet_in(hub.pollers(), transfer));
-}
-
-bool HubWaiter::meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer) {
-  for (Cqs::Taken taken; queue.take_one(taken);) {
+bool HubWaiter::meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
+  Cqs::Taken taken;
+  while (hub.waiters(role).take_one(taken) ||
+         (role == Role::kReceiving && hub.pollers().take_one(taken))) {
     if (of(taken).try_complete(transfer)) return true;
   }
   return false;
 }
 
-bool HubWaiter::meet_lodger(Hub& hub, Role role, const Host* own,
-                            absl::FunctionRef<void(HubWaiter&)> transfer) {
+bool HubWaiter::meet_anybody(Hub& hub, Role role, const Host* own,
+                             absl::FunctionRef<void(HubWaiter&)> transfer) {
+  const HoldJobs hold;
+  if (!hub.is_turn_of_lodgers(role)) {
+    for (Cqs::Taken taken; hub.waiters(role).take_one(taken);) {
+      if (of(taken).try_complete(transfer)) return true;
+    }
+  }
   Roused roused;
   for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, roused, asleep);) {
     hub.count_taken(other(role));
     if (asleep != nullptr && static_cast<HubWaiter*>(asleep)->try_complete(transfer)) return true;
   }
-  return false;
+  return meet_waiter(hub, role, transfer);
 }
 
 bool HubWaiter::try_complete(absl::FunctionRef<void(HubWaiter&)> transfer) {

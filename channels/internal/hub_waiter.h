@@ -81,7 +81,10 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   // In an attempt. Calls `transfer` with a waiter of the other side, and wakes that as completed.
   // Returns false if there is none. If `transfer` throws, the waiter goes on waiting.
   bool meet(absl::FunctionRef<void(HubWaiter&)> transfer) const {
-    return meet(*hub_, other(role_), host(), transfer);
+    if (faces_lodger()) [[unlikely]] {
+      return meet_anybody(*hub_, other(role_), host(), transfer);
+    }
+    return hub_->has_waiters(other(role_)) && meet_waiter(*hub_, other(role_), transfer);
   }
 
   // Whether it has been given room, which the caller must then use.
@@ -91,6 +94,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
     return had;
   }
 
+  void set_completed() noexcept { completed_ = true; }
   void reset() noexcept {
     completed_ = false;
     losses_ = 0;
@@ -98,14 +102,15 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
 
  private:
   // Not members, since a partner that they wake may end this waiter.
-  static bool meet(Hub& hub, Role role, const Host* own,
-                   absl::FunctionRef<void(HubWaiter&)> transfer);
-  static bool meet_in(Cqs& queue, absl::FunctionRef<void(HubWaiter&)> transfer);
-  static bool meet_lodger(Hub& hub, Role role, const Host* own,
-                          absl::FunctionRef<void(HubWaiter&)> transfer);
+  static bool meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
+  static bool meet_anybody(Hub& hub, Role role, const Host* own,
+                           absl::FunctionRef<void(HubWaiter&)> transfer);
 
   const Host* host() const noexcept { return ballot_ != nullptr ? ballot_->host : nullptr; }
-  bool faces_lodger() const noexcept { return hub_->lodgers(other(role_)).has_lodgers_but(host()); }
+  bool faces_lodger() const noexcept {
+    const Dormitory& opposite = hub_->lodgers(other(role_));
+    return opposite.has_lodgers() && opposite.has_lodgers_but(host());
+  }
   Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
   bool contends() const noexcept { return counted_as_fiber_ && hub_->fibers(role_) > 1; }
   WaitResult complete(const Wait& wait, bool has_attempted);

@@ -165,18 +165,20 @@ class MailboxSend final : public MailboxOffer<T> {
   MailboxSend(const HubLink& handle, U&& message) noexcept
       : MailboxOffer<T>(handle), message_(std::addressof(message)) {}
 
-  bool attempt() override { return is_made_ = is_made_ || make(); }
+  // A select may be abandoned before finish(), and its arm attempted again.
+  bool attempt() override {
+    Hub* hub = this->begin_attempt();
+    if (!this->completed() && make(hub)) this->set_completed();
+    return this->completed();
+  }
 
   Result finish() {
     this->reset();
-    is_made_ = false;
     return std::exchange(status_, absl::OkStatus());
   }
 
  private:
-  bool make() {
-    Hub* hub = this->begin_attempt();
-    if (this->completed()) return true;
+  PARLEY_ALWAYS_INLINE bool make(Hub* hub) {
     const bool has_ticket = this->take_ticket();
     if (hub == nullptr) {
       status_ = HubHandle<Role::kSending>::ended();
@@ -215,7 +217,6 @@ class MailboxSend final : public MailboxOffer<T> {
 
   std::remove_reference_t<U>* message_;
   absl::Status status_;
-  bool is_made_ = false;  // A select may be abandoned before finish(), and its arm attempted again.
 };
 
 }  // namespace parley::internal

@@ -20,6 +20,7 @@
 #include <vector>
 
 #include "parley/channels/pollable.h"
+#include "parley/channels/selector.h"
 #include "parley/fibers/fibers.h"
 #include "parley/maps/hash_map.h"
 #include "parley/memory/hazard_pointer.h"
@@ -86,6 +87,24 @@ TEST(Fork, AParentsTimeLimitNeverEndsInTheChildWhichMayDestroyIt) {
     task.destroy();
   }));
   loop.run_until_done(task);
+}
+
+TEST(Fork, AnArmOnAFutureOfTheParentsIsRefusedInTheChild) {
+  for (const int idle_arms : {0, 40}) {
+    Pool pool = make_pool({.workers = 1}).value();
+    auto gate = make_promise<void>();
+    const Future<void> future = pool.async([&] { return gate.second.wait(); });
+    absl::Status told = absl::UnknownError("");
+    Selector selector;
+    selector.add(on_ready(future, [&](const absl::Status& status) { told = status; }));
+    for (int i = 0; i < idle_arms; ++i) selector.add(on_timer(absl::InfiniteDuration(), [] {}));
+    for (int i = 0; i < 20; ++i) EXPECT_FALSE(selector.try_select().ok());
+    EXPECT_TRUE(succeeds_in_child([&] {
+      EXPECT_TRUE(selector.select().ok());
+      EXPECT_TRUE(absl::IsFailedPrecondition(told));
+    }));
+    EXPECT_TRUE(gate.first.resolve().ok() && selector.select().ok() && told.ok());
+  }
 }
 
 TEST(Fork, TheThreadOfTimeLimitsMayFork) {
