@@ -41,14 +41,14 @@ concept SelectArm = std::derived_from<std::remove_reference_t<A>, internal::Arm>
 
 // `handler` takes an absl::StatusOr<T>.
 template <internal::Receives Handle, typename Handler>
-auto on_recv(Handle& receiver, Handler handler) {
+PARLEY_ALWAYS_INLINE inline auto on_recv(Handle& receiver, Handler handler) {
   return internal::make_arm<internal::ArmKind::kRepeats>(receiving(internal::Lookup(), receiver),
                                                          std::move(handler));
 }
 
 // `handler` takes an absl::Status. If the arm wins, an rvalue is moved and an lvalue is copied.
 template <typename U, internal::Sends<U> Handle, typename Handler>
-auto on_send(Handle& sender, U&& message, Handler handler) {
+PARLEY_ALWAYS_INLINE inline auto on_send(Handle& sender, U&& message, Handler handler) {
   return internal::make_arm<internal::kSendKind<U>>(
       sending(internal::Lookup(), sender, std::forward<U>(message)), std::move(handler));
 }

@@ -19,19 +19,6 @@ Round Arm::attempt_and_fire(bool takes_turns, std::optional<HoldJobs>& hold) {
   return Round::kWon;
 }
 
-FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait,
-                    std::optional<HoldJobs>& hold) {
-  const bool takes_turns = may_wait && caller_takes_turns();
-  for (std::size_t i = 0; i < arms.size(); ++i) {
-    const std::size_t j = by_priority ? i : i + per_thread<Dice>().below(arms.size() - i);
-    Arm* const arm = arms[j].arm;
-    const Round round = arm != nullptr ? arm->fire_if_ready(takes_turns, hold) : Round::kLost;
-    if (round != Round::kLost) return {round, arms[j].id};
-    arms[j] = arms[i];
-  }
-  return {Round::kLost};
-}
-
 // A random start would favour an arm that follows idle ones.
 Round Selection::attempt_in_order(Deadline time, bool takes_turns) {
   const std::span<Candidate> arms = candidates();

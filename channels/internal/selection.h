@@ -14,6 +14,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/status/statusor.h"
 #include "parley/base/internal/deferred.h"
+#include "parley/base/internal/dice.h"
 #include "parley/base/wait.h"
 #include "parley/channels/internal/selectable.h"
 
@@ -58,8 +59,18 @@ struct FirstRound {
 };
 
 // The first round of a select, which needs no Selection. It uses `arms` up.
-FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority, bool may_wait,
-                    std::optional<HoldJobs>& hold);
+PARLEY_ALWAYS_INLINE inline FirstRound fire_any(std::span<NumberedArm> arms, bool by_priority,
+                                                bool may_wait, std::optional<HoldJobs>& hold) {
+  const bool takes_turns = may_wait && caller_takes_turns();
+  for (std::size_t i = 0; i < arms.size(); ++i) {
+    const std::size_t j = by_priority ? i : i + per_thread<Dice>().below(arms.size() - i);
+    Arm* const arm = arms[j].arm;
+    const Round round = arm != nullptr ? arm->fire_if_ready(takes_turns, hold) : Round::kLost;
+    if (round != Round::kLost) return {round, arms[j].id};
+    arms[j] = arms[i];
+  }
+  return {Round::kLost};
+}
 
 class Selection : public Selectable {
  public:
