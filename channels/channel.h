@@ -18,6 +18,7 @@
 
 #include <concepts>
 #include <cstddef>
+#include <tuple>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -108,8 +109,8 @@ template <Sendable Out, Sendable In = Out>
     QueueOptions options = {}) {
   auto [out_tx, out_rx] = make_queue<Out>(options);
   auto [in_tx, in_rx] = make_queue<In>(options);
-  return {Endpoint<Out, In>(std::move(out_tx), std::move(in_rx)),
-          Endpoint<In, Out>(std::move(in_tx), std::move(out_rx))};
+  return {std::piecewise_construct, std::forward_as_tuple(std::move(out_tx), std::move(in_rx)),
+          std::forward_as_tuple(std::move(in_tx), std::move(out_rx))};
 }
 
 // Each direction holds exactly `capacity` messages; see make_bounded_queue(). Two ends that both

@@ -109,15 +109,16 @@ class Receiver {
   explicit Receiver(internal::QueueSide side) noexcept : side_(side) {}
 
   void leave(internal::Ending::Kind kind, const absl::Status& reason = absl::OkStatus()) noexcept {
-    internal::end_sides({}, std::exchange(side_, {}), kind, reason);
+    internal::end_sides({}, side_.take(), kind, reason);
   }
 
   internal::QueueSide move_out() noexcept {
-    if (internal::SpscCore* core = side_.core()) {
+    const internal::QueueSide side = side_.take();
+    if (internal::SpscCore* core = side.core()) {
       core->occupant().check_movable();
       core->lodgers().evict();
     }
-    return std::exchange(side_, {});
+    return side;
   }
 
   static absl::Status ended() { return internal::ended_handle_error("receiver"); }

@@ -131,15 +131,16 @@ class Sender {
   explicit Sender(internal::QueueSide side) noexcept : side_(side) {}
 
   internal::QueueSide move_out() noexcept {
-    if (side_.bounded != nullptr) {
-      side_.bounded->occupant().check_movable();
-      side_.bounded->lodgers().evict();
+    const internal::QueueSide side = side_.take();
+    if (side.bounded != nullptr) {
+      side.bounded->occupant().check_movable();
+      side.bounded->lodgers().evict();
     }
-    return std::exchange(side_, {});
+    return side;
   }
 
   void leave(internal::Ending::Kind kind, const absl::Status& reason = absl::OkStatus()) noexcept {
-    internal::end_sides(std::exchange(side_, {}), {}, kind, reason);
+    internal::end_sides(side_.take(), {}, kind, reason);
   }
 
   static absl::Status ended() { return internal::ended_handle_error("sender"); }

@@ -42,6 +42,7 @@ bool Lodgings::lodge(Guest& idle) noexcept {
   lodging.is_offer = operation.hands_over();
   if (lodging.is_offer) ++offers_;
   lodged_.push(lodging);
+  has_had_lodgers_ = true;
   lineup_.unlist(idle.member);
   // Nobody takes what such an arm was roused for. If it is idle then, another waiter has evicted
   // it, and two with patience would do that to each other for ever.

@@ -76,7 +76,7 @@ class Lodgings {
   bool has_offers() const noexcept { return offers_ > 0; }
 
   // Whether list_roused() has anything to do.
-  bool has_news() noexcept { return host_.has_slips() || mark_.inherited(); }
+  bool has_news() noexcept { return has_had_lodgers_ && (host_.has_slips() || mark_.inherited()); }
   void list_roused() noexcept {
     if (has_news()) collect();
   }
@@ -127,6 +127,7 @@ class Lodgings {
   LinkedList<Lodging> lodged_;
   std::unordered_map<Key, Guest*, HashOfKey> by_subject_;  // Those of them that have one.
   std::size_t offers_ = 0;
+  bool has_had_lodgers_ = false;
   ProcessMark mark_;
 };
 

@@ -21,6 +21,11 @@ namespace parley::internal {
 struct QueueSide {
   SpscCore* core() const noexcept { return bounded != nullptr ? bounded->queue : unbounded; }
 
+  // Word by word, or g++ moves it through the stack.
+  QueueSide take() noexcept {
+    return {std::exchange(unbounded, nullptr), std::exchange(bounded, nullptr)};
+  }
+
   std::optional<std::size_t> capacity() const noexcept {
     return bounded != nullptr ? std::optional(bounded->capacity()) : std::nullopt;
   }
