@@ -61,13 +61,23 @@ WaitSource* Roused::add(Lodger::Bed& bed, Inbox& inbox) noexcept {
   Waker* const host = inbox.push(bed);
   if (host == nullptr) return nullptr;
   bed.claimed = host;
+  // Relaxed, here and below: the wake-up orders this before any later wait.
+  if (auto* const room = bed.lodger.room_for_one_)
+    room->woken.fetch_add(1, std::memory_order_relaxed);
   beds_.push(bed);
   return &bed.lodger.operation_;
 }
 
+// A host whose waker has been claimed stays in its wait, so two such wait at the same time.
 void Roused::wake_each() noexcept {
   const HoldJobs hold;  // A coroutine may destroy another, which would wait for its wake-up.
-  while (const Lodger::Bed* const bed = beds_.take_oldest()) bed->claimed->wake();
+  while (const Lodger::Bed* const bed = beds_.take_oldest()) {
+    auto* const room = bed->lodger.room_for_one_;
+    if (room != nullptr && room->woken.fetch_sub(1, std::memory_order_relaxed) > 1) {
+      die_of_two_waiters();
+    }
+    bed->claimed->wake();
+  }
 }
 
 // Null if there is no memory, or no more need. Release and acquire hand the room over.
@@ -88,8 +98,7 @@ bool Dormitory::admit(Lodger& lodger, bool alone) noexcept {
   const Room::Section section(*room);
   // Relaxed: close() takes the lock afterwards.
   if ((word_.load(std::memory_order_relaxed) & kClosed) != 0) return false;
-  room->is_for_one = alone;
-  lodger.waits_alone_ = alone || (lodger.waits_alone_ && lodger.beds_[0].room);
+  if (alone || !lodger.beds_[0].room) lodger.room_for_one_ = alone ? room : nullptr;
   Bed& bed = lodger.beds_[lodger.beds_[0].room ? 1 : 0];
   room->references.add();
   bed.room = Ref<Room>(room);
@@ -104,16 +113,9 @@ void Dormitory::rouse_and_wake() noexcept {
   rouse_all(roused);
 }
 
-// A host whose waker has been claimed stays in its wait, so two such wait at the same time.
 void Dormitory::rouse_all(Roused& roused) noexcept {
-  int sleepers = 0;
-  {
-    const Room::Section section(room());
-    while (Bed* const bed = room().beds.take_oldest()) {
-      if (roused.add(*bed, bed->lodger.host_.inbox) != nullptr && room().is_for_one) ++sleepers;
-    }
-  }
-  if (sleepers > 1) die_of_two_waiters();
+  const Room::Section section(room());
+  while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed, bed->lodger.host_.inbox);
 }
 
 bool Dormitory::rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) noexcept {

@@ -53,7 +53,7 @@ class Lodger {
   const Host& host() const noexcept { return host_; }
 
   // Whether it last lodged with something that allows one waiter.
-  bool waits_alone() const noexcept { return waits_alone_; }
+  bool waits_alone() const noexcept { return room_for_one_ != nullptr; }
 
   // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
   bool leave() noexcept;
@@ -84,14 +84,14 @@ class Lodger {
     FutexLock lock;
     Atomic<const void*> used_by{nullptr};  // The host of its only bed, or itself if it has more.
     Atomic<int> rivals{0};
-    bool is_for_one = false;
+    Atomic<int> woken{0};  // Hosts that are being woken for a lodger which waits alone here.
     LinkedList<Bed> beds;
   };
 
   Host& host_;
   WaitSource& operation_;
   Bed beds_[2] = {Bed(*this), Bed(*this)};
-  bool waits_alone_ = false;
+  Room* room_for_one_ = nullptr;  // That of one of its beds.
 };
 
 // The hosts that were asleep when a lodger of theirs was roused. They stay so until this ends.
@@ -126,7 +126,7 @@ class Dormitory {
   ~Dormitory() { const Ref<Room> own(room_in(word_.load(std::memory_order_relaxed))); }
 
   // Each returns false if it is closed, or there is no memory. The second is for what allows one
-  // waiter. Several hosts may lodge there, but it is misuse if an event finds two of them asleep.
+  // waiter. Several hosts may lodge there, but it is misuse if an event wakes two of them.
   bool admit(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/false); }
   bool admit_alone(Lodger& lodger) noexcept { return admit(lodger, /*alone=*/true); }
 

@@ -370,9 +370,13 @@ TEST(IdleArmsDeathTest, AreGuardedWhileTheirSelectorWaits) {
   Crowd other;
   other.selector.add(on_recv(queue.second, ignore));
   EXPECT_DEATH(other.selector.select().IgnoreError(), "two calls wait");
+  other.selector.add(on_send_from(full.first, message, ignore));
+  other.selector.add(on_recv(watch.second, ignore));
   ASSERT_TRUE(other.settle());
   const Task second = other.select_later();
   EXPECT_DEATH(queue.first.send(1).IgnoreError(), "two calls wait");
+  EXPECT_DEATH(full.second.recv().IgnoreError(), "two calls wait");
+  EXPECT_DEATH(watch.first.send(1).IgnoreError(), "two calls wait");
 }
 
 TEST(IdleArmsDeathTest, AreGuardedThoughTheyFollowAnother) {
