@@ -108,7 +108,7 @@ void arms_on_one_session(int count) {
   drain(
       count, kInTurn,
       [&](Selector& selector, std::size_t /*id*/, auto done) {
-        selector.add(on_recv<int>(ends.second, [done](auto&& /*message*/) { done(); }));
+        selector.add(on_recv<int>(ends.second, handler(std::move(done))));
       },
       [&](std::size_t /*id*/) { check(ends.first.send(1)); });
 }

@@ -41,6 +41,10 @@ inline void add_counted_arms(Selector& selector, int& visits) {
   visits = before;
 }
 
+inline Task select_later(Selector& selector, AnyExecutor executor) {
+  (co_await async_select(std::move(executor), selector)).IgnoreError();
+}
+
 struct Crowd {
   explicit Crowd(SelectorOptions options = {}) : selector(options) {
     for (int i = 0; i < (internal::kModel ? 0 : 40); ++i) {
@@ -63,7 +67,7 @@ struct Crowd {
   }
 
   Task select_later(AnyExecutor executor = [](const Job& job) { job(); }) {
-    (co_await async_select(std::move(executor), selector)).IgnoreError();
+    return test::select_later(selector, std::move(executor));
   }
 
   Selector selector;

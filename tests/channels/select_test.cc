@@ -8,6 +8,7 @@
 #include "parley/channels/async.h"
 #include "parley/channels/broadcast.h"
 #include "parley/memory/hazard_pointer.h"
+#include "tests/channels/crowd.h"
 #include "tests/channels/flavours.h"
 #include "tests/support/heap.h"
 #include "tests/support/outcomes.h"
@@ -98,10 +99,6 @@ TEST_P(SelectShared, ALoserPassesItsWakeUpOn) {
   loop.run_until_done(task);
 }
 
-Task select_on(AnyExecutor executor, Selector& selector) {
-  (co_await async_select(std::move(executor), selector)).IgnoreError();
-}
-
 // The receiver of the message destroys the coroutine, before that has run the handler.
 template <typename Ends>
 void expect_one_send_though_abandoned(Ends ends) {
@@ -110,7 +107,7 @@ void expect_one_send_though_abandoned(Ends ends) {
   Selector selector;
   selector.add(on_send(ends.first, message, [](const absl::Status& sent) { EXPECT_OK(sent); }));
   const Loop loop;
-  Task selecting = select_on(loop.executor(), selector);
+  Task selecting = select_later(selector, loop.executor());
   ASSERT_OK(ends.second.try_recv());
   const Task receiving = [](Ends& from, Task& victim) -> Task {
     const absl::StatusOr<int> got = co_await async_recv(InlineExecutor(), from.second);

@@ -188,8 +188,8 @@ TEST(ArmsThroughCopies, AreNotLostIfThereIsNoMemoryForATeam) {
     Crowd crowd;
     EXPECT_CODE(ends.second.try_recv(), kUnavailable);
     ASSERT_TRUE(crowd.settle());
-    std::vector<std::size_t> ids;
-    for (const auto& copy : copies) ids.push_back(crowd.selector.add(on_recv(copy, [](auto) {})));
+    const std::size_t first = crowd.selector.size();
+    for (const auto& copy : copies) crowd.selector.add(on_recv(copy, [](const auto&) {}));
     {
       const FailAllocation failure(successes);
       for (int i = 0; i < 3; ++i) EXPECT_CODE(crowd.selector.try_select(), kUnavailable);
@@ -198,8 +198,8 @@ TEST(ArmsThroughCopies, AreNotLostIfThereIsNoMemoryForATeam) {
     for (std::size_t i = 0; i < copies.size(); ++i) {
       ASSERT_TRUE(crowd.settle());
       copies[i].cancel();
-      EXPECT_EQ(crowd.selector.try_select().value(), ids[i]);
-      crowd.selector.remove(ids[i]);
+      EXPECT_EQ(crowd.selector.try_select().value(), first + i);
+      crowd.selector.remove(first + i);
     }
   }
 }
@@ -212,7 +212,8 @@ TEST(ArmsOnOneRendezvous, AreMetByPriority) {
       const std::vector copies(8, ends.first);
       Crowd crowd({.by_priority = true});
       for (std::size_t i = 0; i < copies.size(); ++i) {
-        crowd.selector.add(on_send(copies[through_copies ? i : 0], messages[i], [](auto) {}));
+        crowd.selector.add(
+            on_send(copies[through_copies ? i : 0], messages[i], [](const auto&) {}));
         if (i == settled) {
           ASSERT_TRUE(crowd.settle());
         }
