@@ -35,6 +35,7 @@ struct Selector::Firing {
 // A handler's destructor may remove other arms.
 Selector::~Selector() {
   if (firing_ != nullptr) internal::die("a Selector was destroyed by one of its own handlers");
+  if (has_winner()) internal::die_of_ending_while_waiting();
   check_vacant();
   while (!empty()) remove(arms_.begin()->first);
 }
@@ -187,6 +188,11 @@ void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& 
     lodgings_.pass_lead_on(entry_of(winner));
   }
   winner.arm->fire(hold);
+}
+
+void Selector::give_back() noexcept {
+  Selection::give_back();
+  removed_winner_.reset();
 }
 
 bool Selector::ready() noexcept { return lodgings_.has_news() || Selection::ready(); }

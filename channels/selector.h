@@ -93,6 +93,10 @@ class Selector final : private internal::Selection, private internal::Timetable 
   internal::Round attempt_in_order(internal::Deadline time, bool takes_turns) override;
   bool attempt_until_sure() override;
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
+  void give_back() noexcept override;
+  std::span<internal::HubWaiter*> table_of_offers() noexcept override {
+    return lineup_.table_of_offers();
+  }
   bool ready() noexcept override;
   void arm(internal::Waker& waker) noexcept override;
   int disarm(internal::Waker& waker) noexcept override;
@@ -113,7 +117,7 @@ class Selector final : private internal::Selection, private internal::Timetable 
 
   Firing* firing_ = nullptr;
   std::size_t next_id_ = 0;
-  std::unique_ptr<internal::Arm> removed_winner_;  // Until it fires.
+  std::unique_ptr<internal::Arm> removed_winner_;  // Until it fires, or its select is abandoned.
   std::size_t tickers_ = 0;
   std::size_t one_shots_ = 0;  // Arms that are removed when they fire.
 };

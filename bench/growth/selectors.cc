@@ -125,6 +125,7 @@ void both_sides_of_rendezvous(int count) {
     selector.add(on_recv(ends.second, ignore));
   }
   selector.add(on_recv(queue.second, ignore));
+  check(absl::IsDeadlineExceeded(selector.select(100ms).status()));
   for (int i = 0; i < count; ++i) check(queue.first.send(i).ok() && selector.select().ok());
   stop_clock();
 }

@@ -127,9 +127,9 @@ void AsyncWait::outlast_posts() noexcept {
   }
 }
 
-void AsyncWait::abandon() noexcept {
+bool AsyncWait::abandon() noexcept {
   destroyed_ = true;
-  if (std::exchange(ended_, true)) return;
+  if (std::exchange(ended_, true)) return result_ == WaitResult::kReady;
   // The executor may be destroyed next, so no post may be in progress or begin.
   posts_.fetch_or(kAbandoned, std::memory_order_relaxed);
   withdraw();
@@ -141,6 +141,7 @@ void AsyncWait::abandon() noexcept {
   if (owed_ < 0) self_ = {};
   vacate();
   static_cast<Selectable&>(source_).decline();
+  return true;
 }
 
 }  // namespace parley::internal

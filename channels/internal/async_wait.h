@@ -63,7 +63,8 @@ class AsyncWait : private KeptStop,
   WaitResult result() const;
 
   // For the awaiter's destructor. Afterwards nothing refers to the operation or the coroutine.
-  void abandon() noexcept;
+  // Returns whether the operation may have been made.
+  bool abandon() noexcept;
 
   RefCount references;
 

@@ -85,7 +85,9 @@ class [[nodiscard]] Awaitable {
       : executor_(std::move(executor)), call_(std::forward<Call>(call)), wait_(std::move(wait)) {}
   Awaitable(Awaitable&&) noexcept(std::is_nothrow_move_constructible_v<Call>) = default;
   ~Awaitable() {
-    if (state_) state_->abandon();
+    if (!state_) return;
+    const HoldJobs hold;
+    if (state_->abandon()) static_cast<Selectable&>(call_).give_back();
   }
 
   bool await_ready() {

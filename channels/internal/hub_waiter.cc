@@ -99,15 +99,26 @@ void HubWaiter::vacate() noexcept {
   handle_->count_waits(-1);
 }
 
+// The latest of its select's offers on that side of its hub, or else the end of their chain.
+HubWaiter*& HubWaiter::own_offer(Role role) const noexcept {
+  const std::uint64_t hash = reinterpret_cast<std::uintptr_t>(hub_) * 0x9e3779b97f4a7c15 >> 32;
+  HubWaiter** link =
+      &ballot_->offers[static_cast<std::size_t>(hash * ballot_->offers.size() >> 32)];
+  while (*link != nullptr && ((*link)->hub_ != hub_ || (*link)->role_ != role)) {
+    link = &(*link)->next_offer_;
+  }
+  return *link;
+}
+
 // The other arms of its own select are no partners.
 bool HubWaiter::is_any_a_partner(std::uint32_t partners) noexcept {
   if (ballot_ == nullptr) return partners > 0;
-  earlier_offer_ = std::exchange(ballot_->offers[static_cast<int>(role_)], this);
-  const HubWaiter* own = ballot_->offers[static_cast<int>(other(role_))];
-  for (; own != nullptr && partners > 0; own = own->earlier_offer_) {
-    if (own->hub_ == hub_) --partners;
-  }
-  return partners > 0;
+  const HubWaiter* const twin = std::exchange(own_offer(role_), this);
+  next_offer_ = twin != nullptr ? twin->next_offer_ : nullptr;
+  offers_so_far_ = twin != nullptr ? twin->offers_so_far_ + 1 : 1;
+  if (partners == 0) return false;
+  const HubWaiter* const opposite = own_offer(other(role_));
+  return opposite == nullptr || partners > opposite->offers_so_far_;
 }
 
 void HubWaiter::arm(Waker& waker) noexcept {

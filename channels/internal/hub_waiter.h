@@ -114,6 +114,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   Cqs& queue() noexcept { return watches_ ? hub_->pollers() : hub_->waiters(role_); }
   bool contends() const noexcept { return counted_as_fiber_ && hub_->fibers(role_) > 1; }
   WaitResult complete(const Wait& wait, bool has_attempted);
+  HubWaiter*& own_offer(Role role) const noexcept;
   bool is_any_a_partner(std::uint32_t partners) noexcept;
   void pass_on() noexcept;
   void wake() noexcept final;
@@ -122,7 +123,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   Hub* hub_ = nullptr;
   Waker* target_ = nullptr;
   Ballot* ballot_ = nullptr;
-  HubWaiter* earlier_offer_ = nullptr;
+  HubWaiter* next_offer_ = nullptr;
   Role role_;
   bool watches_ = false;
   bool counted_as_fiber_ = false;
@@ -133,6 +134,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   Plain<bool> has_ticket_ = false;
   unsigned losses_ = 0;
   unsigned misses_ = 0;
+  std::uint32_t offers_so_far_ = 0;  // Of its select, on its side of its hub.
 };
 
 }  // namespace parley::internal

@@ -36,6 +36,7 @@ Deadline Lineup::due() const noexcept {
 
 void Lineup::enrol(Member& member, Arm& arm, std::size_t id, std::size_t members) {
   if (listed_.capacity() < members) listed_.reserve(2 * members);
+  if (offers_.size() <= members) offers_.resize(members + 1);
   if (followers_.size() != 0) allow_followers();
   member.candidate_ = {&arm.operation(), &arm, id};
   member.is_timed_ = arm.operation().due() != kNever || arm.operation().never_drains();
@@ -48,6 +49,7 @@ void Lineup::shrink_to(std::size_t members) {
   smaller.reserve(members);
   smaller.assign(listed_.begin(), listed_.end());
   listed_ = std::move(smaller);
+  offers_ = std::vector<HubWaiter*>(members + 1);
   if (followers_.size() != 0) followers_.resize(listed_.capacity());
 }
 

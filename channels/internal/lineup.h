@@ -61,6 +61,9 @@ class Lineup {
   // Puts all() in that order too.
   void sort() noexcept;
 
+  // Room for Ballot::offers, with a place for each arm and one more. It needs a member.
+  std::span<HubWaiter*> table_of_offers() noexcept { return {offers_.data(), listed_.size() + 1}; }
+
   // When the first of its timers and tickers is due, or else any that is due already.
   Deadline due() const noexcept;
 
@@ -88,6 +91,7 @@ class Lineup {
   const bool keeps_order_;
   mutable std::vector<Candidate> listed_;
   Weights followers_;  // By position. It has no places until those are allowed.
+  std::vector<HubWaiter*> offers_;
   Order order_;
   LinkedList<Member> timers_;
 };

@@ -93,8 +93,11 @@ class MailboxReceive final : public MailboxTaker<T> {
   MailboxReceive(MailboxReceive&& from) noexcept : MailboxTaker<T>(std::move(from)) {}
 
   // A message that was handed over and never asked for goes back to the channel.
-  ~MailboxReceive() {
-    if (letter.has_value()) return_letter<T>(this->handle(), letter);
+  ~MailboxReceive() { give_back(); }
+  void give_back() noexcept final {
+    if (!letter.has_value()) return;
+    this->reset();
+    return_letter<T>(this->handle(), letter);
   }
 
   bool attempt() override {

@@ -9,6 +9,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <utility>
 
 #include "parley/base/internal/atomics.h"
@@ -23,11 +24,12 @@ struct Host;
 // Shared by the arms of a select that is armed, so that at most one is completed by a partner.
 struct Ballot {
   Atomic<bool> cast{false};
-  HubWaiter* offers[2] = {};   // The rendezvous arms so far, by role.
-  const Host* host = nullptr;  // Of a Selector's lodgers.
+  std::span<HubWaiter*> offers;  // The rendezvous arms so far, as a hash table with chains.
+  const Host* host = nullptr;    // Of a Selector's lodgers.
 };
 
-// What an operation waits for. Those that agree in the first two are ready together.
+// What an operation waits for. Those that agree in the first two are ready together, unless one
+// has been made already, or has a message that breaks a protocol.
 struct Subject {
   const void* place = nullptr;  // Null if it is like no other.
   std::uint64_t kind = 0;
@@ -78,6 +80,10 @@ class Selectable : public WaitSource {
 
   // Follows a wait that ends without an attempt. It passes on a wake-up that was meant to be used.
   virtual void decline() noexcept {}
+
+  // For one that may have been made, and whose result nobody will ask for now. It gives back any
+  // message that it has taken. The caller holds jobs back.
+  virtual void give_back() noexcept {}
 
  protected:
   ~Selectable() = default;

@@ -171,6 +171,7 @@ bool Selection::ready() noexcept {
 
 void Selection::arm(Waker& waker) noexcept {
   has_slept_ = true;
+  ballot_.offers = table_of_offers();
   std::ranges::fill(ballot_.offers, nullptr);
   for (const Candidate& candidate : candidates()) {
     candidate.operation->join(ballot_);
@@ -205,6 +206,14 @@ Deadline Selection::due() const noexcept {
     first = std::min(first, candidate.operation->due());
   }
   return first;
+}
+
+// Relaxed: as in attempt_each().
+void Selection::give_back() noexcept {
+  if (has_winner()) return std::exchange(winner_, {}).operation->give_back();
+  if (!ballot_.cast.load(std::memory_order_relaxed)) return;
+  gather(kNever);
+  for (const Candidate& candidate : candidates()) candidate.operation->give_back();
 }
 
 void Selection::decline() noexcept {

@@ -96,6 +96,7 @@ class Selection : public Selectable {
   const char* what() const noexcept final { return "a select"; }
   Deadline due() const noexcept override;
   void decline() noexcept final;
+  void give_back() noexcept override;
 
   // The enabled arms, but for those that are known not to be ready. Unless it is by priority, the
   // selection reorders them.
@@ -108,6 +109,7 @@ class Selection : public Selectable {
 
   // Whether it is being attempted, or has won and not yet been fired.
   bool is_winner(const Arm& arm) const noexcept { return winner_.arm == &arm; }
+  bool has_winner() const noexcept { return winner_.arm != nullptr; }
 
   bool by_priority() const noexcept { return by_priority_; }
   const Occupant& occupant() const noexcept { return occupant_; }
@@ -133,12 +135,13 @@ class Selection : public Selectable {
     }
     winner_ = arm;
     is_attempting_ = true;
-    const absl::Cleanup done = [this] { is_attempting_ = false; };
-    if (time == kNever ? arm.operation->attempt() : arm.operation->attempt_at(time)) {
-      return Round::kWon;
-    }
-    winner_ = {};
-    return Round::kLost;
+    bool has_won = false;
+    const absl::Cleanup done = [&] {
+      is_attempting_ = false;
+      if (!has_won) winner_ = {};
+    };
+    has_won = time == kNever ? arm.operation->attempt() : arm.operation->attempt_at(time);
+    return has_won ? Round::kWon : Round::kLost;
   }
 
   // A round. It stops at the first candidate that is not lost.
@@ -155,6 +158,9 @@ class Selection : public Selectable {
   virtual void fire(const Candidate& winner, std::optional<HoldJobs>& hold) {
     winner.arm->fire(hold);
   }
+
+  // See Ballot. It is used while the select is being armed.
+  virtual std::span<HubWaiter*> table_of_offers() noexcept { return {&first_offer_, 1}; }
 
   // Comes before each round. Makes candidates of the arms that may have become ready, and returns
   // whether there is any arm at all.
@@ -178,6 +184,7 @@ class Selection : public Selectable {
   Candidate contended_ = {};
   std::optional<std::span<Candidate>> few_;  // See awaited().
   Ballot ballot_;
+  HubWaiter* first_offer_ = nullptr;
 };
 
 class Timer : public Eventless {

@@ -1,6 +1,6 @@
 // The arms of a Selector that wait for the same thing, such as a message of one channel.
 //
-// They are all ready or all not, so only their leader is visited, and it has the chances of all.
+// They are ready together (see Subject), so only their leader is visited, with the chances of all.
 // By priority that is the first. Otherwise each is as likely to lead as any other, after every
 // change and every win.
 

@@ -1,8 +1,10 @@
 #include "parley/channels/select.h"
 
 #include <array>
+#include <memory>
 #include <random>
 #include <set>
+#include <stdexcept>
 #include <vector>
 
 #include "parley/channels/async.h"
@@ -97,6 +99,85 @@ TEST_P(SelectShared, ALoserPassesItsWakeUpOn) {
   ASSERT_OK(tx->send(1));
   ASSERT_OK(urgent.tx->send(2));
   loop.run_until_done(task);
+}
+
+TEST(AbandonedSelect, GivesBackAMessageThatItWasHanded) {
+  for (const bool is_idle : {false, true}) {
+    const auto ends = make_rendezvous<int>();
+    Crowd crowd;
+    crowd.selector.add(on_recv(ends.second, [](const auto&) { ADD_FAILURE(); }));
+    ASSERT_TRUE(!is_idle || crowd.settle());
+    const Loop loop;
+    Task selecting = crowd.select_later(loop.executor());
+    ASSERT_OK(ends.first.try_send(7));
+    selecting.destroy();
+    EXPECT_EQ(ends.second.try_recv().value(), 7);
+    EXPECT_TRUE(crowd.settle());
+  }
+}
+
+// The sender that it makes room for destroys the coroutine.
+TEST(AbandonedSelect, GivesBackAMessageThatItHasTaken) {
+  const auto ends = make_bounded_mpmc<int>(1).value();
+  const auto captured = std::make_shared<int>();
+  Selector selector;
+  const std::size_t id =
+      selector.add(on_recv(ends.second, [captured](const auto&) { ADD_FAILURE(); }));
+  const Loop loop;
+  Task selecting = select_later(selector, loop.executor());
+  ASSERT_OK(ends.first.send(1));
+  const Task sending = [](const SharedSender<int>& to, Task& victim) -> Task {
+    const absl::Status sent = co_await async_send(InlineExecutor(), to, 2);
+    EXPECT_OK(sent);
+    victim.destroy();
+  }(ends.first, selecting);
+  loop.run_pending();
+  ASSERT_TRUE(sending.done());
+  EXPECT_EQ(ends.second.try_recv().value(), 1);
+  EXPECT_EQ(ends.second.try_recv().value(), 2);
+  EXPECT_TRUE(selector.remove(id));
+  EXPECT_EQ(captured.use_count(), 1);
+}
+
+TEST(RemovedArm, IsDestroyedAtOnceThoughItsLastAttemptThrew) {
+  struct Unlucky {
+    operator int() const { throw std::runtime_error("no"); }  // NOLINT(*-explicit-*)
+  } const message;
+  const auto ends = make_mpmc<int>();
+  const auto captured = std::make_shared<int>();
+  Selector selector;
+  const std::size_t id = selector.add(on_send(ends.first, message, [captured](const auto&) {}));
+  EXPECT_THROW(selector.select().IgnoreError(), std::runtime_error);
+  EXPECT_TRUE(selector.remove(id));
+  EXPECT_EQ(captured.use_count(), 1);
+}
+
+TEST(SelectorDeathTest, CannotBeDestroyedInTheMiddleOfItsSend) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  using Message = std::shared_ptr<void>;
+  auto selector = std::make_unique<Selector>();
+  const auto ends = make_bounded_mpmc<Message>(1, {.overflow = Overflow::kDropOldest}).value();
+  ASSERT_OK(ends.first.send(Message(nullptr, [&](const void*) { selector.reset(); })));
+  Message next;
+  selector->add(on_send_from(ends.first, next, [](const auto&) {}));
+  EXPECT_DEATH(selector->select().IgnoreError(), "while a call waited in it");
+}
+
+TEST(Selector, WithManyOffersOnBothSidesStillSleepsAndIsMet) {
+  std::vector<std::pair<SharedSender<int>, SharedReceiver<int>>> all(10);
+  std::ranges::generate(all, [] { return make_rendezvous<int>(); });
+  const int message = 1;
+  Selector selector;
+  for (std::size_t i = 0; i < 3 * all.size(); ++i) {
+    selector.add(on_send(all[i % all.size()].first, message, [](const auto&) {}));
+    if (i % 2 == 0) selector.add(on_recv(all[i % all.size()].second, [](const auto&) {}));
+  }
+  for (const auto& ends : all) {
+    const Task task = select_later(selector, [](const Job& job) { job(); });
+    EXPECT_FALSE(task.done());
+    EXPECT_OK(ends.second.try_recv());
+    EXPECT_TRUE(task.done());
+  }
 }
 
 // The receiver of the message destroys the coroutine, before that has run the handler.
