@@ -35,7 +35,7 @@ Round Selection::attempt_in_order(Deadline time, bool takes_turns) {
 PARLEY_ALWAYS_INLINE inline Round Selection::attempt_each(Deadline time, bool takes_turns) {
   if (is_attempting_) return Round::kWon;  // So that finish() refuses it.
   check_vacant();
-  winner_ = {};
+  if (has_winner()) die_of_two_waiters();  // Another's attempt has woken this caller.
   few_.reset();
   if (!gather(time)) return Round::kWon;
 

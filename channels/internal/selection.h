@@ -120,7 +120,7 @@ class Selection : public Selectable {
   // Whether any ready candidate may win: no order or earlier wait has a say. Relaxed: as in
   // attempt_each().
   bool is_open_race() const noexcept {
-    return !by_priority_ && !has_slept_ && !is_attempting_ &&
+    return !by_priority_ && !has_slept_ && !has_winner() &&
            !ballot_.cast.load(std::memory_order_relaxed);
   }
 

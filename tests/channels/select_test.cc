@@ -163,6 +163,21 @@ TEST(SelectorDeathTest, CannotBeDestroyedInTheMiddleOfItsSend) {
   EXPECT_DEATH(selector->select().IgnoreError(), "while a call waited in it");
 }
 
+TEST(SelectorDeathTest, CannotSelectBetweenTheWinOfACoroutineAndItsHandler) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  const auto ends = make_bounded_mpmc<int>(1).value();
+  Selector selector;
+  selector.add(on_recv(ends.second, [](const auto&) {}));
+  const Loop loop;
+  const Task selecting = select_later(selector, loop.executor());
+  ASSERT_OK(ends.first.send(1));
+  const Task sending = [](const SharedSender<int>& to, Selector& in_use) -> Task {
+    (co_await async_send(InlineExecutor(), to, 2)).IgnoreError();
+    in_use.try_select().IgnoreError();
+  }(ends.first, selector);
+  EXPECT_DEATH(loop.run_pending(), "two calls wait");
+}
+
 TEST(Selector, WithManyOffersOnBothSidesStillSleepsAndIsMet) {
   std::vector<std::pair<SharedSender<int>, SharedReceiver<int>>> all(10);
   std::ranges::generate(all, [] { return make_rendezvous<int>(); });
