@@ -226,6 +226,20 @@ TEST(ArmsOnOneRendezvous, AreMetByPriority) {
   }
 }
 
+TEST(ArmsOnOneRendezvous, AreMetByPriorityThroughCopiesInASmallSelector) {
+  const int messages[] = {0, 1, 2, 3, 4, 5, 6, 7};
+  const auto ends = make_rendezvous<int>();
+  const std::vector copies(8, ends.first);
+  Selector selector({.by_priority = true});
+  for (std::size_t i = 0; i < copies.size(); ++i) {
+    selector.add(on_send(copies[i], messages[i], [](const auto&) {}));
+  }
+  for (const int message : messages) {
+    const Task task = select_later(selector, [](const Job& job) { job(); });
+    EXPECT_EQ(ends.second.try_recv().value(), message);
+  }
+}
+
 TEST(ArmsOnOneRendezvous, AreMetByPriorityWhenTheFirstComesThereLast) {
   const auto ends = make_rendezvous<int>();
   const auto elsewhere = make_rendezvous<int>();
