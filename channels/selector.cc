@@ -13,6 +13,7 @@ using internal::Candidate;
 using internal::Deadline;
 using internal::kPatience;
 using internal::Round;
+using internal::Selectable;
 
 namespace {
 
@@ -48,8 +49,8 @@ Selector::Result Selector::run(const Wait* wait) {
     return internal::to_status(internal::WaitResult::kAborted);
   }
   std::optional<internal::HoldJobs> hold(std::in_place);
-  if (is_open_race() && dormant_.empty() && one_shots_ == 0 && !lineup_.has_followers() &&
-      !lodgings_.has_news() && !candidates().empty()) {
+  if (is_open_race() && one_shots_ == 0 && !lineup_.has_followers() && lodgings_.are_at_rest() &&
+      !candidates().empty()) {
     const Candidate& drawn =
         candidates()[internal::per_thread<internal::Dice>().below(candidates().size())];
     const std::size_t id = drawn.id;  // The handler may change the list.
@@ -68,20 +69,22 @@ std::size_t Selector::insert(std::unique_ptr<Arm> arm) {
   check_vacant();
   const std::size_t id = next_id_;
   Entry& entry = arms_[id];
-  absl::Cleanup if_it_throws = [&] { arms_.erase(id); };
+  absl::Cleanup if_it_throws = [&] {
+    if (entry.arm != nullptr) arm = std::move(entry.arm);  // Its end may change the arms.
+    arms_.erase(id);
+  };
   lineup_.enrol(entry.member, *arm, id, arms_.size());
-  if (entry.member.is_timed()) {
-    dormant_.emplace(arm->operation().due(), id);
-  } else {
-    lineup_.list(entry.member);
-  }
-  std::move(if_it_throws).Cancel();
-  arm->operation().report_to(*this, id);
-  arm->operation().join(ballot());
-  arm->patience = kFirstPatience;
-  if (!arm->repeats()) ++one_shots_;
-  if (arm->operation().never_drains()) ++tickers_;
   entry.arm = std::move(arm);
+  Arm& added = *entry.arm;
+  Selectable& operation = added.operation();
+  const bool is_timer = operation.due() != internal::kNever && !operation.never_drains();
+  is_timer ? lodgings_.keep_until_due(entry) : lineup_.list(entry.member);
+  std::move(if_it_throws).Cancel();
+  operation.keep();
+  operation.join(ballot());
+  added.patience = kFirstPatience;
+  if (!added.repeats()) ++one_shots_;
+  if (operation.never_drains()) ++tickers_;
   return next_id_++;
 }
 
@@ -90,10 +93,8 @@ bool Selector::remove(std::size_t id) {
   const auto place = arms_.find(id);
   if (place == arms_.end()) return false;
   Entry& entry = place->second;
-  if (!entry.member.is_timed() || dormant_.erase({entry.arm->operation().due(), id}) == 0) {
-    lodgings_.recall(entry);
-    lineup_.unlist(entry.member);
-  }
+  lodgings_.recall(entry);
+  lineup_.unlist(entry.member);
   std::unique_ptr<Arm> removed = std::move(entry.arm);
   arms_.erase(place);
   if (!removed->repeats()) --one_shots_;
@@ -118,37 +119,45 @@ bool Selector::remove(std::size_t id) {
   return true;
 }
 
-bool Selector::retires_if_idle(const Candidate& missed) noexcept {
-  return missed.arm->patience-- == 0 && lodgings_.take_in(entry_of(missed));
+// A step of a round that may lodge arms. `has_left` says whether this one has left the lineup.
+//
+// An attempt rouses the lodgers that it faces, and theirs would do the same to this arm. So if they
+// are all awake it spares them, and lodges at once. No other lodges after a sleep: a listed arm
+// evicts those on the same handle, so they could keep each other awake.
+Round Selector::attempt_or_retire(const Candidate& arm, Deadline time, bool takes_turns,
+                                  bool& has_left) {
+  internal::Dormitory* const faced = arm.operation->faced_lodgers();
+  const bool spares = faced != nullptr && lodgings_.may_face(*faced, entry_of(arm));
+  ballot().spares_lodgers = spares;
+  const absl::Cleanup done = [this] { ballot().spares_lodgers = false; };
+  const Round round = attempt_arm(arm, time, takes_turns);
+  has_left = round == Round::kLost && (spares || (!has_slept() && arm.arm->patience-- == 0)) &&
+             lodgings_.take_in(entry_of(arm));
+  return round;
 }
 
-bool Selector::gather(Deadline time) noexcept {
-  lodgings_.list_roused();
-  if (!dormant_.empty() && time == internal::kNever) time = internal::parker_time();
-  for (; !dormant_.empty() && dormant_.begin()->first <= time; dormant_.erase(dormant_.begin())) {
-    lineup_.list(arms_.find(dormant_.begin()->second)->second.member);
-  }
+bool Selector::gather(Deadline& time) noexcept {
+  const bool is_timed = tickers_ > 0 || lodgings_.due() != internal::kNever;
+  if (is_timed && time == internal::kNever) time = internal::parker_time();
+  lodgings_.gather(time);
   return !empty();
 }
 
-// None lodges after a sleep: a listed arm evicts those on the same handle, so they could keep each
-// other awake.
 Round Selector::attempt_in_order(Deadline time, bool takes_turns) {
-  const bool lodges = size() > kFewArms && may_lodge_ && !has_slept();
+  const bool lodges = size() > kFewArms && may_lodge_;
+  bool has_left = false;
+  const auto visit = [&](const Candidate arm) {
+    return lodges ? attempt_or_retire(arm, time, takes_turns, has_left)
+                  : attempt_arm(arm, time, takes_turns);
+  };
   if (by_priority()) {
-    for (auto next = lineup_.order().begin(); next != lineup_.order().end();) {
-      const Candidate& arm = (next++)->second;
-      const Round round = attempt_arm(arm, time, takes_turns);
-      if (round != Round::kLost) return round;
-      if (lodges) retires_if_idle(arm);
+    const internal::Lineup::Order& order = lineup_.order();
+    for (auto next = order.begin(); (next = lodgings_.next(next)) != order.end();) {
+      if (const Round round = visit((next++)->second); round != Round::kLost) return round;
     }
   } else {
-    for (std::size_t tried = 0; tried < lineup_.all().size();) {
-      lineup_.draw(tried);
-      const Candidate arm = lineup_.all()[tried];
-      const Round round = attempt_arm(arm, time, takes_turns);
-      if (round != Round::kLost) return round;
-      if (!lodges || !retires_if_idle(arm)) ++tried;
+    for (std::size_t tried = 0; lodgings_.draw(tried); tried += has_left ? 0 : 1) {
+      if (const Round round = visit(lineup_.all()[tried]); round != Round::kLost) return round;
     }
   }
   if (!lodgings_.empty()) unite_twins();
@@ -218,22 +227,10 @@ void Selector::vacate() noexcept {
   Selection::vacate();
 }
 
+// A wait may ask before its first round, and a ticker may have been changed since the last.
 Deadline Selector::due() const noexcept {
-  return std::min(lineup_.due(), dormant_.empty() ? internal::kNever : dormant_.begin()->first);
-}
-
-// Without memory the arm stays listed, which is only slower.
-void Selector::reschedule(std::size_t id, Deadline was) noexcept {
-  const auto place = arms_.find(id);
-  if (place == arms_.end()) return;  // It was removed, and its handler is still running.
-  check_vacant();
-  const Deadline due = place->second.arm->operation().due();
-  if (auto entry = dormant_.extract({was, id})) {
-    entry.value().first = due;
-    dormant_.insert(std::move(entry));
-  } else if (internal::attempt([&] { dormant_.emplace(due, id); })) {
-    lineup_.unlist(place->second.member);
-  }
+  if (tickers_ > 0) lodgings_.list_roused();
+  return std::min(lineup_.due(), lodgings_.due());
 }
 
 }  // namespace parley

@@ -15,7 +15,8 @@
 // Cost: adding, removing and selecting take constant time on average, however many arms are idle;
 // by priority, with timers and tickers, or with several arms on one channel, logarithmic. With more
 // than 32 arms it stops visiting the idle ones. The call that then makes one of those ready, or
-// changes its handle, takes a short lock.
+// changes its handle, takes a short lock. Each large Selector on the other side of its rendezvous
+// costs a step.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_
@@ -23,7 +24,6 @@
 #include <cstddef>
 #include <memory>
 #include <optional>
-#include <set>
 #include <span>
 #include <type_traits>
 #include <unordered_map>
@@ -42,14 +42,12 @@ struct SelectorOptions {
   bool by_priority = false;
 };
 
-class Selector final : private internal::Selection, private internal::Timetable {
+class Selector final : private internal::Selection {
  public:
   explicit Selector(SelectorOptions options = {}) noexcept
       : Selection(options.by_priority),
         lineup_(options.by_priority),
-        lodgings_(lineup_, occupant()) {
-    ballot().host = &lodgings_.host();
-  }
+        lodgings_(lineup_, occupant(), ballot()) {}
   Selector(const Selector&) = delete;
   Selector& operator=(const Selector&) = delete;
   ~Selector();
@@ -79,17 +77,18 @@ class Selector final : private internal::Selection, private internal::Timetable 
 
   struct Firing;
 
-  // An arm is a dormant timer, or else is listed or in `lodgings_`.
+  // An arm is listed, or in `lodgings_`.
   using Entry = internal::Lodgings::Guest;
 
   Result run(const Wait* wait);
   std::size_t insert(std::unique_ptr<internal::Arm> arm);
   Entry& entry_of(const internal::Candidate& arm) noexcept { return arms_.find(arm.id)->second; }
-  bool retires_if_idle(const internal::Candidate& missed) noexcept;
+  internal::Round attempt_or_retire(const internal::Candidate& arm, internal::Deadline time,
+                                    bool takes_turns, bool& has_left);
   void unite_twins() noexcept;
 
   std::span<internal::Candidate> candidates() const noexcept override { return lineup_.all(); }
-  bool gather(internal::Deadline time) noexcept override;
+  bool gather(internal::Deadline& time) noexcept override;
   internal::Round attempt_in_order(internal::Deadline time, bool takes_turns) override;
   bool attempt_until_sure() override;
   void fire(const internal::Candidate& winner, std::optional<internal::HoldJobs>& hold) override;
@@ -107,12 +106,10 @@ class Selector final : private internal::Selection, private internal::Timetable 
   }
   bool never_drains() const noexcept override { return tickers_ > 0; }
   internal::Deadline due() const noexcept override;
-  void reschedule(std::size_t id, internal::Deadline was) noexcept override;
 
   std::unordered_map<std::size_t, Entry> arms_;
-  std::set<std::pair<internal::Deadline, std::size_t>> dormant_;  // Timers that are not due, by id.
   internal::Lineup lineup_;
-  internal::Lodgings lodgings_;
+  mutable internal::Lodgings lodgings_;
   bool may_lodge_ = true;
 
   Firing* firing_ = nullptr;

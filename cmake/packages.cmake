@@ -32,10 +32,11 @@ parley_package(persistent
 
 parley_package(channels
   LINKS parley::queues parley::sync
-  SOURCES broadcast.cc internal/alarm.cc internal/async_wait.cc internal/doorbell.cc
-          internal/fanout.cc internal/fanout_handles.cc internal/hub.cc internal/hub_waiter.cc
-          internal/lineup.cc internal/linked_stop.cc internal/lodgings.cc internal/pending_waits.cc
-          internal/selection.cc internal/team.cc internal/tick_grid.cc selector.cc ticker.cc)
+  SOURCES broadcast.cc internal/acquaintances.cc internal/alarm.cc internal/async_wait.cc
+          internal/doorbell.cc internal/fanout.cc internal/fanout_handles.cc internal/hub.cc
+          internal/hub_waiter.cc internal/lineup.cc internal/linked_stop.cc internal/lodgings.cc
+          internal/pending_waits.cc internal/selection.cc internal/team.cc internal/tick_grid.cc
+          selector.cc ticker.cc)
 
 parley_package(protocols
   LINKS parley::channels absl::function_ref absl::inlined_vector spdlog::spdlog

@@ -71,6 +71,9 @@ class Inbox final : public WaitSource {
     return top != 0 && (top & kAsleep) == 0;
   }
 
+  // For any thread: whether a push would claim a waker. Relaxed: the caller fences.
+  bool is_armed() const noexcept { return (top_.load(std::memory_order_relaxed) & kAsleep) != 0; }
+
   void arm(Waker& waker) noexcept override {
     std::uintptr_t empty = 0;
     armed_ = top_.compare_exchange_strong(empty, word(&waker) + kAsleep, std::memory_order_release);

@@ -146,6 +146,28 @@ void selectors_in_turn(int count) {
   check(fibers::run(body, {.virtual_clock = true}));
 }
 
+// One Selector offers a message on each rendezvous, and each of the others receives from all.
+template <int Receivers, bool ByPriority = false>
+void selectors_that_face(int count) {
+  auto all = make_many<kRendezvous>(count);
+  const int message = 1;
+  Selector sender({.by_priority = ByPriority});
+  Selector receivers[Receivers];
+  const std::function<void(std::size_t)> offer = [&](std::size_t i) {
+    sender.add(on_send(all[i].first, message, [&, i](auto&& /*sent*/) { offer(i); }));
+  };
+  check(fibers::run([&](fibers::Scope& scope) {
+    for (std::size_t i = 0; i < all.size(); ++i) offer(i);
+    for (Selector& receiver : receivers) {
+      for (auto& ends : all) receiver.add(on_recv(ends.second, [](auto&& got) { check(got); }));
+      check(scope.fork_daemon([&] {
+        while (receiver.select().ok()) continue;
+      }));
+    }
+    for (int i = 0; i < count; ++i) check(sender.select());
+  }));
+}
+
 template <Pace How>
 void promise_arms(int count) {
   auto all = make_many<[](std::size_t /*room*/) { return make_promise<void>(); }>(count);
@@ -209,6 +231,16 @@ void ticker_arms(int count) {
   check(fibers::run(body, {.virtual_clock = true}));
 }
 
+void arms_on_one_ticker(int count) {
+  const auto body = [&] {
+    Ticker ticker = make_ticker(1s).value();
+    Selector selector;
+    for (int i = 0; i < count; ++i) selector.add(on_recv(ticker, [](auto&& tick) { check(tick); }));
+    for (int i = 0; i < count; ++i) check(selector.select());
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
+}
+
 void arms_that_come_and_go(int count) {
   auto ends = make_queue<int>();
   Selector selector;
@@ -258,6 +290,11 @@ Jobs selector_jobs() {
       {"`Selector`, one event at a time: receives on one MPMC", 3'000,
        arms_on_one_channel<kMpmc, kInTurn>},
       {"`Selector`, one event at a time: receives on one session", 3'000, arms_on_one_session},
+      {"`Selector`, one event at a time: receives on one ticker", 3'000, arms_on_one_ticker},
+      {"`Selector` opposite another on each rendezvous", 3'000, selectors_that_face<1>},
+      {"`Selector` opposite another on each rendezvous, by priority", 3'000,
+       selectors_that_face<1, true>},
+      {"`Selector` opposite three others on each rendezvous", 3'000, selectors_that_face<3>},
       {"`Selector`, one ready at a time: both sides of each rendezvous", 3'000,
        both_sides_of_rendezvous},
       {"`Selector`, one ready at a time: two that take turns on queues", 3'000, selectors_in_turn},

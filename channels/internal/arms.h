@@ -42,14 +42,6 @@ template <typename Call>
 struct Planned {
   explicit Planned(typename Call::Plan what) noexcept : plan(what) {}
 
-  // A message that an abandoned select has left in the call comes before the channel's.
-  bool is_plain(bool may_wait) const noexcept {
-    if constexpr (requires { call->holds_message(); }) {
-      if (call.has_value() && call->holds_message()) return false;
-    }
-    return plan.is_plain(may_wait);
-  }
-
   typename Call::Plan plan;
   std::optional<Call> call;
 };
@@ -111,7 +103,7 @@ class [[nodiscard]] ArmOf final : public Arm {
 
   Round fire_if_ready(bool takes_turns, std::optional<HoldJobs>& hold) override {
     if constexpr (kFits && !std::same_as<Source, Call>) {
-      if (source_.is_plain(takes_turns)) [[likely]] {
+      if (source_.plan.is_plain(takes_turns)) [[likely]] {
         const auto deliver = [&](typename Call::Result&& result) PARLEY_INLINE_LAMBDA {
           hold.reset();
           std::invoke(handler_, std::move(result));

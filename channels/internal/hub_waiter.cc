@@ -15,17 +15,15 @@ struct Tickets {
   Atomic<std::uint32_t> next{0};
 };
 
-// A partner that was counted and could not be met is in the middle of a step, or is a select that
-// saw this one and backed out at the same moment. Staying armed for a random time lets it finish,
-// or take this offer.
-void hesitate(unsigned misses) {
+}  // namespace
+
+void hesitate(unsigned misses) noexcept {
+  if (misses <= 1) return;
   // Relaxed: it only has to differ between the two.
   const std::uint32_t ticket = per_process<Tickets>().next.fetch_add(1, std::memory_order_relaxed);
   spin_hints((ticket * 0x9e3779b9U) >> (28 - std::min(misses, 4U)));
   if (misses > 3) yield_thread();
 }
-
-}  // namespace
 
 // A pollable receiver may be idle, so it is met only when there is nobody else.
 bool HubWaiter::meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
@@ -80,7 +78,7 @@ bool HubWaiter::must_wait_its_turn() const noexcept {
 std::uint64_t HubWaiter::times_taken() const noexcept { return hub_->times_taken(role_); }
 
 bool HubWaiter::ready() noexcept {
-  if (saw_partner_ && misses_ > 1) hesitate(misses_);
+  if (saw_partner_) hesitate(misses_);
   const bool may_have_been_given = owes_attempt_ && (owed_ || hub_->is_rendezvous());
   if (saw_partner_ || may_have_been_given || hub_->gone(other(role_))) return true;
   return hub_->can_go_on(role_);
@@ -139,8 +137,16 @@ bool HubWaiter::lodge(Lodger& lodger) noexcept {
   if (!handle_->lodgers().admit(lodger) || !hub_->lodgers(role_).admit(lodger)) return false;
   owed_ = false;
   full_fence();  // Pairs with the hub's, with arm()'s, and with this one on the other side.
-  if (hub_->is_rendezvous() && (hub_->has_waiters(other(role_)) || faces_lodger())) return false;
-  return !hub_->can_go_on(role_);
+  if (hub_->can_go_on(role_)) return false;
+  return !hub_->is_rendezvous() ||
+         (!hub_->has_waiters(other(role_)) && hub_->lodgers(other(role_)).accepts(lodger));
+}
+
+Dormitory* HubWaiter::faced_lodgers() const noexcept {
+  Hub* const hub = handle_->hub();
+  if (hub == nullptr || !hub->is_rendezvous()) return nullptr;
+  Dormitory& opposite = hub->lodgers(other(role_));
+  return opposite.has_lodgers_but(host()) ? &opposite : nullptr;
 }
 
 void HubWaiter::wake() noexcept {

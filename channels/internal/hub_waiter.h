@@ -6,7 +6,8 @@
 // that counts itself in later sees the other, and goes back to attempting.
 //
 // A lodger is an offer only while its Selector is armed. An attempt rouses one, and has it if that
-// claims the Selector's waker. Nobody lodges or sleeps opposite a lodger of another Selector's.
+// claims the Selector's waker. Nobody is armed opposite a lodger of another Selector's. Two lodgers
+// that face each other are left to their Selectors (acquaintances.h).
 
 #ifndef PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
 #define PARLEY_CHANNELS_INTERNAL_HUB_WAITER_H_
@@ -50,6 +51,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   void occupy(const void* waiter) noexcept final;
   void vacate() noexcept final;
   bool lodge(Lodger& lodger) noexcept final;
+  Dormitory* faced_lodgers() const noexcept final;
   Subject subject() const noexcept final {
     return {handle_->hub(), static_cast<std::uint64_t>(role_), &handle_->lodgers()};
   }
@@ -81,7 +83,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   // In an attempt. Calls `transfer` with a waiter of the other side, and wakes that as completed.
   // Returns false if there is none. If `transfer` throws, the waiter goes on waiting.
   bool meet(absl::FunctionRef<void(HubWaiter&)> transfer) const {
-    if (faces_lodger()) [[unlikely]] {
+    if (faces_lodger() && (ballot_ == nullptr || !ballot_->spares_lodgers)) [[unlikely]] {
       return meet_anybody(*hub_, other(role_), host(), transfer);
     }
     return hub_->has_waiters(other(role_)) && meet_waiter(*hub_, other(role_), transfer);

@@ -5,14 +5,23 @@
 
 namespace parley::internal {
 
+std::size_t Lineup::chances_from(std::size_t index) const noexcept {
+  const std::size_t arms = listed_.size() - index;
+  return has_followers() ? arms + followers_.total() - followers_.sum_before(index) : arms;
+}
+
 void Lineup::draw_by_weight(std::size_t index) noexcept {
   const std::size_t arms = listed_.size() - index;
   const std::size_t passed = followers_.sum_before(index);
   const std::size_t lot = per_thread<Dice>().below(arms + followers_.total() - passed);
-  const std::size_t drawn = lot < arms ? index + lot : followers_.place_of(passed + lot - arms);
-  if (drawn == index) return;
-  swap(index, drawn);
-  followers_.exchange(index, followers_.exchange(drawn, followers_.exchange(index, 0)));
+  swap_with_followers(index, lot < arms ? index + lot : followers_.place_of(passed + lot - arms));
+}
+
+void Lineup::swap_with_followers(std::size_t one, std::size_t other) noexcept {
+  if (one == other) return;
+  swap(one, other);
+  if (!has_followers()) return;
+  followers_.exchange(one, followers_.exchange(other, followers_.exchange(one, 0)));
 }
 
 void Lineup::sort() noexcept {

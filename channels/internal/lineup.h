@@ -24,7 +24,7 @@ class Lineup {
   class Member : public Linked<Member> {
    public:
     std::size_t id() const noexcept { return candidate_.id; }
-    bool is_timed() const noexcept { return is_timed_; }
+    std::size_t chances() const noexcept { return followers_ + 1; }
 
    private:
     friend Lineup;
@@ -51,6 +51,10 @@ class Lineup {
     } else if (arms > 1) {
       swap(index, index + per_thread<Dice>().below(arms));
     }
+  }
+  std::size_t chances_from(std::size_t index) const noexcept;
+  void put_at(std::size_t index, const Member& member) noexcept {
+    swap_with_followers(index, member.candidate_.arm->position);
   }
   bool has_followers() const noexcept { return followers_.total() != 0; }
 
@@ -82,6 +86,7 @@ class Lineup {
 
  private:
   void draw_by_weight(std::size_t index) noexcept;
+  void swap_with_followers(std::size_t one, std::size_t other) noexcept;
   void swap(std::size_t one, std::size_t other) noexcept {
     std::swap(listed_[one], listed_[other]);
     listed_[one].arm->position = one;

@@ -1,6 +1,8 @@
 #include "parley/channels/internal/lodgings.h"
 
+#include <algorithm>
 #include <chrono>
+#include <cstdint>
 
 #include "parley/base/internal/exceptions.h"
 
@@ -17,32 +19,66 @@ Lodgings::Key Lodgings::key_of(const Guest& guest) noexcept {
   return {subject.place, subject.kind};
 }
 
+Lodgings::~Lodgings() {
+  if (host_) host_->has_ended.store(true, std::memory_order_relaxed);
+}
+
+Host& Lodgings::host() {
+  if (!host_) host_ = Ref<Host>(new Host(occupant_));
+  ballot_.host = host_.get();
+  return *host_;
+}
+
+Lodgings::Lodging& Lodgings::lodging_of(Guest& guest) {
+  if (guest.lodging_ == nullptr) guest.lodging_ = std::make_unique<Lodging>(host(), guest);
+  return *guest.lodging_;
+}
+
+void Lodgings::keep_until_due(Guest& guest) {
+  const Deadline due = guest.arm->operation().due();
+  if (due != kNever) dormant_.emplace(std::pair(due, guest.member.id()), &guest);
+  guest.dormant_until_ = due;
+}
+
 // Without memory the arm stays listed, which is only slower.
 bool Lodgings::take_in(Guest& idle) noexcept {
   idle.arm->patience = kPatience;
   return joins_lodged_twin(idle) || lodge(idle);
 }
 
+// To know more Selectors than a few, and than there are arms to visit, would cost more than it
+// saves.
+bool Lodgings::may_face(Dormitory& opposite, Guest& guest) noexcept {
+  return attempt([&] { lodging_of(guest); }) && !std::exchange(guest.lodging_->must_rouse, false) &&
+         opposite.introduce_to(*guest.lodging_,
+                               std::max(Acquaintances::kFew, lineup_.all().size()));
+}
+
 bool Lodgings::lodge(Guest& idle) noexcept {
   const Key subject = key_of(idle);
-  const bool has_room = attempt([&] {
-    if (idle.lodging_ == nullptr) idle.lodging_ = std::make_unique<Lodging>(host_, idle);
-    if (subject.first != nullptr) by_subject_.emplace(subject, &idle);
-  });
-  if (!has_room) return false;
   Selectable& operation = idle.arm->operation();
+  const bool has_room = attempt([&] {
+    Lodging& lodging = lodging_of(idle);
+    if (subject.first != nullptr) by_subject_.emplace(subject, &idle);
+    lodging.subject = subject;
+    others_.add(lodging, idle.member.id(), lodging.known());
+    keep_until_due(idle);
+  });
+  if (idle.lodging_ == nullptr) return false;
   Lodging& lodging = *idle.lodging_;
-  if (!operation.lodge(lodging) && lodging.leave()) {
-    operation.check_out();
+  if (!has_room || (!operation.lodge(lodging) && lodging.leave())) {
+    if (has_room) operation.check_out();
     by_subject_.erase(subject);
+    forget_times_and_hosts(idle);
+    lodging.must_rouse = true;
     return false;
   }
-  lodging.subject = subject;
+  others_.set_chances(lodging, idle.member.chances());
   lodging.is_lodged = true;
+  lodging.must_rouse = false;
   lodging.is_offer = operation.hands_over();
   if (lodging.is_offer) ++offers_;
   lodged_.push(lodging);
-  has_had_lodgers_ = true;
   lineup_.unlist(idle.member);
   // Nobody takes what such an arm was roused for. If it is idle then, another waiter has evicted
   // it, and two with patience would do that to each other for ever.
@@ -51,8 +87,18 @@ bool Lodgings::lodge(Guest& idle) noexcept {
 }
 
 void Lodgings::unlodge(Guest& guest) noexcept {
-  if (guest.lodging_ == nullptr || !guest.lodging_->is_lodged) return;
-  guest.lodging_->leave() ? list_again(*guest.lodging_) : collect();
+  if (guest.lodging_ != nullptr && guest.lodging_->is_lodged) {
+    guest.lodging_->leave() ? list_again(*guest.lodging_) : collect();
+  } else if (guest.dormant_until_ != kNever) {
+    forget_times_and_hosts(guest);
+    lineup_.list(guest.member);
+  }
+}
+
+void Lodgings::forget_times_and_hosts(Guest& guest) noexcept {
+  if (guest.lodging_ != nullptr) others_.remove(*guest.lodging_);
+  const Deadline due = std::exchange(guest.dormant_until_, kNever);
+  if (due != kNever) dormant_.erase({due, guest.member.id()});
 }
 
 void Lodgings::list_again(Lodging& lodging) noexcept {
@@ -61,6 +107,7 @@ void Lodgings::list_again(Lodging& lodging) noexcept {
   if (lodging.is_offer) --offers_;
   lodged_.remove(lodging);
   by_subject_.erase(lodging.subject);
+  forget_times_and_hosts(lodging.guest);
   lineup_.list(lodging.guest.member);
 }
 
@@ -75,10 +122,38 @@ void Lodgings::collect() noexcept {
     Guest& guest = stay->guest;
     stay == guest.lodging_.get() ? list_again(*guest.lodging_) : leave_team(guest);
   };
-  while (host_.has_slips()) (host_.inbox.ready() ? host_.inbox : host_.meetings).collect(answer);
+  Host& host = *host_;
+  while (host.has_slips()) (host.inbox.ready() ? host.inbox : host.meetings).collect(answer);
 }
 
-void Lodgings::recall_slowly(Guest& guest) noexcept {
+void Lodgings::gather_slowly(Deadline time) noexcept {
+  list_roused();
+  while (!dormant_.empty() && due() <= time) unlodge(*dormant_.begin()->second);
+  if (!others_.empty()) others_.look([this](Acquaintances::Member& member) { call_up(member); });
+}
+
+Lodgings::Guest& Lodgings::call_up(Acquaintances::Member& facing) noexcept {
+  auto& lodging = static_cast<Lodging&>(facing);
+  unlodge(lodging.guest);
+  lodging.forget();
+  lodging.must_rouse = true;
+  return lodging.guest;
+}
+
+bool Lodgings::draws_facing(std::size_t index) noexcept {
+  Acquaintances::Member* const drawn = others_.draw(lineup_.chances_from(index));
+  if (drawn != nullptr) lineup_.put_at(index, call_up(*drawn).member);
+  return drawn != nullptr;
+}
+
+Lineup::Order::const_iterator Lodgings::facing_or(Lineup::Order::const_iterator listed) noexcept {
+  const Lineup::Order& order = lineup_.order();
+  Acquaintances::Member* const first =
+      others_.first(listed != order.end() ? listed->first : SIZE_MAX);
+  return first != nullptr ? order.find(call_up(*first).member.id()) : listed;
+}
+
+void Lodgings::recall(Guest& guest) noexcept {
   if (guest.membership_ != nullptr) guest.membership_->leave() ? leave_team(guest) : collect();
   unlodge(guest);
 }
@@ -96,8 +171,8 @@ bool Lodgings::joins_lodged_twin(Guest& idle) noexcept {
   unlodge(follower);
   follower.arm->operation().decline();
   lineup_.unlist(follower.member);
-  lineup_.set_followers(follower.member, 0);
-  lineup_.set_followers(guest_of(leader).member, leader.followers());
+  set_followers(follower, 0);
+  set_followers(guest_of(leader), leader.followers());
   return &follower == &idle;
 }
 
@@ -106,7 +181,7 @@ bool Lodgings::can_team_up(Guest& guest) noexcept {
   std::unique_ptr<Membership> fresh;
   const bool has_room = attempt([&] {
     lineup_.allow_followers();
-    fresh = std::make_unique<Membership>(host_, guest, lineup_.keeps_order());
+    fresh = std::make_unique<Membership>(host(), guest, lineup_.keeps_order());
   });
   Dormitory* const handle = guest.arm->operation().subject().handle;
   if (!has_room || (handle != nullptr && !handle->admit(*fresh))) return false;
@@ -117,10 +192,9 @@ bool Lodgings::can_team_up(Guest& guest) noexcept {
 void Lodgings::leave_team(Guest& guest) noexcept {
   const std::unique_ptr<Membership> membership = std::move(guest.membership_);
   const bool has_led = membership->leads();
-  has_led ? lineup_.set_followers(guest.member, 0) : lineup_.list(guest.member);
+  has_led ? set_followers(guest, 0) : lineup_.list(guest.member);
   if (Teammate* const leader = membership->quit()) {
-    has_led ? promote(*leader)
-            : lineup_.set_followers(guest_of(*leader).member, leader->followers());
+    has_led ? promote(*leader) : set_followers(guest_of(*leader), leader->followers());
   }
 }
 
@@ -129,36 +203,46 @@ void Lodgings::pass_lead_on(Guest& winner) noexcept {
   Teammate& leader = winner.membership_->choose_leader();
   if (&guest_of(leader) == &winner) return;
   lineup_.unlist(winner.member);
-  lineup_.set_followers(winner.member, 0);
+  set_followers(winner, 0);
   promote(leader);
 }
 
 void Lodgings::promote(Teammate& leader) noexcept {
   Guest& guest = guest_of(leader);
   guest.arm->patience = kPatience;
-  lineup_.set_followers(guest.member, leader.followers());
+  set_followers(guest, leader.followers());
   lineup_.list(guest.member);
 }
 
+void Lodgings::set_followers(Guest& guest, std::size_t count) noexcept {
+  lineup_.set_followers(guest.member, count);
+  if (guest.lodging_ != nullptr) others_.set_chances(*guest.lodging_, guest.member.chances());
+}
+
 void Lodgings::arm(Waker& waker) noexcept {
-  if (!empty()) host_.inbox.arm(waker);
-  if (has_offers()) host_.meetings.arm(waker);
+  if (!empty()) host_->inbox.arm(waker);
+  if (has_offers()) host_->fall_asleep(waker);
+  if (others_.empty()) return;
+  full_fence();  // Pairs with this one in the Selector opposite.
+  misses_ = others_.has_news() ? misses_ + 1 : 0;
+  hesitate(misses_);
 }
 
 int Lodgings::disarm(Waker& waker) noexcept {
-  return (!empty() ? host_.inbox.disarm(waker) : 0) +
-         (has_offers() ? host_.meetings.disarm(waker) : 0);
+  return (!empty() ? host_->inbox.disarm(waker) : 0) +
+         (has_offers() ? host_->meetings.disarm(waker) : 0);
 }
 
 void Lodgings::begin_wait() noexcept {
   if (empty()) return;
-  host_.waits_since.store(std::chrono::steady_clock::now(), std::memory_order_relaxed);
-  host_.waits_in_turn.store(caller_takes_turns(), std::memory_order_relaxed);
+  host_->waits_since.store(std::chrono::steady_clock::now(), std::memory_order_relaxed);
+  host_->waits_in_turn.store(caller_takes_turns(), std::memory_order_relaxed);
 }
 
 void Lodgings::end_wait() noexcept {
-  host_.waits_since.store(kNever, std::memory_order_relaxed);
-  host_.waits_in_turn.store(false, std::memory_order_relaxed);
+  if (!host_) return;
+  host_->waits_since.store(kNever, std::memory_order_relaxed);
+  host_->waits_in_turn.store(false, std::memory_order_relaxed);
 }
 
 }  // namespace parley::internal

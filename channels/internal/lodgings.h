@@ -4,6 +4,9 @@
 // same subject does already. Then the two become a team (team.h), of which only the leader is ever
 // lodged or listed. So an event lists one arm, however many wait for it.
 //
+// One that time alone makes ready is also kept in order of that time. A timer needs nothing else.
+// Those that face other Selectors' lodgers are also kept by Selector (acquaintances.h).
+//
 // An arm comes to follow only when it has just been found idle, or has won. So no follower holds a
 // message, a ticket or a wake-up. It stays in its team until it is removed or its handle changes.
 
@@ -13,11 +16,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <unordered_map>
 #include <utility>
 
 #include "parley/base/internal/process.h"
+#include "parley/channels/internal/acquaintances.h"
 #include "parley/channels/internal/lineup.h"
 #include "parley/channels/internal/team.h"
 #include "parley/memory/internal/dormitory.h"
@@ -41,12 +46,13 @@ class Lodgings {
     Guest& guest;
   };
 
-  struct Lodging : Stay, Linked<Lodging> {
+  struct Lodging : Stay, Acquaintances::Member, Linked<Lodging> {
     using Stay::Stay;
 
     Key subject;
     bool is_lodged = false;
     bool is_offer = false;
+    bool must_rouse = false;  // Its next attempt is to spare nobody.
   };
 
   // It lodges with the arm's handle, if that can change its subject.
@@ -65,21 +71,57 @@ class Lodgings {
 
     std::unique_ptr<Lodging> lodging_;
     std::unique_ptr<Membership> membership_;
+    Deadline dormant_until_ = kNever;
   };
 
-  Lodgings(Lineup& lineup, const Occupant& occupant) noexcept : lineup_(lineup), host_(occupant) {}
-
-  const Host& host() const noexcept { return host_; }
+  Lodgings(Lineup& lineup, const Occupant& occupant, Ballot& ballot) noexcept
+      : lineup_(lineup), occupant_(occupant), ballot_(ballot), others_(lineup.keeps_order()) {}
+  ~Lodgings();
 
   // Whether none is lodged, and whether a partner may complete one that is.
   bool empty() const noexcept { return lodged_.empty(); }
   bool has_offers() const noexcept { return offers_ > 0; }
 
-  // Whether list_roused() has anything to do.
-  bool has_news() noexcept { return has_had_lodgers_ && (host_.has_slips() || mark_.inherited()); }
-  void list_roused() noexcept {
-    if (has_news()) collect();
+  // Whether the lineup has every arm that may be ready, now and at any later time but for an event.
+  bool are_at_rest() noexcept { return dormant_.empty() && others_.empty() && !has_slips(); }
+
+  // Whether an arm may have been ready since the last gather(), other than by time.
+  bool has_news() noexcept { return has_slips() || (!others_.empty() && others_.has_news()); }
+
+  // The first time at which an arm is ready, unless it has been roused.
+  Deadline due() const noexcept {
+    return dormant_.empty() ? kNever : dormant_.begin()->first.first;
   }
+
+  void list_roused() noexcept {
+    if (has_slips()) collect();
+  }
+
+  // Comes before each round. `time` matters only if due() is not kNever.
+  void gather(Deadline time) noexcept {
+    if (!are_at_rest()) gather_slowly(time);
+  }
+
+  // For the steps of a round, since gather() does not list the arms that face a sleeping Selector.
+  // The first is as Lineup::draw(), and returns false if no arm is left. The second is given the
+  // listed arm that would come next by priority, and returns the one that does.
+  bool draw(std::size_t index) noexcept {
+    if (others_.may_have_ready() && draws_facing(index)) [[unlikely]] {
+      return true;
+    }
+    if (index == lineup_.all().size()) return false;
+    lineup_.draw(index);
+    return true;
+  }
+  Lineup::Order::const_iterator next(Lineup::Order::const_iterator listed) noexcept {
+    return others_.may_have_ready() ? facing_or(listed) : listed;
+  }
+
+  // For a timer that is not listed.
+  void keep_until_due(Guest& guest);
+
+  // For a listed arm: whether the lodgers opposite are all awake, and it could lodge beside them.
+  bool may_face(Dormitory& opposite, Guest& guest) noexcept;
 
   // These two are for a listed arm whose attempt has just failed. They return whether it has left
   // the lineup, and may list others. After the second, no twin of it is lodged while it is listed.
@@ -90,9 +132,7 @@ class Lodgings {
   void pass_lead_on(Guest& winner) noexcept;
 
   // Afterwards it is listed, and stands for itself alone. This touches no handle.
-  void recall(Guest& guest) noexcept {
-    if (guest.lodging_ != nullptr || guest.membership_ != nullptr) recall_slowly(guest);
-  }
+  void recall(Guest& guest) noexcept;
 
   void shrink() { by_subject_.rehash(0); }
 
@@ -112,22 +152,36 @@ class Lodgings {
   static Key key_of(const Guest& guest) noexcept;
   static Guest& guest_of(Teammate& mate) noexcept { return static_cast<Membership&>(mate).guest; }
 
+  bool has_slips() noexcept { return host_ && (host_->has_slips() || mark_.inherited()); }
+  Host& host();
+  Lodging& lodging_of(Guest& guest);
+
   bool lodge(Guest& idle) noexcept;
   void unlodge(Guest& guest) noexcept;
+  void forget_times_and_hosts(Guest& guest) noexcept;
   void list_again(Lodging& lodging) noexcept;
   void collect() noexcept;
-  void recall_slowly(Guest& guest) noexcept;
+  void gather_slowly(Deadline time) noexcept;
+
+  Guest& call_up(Acquaintances::Member& facing) noexcept;
+  bool draws_facing(std::size_t index) noexcept;
+  Lineup::Order::const_iterator facing_or(Lineup::Order::const_iterator listed) noexcept;
 
   bool can_team_up(Guest& guest) noexcept;
   void leave_team(Guest& guest) noexcept;
   void promote(Teammate& leader) noexcept;
+  void set_followers(Guest& guest, std::size_t count) noexcept;
 
   Lineup& lineup_;
-  Host host_;
+  const Occupant& occupant_;
+  Ballot& ballot_;
+  Ref<Host> host_;  // From the first lodger on.
   LinkedList<Lodging> lodged_;
-  std::unordered_map<Key, Guest*, HashOfKey> by_subject_;  // Those of them that have one.
+  std::unordered_map<Key, Guest*, HashOfKey> by_subject_;       // Those of them that have one.
+  std::map<std::pair<Deadline, std::size_t>, Guest*> dormant_;  // By time and id.
+  Acquaintances others_;
   std::size_t offers_ = 0;
-  bool has_had_lodgers_ = false;
+  unsigned misses_ = 0;  // See hesitate().
   ProcessMark mark_;
 };
 

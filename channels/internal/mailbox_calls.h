@@ -86,7 +86,6 @@ class MailboxReceive final : public MailboxTaker<T> {
   };
 
   Plan plan() const noexcept { return {&this->handle()}; }
-  bool holds_message() const noexcept { return letter.has_value(); }
 
   explicit MailboxReceive(Plan plan) noexcept : MailboxReceive(*plan.handle) {}
   explicit MailboxReceive(const HubLink& handle) noexcept : MailboxTaker<T>(handle) {}

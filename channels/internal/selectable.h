@@ -7,7 +7,6 @@
 #ifndef PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 #define PARLEY_CHANNELS_INTERNAL_SELECTABLE_H_
 
-#include <cstddef>
 #include <cstdint>
 #include <span>
 #include <utility>
@@ -19,14 +18,20 @@ namespace parley::internal {
 
 class Dormitory;
 class HubWaiter;
-struct Host;
+class Host;
 
 // Shared by the arms of a select that is armed, so that at most one is completed by a partner.
 struct Ballot {
   Atomic<bool> cast{false};
   std::span<HubWaiter*> offers;  // The rendezvous arms so far, as a hash table with chains.
   const Host* host = nullptr;    // Of a Selector's lodgers.
+  bool spares_lodgers = false;   // The attempt that is being made is to meet only waiters.
 };
+
+// For one that is armed and has seen a partner, `misses` times in a row. A partner that could not
+// be met is in the middle of a step, or is a select that saw this one and backed out at the same
+// moment. Staying armed for a random time lets it finish, or take this offer.
+void hesitate(unsigned misses) noexcept;
 
 // What an operation waits for. Those that agree in the first two are ready together, unless one
 // has been made already, or has a message that breaks a protocol.
@@ -36,23 +41,13 @@ struct Subject {
   Dormitory* handle = nullptr;  // Roused before the subject changes, if it can.
 };
 
-// Keeps operations in order of their due().
-class Timetable {
- public:
-  // Follows each change of that, from `was`.
-  virtual void reschedule(std::size_t id, Deadline was) noexcept = 0;
-
- protected:
-  ~Timetable() = default;
-};
-
 class Selectable : public WaitSource {
  public:
   // When attempt_at() succeeds without any event.
   virtual Deadline due() const noexcept { return kNever; }
 
-  // For one whose due() can change. It is not moved afterwards, and `timetable` outlives it.
-  virtual void report_to(Timetable& /*timetable*/, std::size_t /*id*/) noexcept {}
+  // Says that a Selector has it, which may outlive its handle. It is not moved afterwards.
+  virtual void keep() noexcept {}
 
   // Whether time alone keeps it ready for a slow caller. A stop then beats its result, since it
   // would never be seen otherwise.
@@ -68,6 +63,9 @@ class Selectable : public WaitSource {
   virtual std::uint64_t times_taken() const noexcept { return 0; }
 
   virtual Subject subject() const noexcept { return {}; }
+
+  // Where they are, if other Selectors lodge on the other side of its rendezvous.
+  virtual Dormitory* faced_lodgers() const noexcept { return nullptr; }
 
   // Comes before a select's first arm() or lodge().
   virtual void join(Ballot& /*ballot*/) noexcept {}

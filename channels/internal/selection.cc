@@ -212,7 +212,8 @@ Deadline Selection::due() const noexcept {
 void Selection::give_back() noexcept {
   if (has_winner()) return std::exchange(winner_, {}).operation->give_back();
   if (!ballot_.cast.load(std::memory_order_relaxed)) return;
-  gather(kNever);
+  Deadline time = kNever;
+  gather(time);
   for (const Candidate& candidate : candidates()) candidate.operation->give_back();
 }
 

@@ -163,8 +163,8 @@ class Selection : public Selectable {
   virtual std::span<HubWaiter*> table_of_offers() noexcept { return {&first_offer_, 1}; }
 
   // Comes before each round. Makes candidates of the arms that may have become ready, and returns
-  // whether there is any arm at all.
-  virtual bool gather(Deadline /*time*/) noexcept { return !candidates().empty(); }
+  // whether there is any arm at all. It may read the time for the round.
+  virtual bool gather(Deadline& /*time*/) noexcept { return !candidates().empty(); }
 
   // The arms that a wait is in. A caller that gives way before its round may do that every few
   // messages, so a large select then leaves out all but the arm that it gives way for.

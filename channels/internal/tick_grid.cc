@@ -26,32 +26,22 @@ TickGrid& TickGrid::operator=(TickGrid&& from) noexcept {
 
 TickGrid::~TickGrid() {
   set_next(kEnded);
-  for (TickWait* wait = followers_; wait != nullptr; wait = wait->next_follower_) {
-    wait->grid_ = nullptr;
-    wait->link_ = nullptr;
-  }
+  while (TickWait* const wait = kept_.take_oldest()) wait->grid_ = nullptr;
 }
 
 void TickGrid::set_next(Deadline next) noexcept {
   occupant_.check_vacant();
-  const Deadline was = std::exchange(next_, next);
-  for (TickWait* wait = followers_; wait != nullptr; wait = wait->next_follower_) {
-    wait->timetable_->reschedule(wait->id_, was);
-  }
+  lodgers_.evict();
+  next_ = next;
 }
 
 TickWait::~TickWait() {
-  if (link_ == nullptr) return;
-  *link_ = next_follower_;
-  if (next_follower_ != nullptr) next_follower_->link_ = link_;
+  if (is_kept_ && grid_ != nullptr) grid_->kept_.remove(*this);
 }
 
-void TickWait::report_to(Timetable& timetable, std::size_t id) noexcept {
-  timetable_ = &timetable;
-  id_ = id;
-  link_ = &grid_->followers_;
-  next_follower_ = std::exchange(grid_->followers_, this);
-  if (next_follower_ != nullptr) next_follower_->link_ = &next_follower_;
+void TickWait::keep() noexcept {
+  is_kept_ = true;
+  grid_->kept_.push(*this);
 }
 
 bool TickWait::attempt_at(Deadline time) {

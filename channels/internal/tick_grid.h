@@ -1,17 +1,18 @@
 // The state of a Ticker, and a wait for its next tick.
 //
-// A Selector keeps the timers that are not due in order of their times. So the grid has a list of
-// the waits that are in one, and tells them of every change to its next tick.
+// A Selector keeps an idle wait in order of its time. So that lodges with the grid, and every
+// change to the next tick rouses it.
 
 #ifndef PARLEY_CHANNELS_INTERNAL_TICK_GRID_H_
 #define PARLEY_CHANNELS_INTERNAL_TICK_GRID_H_
 
 #include <chrono>
-#include <cstddef>
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "parley/base/internal/linked_list.h"
 #include "parley/channels/internal/selectable.h"
+#include "parley/memory/internal/dormitory.h"
 
 namespace parley::internal {
 
@@ -37,11 +38,12 @@ class TickGrid {
 
   Deadline next_ = kEnded;
   Deadline::duration period_ = {};
-  TickWait* followers_ = nullptr;
+  LinkedList<TickWait> kept_;  // The waits in Selectors, which may outlive it.
+  Dormitory lodgers_;
   Occupant occupant_;
 };
 
-class TickWait final : public Eventless {
+class TickWait final : public Eventless, public Linked<TickWait> {
  public:
   using Result = absl::StatusOr<Deadline>;
   static constexpr bool kHasNoEvent = true;
@@ -56,7 +58,9 @@ class TickWait final : public Eventless {
     return grid_ != nullptr ? grid_->next_ : TickGrid::kEnded;
   }
   bool never_drains() const noexcept override { return true; }
-  void report_to(Timetable& timetable, std::size_t id) noexcept override;
+  void keep() noexcept override;
+  Subject subject() const noexcept override { return {grid_}; }
+  bool lodge(Lodger& lodger) noexcept override { return grid_->lodgers_.admit(lodger); }
   bool prepare() override { return due() != TickGrid::kEnded; }
   bool attempt_at(Deadline time) override;
   void occupy(const void* waiter) noexcept override { grid_->occupant_.occupy(waiter); }
@@ -66,13 +70,9 @@ class TickWait final : public Eventless {
  private:
   friend TickGrid;
 
-  TickGrid* grid_;      // Null for a follower whose grid has been destroyed.
+  TickGrid* grid_;      // Null for one that is kept, and whose grid has been destroyed.
   Deadline seen_ = {};  // The time of the last attempt.
-
-  Timetable* timetable_ = nullptr;
-  std::size_t id_ = 0;
-  TickWait* next_follower_ = nullptr;
-  TickWait** link_ = nullptr;  // What points to this follower.
+  bool is_kept_ = false;
 };
 
 }  // namespace parley::internal

@@ -1,5 +1,6 @@
 #include "parley/memory/internal/dormitory.h"
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 
@@ -26,6 +27,10 @@ class Lodger::Room::Section {
  private:
   Room& room_;
 };
+
+bool Lodger::knows(const Host& other) const noexcept {
+  return std::ranges::find(known_, &other, &Ref<Host>::get) != known_.end();
+}
 
 bool Lodger::leave() noexcept {
   bool is_out = true;
@@ -132,11 +137,48 @@ bool Dormitory::rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) 
 void Dormitory::remind_all() noexcept {
   const Room::Section section(room());
   for (LinkedList<Bed> all = std::exchange(room().beds, {}); Bed* const bed = all.take_oldest();) {
-    bed->roused = true;
-    if (bed->lodger.host_.inbox.push_unless_asleep(*bed)) continue;
-    bed->roused = false;
-    room().beds.push(*bed);
+    remind(*bed, bed->lodger.host_.inbox);
   }
+}
+
+// For a bed that has been taken out, under the lock. If its host is asleep, it is put back.
+bool Dormitory::remind(Bed& bed, Inbox& inbox) noexcept {
+  bed.roused = true;
+  if (inbox.push_unless_asleep(bed)) return true;
+  bed.roused = false;
+  room().beds.push(bed);
+  return false;
+}
+
+bool Dormitory::introduce_to(Lodger& newcomer, std::size_t most) noexcept {
+  const Room::Section section(room());
+  for (const Bed* bed = room().beds.oldest(); bed != nullptr; bed = bed->newer()) {
+    Host& host = bed->lodger.host_;
+    if (host.is_asleep()) return false;
+    if (&host == &newcomer.host_ || newcomer.knows(host)) continue;
+    host.references.add();
+    Ref<Host> acquaintance(&host);
+    if (newcomer.known_.size() >= most ||
+        !attempt([&] { newcomer.known_.push_back(std::move(acquaintance)); })) {
+      newcomer.forget();
+      return false;
+    }
+  }
+  return true;
+}
+
+bool Dormitory::accepts(const Lodger& newcomer) noexcept {
+  if (!has_lodgers_but(&newcomer.host_)) return true;
+  const Room::Section section(room());
+  for (Bed* next = room().beds.oldest(); next != nullptr;) {
+    Bed& bed = *std::exchange(next, next->newer());
+    if (&bed.lodger.host_ == &newcomer.host_) continue;
+    if (!newcomer.knows(bed.lodger.host_)) return false;
+    if (bed.lodger.knows(newcomer.host_)) continue;
+    room().beds.remove(bed);
+    if (!remind(bed, bed.lodger.host_.meetings)) return false;
+  }
+  return true;
 }
 
 // The program orders a change of a handle with the selects that look at it, and so with this

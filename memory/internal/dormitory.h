@@ -10,6 +10,9 @@
 // of the two sees the other. A room looks empty only once its slips are in their inboxes. So when a
 // send returns they are there, even if it was another sender that roused them.
 //
+// The two sides of a rendezvous have one each. Lodgers of different hosts may face each other there
+// only if each knows the other's host. The one that comes later makes sure of that.
+//
 // A dormitory is one word until somebody lodges. The room that it then makes is counted, so that a
 // Selector can leave it without touching a handle. A room's lock is held for a few steps a bed, and
 // nobody is woken under it.
@@ -18,7 +21,10 @@
 #define PARLEY_MEMORY_INTERNAL_DORMITORY_H_
 
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
+#include <span>
+#include <vector>
 
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/futex_lock.h"
@@ -29,17 +35,32 @@
 
 namespace parley::internal {
 
-// A Selector, as its lodgers see it.
-struct Host {
+// A Selector, as lodgers see it. Those of others that know it may keep this after its end.
+class Host {
+ public:
   explicit Host(const Occupant& its_waiter) noexcept : occupant(its_waiter) {}
 
   bool has_slips() noexcept { return inbox.ready() || meetings.ready(); }
 
+  // Whether its lodgers can be met, and how often it has been so.
+  bool is_asleep() const noexcept { return meetings.is_armed(); }
+  // Acquire and release: a sleep that is counted has been seen to begin.
+  std::uint64_t sleeps() const noexcept { return sleeps_.load(std::memory_order_acquire); }
+  void fall_asleep(Waker& waker) noexcept {
+    meetings.arm(waker);
+    sleeps_.store(sleeps_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+  }
+
+  RefCount references;
   Inbox inbox;
   Inbox meetings;  // For rouse_one(), whose chance no other event must spoil.
   const Occupant& occupant;
   std::atomic<Deadline> waits_since = kNever;  // Relaxed: only for reports.
   std::atomic<bool> waits_in_turn = false;     // As a fiber. Relaxed: see rivals().
+  std::atomic<bool> has_ended = false;         // Relaxed: a hint to forget it.
+
+ private:
+  Atomic<std::uint64_t> sleeps_{0};
 };
 
 // All of this is for its host.
@@ -54,6 +75,10 @@ class Lodger {
 
   // Whether it last lodged with something that allows one waiter.
   bool waits_alone() const noexcept { return room_for_one_ != nullptr; }
+
+  // The hosts that it knows. They change only while it has no bed.
+  std::span<const Ref<Host>> known() const noexcept { return known_; }
+  void forget() noexcept { known_ = {}; }
 
   // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
   bool leave() noexcept;
@@ -88,8 +113,11 @@ class Lodger {
     LinkedList<Bed> beds;
   };
 
+  bool knows(const Host& other) const noexcept;
+
   Host& host_;
   WaitSource& operation_;
+  std::vector<Ref<Host>> known_;
   Bed beds_[2] = {Bed(*this), Bed(*this)};
   Room* room_for_one_ = nullptr;  // That of one of its beds.
 };
@@ -137,6 +165,12 @@ class Dormitory {
     const void* const user = used_by();
     return user != nullptr && user != own;
   }
+
+  // These two are for a lodger of the opposite side, before and after it takes its beds. The first
+  // makes it know the hosts here, and returns false if one is asleep or it would know over `most`.
+  // The second rouses those who do not know its host, and returns whether it may stay.
+  bool introduce_to(Lodger& newcomer, std::size_t most) noexcept;
+  bool accepts(const Lodger& newcomer) noexcept;
 
   // The lodgers that were roused while their fibers waited, and that those have yet to visit.
   // Relaxed: a hint that other fibers should let them run.
@@ -205,6 +239,7 @@ class Dormitory {
   void rouse_and_wake() noexcept;
   void rouse_all(Roused& roused) noexcept;
   void remind_all() noexcept;
+  bool remind(Bed& bed, Inbox& inbox) noexcept;
   void evict_all(const void* waiter) noexcept;
 
   Atomic<std::uintptr_t> word_{0};

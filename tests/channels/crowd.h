@@ -3,7 +3,9 @@
 #ifndef PARLEY_TESTS_CHANNELS_CROWD_H_
 #define PARLEY_TESTS_CHANNELS_CROWD_H_
 
+#include <algorithm>
 #include <cstddef>
+#include <initializer_list>
 
 #include "parley/channels/async.h"
 #include "parley/channels/selector.h"
@@ -57,6 +59,9 @@ struct Crowd {
     return internal::Access::half<internal::Selection>(selector).candidates().size();
   }
 
+  // For one that has settled.
+  bool has_roused_arms() { return internal::Access::half<internal::Selection>(selector).ready(); }
+
   // Returns whether no arm is ready, and it has stopped visiting all of them.
   [[nodiscard]] bool settle() {
     for (int i = 0; i < 20; ++i) {
@@ -72,6 +77,15 @@ struct Crowd {
 
   Selector selector;
 };
+
+// As Crowd::settle(), and none has roused an arm of another's.
+[[nodiscard]] inline bool settle_together(std::initializer_list<Crowd*> all) {
+  for (int i = 0; i < 4; ++i) {
+    if (!std::ranges::all_of(all, &Crowd::settle)) return false;
+    if (std::ranges::none_of(all, &Crowd::has_roused_arms)) return true;
+  }
+  return false;
+}
 
 }  // namespace parley::test
 

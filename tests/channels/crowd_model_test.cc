@@ -170,6 +170,67 @@ TEST(Lodger, MeetsAnotherThoughItFacesOneOfItsOwn) {
   });
 }
 
+// The arms of two Selectors on the two sides of one rendezvous.
+struct Pair {
+  explicit Pair(bool by_priority = choose(2) == 0)
+      : sender({.by_priority = by_priority}), receiver({.by_priority = by_priority}) {
+    sender.selector.add(on_send(ends.first, message, kSent));
+    receiver.selector.add(on_recv(ends.second, kReceived));
+  }
+
+  const std::pair<SharedSender<int>, SharedReceiver<int>> ends = make_rendezvous<int>();
+  const int message = 1;
+  Crowd sender;
+  Crowd receiver;
+};
+
+TEST(FacingLodgers, MeetHoweverFarTheyHaveGotToKnowEachOther) {
+  verify(seeded(8000), [] {
+    Pair pair;
+    Crowd* const both[] = {&pair.sender, &pair.receiver};
+    for (unsigned turn = choose(4); turn > 0; --turn) MODEL_CHECK(both[turn % 2]->settle());
+    parallel([&] { MODEL_CHECK(pair.sender.selector.select().ok()); },
+             [&] { MODEL_CHECK(pair.receiver.selector.select().ok()); });
+  });
+}
+
+TEST(FacingLodgers, MayGoWhileTheOtherSelects) {
+  verify(seeded(4000), [] {
+    Pair pair;
+    auto stranger = std::make_unique<Crowd>();
+    stranger->selector.add(on_send(pair.ends.first, pair.message, kSent));
+    MODEL_CHECK(stranger->settle());
+    if (choose(2) == 0) MODEL_CHECK(test::settle_together({&pair.receiver, stranger.get()}));
+    parallel([&] { MODEL_CHECK(pair.receiver.selector.select().ok()); },
+             [&] {
+               stranger.reset();
+               MODEL_CHECK(pair.sender.selector.select().ok());
+             });
+  });
+}
+
+TEST(FacingLodgers, AreNotMissedByATrySelectWhileOneOrAnotherIsAlwaysAsleep) {
+  verify(seeded(6000), [] {
+    Pair pair;
+    const auto other = make_rendezvous<int>();
+    Crowd second;
+    second.selector.add(on_send(other.first, pair.message, kSent));
+    pair.receiver.selector.add(on_recv(other.second, kReceived));
+    MODEL_CHECK(test::settle_together({&pair.sender, &second, &pair.receiver}));
+    Crowd* const senders[] = {&pair.sender, &second};
+    const test::Loop never_run;
+    std::optional<test::Task> tasks[2] = {pair.sender.select_later(never_run.executor())};
+    parallel([&] { MODEL_CHECK(pair.receiver.selector.try_select().ok()); },
+             [&] {
+               for (unsigned turn = 1; turn < 5; ++turn) {
+                 tasks[turn % 2].emplace(senders[turn % 2]->select_later(never_run.executor()));
+                 internal::full_fence();
+                 tasks[1 - turn % 2].reset();
+               }
+             });
+  });
+}
+
 TEST(Lodger, IsJoinedByItsTwinsWhileItIsRoused) {
   verify(seeded(8000), [] {
     on_any_channel([](auto ends) {

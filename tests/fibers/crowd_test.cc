@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <deque>
+#include <memory>
 #include <vector>
 
 #include "parley/channels/broadcast.h"
 #include "parley/channels/shared_channel.h"
+#include "parley/channels/ticker.h"
 #include "tests/fibers/in_fibers.h"
 
 namespace parley::fibers {
@@ -131,6 +133,84 @@ TEST(IdleFibers, MayBeMetAsSoonAsTheySelectAndUntilTheyRunAgain) {
       let_all_sleep();
     });
     EXPECT_EQ(got, 7);
+  }
+}
+
+TEST(ArmsOnOneTicker, AreVisitedAsOneAndShareItsTicks) {
+  for (const bool by_priority : {false, true}) {
+    in_fibers([&](Scope& /*scope*/) {
+      const auto begin = now();
+      Ticker ticker = make_ticker(1s).value();
+      test::Crowd crowd({.by_priority = by_priority});
+      std::vector<int> wins(10);
+      for (std::size_t i = 0; i < 200; ++i) {
+        crowd.selector.add(
+            on_recv(ticker, [&, i](const auto& tick) { wins[i / 20] += tick.ok(); }));
+      }
+      ASSERT_TRUE(crowd.settle());
+      for (int tick = 1; tick <= 4000; ++tick) {
+        ASSERT_OK(crowd.selector.select());
+        ASSERT_EQ(now(), begin + tick * 1s);
+        ASSERT_LE(crowd.listed(), 1);
+      }
+      EXPECT_NEAR(wins.front(), by_priority ? 4000 : 400, by_priority ? 0 : 130);
+      EXPECT_NEAR(wins.back(), by_priority ? 0 : 400, by_priority ? 0 : 130);
+    });
+  }
+}
+
+TEST(ArmsOnOneTicker, FollowItWhenItIsReadReplacedOrDestroyed) {
+  in_fibers([&](Scope& /*scope*/) {
+    const auto begin = now();
+    auto ticker = std::make_unique<Ticker>(make_ticker(10s).value());
+    test::Crowd crowd;
+    int ends = 0;
+    for (int i = 0; i < 50; ++i) {
+      crowd.selector.add(on_recv(*ticker, [&](const auto& tick) { ends += !tick.ok(); }));
+    }
+    ASSERT_TRUE(crowd.settle());
+    ASSERT_OK(ticker->recv());
+    ASSERT_OK(crowd.selector.select());
+    EXPECT_EQ(now(), begin + 20s);
+    ASSERT_TRUE(crowd.settle());
+    *ticker = make_ticker(1s).value();
+    // A coroutine that gives way asks this before its first round.
+    EXPECT_EQ(internal::Access::half<internal::Selection>(crowd.selector).due(), begin + 21s);
+    ASSERT_TRUE(crowd.settle());
+    ticker.reset();
+    for (int i = 0; i < 50; ++i) crowd.selector.remove(crowd.selector.try_select().value());
+    EXPECT_EQ(ends, 50);
+    EXPECT_TRUE(crowd.settle());
+  });
+}
+
+TEST(ArmsOfFibers, InATeamOrFacingAnotherLoseNothingToAStopOrACancellation) {
+  const auto ends = make_rendezvous<int>();
+  test::Crowd sender;
+  test::Crowd receiver;
+  const int message = 1;
+  int sent = 0;
+  int received = 0;
+  for (int i = 0; i < 50; ++i) {
+    sender.selector.add(on_send(ends.first, message, [&](const auto&) { ++sent; }));
+    receiver.selector.add(on_recv(ends.second, [&](absl::StatusOr<int> n) { received += *n; }));
+  }
+  for (int round = 1; round <= 50; ++round) {
+    ASSERT_TRUE(test::settle_together({&sender, &receiver}));
+    in_fibers([&](Scope& scope) {
+      std::stop_source stop;
+      EXPECT_OK(scope.fork_daemon([&] {
+        EXPECT_CODE(receiver.selector.select(stop.get_token()), kAborted);
+        while (receiver.selector.select().ok()) continue;
+      }));
+      let_all_sleep();
+      stop.request_stop();
+      EXPECT_CODE(sender.selector.try_select(), kUnavailable);
+      EXPECT_OK(sender.selector.select());
+      let_all_sleep();
+    });
+    EXPECT_CODE(sender.selector.try_select(), kUnavailable);
+    ASSERT_EQ(std::pair(sent, received), std::pair(round, round));
   }
 }
 

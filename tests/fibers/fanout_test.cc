@@ -115,13 +115,16 @@ TEST(TickerInFibers, ASelectorAgreesWithASequentialModel) {
     Time next = Time::min();  // If it has ended.
     std::size_t id = 0;
   };
-  for (unsigned seed = 0; seed < 40; ++seed) {
+  for (unsigned seed = 0; seed < 80; ++seed) {
     SCOPED_TRACE(seed);
     in_fibers([&](Scope&) {
       std::mt19937 random(seed);
       const bool by_priority = seed % 2 == 0;
       std::vector<Entry> entries(1 + random() % 6);
       Selector selector({.by_priority = by_priority});
+      for (unsigned i = 0; i < seed / 40 * 40; ++i) {  // So many that idle tickers are not visited.
+        selector.add(on_timer(absl::InfiniteDuration(), [] {}));
+      }
       const auto restart = [&](Entry& entry) {
         entry.period = std::chrono::seconds(1 + random() % 5);
         entry.next = now() + entry.period;
