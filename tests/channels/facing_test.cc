@@ -70,6 +70,20 @@ TEST(FacingArms, AreNotAllVisitedWhoeverWaits) {
   }
 }
 
+// A try_select must then look again, since that may be when its other arms were not ready.
+TEST(FacingArms, CountAsRousedByASleepThatIsOver) {
+  const auto ends = make_rendezvous<int>();
+  Offerer sender;
+  Crowd receiver;
+  sender.offer(ends.first);
+  receiver.selector.add(on_recv(ends.second, kReceived));
+  ASSERT_TRUE(settle_together({&sender, &receiver}));
+  sender.select_later().destroy();
+  EXPECT_TRUE(receiver.has_roused_arms());
+  EXPECT_CODE(receiver.selector.try_select(), kUnavailable);
+  EXPECT_FALSE(receiver.has_roused_arms());
+}
+
 TEST(FacingArms, HaveAChanceEachHoweverManySleepOpposite) {
   constexpr int kRounds = 3000;
   const Meetings all = make_meetings(4);
