@@ -121,8 +121,8 @@ bool Selector::remove(std::size_t id) {
 
 // A step of a round that may lodge arms. `has_left` says whether this one has left the lineup.
 //
-// An attempt rouses the lodgers that it faces, and theirs would do the same to this arm. So if they
-// are all awake it spares them, and lodges at once. No other lodges after a sleep: a listed arm
+// An attempt rouses the lodgers that it faces, and theirs would do the same to this arm. So it
+// spares those who are awake, and lodges at once. No other lodges after a sleep: a listed arm
 // evicts those on the same handle, so they could keep each other awake.
 Round Selector::attempt_or_retire(const Candidate& arm, Deadline time, bool takes_turns,
                                   bool& has_left) {
@@ -132,7 +132,7 @@ Round Selector::attempt_or_retire(const Candidate& arm, Deadline time, bool take
   const absl::Cleanup done = [this] { ballot().spares_lodgers = false; };
   const Round round = attempt_arm(arm, time, takes_turns);
   has_left = round == Round::kLost && (spares || (!has_slept() && arm.arm->patience-- == 0)) &&
-             lodgings_.take_in(entry_of(arm));
+             lodgings_.take_in(entry_of(arm), spares ? faced : nullptr);
   return round;
 }
 
@@ -174,10 +174,10 @@ void Selector::unite_twins() noexcept {
   }
 }
 
-// An arm is not ready from when it lodges until it is roused. So the moment is that of a round
-// which follows the last lodging, and after which none has been roused.
+// A lodged arm is not ready while there is no news. So the moment is that of a round which follows
+// the last lodging, and after which there is none.
 bool Selector::attempt_until_sure() {
-  if (lodgings_.empty()) return Selection::attempt_until_sure();
+  if (size() <= kFewArms && lodgings_.empty()) return Selection::attempt_until_sure();
   may_lodge_ = false;
   const absl::Cleanup done = [this] { may_lodge_ = true; };
   do {

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "parley/base/internal/dice.h"
+#include "parley/base/internal/exceptions.h"
 
 namespace parley::internal {
 
@@ -35,7 +36,7 @@ void Acquaintances::remove(Member& member) noexcept {
     group.ties.insert(std::move(moved));
     group.chances.exchange(tie.key, chances);
   }
-  member.ties_.clear();
+  member.ties_ = std::vector<Tie>();
 }
 
 void Acquaintances::set_chances(Member& member, std::size_t count) noexcept {
@@ -43,7 +44,7 @@ void Acquaintances::set_chances(Member& member, std::size_t count) noexcept {
   for (const Tie& tie : member.ties_) tie.group->chances.exchange(tie.key, count);
 }
 
-void Acquaintances::look(absl::FunctionRef<void(Member&)> dismiss) noexcept {
+void Acquaintances::look(absl::FunctionRef<void(Member&, bool is_vain)> dismiss) noexcept {
   constexpr std::size_t kLooksForEachMember = 32;
   asleep_ = {};
   for (auto place = groups_.begin(); place != groups_.end();) {
@@ -51,13 +52,19 @@ void Acquaintances::look(absl::FunctionRef<void(Member&)> dismiss) noexcept {
     const bool is_vain =
         groups_.size() > kFew && ++group.vain_looks > kLooksForEachMember * group.ties.size();
     if (is_vain || group.ties.empty() || group.host->has_ended.load(std::memory_order_relaxed)) {
-      while (!group.ties.empty()) dismiss(*group.ties.begin()->second->member);
+      while (!group.ties.empty()) dismiss(*group.ties.begin()->second->member, is_vain);
       place = groups_.erase(place);
       continue;
     }
+    if (group.chances.size() > 8 * group.ties.size()) {
+      attempt([&] { group.chances.resize(group.ties.size()); });
+    }
     group.sleeps = group.host->sleeps();
     group.was_asleep = group.host->is_asleep();
-    if (group.was_asleep) asleep_.push(group);
+    if (group.was_asleep) {
+      --group.sleeps;
+      asleep_.push(group);
+    }
     ++place;
   }
 }

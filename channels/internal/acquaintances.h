@@ -48,7 +48,7 @@ class Acquaintances {
     // By id. Without priority, the keys are instead the numbers from 0 on: places in `chances`.
     std::map<std::size_t, Tie*> ties;
     Weights chances;
-    std::uint64_t sleeps = 0;  // Its host's, at the last look.
+    std::uint64_t sleeps = 0;  // Those of its host's that were over at the last look.
     std::size_t vain_looks = 0;
     bool was_asleep = false;
   };
@@ -71,10 +71,11 @@ class Acquaintances {
   // It has none until this is called.
   void set_chances(Member& member, std::size_t count) noexcept;
 
-  // Finds the hosts that are asleep. `dismiss` must remove the member.
-  void look(absl::FunctionRef<void(Member&)> dismiss) noexcept;
+  // Finds the hosts that are asleep. `dismiss` must remove the member, whose host has ended or else
+  // is looked at in vain.
+  void look(absl::FunctionRef<void(Member&, bool is_vain)> dismiss) noexcept;
 
-  // Whether a host is asleep, or has been since the last look.
+  // Whether a host is asleep, or has been at any time from the last look on.
   bool has_news() const noexcept;
 
   // The rest is about the members that know a host which was asleep at that look, and still is.

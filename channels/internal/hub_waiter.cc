@@ -35,8 +35,10 @@ bool HubWaiter::meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaite
   return false;
 }
 
-bool HubWaiter::meet_anybody(Hub& hub, Role role, const Host* own,
+bool HubWaiter::meet_anybody(Hub& hub, Role role, const Ballot* ballot,
                              absl::FunctionRef<void(HubWaiter&)> transfer) {
+  const Host* const own = ballot != nullptr ? ballot->host : nullptr;
+  const bool spares = ballot != nullptr && ballot->spares_lodgers;
   const HoldJobs hold;
   if (!hub.is_turn_of_lodgers(role)) {
     for (Cqs::Taken taken; hub.waiters(role).take_one(taken);) {
@@ -44,7 +46,7 @@ bool HubWaiter::meet_anybody(Hub& hub, Role role, const Host* own,
     }
   }
   Roused roused;
-  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, roused, asleep);) {
+  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, spares, roused, asleep);) {
     hub.count_taken(other(role));
     if (asleep != nullptr && static_cast<HubWaiter*>(asleep)->try_complete(transfer)) return true;
   }

@@ -83,8 +83,8 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   // In an attempt. Calls `transfer` with a waiter of the other side, and wakes that as completed.
   // Returns false if there is none. If `transfer` throws, the waiter goes on waiting.
   bool meet(absl::FunctionRef<void(HubWaiter&)> transfer) const {
-    if (faces_lodger() && (ballot_ == nullptr || !ballot_->spares_lodgers)) [[unlikely]] {
-      return meet_anybody(*hub_, other(role_), host(), transfer);
+    if (faces_lodger()) [[unlikely]] {
+      return meet_anybody(*hub_, other(role_), ballot_, transfer);
     }
     return hub_->has_waiters(other(role_)) && meet_waiter(*hub_, other(role_), transfer);
   }
@@ -105,7 +105,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
  private:
   // Not members, since a partner that they wake may end this waiter.
   static bool meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
-  static bool meet_anybody(Hub& hub, Role role, const Host* own,
+  static bool meet_anybody(Hub& hub, Role role, const Ballot* ballot,
                            absl::FunctionRef<void(HubWaiter&)> transfer);
 
   const Host* host() const noexcept { return ballot_ != nullptr ? ballot_->host : nullptr; }

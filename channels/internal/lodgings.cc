@@ -29,11 +29,6 @@ Host& Lodgings::host() {
   return *host_;
 }
 
-Lodgings::Lodging& Lodgings::lodging_of(Guest& guest) {
-  if (guest.lodging_ == nullptr) guest.lodging_ = std::make_unique<Lodging>(host(), guest);
-  return *guest.lodging_;
-}
-
 void Lodgings::keep_until_due(Guest& guest) {
   const Deadline due = guest.arm->operation().due();
   if (due != kNever) dormant_.emplace(std::pair(due, guest.member.id()), &guest);
@@ -41,24 +36,30 @@ void Lodgings::keep_until_due(Guest& guest) {
 }
 
 // Without memory the arm stays listed, which is only slower.
-bool Lodgings::take_in(Guest& idle) noexcept {
+bool Lodgings::take_in(Guest& idle, Dormitory* opposite) noexcept {
   idle.arm->patience = kPatience;
-  return joins_lodged_twin(idle) || lodge(idle);
+  return joins_lodged_twin(idle) || lodge(idle, opposite);
 }
 
-// To know more Selectors than a few, and than there are arms to visit, would cost more than it
-// saves.
+// Among more Selectors than it has rendezvous, it is cheaper to visit those.
+std::size_t Lodgings::most_faced() const noexcept {
+  return std::max(Acquaintances::kFew, offers_ + lineup_.all().size());
+}
+
 bool Lodgings::may_face(Dormitory& opposite, Guest& guest) noexcept {
-  return attempt([&] { lodging_of(guest); }) && !std::exchange(guest.lodging_->must_rouse, false) &&
-         opposite.introduce_to(*guest.lodging_,
-                               std::max(Acquaintances::kFew, lineup_.all().size()));
+  const bool must_rouse =
+      guest.lodging_ != nullptr && std::exchange(guest.lodging_->must_rouse, false);
+  return !must_rouse && !opposite.has_more_than(most_faced());
 }
 
-bool Lodgings::lodge(Guest& idle) noexcept {
+bool Lodgings::lodge(Guest& idle, Dormitory* opposite) noexcept {
   const Key subject = key_of(idle);
   Selectable& operation = idle.arm->operation();
   const bool has_room = attempt([&] {
-    Lodging& lodging = lodging_of(idle);
+    if (idle.lodging_ == nullptr) idle.lodging_ = std::make_unique<Lodging>(host(), idle);
+    Lodging& lodging = *idle.lodging_;
+    if (lodging.known().size() > 2 * most_faced()) lodging.forget_all();
+    if (opposite != nullptr) opposite->introduce_to(lodging);
     if (subject.first != nullptr) by_subject_.emplace(subject, &idle);
     lodging.subject = subject;
     others_.add(lodging, idle.member.id(), lodging.known());
@@ -129,14 +130,16 @@ void Lodgings::collect() noexcept {
 void Lodgings::gather_slowly(Deadline time) noexcept {
   list_roused();
   while (!dormant_.empty() && due() <= time) unlodge(*dormant_.begin()->second);
-  if (!others_.empty()) others_.look([this](Acquaintances::Member& member) { call_up(member); });
+  if (!others_.empty())
+    others_.look([this](Acquaintances::Member& member, bool is_vain) { call_up(member, is_vain); });
 }
 
-Lodgings::Guest& Lodgings::call_up(Acquaintances::Member& facing) noexcept {
+// It gets to know those again who are still there, unless it rouses them.
+Lodgings::Guest& Lodgings::call_up(Acquaintances::Member& facing, bool is_vain) noexcept {
   auto& lodging = static_cast<Lodging&>(facing);
   unlodge(lodging.guest);
-  lodging.forget();
-  lodging.must_rouse = true;
+  is_vain ? lodging.forget_all() : lodging.forget_asleep_and_ended();
+  lodging.must_rouse = is_vain;
   return lodging.guest;
 }
 

@@ -120,12 +120,13 @@ class Lodgings {
   // For a timer that is not listed.
   void keep_until_due(Guest& guest);
 
-  // For a listed arm: whether the lodgers opposite are all awake, and it could lodge beside them.
+  // For a listed arm: whether it could lodge opposite those who are there.
   bool may_face(Dormitory& opposite, Guest& guest) noexcept;
 
   // These two are for a listed arm whose attempt has just failed. They return whether it has left
   // the lineup, and may list others. After the second, no twin of it is lodged while it is listed.
-  bool take_in(Guest& idle) noexcept;
+  // `opposite` is null, or what it may face.
+  bool take_in(Guest& idle, Dormitory* opposite) noexcept;
   bool joins_lodged_twin(Guest& idle) noexcept;
 
   // For a listed arm that has won.
@@ -154,16 +155,16 @@ class Lodgings {
 
   bool has_slips() noexcept { return host_ && (host_->has_slips() || mark_.inherited()); }
   Host& host();
-  Lodging& lodging_of(Guest& guest);
+  std::size_t most_faced() const noexcept;
 
-  bool lodge(Guest& idle) noexcept;
+  bool lodge(Guest& idle, Dormitory* opposite) noexcept;
   void unlodge(Guest& guest) noexcept;
   void forget_times_and_hosts(Guest& guest) noexcept;
   void list_again(Lodging& lodging) noexcept;
   void collect() noexcept;
   void gather_slowly(Deadline time) noexcept;
 
-  Guest& call_up(Acquaintances::Member& facing) noexcept;
+  Guest& call_up(Acquaintances::Member& facing, bool is_vain = false) noexcept;
   bool draws_facing(std::size_t index) noexcept;
   Lineup::Order::const_iterator facing_or(Lineup::Order::const_iterator listed) noexcept;
 

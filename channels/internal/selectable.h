@@ -25,7 +25,8 @@ struct Ballot {
   Atomic<bool> cast{false};
   std::span<HubWaiter*> offers;  // The rendezvous arms so far, as a hash table with chains.
   const Host* host = nullptr;    // Of a Selector's lodgers.
-  bool spares_lodgers = false;   // The attempt that is being made is to meet only waiters.
+  bool spares_lodgers =
+      false;  // The attempt that is being made is to rouse no Selector that is awake.
 };
 
 // For one that is armed and has seen a partner, `misses` times in a row. A partner that could not

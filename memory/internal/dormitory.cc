@@ -29,7 +29,14 @@ class Lodger::Room::Section {
 };
 
 bool Lodger::knows(const Host& other) const noexcept {
-  return std::ranges::find(known_, &other, &Ref<Host>::get) != known_.end();
+  return std::ranges::binary_search(known_, &other, {}, &Ref<Host>::get);
+}
+
+void Lodger::forget_asleep_and_ended() noexcept {
+  std::erase_if(known_, [](const Ref<Host>& host) {
+    return host->is_asleep() || host->has_ended.load(std::memory_order_relaxed);
+  });
+  if (known_.capacity() > 4 * (known_.size() + 2)) attempt([&] { known_.shrink_to_fit(); });
 }
 
 bool Lodger::leave() noexcept {
@@ -123,11 +130,15 @@ void Dormitory::rouse_all(Roused& roused) noexcept {
   while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed, bed->lodger.host_.inbox);
 }
 
-bool Dormitory::rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) noexcept {
+bool Dormitory::rouse_one(const Host* own, bool spares_awake, Roused& roused,
+                          WaitSource*& asleep) noexcept {
   if (!has_lodgers_but(own)) return false;
   const Room::Section section(room());
   Bed* bed = room().beds.oldest();
-  if (bed != nullptr && &bed->lodger.host_ == own) bed = bed->newer();
+  for (; bed != nullptr; bed = bed->newer()) {
+    const Host& host = bed->lodger.host_;
+    if (&host != own && (!spares_awake || host.is_asleep())) break;
+  }
   if (bed == nullptr) return false;
   room().beds.remove(*bed);
   asleep = roused.add(*bed, bed->lodger.host_.meetings);
@@ -150,21 +161,22 @@ bool Dormitory::remind(Bed& bed, Inbox& inbox) noexcept {
   return false;
 }
 
-bool Dormitory::introduce_to(Lodger& newcomer, std::size_t most) noexcept {
+bool Dormitory::has_more_than(std::size_t lodgers) noexcept {
+  const Room::Section section(room());
+  const Bed* bed = room().beds.oldest();
+  for (; bed != nullptr && lodgers > 0; --lodgers) bed = bed->newer();
+  return bed != nullptr;
+}
+
+void Dormitory::introduce_to(Lodger& newcomer) {
+  std::vector<Ref<Host>>& known = newcomer.known_;
   const Room::Section section(room());
   for (const Bed* bed = room().beds.oldest(); bed != nullptr; bed = bed->newer()) {
-    Host& host = bed->lodger.host_;
-    if (host.is_asleep()) return false;
-    if (&host == &newcomer.host_ || newcomer.knows(host)) continue;
-    host.references.add();
-    Ref<Host> acquaintance(&host);
-    if (newcomer.known_.size() >= most ||
-        !attempt([&] { newcomer.known_.push_back(std::move(acquaintance)); })) {
-      newcomer.forget();
-      return false;
-    }
+    Host* const host = &bed->lodger.host_;
+    if (host == &newcomer.host_ || newcomer.knows(*host)) continue;
+    host->references.add();
+    known.insert(std::ranges::lower_bound(known, host, {}, &Ref<Host>::get), Ref<Host>(host));
   }
-  return true;
 }
 
 bool Dormitory::accepts(const Lodger& newcomer) noexcept {

@@ -78,7 +78,8 @@ class Lodger {
 
   // The hosts that it knows. They change only while it has no bed.
   std::span<const Ref<Host>> known() const noexcept { return known_; }
-  void forget() noexcept { known_ = {}; }
+  void forget_all() noexcept { known_ = std::vector<Ref<Host>>(); }
+  void forget_asleep_and_ended() noexcept;
 
   // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
   bool leave() noexcept;
@@ -117,7 +118,7 @@ class Lodger {
 
   Host& host_;
   WaitSource& operation_;
-  std::vector<Ref<Host>> known_;
+  std::vector<Ref<Host>> known_;  // By address.
   Bed beds_[2] = {Bed(*this), Bed(*this)};
   Room* room_for_one_ = nullptr;  // That of one of its beds.
 };
@@ -166,10 +167,13 @@ class Dormitory {
     return user != nullptr && user != own;
   }
 
+  // For one that has had a lodger.
+  bool has_more_than(std::size_t lodgers) noexcept;
+
   // These two are for a lodger of the opposite side, before and after it takes its beds. The first
-  // makes it know the hosts here, and returns false if one is asleep or it would know over `most`.
-  // The second rouses those who do not know its host, and returns whether it may stay.
-  bool introduce_to(Lodger& newcomer, std::size_t most) noexcept;
+  // makes it know the hosts here. The second rouses those who do not know its host, and returns
+  // whether it may stay.
+  void introduce_to(Lodger& newcomer);
   bool accepts(const Lodger& newcomer) noexcept;
 
   // The lodgers that were roused while their fibers waited, and that those have yet to visit.
@@ -189,9 +193,10 @@ class Dormitory {
     if (has_lodgers()) rouse_all(roused);
   }
 
-  // Rouses the oldest that is not of `own`. Returns false if there is none. If its host was asleep,
-  // `asleep` is its operation, which is the caller's until `roused` ends.
-  bool rouse_one(const Host* own, Roused& roused, WaitSource*& asleep) noexcept;
+  // Rouses the oldest that is not of `own`, nor awake if those are spared. Returns false if there
+  // is none. If its host was asleep, `asleep` is its operation, which is the caller's until
+  // `roused` ends.
+  bool rouse_one(const Host* own, bool spares_awake, Roused& roused, WaitSource*& asleep) noexcept;
 
   // For a call that has seen an event whose own rouse() may be still to come, so that a select
   // which follows sees it too. It wakes nobody.
