@@ -16,7 +16,7 @@
 // by priority, with timers and tickers, or with several arms on one channel, logarithmic. With more
 // than 32 arms it stops visiting the idle ones. The call that then makes one of those ready, or
 // changes its handle, takes a short lock. Each large Selector on the other side of its rendezvous
-// costs a step.
+// costs a logarithmic step.
 
 #ifndef PARLEY_CHANNELS_SELECTOR_H_
 #define PARLEY_CHANNELS_SELECTOR_H_

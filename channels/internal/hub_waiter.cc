@@ -140,8 +140,9 @@ bool HubWaiter::lodge(Lodger& lodger) noexcept {
   owed_ = false;
   full_fence();  // Pairs with the hub's, with arm()'s, and with this one on the other side.
   if (hub_->can_go_on(role_)) return false;
-  return !hub_->is_rendezvous() ||
-         (!hub_->has_waiters(other(role_)) && hub_->lodgers(other(role_)).accepts(lodger));
+  if (!hub_->is_rendezvous()) return true;
+  hub_->lodgers(role_).seat(lodger);
+  return !hub_->has_waiters(other(role_)) && hub_->lodgers(other(role_)).accepts(lodger);
 }
 
 Dormitory* HubWaiter::faced_lodgers() const noexcept {

@@ -42,14 +42,11 @@ bool Lodgings::take_in(Guest& idle, Dormitory* opposite) noexcept {
 }
 
 // Among more Selectors than it has rendezvous, it is cheaper to visit those.
-std::size_t Lodgings::most_faced() const noexcept {
-  return std::max(Acquaintances::kFew, offers_ + lineup_.all().size());
-}
-
-bool Lodgings::may_face(Dormitory& opposite, Guest& guest) noexcept {
+bool Lodgings::may_face(const Dormitory& opposite, Guest& guest) noexcept {
   const bool must_rouse =
       guest.lodging_ != nullptr && std::exchange(guest.lodging_->must_rouse, false);
-  return !must_rouse && !opposite.has_more_than(most_faced());
+  return !must_rouse &&
+         opposite.seats() <= std::max(Acquaintances::kFew, offers_ + lineup_.all().size());
 }
 
 bool Lodgings::lodge(Guest& idle, Dormitory* opposite) noexcept {
@@ -58,7 +55,7 @@ bool Lodgings::lodge(Guest& idle, Dormitory* opposite) noexcept {
   const bool has_room = attempt([&] {
     if (idle.lodging_ == nullptr) idle.lodging_ = std::make_unique<Lodging>(host(), idle);
     Lodging& lodging = *idle.lodging_;
-    if (lodging.known().size() > 2 * most_faced()) lodging.forget_all();
+    if (lodging.subject != subject) lodging.give_up_seat();
     if (opposite != nullptr) opposite->introduce_to(lodging);
     if (subject.first != nullptr) by_subject_.emplace(subject, &idle);
     lodging.subject = subject;
@@ -97,7 +94,10 @@ void Lodgings::unlodge(Guest& guest) noexcept {
 }
 
 void Lodgings::forget_times_and_hosts(Guest& guest) noexcept {
-  if (guest.lodging_ != nullptr) others_.remove(*guest.lodging_);
+  if (guest.lodging_ != nullptr) {
+    others_.remove(*guest.lodging_);
+    guest.lodging_->forget_hosts();
+  }
   const Deadline due = std::exchange(guest.dormant_until_, kNever);
   if (due != kNever) dormant_.erase({due, guest.member.id()});
 }
@@ -134,11 +134,10 @@ void Lodgings::gather_slowly(Deadline time) noexcept {
     others_.look([this](Acquaintances::Member& member, bool is_vain) { call_up(member, is_vain); });
 }
 
-// It gets to know those again who are still there, unless it rouses them.
+// Unless it rouses those who are still there, it gets to know them again.
 Lodgings::Guest& Lodgings::call_up(Acquaintances::Member& facing, bool is_vain) noexcept {
   auto& lodging = static_cast<Lodging&>(facing);
   unlodge(lodging.guest);
-  is_vain ? lodging.forget_all() : lodging.forget_asleep_and_ended();
   lodging.must_rouse = is_vain;
   return lodging.guest;
 }
@@ -173,8 +172,7 @@ bool Lodgings::joins_lodged_twin(Guest& idle) noexcept {
   Guest& follower = &guest_of(leader) == &idle ? twin : idle;
   unlodge(follower);
   follower.arm->operation().decline();
-  lineup_.unlist(follower.member);
-  set_followers(follower, 0);
+  demote(follower);
   set_followers(guest_of(leader), leader.followers());
   return &follower == &idle;
 }
@@ -205,9 +203,14 @@ void Lodgings::pass_lead_on(Guest& winner) noexcept {
   if (winner.membership_ == nullptr) return;
   Teammate& leader = winner.membership_->choose_leader();
   if (&guest_of(leader) == &winner) return;
-  lineup_.unlist(winner.member);
-  set_followers(winner, 0);
+  demote(winner);
   promote(leader);
+}
+
+void Lodgings::demote(Guest& listed) noexcept {
+  lineup_.unlist(listed.member);
+  set_followers(listed, 0);
+  if (listed.lodging_ != nullptr) listed.lodging_->give_up_seat();
 }
 
 void Lodgings::promote(Teammate& leader) noexcept {

@@ -121,7 +121,7 @@ class Lodgings {
   void keep_until_due(Guest& guest);
 
   // For a listed arm: whether it could lodge opposite those who are there.
-  bool may_face(Dormitory& opposite, Guest& guest) noexcept;
+  bool may_face(const Dormitory& opposite, Guest& guest) noexcept;
 
   // These two are for a listed arm whose attempt has just failed. They return whether it has left
   // the lineup, and may list others. After the second, no twin of it is lodged while it is listed.
@@ -155,7 +155,6 @@ class Lodgings {
 
   bool has_slips() noexcept { return host_ && (host_->has_slips() || mark_.inherited()); }
   Host& host();
-  std::size_t most_faced() const noexcept;
 
   bool lodge(Guest& idle, Dormitory* opposite) noexcept;
   void unlodge(Guest& guest) noexcept;
@@ -170,6 +169,7 @@ class Lodgings {
 
   bool can_team_up(Guest& guest) noexcept;
   void leave_team(Guest& guest) noexcept;
+  void demote(Guest& listed) noexcept;
   void promote(Teammate& leader) noexcept;
   void set_followers(Guest& guest, std::size_t count) noexcept;
 

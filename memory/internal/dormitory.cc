@@ -32,11 +32,13 @@ bool Lodger::knows(const Host& other) const noexcept {
   return std::ranges::binary_search(known_, &other, {}, &Ref<Host>::get);
 }
 
-void Lodger::forget_asleep_and_ended() noexcept {
-  std::erase_if(known_, [](const Ref<Host>& host) {
-    return host->is_asleep() || host->has_ended.load(std::memory_order_relaxed);
-  });
-  if (known_.capacity() > 4 * (known_.size() + 2)) attempt([&] { known_.shrink_to_fit(); });
+// Relaxed: see seats().
+void Lodger::give_up_seat() noexcept {
+  const Ref<Room> room = std::move(seat_.room);
+  if (!room) return;
+  const Room::Section section(*room);
+  room->seats.remove(seat_);
+  room->seat_count.fetch_sub(1, std::memory_order_relaxed);
 }
 
 bool Lodger::leave() noexcept {
@@ -161,21 +163,27 @@ bool Dormitory::remind(Bed& bed, Inbox& inbox) noexcept {
   return false;
 }
 
-bool Dormitory::has_more_than(std::size_t lodgers) noexcept {
+// Relaxed: see seats().
+void Dormitory::seat(Lodger& lodger) noexcept {
+  if (lodger.seat_.room.get() == &room()) return;
+  lodger.give_up_seat();
   const Room::Section section(room());
-  const Bed* bed = room().beds.oldest();
-  for (; bed != nullptr && lodgers > 0; --lodgers) bed = bed->newer();
-  return bed != nullptr;
+  room().references.add();
+  lodger.seat_.room = Ref<Room>(&room());
+  room().seats.push(lodger.seat_);
+  room().seat_count.fetch_add(1, std::memory_order_relaxed);
 }
 
+// One that is asleep has no bed here, or the newcomer would have met it.
 void Dormitory::introduce_to(Lodger& newcomer) {
   std::vector<Ref<Host>>& known = newcomer.known_;
+  known.reserve(seats());
   const Room::Section section(room());
-  for (const Bed* bed = room().beds.oldest(); bed != nullptr; bed = bed->newer()) {
-    Host* const host = &bed->lodger.host_;
-    if (host == &newcomer.host_ || newcomer.knows(*host)) continue;
-    host->references.add();
-    known.insert(std::ranges::lower_bound(known, host, {}, &Ref<Host>::get), Ref<Host>(host));
+  for (const Lodger::Seat* seat = room().seats.oldest(); seat != nullptr; seat = seat->newer()) {
+    Host& host = seat->host;
+    if (&host == &newcomer.host_ || host.is_asleep() || newcomer.knows(host)) continue;
+    host.references.add();
+    known.insert(std::ranges::lower_bound(known, &host, {}, &Ref<Host>::get), Ref<Host>(&host));
   }
 }
 

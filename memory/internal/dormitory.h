@@ -11,7 +11,9 @@
 // send returns they are there, even if it was another sender that roused them.
 //
 // The two sides of a rendezvous have one each. Lodgers of different hosts may face each other there
-// only if each knows the other's host. The one that comes later makes sure of that.
+// only if each knows the other's host. The one that comes later makes sure of that, by rousing. A
+// lodger there also has a seat, which it keeps while it is roused. So others get to know its host
+// meanwhile, and it need not rouse them when it is back.
 //
 // A dormitory is one word until somebody lodges. The room that it then makes is counted, so that a
 // Selector can leave it without touching a handle. A room's lock is held for a few steps a bed, and
@@ -69,17 +71,18 @@ class Lodger {
   Lodger(Host& host, WaitSource& operation) noexcept : host_(host), operation_(operation) {}
   Lodger(const Lodger&) = delete;
   Lodger& operator=(const Lodger&) = delete;
-  ~Lodger() = default;
+  ~Lodger() { give_up_seat(); }
 
   const Host& host() const noexcept { return host_; }
 
   // Whether it last lodged with something that allows one waiter.
   bool waits_alone() const noexcept { return room_for_one_ != nullptr; }
 
-  // The hosts that it knows. They change only while it has no bed.
+  // These two are for while it has no bed.
+  void give_up_seat() noexcept;
+  void forget_hosts() noexcept { known_ = std::vector<Ref<Host>>(); }
+
   std::span<const Ref<Host>> known() const noexcept { return known_; }
-  void forget_all() noexcept { known_ = std::vector<Ref<Host>>(); }
-  void forget_asleep_and_ended() noexcept;
 
   // Gives up its beds. Returns false if it has been roused, and a slip is still to be collected.
   bool leave() noexcept;
@@ -103,6 +106,13 @@ class Lodger {
     Waker* claimed = nullptr;
   };
 
+  struct Seat : Linked<Seat> {
+    explicit Seat(Host& of) noexcept : host(of) {}
+
+    Host& host;
+    Ref<Room> room;
+  };
+
   struct Room {
     class Section;
 
@@ -111,7 +121,9 @@ class Lodger {
     Atomic<const void*> used_by{nullptr};  // The host of its only bed, or itself if it has more.
     Atomic<int> rivals{0};
     Atomic<int> woken{0};  // Hosts that are being woken for a lodger which waits alone here.
+    Atomic<std::size_t> seat_count{0};
     LinkedList<Bed> beds;
+    LinkedList<Seat> seats;
   };
 
   bool knows(const Host& other) const noexcept;
@@ -120,6 +132,7 @@ class Lodger {
   WaitSource& operation_;
   std::vector<Ref<Host>> known_;  // By address.
   Bed beds_[2] = {Bed(*this), Bed(*this)};
+  Seat seat_{host_};
   Room* room_for_one_ = nullptr;  // That of one of its beds.
 };
 
@@ -167,12 +180,15 @@ class Dormitory {
     return user != nullptr && user != own;
   }
 
-  // For one that has had a lodger.
-  bool has_more_than(std::size_t lodgers) noexcept;
+  // For one that it has admitted.
+  void seat(Lodger& lodger) noexcept;
+
+  // For one that has had a lodger. Relaxed: it chooses between two ways that are both right.
+  std::size_t seats() const noexcept { return room().seat_count.load(std::memory_order_relaxed); }
 
   // These two are for a lodger of the opposite side, before and after it takes its beds. The first
-  // makes it know the hosts here. The second rouses those who do not know its host, and returns
-  // whether it may stay.
+  // makes it know the hosts that have a seat here and are awake. The second rouses those who do not
+  // know its host, and returns whether it may stay.
   void introduce_to(Lodger& newcomer);
   bool accepts(const Lodger& newcomer) noexcept;
 

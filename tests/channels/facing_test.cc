@@ -84,6 +84,21 @@ TEST(FacingArms, CountAsRousedByASleepThatIsOver) {
   EXPECT_FALSE(receiver.has_roused_arms());
 }
 
+TEST(FacingArms, CountAsRousedByASleepThatEndsAfterARoundHasBegun) {
+  const auto ends = make_rendezvous<int>();
+  auto queue = make_queue<int>();
+  Offerer sender;
+  Crowd receiver({.by_priority = true});
+  sender.offer(ends.first);
+  receiver.selector.add(on_recv(queue.second, kReceived));
+  receiver.selector.add(on_recv(ends.second, kReceived));
+  ASSERT_TRUE(settle_together({&sender, &receiver}));
+  Task task = sender.select_later();
+  ASSERT_TRUE(queue.first.send(1).ok() && receiver.selector.try_select().ok());
+  task.destroy();
+  EXPECT_TRUE(receiver.has_roused_arms());
+}
+
 TEST(FacingArms, HaveAChanceEachHoweverManySleepOpposite) {
   constexpr int kRounds = 3000;
   const Meetings all = make_meetings(4);
@@ -237,21 +252,63 @@ TEST(FacingArms, MeetEachOfMoreSelectorsThanTheyKnow) {
   }
 }
 
+TEST(FacingArms, SettleAmongManySelectorsOnBothSides) {
+  const Meetings all = make_meetings(60);
+  std::deque<Offerer> parties(40);
+  for (std::size_t i = 0; i < parties.size(); ++i) {
+    for (const auto& ends : all) {
+      i % 2 == 0 ? parties[i].offer(ends.first)
+                 : void(parties[i].selector.add(on_recv(ends.second, kReceived)));
+    }
+  }
+  for (int round = 0; round < 6; ++round) {
+    for (Crowd& party : parties) EXPECT_CODE(party.selector.try_select(), kUnavailable);
+  }
+  for (Crowd& party : parties) EXPECT_TRUE(party.listed() == 0 && !party.has_roused_arms());
+
+  // Nor does a meeting disturb the other receivers.
+  const Task task = parties.back().select_later();
+  ASSERT_OK(parties.front().selector.try_select());
+  for (std::size_t i = 1; i + 1 < parties.size(); i += 2)
+    EXPECT_FALSE(parties[i].has_roused_arms());
+}
+
 TEST(FacingArms, ForgetSelectorsThatHaveGone) {
   const Meetings all = make_meetings(50);
   Crowd crowd;
   for (const auto& ends : all) crowd.selector.add(on_recv(ends.second, kReceived));
-  const auto meet = [&](int strangers) {
-    for (int i = 0; i < strangers; ++i) {
-      Offerer stranger;
+  const auto meet = [&](std::size_t count) {
+    for (std::deque<Offerer> strangers(count); Offerer & stranger : strangers) {
       for (const auto& ends : all) stranger.offer(ends.first);
       EXPECT_TRUE(settle_together({&crowd, &stranger}));
     }
     EXPECT_TRUE(crowd.settle());
-    return live_blocks();
+    return live_bytes();
   };
   const std::int64_t before = meet(1);
-  EXPECT_LT(meet(30), before + 10);
+  EXPECT_LT(meet(30), before + 1000);
+}
+
+TEST(FacingArms, GiveTheirMemoryBackAsTheyGo) {
+  const auto bytes_after = [](std::size_t peak) {
+    const Meetings all = make_meetings(peak);
+    const int message = 1;
+    std::deque<Crowd> pair(2);
+    const std::size_t first = pair[0].selector.size();
+    for (const auto& ends : all) {
+      pair[0].selector.add(on_send(ends.first, message, [](const auto&) {}));
+      pair[1].selector.add(on_recv(ends.second, kReceived));
+    }
+    EXPECT_TRUE(settle_together({&pair[0], &pair[1]}));
+    for (std::size_t id = first + 1; id < first + peak; ++id) {
+      for (Crowd& crowd : pair) crowd.selector.remove(id);
+    }
+    EXPECT_TRUE(settle_together({&pair[0], &pair[1]}));
+    const std::int64_t kept = live_bytes();
+    pair.clear();
+    return kept - live_bytes();
+  };
+  EXPECT_LT(bytes_after(5000), bytes_after(50) + 50'000);
 }
 
 TEST(FacingArms, StopLookingAtManySelectorsThatStayAway) {
