@@ -373,7 +373,8 @@ TEST(FacingArms, CarryEachMessageOnceBetweenThreadsThatWaitOrGiveUp) {
       crowd.selector.add(on_send(all[i].first, next, [&, i](const auto&) { ++next, offer(i); }));
     };
     for (std::size_t i = 0; i < all.size(); ++i) offer(i);
-    for (int step = 0; next < end; ++step) run(crowd, step).IgnoreError();
+    int step = 0;
+    while (next < end) run(crowd, step++).IgnoreError();
     if (--senders == 0) done.request_stop();
   };
   const auto receive = [&](bool by_priority) {
