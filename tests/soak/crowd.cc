@@ -157,7 +157,9 @@ class Crowd {
       received(one.second.recv(wait));
     } else if (kind < 129) {
       // So many arms are held back, or lodge in the first selects, and the others rouse them.
+      Parcel offered = parcel(random);
       Selector selector({.by_priority = key % 2 == 0});
+      selector.add(on_send_from(one.first, offered, sent).when(key % 3 == 0));
       for (int i = 0; i < 36; ++i) selector.add(on_recv((i == 0 ? one : other).second, received));
       for (int i = 0; i < 4; ++i) selector.select(i < 2 ? Wait(0us) : Wait(50us)).IgnoreError();
     } else if (kind < 160) {
