@@ -127,6 +127,7 @@ bool Selector::remove(std::size_t id) {
 Round Selector::attempt_or_retire(const Candidate& arm, Deadline time, bool takes_turns,
                                   bool& has_left) {
   internal::Dormitory* const faced = arm.operation->faced_lodgers();
+  if (faced != nullptr && takes_turns && lodgings_.ends_turn()) return give_way_for(arm);
   const bool spares = faced != nullptr && lodgings_.may_face(*faced, entry_of(arm));
   ballot().spares_lodgers = spares;
   const absl::Cleanup done = [this] { ballot().spares_lodgers = false; };

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "parley/base/internal/dice.h"
 #include "parley/base/internal/exceptions.h"
 
 namespace parley::internal {
@@ -74,6 +73,14 @@ bool Acquaintances::has_news() const noexcept {
     const Group& group = entry.second;
     return !group.ties.empty() && (group.host->is_asleep() || group.host->sleeps() != group.sleeps);
   });
+}
+
+// Turns of one length could fall into step with the order of the fibers.
+bool Acquaintances::ends_turn() noexcept {
+  constexpr std::size_t kLongest = 8;
+  if (!may_have_ready() || left_in_turn_-- != 0) return false;
+  left_in_turn_ = turns_.below(kLongest);
+  return true;
 }
 
 void Acquaintances::drop_awake() noexcept {

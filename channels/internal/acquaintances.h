@@ -21,6 +21,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "parley/base/internal/dice.h"
 #include "parley/base/internal/linked_list.h"
 #include "parley/channels/internal/weights.h"
 #include "parley/memory/internal/dormitory.h"
@@ -63,6 +64,7 @@ class Acquaintances {
   explicit Acquaintances(bool by_priority) noexcept : by_priority_(by_priority) {}
 
   bool empty() const noexcept { return groups_.empty(); }
+  std::size_t size() const noexcept { return groups_.size(); }
 
   // If the first throws, the second undoes what it did.
   void add(Member& member, std::size_t id, std::span<const Ref<Host>> hosts);
@@ -87,12 +89,18 @@ class Acquaintances {
   // A lottery among them and `others`, who have so many chances. Null if those win.
   Member* draw(std::size_t others) noexcept;
 
+  // For a fiber that is about to meet a lodger: whether it should first let the others run. Those
+  // that contend with it may be lodged too, and then no channel counts them.
+  bool ends_turn() noexcept;
+
  private:
   void drop_awake() noexcept;
 
   const bool by_priority_;
   std::map<const Host*, Group> groups_;
   LinkedList<Group> asleep_;
+  Dice turns_{1};
+  std::size_t left_in_turn_ = 0;
 };
 
 }  // namespace parley::internal

@@ -45,8 +45,8 @@ bool Lodgings::take_in(Guest& idle, Dormitory* opposite) noexcept {
 bool Lodgings::may_face(const Dormitory& opposite, Guest& guest) noexcept {
   const bool must_rouse =
       guest.lodging_ != nullptr && std::exchange(guest.lodging_->must_rouse, false);
-  return !must_rouse &&
-         opposite.seats() <= std::max(Acquaintances::kFew, offers_ + lineup_.all().size());
+  const std::size_t most = std::max(Acquaintances::kFew, offers_ + lineup_.all().size());
+  return !must_rouse && opposite.seats() <= most && others_.size() <= most;
 }
 
 bool Lodgings::lodge(Guest& idle, Dormitory* opposite) noexcept {

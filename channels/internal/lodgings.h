@@ -117,6 +117,8 @@ class Lodgings {
     return others_.may_have_ready() ? facing_or(listed) : listed;
   }
 
+  bool ends_turn() noexcept { return others_.ends_turn(); }
+
   // For a timer that is not listed.
   void keep_until_due(Guest& guest);
 

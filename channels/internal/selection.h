@@ -124,15 +124,17 @@ class Selection : public Selectable {
            !ballot_.cast.load(std::memory_order_relaxed);
   }
 
+  Round give_way_for(const Candidate& arm) noexcept {
+    contended_ = arm;
+    return Round::kMustWaitItsTurn;
+  }
+
   // A `time` of kNever has not been read.
   //
   // A send that succeeds may run a destructor. That may change the arms, but a select that it
   // begins here is refused.
   PARLEY_ALWAYS_INLINE Round attempt_arm(const Candidate& arm, Deadline time, bool takes_turns) {
-    if (takes_turns && arm.operation->must_wait_its_turn()) {
-      contended_ = arm;
-      return Round::kMustWaitItsTurn;
-    }
+    if (takes_turns && arm.operation->must_wait_its_turn()) return give_way_for(arm);
     winner_ = arm;
     is_attempting_ = true;
     bool has_won = false;

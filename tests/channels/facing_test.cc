@@ -330,6 +330,21 @@ TEST(FacingArms, StopLookingAtManySelectorsThatStayAway) {
   }
 }
 
+TEST(FacingArms, DoNotKeepTrackOfFarMoreSelectorsThanTheyHaveChannels) {
+  constexpr std::size_t kEach = 12;
+  const Meetings all = make_meetings(kEach);
+  std::deque<Offerer> clients(kEach * kEach);
+  for (std::size_t i = 0; i < clients.size(); ++i) {
+    clients[i].offer(all[i % kEach].first);
+    ASSERT_TRUE(clients[i].settle());
+  }
+  Crowd server;
+  ASSERT_TRUE(server.settle());
+  for (const auto& ends : all) server.selector.add(on_recv(ends.second, kReceived));
+  EXPECT_CODE(server.selector.try_select(), kUnavailable);
+  EXPECT_GE(server.listed(), kEach - 2);
+}
+
 TEST(FacingArms, StillMeetIfThereIsNoMemoryToKnowEachOther) {
   for (int successes = 0; successes < 16; ++successes) {
     const Meetings all = make_meetings(3);

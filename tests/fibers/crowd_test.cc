@@ -10,6 +10,7 @@
 #include "parley/channels/broadcast.h"
 #include "parley/channels/shared_channel.h"
 #include "parley/channels/ticker.h"
+#include "parley/sync/semaphore.h"
 #include "tests/fibers/in_fibers.h"
 
 namespace parley::fibers {
@@ -133,6 +134,40 @@ TEST(IdleFibers, MayBeMetAsSoonAsTheySelectAndUntilTheyRunAgain) {
       let_all_sleep();
     });
     EXPECT_EQ(got, 7);
+  }
+}
+
+TEST(FacingFibers, GetAboutEqualSharesOfThoseWhoSleepOpposite) {
+  for (const auto& [senders, receivers] : {std::pair(2U, 40U), std::pair(5U, 7U)}) {
+    std::vector<std::pair<SharedSender<int>, SharedReceiver<int>>> all(60);
+    std::ranges::generate(all, [] { return make_rendezvous<int>(); });
+    std::deque<test::Crowd> crowds(senders + receivers);
+    std::vector<int> shares(senders);
+    Semaphore sent(0);
+    const int message = 1;
+    const std::function<void(std::size_t, std::size_t)> offer = [&](std::size_t who,
+                                                                    std::size_t i) {
+      crowds[who].selector.add(on_send(all[i].first, message, [&, who, i](const auto&) {
+        if (++shares[who] == 600) sent.release();
+        offer(who, i);
+      }));
+    };
+    in_fibers([&](Scope& scope) {
+      for (std::size_t who = 0; who < crowds.size(); ++who) {
+        Selector& selector = crowds[who].selector;
+        for (std::size_t i = 0; i < all.size(); ++i) {
+          who < senders ? offer(who, i)
+                        : void(selector.add(on_recv(all[i].second, [](const auto&) {})));
+        }
+        const bool yields = senders == 2 && who >= senders;
+        EXPECT_OK(scope.fork_daemon([&selector, yields] {
+          while (!cancelled() && selector.select().ok() && (!yields || yield().ok())) continue;
+        }));
+      }
+      EXPECT_OK(sent.acquire());
+    });
+    const auto [least, most] = std::ranges::minmax(shares);
+    EXPECT_GT(least, most * 2 / 3) << senders << " senders";
   }
 }
 
