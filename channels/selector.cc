@@ -156,6 +156,13 @@ Round Selector::attempt_in_order(Deadline time, bool takes_turns) {
     for (auto next = order.begin(); (next = lodgings_.next(next)) != order.end();) {
       if (const Round round = visit((next++)->second); round != Round::kLost) return round;
     }
+  } else if (!lodges && lodgings_.empty()) {  // The next loop, for arms that all stay listed.
+    const std::span<Candidate> arms = lineup_.all();
+    for (std::size_t tried = 0; tried < arms.size(); ++tried) {
+      lineup_.draw(tried);
+      const Round round = attempt_arm(arms[tried], time, takes_turns);
+      if (round != Round::kLost) return round;
+    }
   } else {
     for (std::size_t tried = 0; lodgings_.draw(tried); tried += has_left ? 0 : 1) {
       if (const Round round = visit(lineup_.all()[tried]); round != Round::kLost) return round;
