@@ -122,8 +122,9 @@ bool Selector::remove(std::size_t id) {
 // A step of a round that may lodge arms. `has_left` says whether this one has left the lineup.
 //
 // An attempt rouses the lodgers that it faces, and theirs would do the same to this arm. So it
-// spares those who are awake, and lodges at once. No other lodges after a sleep: a listed arm
-// evicts those on the same handle, so they could keep each other awake.
+// spares those who are awake, and lodges at once. No other lodges after a sleep. It must stay in
+// the line of a shared channel until it is owed. And a listed arm evicts those on the same handle,
+// so they could keep each other awake.
 Round Selector::attempt_or_retire(const Candidate& arm, Deadline time, bool takes_turns,
                                   bool& has_left) {
   internal::Dormitory* const faced = arm.operation->faced_lodgers();
@@ -196,6 +197,7 @@ bool Selector::attempt_until_sure() {
 
 void Selector::fire(const Candidate& winner, std::optional<internal::HoldJobs>& hold) {
   winner.arm->patience = kPatience;
+  lodgings_.note_win();
   Firing firing = {winner.arm, firing_, std::move(removed_winner_)};
   firing_ = &firing;
   const absl::Cleanup done = [&] { firing_ = firing.outer; };
@@ -231,8 +233,8 @@ void Selector::occupy(const void* waiter) noexcept {
 }
 
 void Selector::vacate() noexcept {
-  lodgings_.end_wait();
   Selection::vacate();
+  lodgings_.end_wait();
 }
 
 // A wait may ask before its first round, and a ticker may have been changed since the last.

@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <utility>
 
+#include "parley/channels/internal/fanout_handles.h"
+
 namespace parley::internal {
 
 // Holds the lock, and collects what must wait until that is released. By then the channel may be
@@ -35,7 +37,7 @@ class Fanout::Section {
   void wake_all(Line& line) noexcept {
     while (!line.empty()) wake_first(line);
   }
-  void rouse(Dormitory& lodgers) noexcept { lodgers.rouse(roused_); }
+  Roused& roused() noexcept { return roused_; }
 
   // Each follows the one before in the list.
   void destroy(Slot& slot) noexcept {
@@ -262,7 +264,7 @@ void Fanout::announce(Section& section) noexcept {
 }
 
 void Fanout::set_news(Section& section, std::uint64_t news) noexcept {
-  section.rouse(lodgers(Event::kNews));
+  lodgers(Event::kNews).rouse(section.roused());
   news_.store(news, std::memory_order_relaxed);
   section.wake_all(line(Event::kNews));
 }
@@ -276,9 +278,10 @@ void Fanout::pop(Section& section) noexcept {
 void Fanout::settle(Section& section) noexcept {
   while (first_ != last_ && first_->cursors == 0) pop(section);
   Line& senders = line(Event::kRoom);
-  if (refuses_senders() || room() > 0) section.rouse(lodgers(Event::kRoom));
   if (refuses_senders()) section.wake_all(senders);
-  while (!senders.empty() && room() > signals_) {
+  while (room() > signals_) {
+    if (issues_ticket_to_lodger(section)) continue;
+    if (senders.empty()) break;
     if (senders.oldest()->owed_) {
       issue_ticket(senders.oldest());
     } else {
@@ -287,7 +290,19 @@ void Fanout::settle(Section& section) noexcept {
     }
     section.wake_first(senders);
   }
+  if (refuses_senders() || room() > 0) lodgers(Event::kRoom).rouse(section.roused());
   set_gate();
+}
+
+bool Fanout::issues_ticket_to_lodger(Section& section) noexcept {
+  using enum Dormitory::Line;
+  if (refuses_senders() || !lodgers(Event::kRoom).has_lodgers()) return false;
+  const Place* const oldest = line(Event::kRoom).oldest();
+  const Dormitory::Line others = oldest == nullptr ? kEmpty : oldest->owed_ ? kIsOwed : kWaits;
+  return lodgers(Event::kRoom).hand_over(others, section.roused(), [this](WaitSource& asleep) {
+    issue_ticket(&static_cast<RoomWait&>(asleep).place());
+    return true;
+  });
 }
 
 void Fanout::set_gate() noexcept {

@@ -10,7 +10,8 @@
 // Room. A sender takes a ticket, makes its message and publishes it. Each place that comes free
 // wakes the oldest waiter. One that is owed gets a ticket. Another gets a signal, which it must
 // answer or return, and a running sender may take that room first. So while anybody is in line,
-// there is no more room than there are signals.
+// there is no more room than there are signals. Idle arms of Selectors that contend get tickets
+// too, in turn with the line.
 //
 // Watch. There is only `latest_`, and a position counts its changes. A send needs no ticket. There
 // is one, for updates. If a send comes during an update, the update counts as having come just
@@ -31,6 +32,7 @@
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/linked_list.h"
+#include "parley/channels/internal/selectable.h"
 #include "parley/memory/internal/dormitory.h"
 #include "parley/memory/internal/ref.h"
 
@@ -137,7 +139,8 @@ class Fanout {
   void count_fibers(int change) noexcept { fibers_.fetch_add(change, std::memory_order_relaxed); }
   bool has_fibers() const noexcept {
     return fibers_.load(std::memory_order_relaxed) != 0 ||
-           lodgers_[static_cast<int>(Event::kRoom)].rivals() != 0;
+           lodgers_[static_cast<int>(Event::kRoom)].rivals() != 0 ||
+           per_thread<UncountedFibers>().count != 0;
   }
 
   // As for a WaitSource. One that waits for room that is there gets its ticket at once.
@@ -192,6 +195,7 @@ class Fanout {
   void set_news(Section& section, std::uint64_t news) noexcept;
   void pop(Section& section) noexcept;
   void settle(Section& section) noexcept;
+  bool issues_ticket_to_lodger(Section& section) noexcept;
   void set_gate() noexcept;
 
   const Mode mode_;

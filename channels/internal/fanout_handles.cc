@@ -233,7 +233,8 @@ void RoomWait::vacate() noexcept {
 }
 
 bool RoomWait::lodge(Lodger& lodger) noexcept {
-  return handle_->lodgers().admit(lodger) && handle_->core()->lodge(Fanout::Event::kRoom, lodger) &&
+  lender_ = handle_->core();
+  return handle_->lodgers().admit(lodger) && lender_->lodge(Fanout::Event::kRoom, lodger) &&
          !ready();
 }
 

@@ -196,6 +196,8 @@ class RoomWait : public Selectable {
   void decline() noexcept final;
   const char* what() const noexcept final;
 
+  Fanout::Place& place() noexcept { return place_; }
+
  protected:
   // It needs a ticket if the channel is in that mode.
   RoomWait(const Publisher& handle, Fanout::Mode ticketed) noexcept
@@ -219,7 +221,7 @@ class RoomWait : public Selectable {
   }
 
   const Publisher* handle_;
-  Ref<Fanout> lender_;  // From arm() on. Another arm of a select may end the handle.
+  Ref<Fanout> lender_;  // From arm() or lodge() on. Another arm of a select may end the handle.
   Fanout::Place place_;
   absl::Status status_;
   unsigned losses_ = 0;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "absl/cleanup/cleanup.h"
 #include "parley/base/internal/dice.h"
 #include "parley/base/internal/spin.h"
 #include "parley/channels/internal/hub_waiter.h"
@@ -93,15 +92,25 @@ void Hub::signal(Role role) noexcept {
 
 void Hub::drop_all_pinned() noexcept { pin()->drop_all(); }
 
+bool Hub::hand_to_lodger(Role role, absl::FunctionRef<bool(HubWaiter&)> give) {
+  using enum Dormitory::Line;
+  const Dormitory::Line line = is_owing(role) ? kIsOwed : has_waiters(role) ? kWaits : kEmpty;
+  Roused roused;
+  return lodgers(role).hand_over(line, roused,
+                                 [&](WaitSource& asleep) { return give(HubWaiter::of(asleep)); });
+}
+
 // Returns false if the room is still the caller's, since no sender that is owed could use it.
 bool Hub::release_to_oldest() noexcept {
   const HoldJobs hold;
-  const absl::Cleanup rouse = [this] { lodgers(Role::kSending).rouse(); };
+  if (hand_to_lodger(Role::kSending, &HubWaiter::give_room)) return true;
+  if (!is_owing(Role::kSending)) return false;
   for (Cqs::Taken taken; waiters(Role::kSending).take_one(taken);) {
     HubWaiter& sender = HubWaiter::of(taken);
     if (!sender.is_owed()) {
       released_.fetch_add(1);
       fence_after_update();  // Pairs with HubWaiter::lodge().
+      lodgers(Role::kSending).rouse();
       return true;
     }
     if (sender.give_room()) return true;

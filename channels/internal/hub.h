@@ -5,12 +5,13 @@
 // is counted. A waiter counts itself, registers and then looks again, so one of the two sees the
 // other. A waiter that was signalled either attempts its operation or signals the next. A pollable
 // receiver may do neither, so those have a queue of their own, and are all signalled. The idle arms
-// of a Selector are all roused likewise, even if a waiter is given the message or the room.
+// of Selectors are all roused likewise, unless somebody is given the message or the room.
 //
 // Fairness. A running call may take what a waiter was signalled for. A waiter that has lost too
 // often is owed: at its next turn it is given the room or the message itself. Fibers that contend
 // are owed from the start, and take turns: after some calls, one lets the others run before it
-// takes anything more.
+// takes anything more. Idle arms that contend are owed as well, and so are waiters beside them; the
+// two kinds then alternate.
 //
 // Ending. A side ends with its last handle, which sets `gone` and signals everybody. If that is the
 // receivers it then drops the messages, and so does any sender that finds `gone` after its push.
@@ -26,12 +27,14 @@
 #include <optional>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/deferred.h"
 #include "parley/base/internal/ending.h"
 #include "parley/base/internal/spinner.h"
 #include "parley/base/wait.h"
+#include "parley/channels/internal/selectable.h"
 #include "parley/memory/internal/dormitory.h"
 #include "parley/memory/internal/ref.h"
 #include "parley/sync/cqs.h"
@@ -76,12 +79,6 @@ class Hub : private DeferredJob {
   Dormitory& lodgers(Role role) noexcept { return side(role).lodgers; }
   void signal_all(Role role) noexcept;
 
-  // In a rendezvous, which has both: whether a lodger is met before a waiter this time. Relaxed: it
-  // only shares the turns out.
-  bool is_turn_of_lodgers(Role role) noexcept {
-    return side(role).meetings.fetch_add(1, std::memory_order_relaxed) % 2 != 0;
-  }
-
   // The waiters that are owed, and those that are fibers. Relaxed: hints, which choose between two
   // ways that are both right.
   void count_owed(Role role, int change) noexcept {
@@ -93,13 +90,19 @@ class Hub : private DeferredJob {
   bool is_owing(Role role) const noexcept {
     return side(role).owed.load(std::memory_order_relaxed) != 0;
   }
+  bool may_be_owing(Role role) const noexcept {
+    return is_owing(role) || side(role).lodgers.has_lodgers();
+  }
   int fibers(Role role) const noexcept {
-    return side(role).fibers.load(std::memory_order_relaxed) + side(role).lodgers.rivals();
+    const bool can_wait =
+        role == Role::kReceiving || flavour_ == Flavour::kBounded || is_rendezvous();
+    return side(role).fibers.load(std::memory_order_relaxed) + side(role).lodgers.rivals() +
+           (can_wait ? per_thread<UncountedFibers>().count : 0);
   }
 
   // See Selectable. Each call counts towards the end of the turn.
   bool must_wait_its_turn(Role role) noexcept {
-    return fibers(role) != 0 && caller_takes_turns() && !goes_on_with_turn(role) &&
+    return caller_takes_turns() && fibers(role) != 0 && !goes_on_with_turn(role) &&
            has_something_for(role);
   }
   // For a fiber that is about to let others run.
@@ -116,7 +119,7 @@ class Hub : private DeferredJob {
            admit_slowly();
   }
   PARLEY_ALWAYS_INLINE void release() noexcept {
-    if (is_owing(Role::kSending)) [[unlikely]] {
+    if (may_be_owing(Role::kSending)) [[unlikely]] {
       if (release_to_oldest()) return;
     }
     released_.fetch_add(1);
@@ -186,6 +189,9 @@ class Hub : private DeferredJob {
     }
   }
 
+  // Returns true once `give` has accepted a lodger.
+  bool hand_to_lodger(Role role, absl::FunctionRef<bool(HubWaiter&)> give);
+
   // The destructor of a message may end the handle that is dropping it.
   Ref<Hub> pin() noexcept {
     references.add();
@@ -204,7 +210,6 @@ class Hub : private DeferredJob {
   struct Side {
     Atomic<bool> gone{false};
     Atomic<std::uint8_t> marks{0};  // How its handles have ended.
-    Atomic<std::uint8_t> meetings{0};
     Atomic<int> owed{0};
     Atomic<int> fibers{0};
     Atomic<Turns> turns{Turns()};

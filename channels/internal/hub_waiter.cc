@@ -40,7 +40,7 @@ bool HubWaiter::meet_anybody(Hub& hub, Role role, const Ballot* ballot,
   const Host* const own = ballot != nullptr ? ballot->host : nullptr;
   const bool spares = ballot != nullptr && ballot->spares_lodgers;
   const HoldJobs hold;
-  if (!hub.is_turn_of_lodgers(role)) {
+  if (hub.has_waiters(role) && !hub.lodgers(role).has_turn()) {
     for (Cqs::Taken taken; hub.waiters(role).take_one(taken);) {
       if (of(taken).try_complete(transfer)) return true;
     }
@@ -129,7 +129,8 @@ void HubWaiter::arm(Waker& waker) noexcept {
     saw_partner_ = is_any_a_partner(on_other_side) || faces_lodger();
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
-  owed_ = !hub_->is_rendezvous() && !watches_ && (contends() || losses_ >= most_losses());
+  owed_ = !hub_->is_rendezvous() && !watches_ &&
+          (contends() || losses_ >= most_losses() || hub_->lodgers(role_).has_lodgers_but(host()));
   if (owed_) hub_->count_owed(role_, 1);
   QueuedWakerBase::arm(queue(), *this);
   fence_after_update();  // Pairs with Hub::announce() and Hub::release().

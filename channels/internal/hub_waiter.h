@@ -26,8 +26,15 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
     return static_cast<HubWaiter&>(*taken.last());
   }
 
-  // These are for whoever has taken it from the queue. Only a waiter that is owed, or is in a
-  // rendezvous, may be given anything.
+  // A lodger whose host's waker the caller has claimed. It then counts as signalled.
+  static HubWaiter& of(WaitSource& lodged) noexcept {
+    HubWaiter& waiter = static_cast<HubWaiter&>(lodged);
+    waiter.owes_attempt_ = true;
+    return waiter;
+  }
+
+  // These are for whoever has taken it from the queue. Only a lodger, or a waiter that is owed or
+  // is in a rendezvous, may be given anything.
   bool is_owed() const noexcept { return owed_; }
   // Returns false if another arm of its select has been completed. `transfer` is as for meet().
   bool try_complete(absl::FunctionRef<void(HubWaiter&)> transfer);

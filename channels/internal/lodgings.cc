@@ -35,10 +35,12 @@ void Lodgings::keep_until_due(Guest& guest) {
   guest.dormant_until_ = due;
 }
 
-// Without memory the arm stays listed, which is only slower.
+// Without memory the arm stays listed, which is only slower. One that is roused in vain comes back
+// at once. It may have been evicted, and two with patience would do that to each other for ever.
 bool Lodgings::take_in(Guest& idle, Dormitory* opposite) noexcept {
-  idle.arm->patience = kPatience;
-  return joins_lodged_twin(idle) || lodge(idle, opposite);
+  const bool has_left = joins_lodged_twin(idle) || lodge(idle, opposite);
+  idle.arm->patience = has_left ? 0 : kPatience;
+  return has_left;
 }
 
 // Among more Selectors than it has rendezvous, it is cheaper to visit those.
@@ -78,9 +80,6 @@ bool Lodgings::lodge(Guest& idle, Dormitory* opposite) noexcept {
   if (lodging.is_offer) ++offers_;
   lodged_.push(lodging);
   lineup_.unlist(idle.member);
-  // Nobody takes what such an arm was roused for. If it is idle then, another waiter has evicted
-  // it, and two with patience would do that to each other for ever.
-  if (lodging.waits_alone()) idle.arm->patience = 0;
   return true;
 }
 
@@ -226,8 +225,10 @@ void Lodgings::set_followers(Guest& guest, std::size_t count) noexcept {
 }
 
 void Lodgings::arm(Waker& waker) noexcept {
-  if (!empty()) host_->inbox.arm(waker);
-  if (has_offers()) host_->fall_asleep(waker);
+  if (empty()) return;
+  host_->is_owed.store(wake_ups_ >= most_losses(), std::memory_order_relaxed);
+  host_->inbox.arm(waker);
+  host_->fall_asleep(waker);
   if (others_.empty()) return;
   full_fence();  // Pairs with this one in the Selector opposite.
   misses_ = others_.has_news() ? misses_ + 1 : 0;
@@ -235,8 +236,10 @@ void Lodgings::arm(Waker& waker) noexcept {
 }
 
 int Lodgings::disarm(Waker& waker) noexcept {
-  return (!empty() ? host_->inbox.disarm(waker) : 0) +
-         (has_offers() ? host_->meetings.disarm(waker) : 0);
+  if (empty()) return 0;
+  const int claims = host_->inbox.disarm(waker) + host_->meetings.disarm(waker);
+  if (claims > 0) ++wake_ups_;
+  return claims;
 }
 
 void Lodgings::begin_wait() noexcept {
@@ -249,6 +252,7 @@ void Lodgings::end_wait() noexcept {
   if (!host_) return;
   host_->waits_since.store(kNever, std::memory_order_relaxed);
   host_->waits_in_turn.store(false, std::memory_order_relaxed);
+  list_roused();  // If one has been given room, the end of the wait must pass that on.
 }
 
 }  // namespace parley::internal

@@ -29,8 +29,7 @@
 
 namespace parley::internal {
 
-// How often an arm that has won may be found idle. A busy arm thus stays listed, and a waiter on a
-// shared channel stays in line until it is owed.
+// How often an arm that has won may be found idle, so that a busy arm stays listed.
 inline constexpr unsigned kPatience = kModel ? 1 : 8;
 
 class Lodgings {
@@ -131,6 +130,8 @@ class Lodgings {
   bool take_in(Guest& idle, Dormitory* opposite) noexcept;
   bool joins_lodged_twin(Guest& idle) noexcept;
 
+  void note_win() noexcept { wake_ups_ = 0; }
+
   // For a listed arm that has won.
   void pass_lead_on(Guest& winner) noexcept;
 
@@ -184,7 +185,8 @@ class Lodgings {
   std::map<std::pair<Deadline, std::size_t>, Guest*> dormant_;  // By time and id.
   Acquaintances others_;
   std::size_t offers_ = 0;
-  unsigned misses_ = 0;  // See hesitate().
+  unsigned misses_ = 0;    // See hesitate().
+  unsigned wake_ups_ = 0;  // By lodgers, since an arm last won.
   ProcessMark mark_;
 };
 

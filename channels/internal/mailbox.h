@@ -47,7 +47,7 @@ class Mailbox final : public Hub {
   template <typename U>
   PARLEY_ALWAYS_INLINE bool put(U&& message, bool has_ticket = false) {
     if (!has_ticket && flavour() == Flavour::kBounded && !admit()) return false;
-    if (is_owing(Role::kReceiving)) [[unlikely]] {
+    if (may_be_owing(Role::kReceiving)) [[unlikely]] {
       push_or_hand_over(std::forward<U>(message));
     } else {
       Ticket ticket = {this};
@@ -187,12 +187,14 @@ class Mailbox final : public Hub {
       static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
           handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
     };
-    for (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest);) {
-      HubWaiter& receiver = HubWaiter::of(oldest);
-      if (!receiver.is_owed() || receiver.try_complete(transfer)) break;
+    const auto give = [&](HubWaiter& receiver) { return receiver.try_complete(transfer); };
+    if (!hand_to_lodger(Role::kReceiving, give) && is_owing(Role::kReceiving)) {
+      for (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest);) {
+        HubWaiter& receiver = HubWaiter::of(oldest);
+        if (!receiver.is_owed() || give(receiver)) break;
+      }
     }
-    handed ? lodgers(Role::kReceiving).rouse()
-           : push_and_announce(std::forward<U>(message), ticket);
+    if (!handed) push_and_announce(std::forward<U>(message), ticket);
   }
 
   PARLEY_ALWAYS_INLINE std::optional<Letter> pop() {

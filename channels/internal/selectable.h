@@ -34,6 +34,12 @@ struct Ballot {
 // moment. Staying armed for a random time lets it finish, or take this offer.
 void hesitate(unsigned misses) noexcept;
 
+// The fibers of a thread that give way in a select with too many arms to be counted on each
+// channel. Any shared channel may be one of theirs.
+struct UncountedFibers {
+  int count = 0;
+};
+
 // What an operation waits for. Those that agree in the first two are ready together, unless one
 // has been made already, or has a message that breaks a protocol.
 struct Subject {

@@ -188,9 +188,11 @@ int Selection::disarm(Waker& waker) noexcept {
 void Selection::occupy(const void* waiter) noexcept {
   occupant_.occupy(waiter);
   for (const Candidate& candidate : awaited()) candidate.operation->occupy(waiter);
+  if (gives_way_uncounted()) ++per_thread<UncountedFibers>().count;
 }
 
 void Selection::vacate() noexcept {
+  if (gives_way_uncounted()) --per_thread<UncountedFibers>().count;
   for (const Candidate& candidate : awaited()) candidate.operation->vacate();
   occupant_.vacate();
 }

@@ -171,6 +171,7 @@ class Selection : public Selectable {
   // The arms that a wait is in. A caller that gives way before its round may do that every few
   // messages, so a large select then leaves out all but the arm that it gives way for.
   std::span<Candidate> awaited() const noexcept { return few_.has_value() ? *few_ : candidates(); }
+  bool gives_way_uncounted() const noexcept { return few_.has_value() && !few_->empty(); }
 
   Round attempt_each(Deadline time, bool takes_turns);
   Round prepare_to_wait(Round round, Deadline time);

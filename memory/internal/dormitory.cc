@@ -142,9 +142,43 @@ bool Dormitory::rouse_one(const Host* own, bool spares_awake, Roused& roused,
     if (&host != own && (!spares_awake || host.is_asleep())) break;
   }
   if (bed == nullptr) return false;
+  if (bed->lodger.host_.is_asleep()) bed = &longest_waiting(*bed);
   room().beds.remove(*bed);
   asleep = roused.add(*bed, bed->lodger.host_.meetings);
   return true;
+}
+
+// Hosts lodge in the same order in many rooms, so the first bed would be of the same one in all.
+// Of very many beds only some are looked at, and then the next come to the front.
+Dormitory::Bed& Dormitory::longest_waiting(Bed& first) noexcept {
+  constexpr int kChoices = 32;
+  const auto since = [](const Bed* bed) {
+    return bed->lodger.host_.waits_since.load(std::memory_order_relaxed);
+  };
+  Bed* chosen = &first;
+  Bed* next = first.newer();
+  for (int seen = 1; seen < kChoices && next != nullptr; ++seen, next = next->newer()) {
+    if (since(next) < since(chosen) && next->lodger.host_.is_asleep()) chosen = next;
+  }
+  LinkedList<Bed>& beds = room().beds;
+  while (next != nullptr && beds.oldest() != next) beds.push(*beds.take_oldest());
+  return *chosen;
+}
+
+bool Dormitory::is_contended() noexcept {
+  const Room::Section section(room());
+  const Bed* const first = room().beds.oldest();
+  return first != room().beds.newest() ||
+         (first != nullptr && first->lodger.host_.is_owed.load(std::memory_order_relaxed));
+}
+
+bool Dormitory::hand_over(Line line, Roused& roused, absl::FunctionRef<bool(WaitSource&)> give) {
+  if (!has_lodgers() || (line != Line::kIsOwed && !is_contended())) return false;
+  if (line != Line::kEmpty && !has_turn()) return false;
+  for (WaitSource* asleep = nullptr; rouse_one(nullptr, /*spares_awake=*/false, roused, asleep);) {
+    if (asleep != nullptr && give(*asleep)) return true;
+  }
+  return false;
 }
 
 void Dormitory::remind_all() noexcept {

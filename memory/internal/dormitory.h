@@ -10,6 +10,9 @@
 // of the two sees the other. A room looks empty only once its slips are in their inboxes. So when a
 // send returns they are there, even if it was another sender that roused them.
 //
+// A message or room is of use to only one. Where several contend, it is handed to the lodger of a
+// sleeping host, and the others are left as they are, since they have nothing to see.
+//
 // The two sides of a rendezvous have one each. Lodgers of different hosts may face each other there
 // only if each knows the other's host. The one that comes later makes sure of that, by rousing. A
 // lodger there also has a seat, which it keeps while it is roused. So others get to know its host
@@ -28,6 +31,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/futex_lock.h"
 #include "parley/base/internal/inbox.h"
@@ -57,9 +61,12 @@ class Host {
   Inbox inbox;
   Inbox meetings;  // For rouse_one(), whose chance no other event must spoil.
   const Occupant& occupant;
-  std::atomic<Deadline> waits_since = kNever;  // Relaxed: only for reports.
-  std::atomic<bool> waits_in_turn = false;     // As a fiber. Relaxed: see rivals().
-  std::atomic<bool> has_ended = false;         // Relaxed: a hint to forget it.
+
+  // Relaxed: each only chooses between ways that are both right, or goes into a report.
+  std::atomic<Deadline> waits_since = kNever;
+  std::atomic<bool> waits_in_turn = false;  // As a fiber.
+  std::atomic<bool> is_owed = false;        // It has too often been woken for what another took.
+  std::atomic<bool> has_ended = false;
 
  private:
   Atomic<std::uint64_t> sleeps_{0};
@@ -74,9 +81,6 @@ class Lodger {
   ~Lodger() { give_up_seat(); }
 
   const Host& host() const noexcept { return host_; }
-
-  // Whether it last lodged with something that allows one waiter.
-  bool waits_alone() const noexcept { return room_for_one_ != nullptr; }
 
   // These two are for while it has no bed.
   void give_up_seat() noexcept;
@@ -121,6 +125,7 @@ class Lodger {
     Atomic<const void*> used_by{nullptr};  // The host of its only bed, or itself if it has more.
     Atomic<int> rivals{0};
     Atomic<int> woken{0};  // Hosts that are being woken for a lodger which waits alone here.
+    Atomic<unsigned> turns{0};
     Atomic<std::size_t> seat_count{0};
     LinkedList<Bed> beds;
     LinkedList<Seat> seats;
@@ -209,10 +214,20 @@ class Dormitory {
     if (has_lodgers()) rouse_all(roused);
   }
 
-  // Rouses the oldest that is not of `own`, nor awake if those are spared. Returns false if there
-  // is none. If its host was asleep, `asleep` is its operation, which is the caller's until
-  // `roused` ends.
+  // For one that has had a lodger, where others wait in line: whether lodgers come first this time.
+  // Relaxed: it only shares the turns out.
+  bool has_turn() noexcept { return room().turns.fetch_add(1, std::memory_order_relaxed) % 2 != 0; }
+
+  // Rouses one that is not of `own`, nor awake if those are spared. Returns false if there is none.
+  // If its host was asleep, `asleep` is its operation, which is the caller's until `roused` ends.
   bool rouse_one(const Host* own, bool spares_awake, Roused& roused, WaitSource*& asleep) noexcept;
+
+  // Comes before an event that is of use to one. Returns true once `give` has accepted the
+  // operation of a host that is asleep. `line` tells of the other waiters. A lodger without
+  // competition is not given anything, so that its Selector can choose among all that is ready when
+  // it runs.
+  enum class Line : std::uint8_t { kEmpty, kWaits, kIsOwed };
+  bool hand_over(Line line, Roused& roused, absl::FunctionRef<bool(WaitSource&)> give);
 
   // For a call that has seen an event whose own rouse() may be still to come, so that a select
   // which follows sees it too. It wakes nobody.
@@ -257,6 +272,8 @@ class Dormitory {
 
   Room* make_room() noexcept;
   bool admit(Lodger& lodger, bool alone) noexcept;
+  bool is_contended() noexcept;
+  Bed& longest_waiting(Bed& first) noexcept;
   void rouse_and_wake() noexcept;
   void rouse_all(Roused& roused) noexcept;
   void remind_all() noexcept;

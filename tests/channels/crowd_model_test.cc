@@ -66,6 +66,51 @@ TEST(Lodger, IsRousedByRoomThatAnOwedSenderDidNotTake) {
   });
 }
 
+// One is stopped, or has another arm ready, at about the time that it is given something.
+TEST(RivalLodgers, LoseNoMessage) {
+  verify(seeded(5000), [] {
+    const auto ends = make_bounded_mpmc<int>(1).value();
+    const auto other = make_rendezvous<int>();
+    Crowd crowds[2];
+    for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, kReceived));
+    const std::size_t shared = 0;
+    crowds[0].selector.add(on_recv(other.second, kReceived));
+    MODEL_CHECK(test::settle_together({&crowds[0], &crowds[1]}));
+    std::stop_source stop;
+    parallel([&] { MODEL_CHECK(ends.first.send(1).ok()); },
+             [&] { other.first.try_send(2).IgnoreError(), stop.request_stop(); },
+             [&] {
+               if (crowds[0].selector.select(stop.get_token()).value_or(1) != shared) return;
+               MODEL_CHECK(ends.first.send(3).ok());
+             },
+             [&] { MODEL_CHECK(crowds[1].selector.select().ok()); });
+    MODEL_CHECK(ends.second.size() == 0);
+  });
+}
+
+TEST(RivalLodgers, LoseNoRoom) {
+  const auto check = [](auto ends) {
+    auto queue = make_queue<int>();
+    MODEL_CHECK(ends.first.send(0).ok());
+    const int message = 1;
+    Crowd first({.by_priority = true});
+    Crowd second;
+    const std::size_t urgent = first.selector.add(on_recv(queue.second, kReceived));
+    for (Crowd* crowd : {&first, &second}) crowd->selector.add(on_send(ends.first, message, kSent));
+    MODEL_CHECK(test::settle_together({&first, &second}));
+    parallel([&] { kReceived(ends.second.recv()), kSent(queue.first.send(1)); },
+             [&] {
+               if (*first.selector.select() != urgent) kReceived(ends.second.recv());
+             },
+             [&] { MODEL_CHECK(second.selector.select().ok()); });
+    MODEL_CHECK(ends.second.try_recv().ok() && ends.first.room() == 1);
+  };
+  verify(seeded(6000), [&] {
+    choose(2) == 0 ? check(make_bounded_mpmc<int>(1).value())
+                   : check(make_broadcast<int>(1).value());
+  });
+}
+
 TEST(Lodger, IsSeenToBeReadyOnceAnySendHasReturned) {
   verify(seeded(4000), [] {
     const auto ends = make_mpmc<int>();

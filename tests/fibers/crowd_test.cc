@@ -93,6 +93,76 @@ TEST(IdleFibers, GetAboutEqualSharesOfABurstOfRoom) {
   expect_equal_shares_of_room(make_broadcast<int>(100).value());
 }
 
+// Each channel has one event, which only one of the workers can use.
+void expect_equal_shares_of_a_trickle(const auto& make, bool workers_send) {
+  std::vector<decltype(make())> all(300);
+  std::ranges::generate(all, make);
+  const int message = 1;
+  std::deque<test::Crowd> crowds(4);
+  std::vector<int> shares(crowds.size());
+  for (auto& ends : all) {
+    if (workers_send) ends.first.try_send(0).IgnoreError();
+    for (std::size_t i = 0; i < crowds.size(); ++i) {
+      const auto count = [&, i](const auto&) { ++shares[i]; };
+      workers_send ? crowds[i].selector.add(on_send(ends.first, message, count))
+                   : crowds[i].selector.add(on_recv(ends.second, count));
+    }
+  }
+  in_fibers([&](Scope& scope) {
+    for (test::Crowd& crowd : crowds) {
+      ASSERT_TRUE(crowd.settle());
+      EXPECT_OK(scope.fork_daemon([&] {
+        while (crowd.selector.select().ok()) continue;
+      }));
+    }
+    for (auto& ends : all) {
+      let_all_sleep();
+      ASSERT_OK(workers_send ? ends.second.try_recv().status() : ends.first.try_send(1));
+      for (test::Crowd& crowd : crowds) ASSERT_LT(crowd.listed(), 12);
+    }
+    let_all_sleep();
+  });
+  for (const int share : shares) EXPECT_NEAR(share, 75, 5);
+}
+
+TEST(IdleFibers, GetEqualSharesOfATrickleAndVisitFewArms) {
+  for (const bool send : {false, true}) {
+    expect_equal_shares_of_a_trickle([] { return make_bounded_mpmc<int>(1).value(); }, send);
+    expect_equal_shares_of_a_trickle([] { return make_rendezvous<int>(); }, send);
+  }
+  expect_equal_shares_of_a_trickle([] { return make_broadcast<int>(1).value(); }, true);
+}
+
+// The Selector has hundreds of arms ready, and gives way for one of them at a time.
+void expect_no_starvation_while_giving_way(const auto& make) {
+  std::vector<decltype(make())> all(300);
+  std::ranges::generate(all, make);
+  const int message = 1;
+  Selector selector({.by_priority = true});
+  for (auto& ends : all) {
+    while (ends.first.try_send(0).ok()) continue;
+    selector.add(on_send(ends.first, message, [](const auto&) {}));
+  }
+  in_fibers([&](Scope& scope) {
+    EXPECT_OK(scope.fork_daemon([&] { return all.front().first.send(2); }));
+    let_all_sleep();
+    for (auto& ends : all) ASSERT_TRUE(ends.second.try_recv().ok() && ends.second.try_recv().ok());
+    bool has_selected = false;
+    start(scope, [&] { has_selected = selector.select().ok(); });
+    ASSERT_FALSE(has_selected);
+    for (int i = 0; i < 3 * 65 && !has_selected; ++i) {
+      ASSERT_OK(all.back().first.send(i));
+      ASSERT_OK(all.back().second.try_recv());
+    }
+    EXPECT_TRUE(has_selected);
+  });
+}
+
+TEST(IdleFibers, AreNotStarvedOnOneChannelWhileTheyGiveWayForAnother) {
+  expect_no_starvation_while_giving_way([] { return make_bounded_mpmc<int>(2).value(); });
+  expect_no_starvation_while_giving_way([] { return make_broadcast<int>(2).value(); });
+}
+
 TEST(IdleFibers, AreNotStarvedByOneThatNeverHasToWait) {
   const auto jobs = make_mpmc<int>();
   test::Crowd crowd;

@@ -93,7 +93,7 @@ parley_test(base base base)
 parley_test(queues queues spsc_memory spsc_messages spsc_queue spsc_threads SUPPORT ${heap})
 parley_test(structures queues structures SUPPORT ${heap})
 parley_test(channels channels broadcast channel limits ticker watch SUPPORT ${heap})
-parley_test(select channels crowd facing select team
+parley_test(select channels crowd facing rivals select team
             SUPPORT channels/crowd_suite channels/flavour_suite channels/flavours ${heap} ${together})
 parley_test(maps maps threads)
 parley_test(persistent persistent immutable restorable SUPPORT ${heap})

@@ -1,6 +1,8 @@
 // What a coroutine Task waits for, and what ends those waits.
 
+#include <atomic>
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <stop_token>
 
@@ -363,6 +365,42 @@ TEST_P(PoolTest, TasksThatSelectWithoutWaitingGiveWayToEachOther) {
   for (const std::size_t idle_arms : {0U, 0U, 300U})
     tasks.push_back(select_many(pool, 600, idle_arms));
   EXPECT_EQ(sync_wait(when_all(std::move(tasks))).value(), std::vector(3, 1200));
+}
+
+Co<int> select_until(Pool& pool, Selector& selector, std::stop_token stop) {
+  co_await pool.schedule();
+  for (int wins = 0;; ++wins) {
+    const auto won = co_await async_select(selector, stop);
+    if (!won.ok()) co_return wins;
+  }
+}
+
+TEST_P(PoolTest, TasksWithLargeSelectorsOnBothSidesOfTheSameChannelsLoseNothing) {
+  for (const std::size_t capacity : {0U, 1U}) {
+    Pool pool = make(2);
+    std::vector<std::pair<SharedSender<int>, SharedReceiver<int>>> all(50);
+    for (auto& ends : all) ends = make_bounded_mpmc<int>(capacity).value();
+    std::stop_source stop;
+    std::atomic<int> received = 0;
+    const int message = 1;
+    Selector selectors[5];
+    const std::function<void(Selector&, std::size_t)> offer = [&](Selector& to, std::size_t i) {
+      to.add(on_send(all[i].first, message, [&, i](const auto&) { offer(to, i); }));
+    };
+    const auto count = [&](const absl::StatusOr<int>& n) {
+      if ((received += n.value()) >= 1500) stop.request_stop();
+    };
+    std::vector<Co<int>> tasks;
+    for (Selector& selector : selectors) {
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        tasks.size() < 2 ? offer(selector, i) : void(selector.add(on_recv(all[i].second, count)));
+      }
+      tasks.push_back(select_until(pool, selector, stop.get_token()));
+    }
+    const std::vector<int> wins = sync_wait(when_all(std::move(tasks))).value();
+    for (const auto& ends : all) received += ends.second.try_recv().value_or(0);
+    EXPECT_EQ(wins[0] + wins[1], received);
+  }
 }
 
 }  // namespace

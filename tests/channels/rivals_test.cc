@@ -1,0 +1,201 @@
+// Idle arms of large Selectors that contend with others for the messages or the room of a buffer.
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <deque>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "parley/channels/broadcast.h"
+#include "parley/channels/shared_channel.h"
+#include "tests/channels/crowd.h"
+#include "tests/support/outcomes.h"
+#include "tests/support/together.h"
+
+namespace parley::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kSucceeded = [](const auto& result) { EXPECT_OK(result); };
+
+// `event` makes an arm ready, and `steal` uses that up if it still can.
+void expect_to_lose_three_times(const auto& make, const auto& add, const auto& event,
+                                const auto& steal) {
+  std::vector<decltype(make())> all(20);
+  std::ranges::generate(all, make);
+  Crowd crowd;
+  for (auto& ends : all) add(crowd.selector, ends);
+  ASSERT_TRUE(crowd.settle());
+  const Loop loop;
+  const Task task = crowd.select_later(loop.executor());
+  std::size_t losses = 0;
+  for (; losses < all.size(); ++losses, loop.run_pending()) {
+    event(all[losses]);
+    if (!steal(all[losses])) break;
+  }
+  EXPECT_EQ(losses, 3U);
+  loop.run_pending();
+  EXPECT_TRUE(task.done());
+}
+
+TEST(RivalArms, AreServedAfterThreeLossesOnAnyChannels) {
+  expect_to_lose_three_times(
+      [] { return make_mpmc<int>(); },
+      [](Selector& selector, auto& ends) { selector.add(on_recv(ends.second, kSucceeded)); },
+      [](auto& ends) { EXPECT_OK(ends.first.send(1)); },
+      [](auto& ends) { return ends.second.try_recv().ok(); });
+
+  const int message = 1;
+  const auto add = [&](Selector& selector, auto& ends) {
+    EXPECT_OK(ends.first.send(0));
+    selector.add(on_send(ends.first, message, kSucceeded));
+  };
+  const auto make_room = [](auto& ends) { EXPECT_OK(ends.second.try_recv()); };
+  const auto fill = [](auto& ends) { return ends.first.try_send(0).ok(); };
+  expect_to_lose_three_times([] { return make_bounded_mpmc<int>(1).value(); }, add, make_room,
+                             fill);
+  expect_to_lose_three_times([] { return make_broadcast<int>(1).value(); }, add, make_room, fill);
+}
+
+TEST(RivalArms, AreServedLongestWaitingFirstAndWakeNobodyElse) {
+  for (const std::size_t capacity : {0U, 4U}) {
+    const auto ends = make_bounded_mpmc<int>(capacity).value();
+    std::deque<Crowd> crowds(5);
+    for (Crowd& crowd : crowds) {
+      crowd.selector.add(on_recv(ends.second, kSucceeded));
+      ASSERT_TRUE(crowd.settle());
+    }
+    const Loop loop;
+    std::deque<Task> tasks;
+    for (const std::size_t who : {3U, 0U, 4U, 2U, 1U}) {
+      const auto before = std::chrono::steady_clock::now();
+      while (std::chrono::steady_clock::now() == before) continue;
+      tasks.push_back(crowds[who].select_later(loop.executor()));
+    }
+    for (const Task& task : tasks) {
+      ASSERT_OK(ends.first.try_send(1));
+      EXPECT_EQ(loop.run_pending(), 1);
+      EXPECT_TRUE(task.done());
+    }
+  }
+}
+
+TEST(RivalArms, AreGivenNothingWhileTheyHaveNoRival) {
+  const auto urgent = make_mpmc<int>();
+  const auto other = make_mpmc<int>();
+  int got = 0;
+  Crowd crowd({.by_priority = true});
+  for (const auto* ends : {&urgent, &other}) {
+    crowd.selector.add(on_recv(ends->second, [&](absl::StatusOr<int> n) { got = n.value(); }));
+  }
+  const Loop loop;
+  for (int round = 0; round < 10; ++round) {
+    ASSERT_TRUE(crowd.settle());
+    const Task task = crowd.select_later(loop.executor());
+    ASSERT_TRUE(other.first.send(2).ok() && urgent.first.send(1).ok());
+    loop.run_until_done(task);
+    EXPECT_EQ(got, 1);
+    EXPECT_OK(other.second.try_recv());
+  }
+}
+
+TEST(RivalArms, PassOnAMessageThatTheirAbandonedSelectWasGiven) {
+  const auto ends = make_mpmc<int>();
+  Crowd crowds[2];
+  for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, kSucceeded));
+  ASSERT_TRUE(settle_together({&crowds[0], &crowds[1]}));
+  const Loop loop;
+  Task first = crowds[0].select_later(loop.executor());
+  const Task second = crowds[1].select_later();
+  ASSERT_OK(ends.first.send(1));
+  ASSERT_FALSE(second.done());
+  first.destroy();
+  EXPECT_TRUE(second.done());
+}
+
+// A copy of a string may throw, so its sender is given the room and makes the send itself.
+void expect_room_to_be_passed_on(const auto& make) {
+  for (const bool is_abandoned : {false, true}) {
+    auto ends = make();
+    auto urgent = make_queue<int>();
+    const std::string messages[] = {"first", "second"};
+    ASSERT_OK(ends.first.send("full"));
+    Crowd first({.by_priority = true});
+    Crowd second;
+    first.selector.add(on_recv(urgent.second, kSucceeded));
+    first.selector.add(on_send(ends.first, messages[0], kSucceeded));
+    second.selector.add(on_send(ends.first, messages[1], kSucceeded));
+    ASSERT_TRUE(settle_together({&first, &second}));
+    const Loop loop;
+    Task chosen = first.select_later(loop.executor());
+    const Task next = second.select_later();
+    ASSERT_OK(ends.second.try_recv());
+    ASSERT_CODE(ends.first.try_send("thief"), kUnavailable);
+    ASSERT_OK(urgent.first.send(1));
+    is_abandoned ? chosen.destroy() : loop.run_until_done(chosen);
+    EXPECT_TRUE(next.done());
+    EXPECT_EQ(ends.second.try_recv().value_or("none"), "second");
+    EXPECT_EQ(ends.first.room(), 1U);
+  }
+}
+
+TEST(RivalArms, PassOnRoomThatTheyDoNotUse) {
+  expect_room_to_be_passed_on([] { return make_bounded_mpmc<std::string>(1).value(); });
+  expect_room_to_be_passed_on([] { return make_broadcast<std::string>(1).value(); });
+}
+
+// The senders select over all channels. So do the receivers, of which a broadcast has one.
+void expect_each_message_once(const auto& make, std::size_t receivers) {
+  constexpr std::size_t kSenders = 3;
+  constexpr int kEach = 700;
+  std::vector<decltype(make())> all(40);
+  std::ranges::generate(all, make);
+  for (auto& ends : all) ASSERT_OK(ends.first.send("-1"));
+  std::vector<std::atomic<int>> copies(kSenders * kEach);
+  std::atomic<std::size_t> left = copies.size();
+  std::stop_source done;
+  const auto run = [&](Selector& selector, int step) {
+    (step % 4 == 0 ? selector.select(10us) : selector.select(done.get_token())).IgnoreError();
+  };
+  const auto send = [&](int next) {
+    const int end = next + kEach;
+    std::string message = std::to_string(next);
+    Crowd crowd({.by_priority = next == 0});
+    std::function<void(std::size_t)> offer = [&](std::size_t i) {
+      crowd.selector.add(on_send(all[i].first, std::as_const(message), [&, i](const auto&) {
+        message = std::to_string(++next);
+        offer(i);
+      }));
+    };
+    for (std::size_t i = 0; i < all.size(); ++i) offer(i);
+    for (int step = 0; next < end; ++step) run(crowd.selector, step);
+  };
+  const auto receive = [&] {
+    Crowd crowd;
+    for (auto& ends : all) {
+      crowd.selector.add(on_recv(ends.second, [&](absl::StatusOr<std::string> text) {
+        if (*text == "-1") return;
+        ++copies[std::stoul(*text)];
+        if (--left == 0) done.request_stop();
+      }));
+    }
+    for (int step = 0; !done.stop_requested(); ++step) run(crowd.selector, step);
+  };
+  std::vector<std::function<void()>> threads(receivers, receive);
+  for (int i = 0; i < int{kSenders}; ++i) threads.emplace_back([&, i] { send(i * kEach); });
+  together(threads);
+  EXPECT_TRUE(std::ranges::all_of(copies, [](const auto& count) { return count == 1; }));
+  for (auto& ends : all) EXPECT_EQ(ends.first.room() + ends.second.size(), 1U);
+}
+
+TEST(RivalArms, CarryEachMessageOnceBetweenThreadsThatWaitOrGiveUp) {
+  expect_each_message_once([] { return make_bounded_mpmc<std::string>(1).value(); }, 1);
+  expect_each_message_once([] { return make_bounded_mpmc<std::string>(1).value(); }, 5);
+  expect_each_message_once([] { return make_broadcast<std::string>(1).value(); }, 1);
+}
+
+}  // namespace
+}  // namespace parley::test
