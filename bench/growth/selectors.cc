@@ -168,6 +168,33 @@ void selectors_that_face(int count) {
   }));
 }
 
+// Four Selectors sleep with an arm on each channel, which has one message or one place for them.
+template <auto Make, bool Send = false>
+void selectors_that_contend(int count) {
+  auto all = make_many<Make>(count);
+  const int message = 1;
+  Selector workers[4];
+  for (auto& ends : all) {
+    if (Send) check(ends.first.send(0));
+    for (Selector& worker : workers) {
+      Send ? worker.add(on_send(ends.first, message, [](auto&& /*sent*/) {}))
+           : worker.add(on_recv(ends.second, [](auto&& got) { check(got); }));
+    }
+  }
+  const auto body = [&](fibers::Scope& scope) {
+    for (Selector& worker : workers) {
+      check(scope.fork_daemon([&] {
+        while (worker.select().ok()) continue;
+      }));
+    }
+    for (auto& ends : all) {
+      check(fibers::sleep(1ms));
+      check(Send ? ends.second.recv().status() : ends.first.send(1));
+    }
+  };
+  check(fibers::run(body, {.virtual_clock = true}));
+}
+
 template <Pace How>
 void promise_arms(int count) {
   auto all = make_many<[](std::size_t /*room*/) { return make_promise<void>(); }>(count);
@@ -295,6 +322,12 @@ Jobs selector_jobs() {
       {"`Selector` opposite another on each rendezvous, by priority", 3'000,
        selectors_that_face<1, true>},
       {"`Selector` opposite three others on each rendezvous", 3'000, selectors_that_face<3>},
+      {"`Selector` beside three others: receives on MPMC channels", 3'000,
+       selectors_that_contend<kMpmc>},
+      {"`Selector` beside three others: sends to bounded MPMC", 3'000,
+       selectors_that_contend<kBoundedMpmc, true>},
+      {"`Selector` beside three others: sends to broadcasts", 3'000,
+       selectors_that_contend<kBroadcast, true>},
       {"`Selector`, one ready at a time: both sides of each rendezvous", 3'000,
        both_sides_of_rendezvous},
       {"`Selector`, one ready at a time: two that take turns on queues", 3'000, selectors_in_turn},
