@@ -171,7 +171,8 @@ void expect_each_message_once(const auto& make, std::size_t receivers) {
       }));
     };
     for (std::size_t i = 0; i < all.size(); ++i) offer(i);
-    for (int step = 0; next < end; ++step) run(crowd.selector, step);
+    int step = 0;
+    while (next < end) run(crowd.selector, step++);
   };
   const auto receive = [&] {
     Crowd crowd;

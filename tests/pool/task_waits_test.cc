@@ -388,7 +388,7 @@ TEST_P(PoolTest, TasksWithLargeSelectorsOnBothSidesOfTheSameChannelsLoseNothing)
       to.add(on_send(all[i].first, message, [&, i](const auto&) { offer(to, i); }));
     };
     const auto count = [&](const absl::StatusOr<int>& n) {
-      if ((received += n.value()) >= 1500) stop.request_stop();
+      if (received.fetch_add(n.value()) >= 1500) stop.request_stop();
     };
     std::vector<Co<int>> tasks;
     for (Selector& selector : selectors) {
