@@ -220,11 +220,11 @@ bool Selector::ready() noexcept { return lodgings_.has_news() || Selection::read
 void Selector::arm(internal::Waker& waker) noexcept {
   lineup_.sort();
   Selection::arm(waker);
-  lodgings_.arm(waker);
+  lodgings_.arm(relay_to(waker));
 }
 
 int Selector::disarm(internal::Waker& waker) noexcept {
-  return Selection::disarm(waker) + lodgings_.disarm(waker);
+  return Selection::disarm(waker) + lodgings_.disarm(relay_to(waker));
 }
 
 void Selector::occupy(const void* waiter) noexcept {

@@ -279,30 +279,32 @@ void Fanout::settle(Section& section) noexcept {
   while (first_ != last_ && first_->cursors == 0) pop(section);
   Line& senders = line(Event::kRoom);
   if (refuses_senders()) section.wake_all(senders);
-  while (room() > signals_) {
-    if (issues_ticket_to_lodger(section)) continue;
-    if (senders.empty()) break;
-    if (senders.oldest()->owed_) {
-      issue_ticket(senders.oldest());
-    } else {
-      ++signals_;
-      senders.oldest()->grant_.store(Grant::kSignal, std::memory_order_relaxed);
-    }
-    section.wake_first(senders);
-  }
+  while (!refuses_senders() && room() > signals_ && gives_room(section)) continue;
   if (refuses_senders() || room() > 0) lodgers(Event::kRoom).rouse(section.roused());
   set_gate();
 }
 
-bool Fanout::issues_ticket_to_lodger(Section& section) noexcept {
-  using enum Dormitory::Line;
-  if (refuses_senders() || !lodgers(Event::kRoom).has_lodgers()) return false;
-  const Place* const oldest = line(Event::kRoom).oldest();
-  const Dormitory::Line others = oldest == nullptr ? kEmpty : oldest->owed_ ? kIsOwed : kWaits;
-  return lodgers(Event::kRoom).hand_over(others, section.roused(), [this](WaitSource& asleep) {
-    issue_ticket(&static_cast<RoomWait&>(asleep).place());
-    return true;
-  });
+// For one place, as in HubWaiter::hand_over(). Returns false if nobody is to have it.
+bool Fanout::gives_room(Section& section) noexcept {
+  Line& senders = line(Event::kRoom);
+  Dormitory& idle = lodgers(Event::kRoom);
+  const bool is_owing = !senders.empty() && senders.oldest()->owed_;
+  const bool is_turn_of_lodgers = idle.has_turn(is_owing);
+  const bool is_given =
+      is_turn_of_lodgers && idle.hand_over(section.roused(), [this](WaitSource& asleep) {
+        issue_ticket(&static_cast<RoomWait&>(asleep).place());
+        return true;
+      });
+  if (senders.empty() || (is_given && is_owing)) return is_given;
+  if (is_owing) {
+    issue_ticket(senders.oldest());
+    if (is_turn_of_lodgers) idle.rouse(section.roused());
+  } else {
+    ++signals_;
+    senders.oldest()->grant_.store(Grant::kSignal, std::memory_order_relaxed);
+  }
+  section.wake_first(senders);
+  return true;
 }
 
 void Fanout::set_gate() noexcept {

@@ -10,8 +10,8 @@
 // Room. A sender takes a ticket, makes its message and publishes it. Each place that comes free
 // wakes the oldest waiter. One that is owed gets a ticket. Another gets a signal, which it must
 // answer or return, and a running sender may take that room first. So while anybody is in line,
-// there is no more room than there are signals. Idle arms of Selectors that contend get tickets
-// too, in turn with the line.
+// there is no more room than there are signals. The idle arm of a Selector that is owed gets a
+// ticket too.
 //
 // Watch. There is only `latest_`, and a position counts its changes. A send needs no ticket. There
 // is one, for updates. If a send comes during an update, the update counts as having come just
@@ -195,7 +195,7 @@ class Fanout {
   void set_news(Section& section, std::uint64_t news) noexcept;
   void pop(Section& section) noexcept;
   void settle(Section& section) noexcept;
-  bool issues_ticket_to_lodger(Section& section) noexcept;
+  bool gives_room(Section& section) noexcept;
   void set_gate() noexcept;
 
   const Mode mode_;

@@ -92,30 +92,11 @@ void Hub::signal(Role role) noexcept {
 
 void Hub::drop_all_pinned() noexcept { pin()->drop_all(); }
 
-bool Hub::hand_to_lodger(Role role, absl::FunctionRef<bool(HubWaiter&)> give) {
-  using enum Dormitory::Line;
-  const Dormitory::Line line = is_owing(role) ? kIsOwed : has_waiters(role) ? kWaits : kEmpty;
-  Roused roused;
-  return lodgers(role).hand_over(line, roused,
-                                 [&](WaitSource& asleep) { return give(HubWaiter::of(asleep)); });
-}
-
-// Returns false if the room is still the caller's, since no sender that is owed could use it.
-bool Hub::release_to_oldest() noexcept {
+// Returns false if the room is still the caller's.
+bool Hub::hand_room_over() noexcept {
   const HoldJobs hold;
-  if (hand_to_lodger(Role::kSending, &HubWaiter::give_room)) return true;
-  if (!is_owing(Role::kSending)) return false;
-  for (Cqs::Taken taken; waiters(Role::kSending).take_one(taken);) {
-    HubWaiter& sender = HubWaiter::of(taken);
-    if (!sender.is_owed()) {
-      released_.fetch_add(1);
-      fence_after_update();  // Pairs with HubWaiter::lodge().
-      lodgers(Role::kSending).rouse();
-      return true;
-    }
-    if (sender.give_room()) return true;
-  }
-  return false;
+  return HubWaiter::hand_over(*this, Role::kSending,
+                              [](HubWaiter& sender) { return sender.give_room(); });
 }
 
 // Relaxed: the select fences.

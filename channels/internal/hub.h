@@ -8,10 +8,9 @@
 // of Selectors are all roused likewise, unless somebody is given the message or the room.
 //
 // Fairness. A running call may take what a waiter was signalled for. A waiter that has lost too
-// often is owed: at its next turn it is given the room or the message itself. Fibers that contend
-// are owed from the start, and take turns: after some calls, one lets the others run before it
-// takes anything more. Idle arms that contend are owed as well, and so are waiters beside them; the
-// two kinds then alternate.
+// often is owed: it is given the room or the message itself, before any that is not. Fibers that
+// contend are owed from the start, and take turns: after some calls, one lets the others run before
+// it takes anything more. A Selector that has lost too often is owed on all its idle arms.
 //
 // Ending. A side ends with its last handle, which sets `gone` and signals everybody. If that is the
 // receivers it then drops the messages, and so does any sender that finds `gone` after its push.
@@ -27,7 +26,6 @@
 #include <optional>
 #include <utility>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "parley/base/internal/atomics.h"
 #include "parley/base/internal/deferred.h"
@@ -120,7 +118,7 @@ class Hub : private DeferredJob {
   }
   PARLEY_ALWAYS_INLINE void release() noexcept {
     if (may_be_owing(Role::kSending)) [[unlikely]] {
-      if (release_to_oldest()) return;
+      if (hand_room_over()) return;
     }
     released_.fetch_add(1);
     fence_after_update();  // Pairs with HubWaiter::arm() and lodge().
@@ -189,9 +187,6 @@ class Hub : private DeferredJob {
     }
   }
 
-  // Returns true once `give` has accepted a lodger.
-  bool hand_to_lodger(Role role, absl::FunctionRef<bool(HubWaiter&)> give);
-
   // The destructor of a message may end the handle that is dropping it.
   Ref<Hub> pin() noexcept {
     references.add();
@@ -240,7 +235,7 @@ class Hub : private DeferredJob {
   bool has_something_for(Role role) const noexcept;
   void renew_turn(Role role) noexcept;
   bool admit_slowly() noexcept;
-  bool release_to_oldest() noexcept;
+  bool hand_room_over() noexcept;
   void signal(Role role) noexcept;
   void drop_all_pinned() noexcept;
 

@@ -25,6 +25,15 @@ void hesitate(unsigned misses) noexcept {
   if (misses > 3) yield_thread();
 }
 
+bool HubWaiter::hand_to_lodger(Dormitory& lodgers, absl::FunctionRef<bool(HubWaiter&)> give) {
+  Roused roused;
+  return lodgers.hand_over(roused, [&](WaitSource& asleep) {
+    auto& waiter = static_cast<HubWaiter&>(asleep);
+    waiter.owes_attempt_ = true;  // As after a signal, so that room is passed on unless it is used.
+    return give(waiter);
+  });
+}
+
 // A pollable receiver may be idle, so it is met only when there is nobody else.
 bool HubWaiter::meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer) {
   Cqs::Taken taken;
@@ -39,14 +48,15 @@ bool HubWaiter::meet_anybody(Hub& hub, Role role, const Ballot* ballot,
                              absl::FunctionRef<void(HubWaiter&)> transfer) {
   const Host* const own = ballot != nullptr ? ballot->host : nullptr;
   const bool spares = ballot != nullptr && ballot->spares_lodgers;
+  const Dormitory::Whom whom = spares ? Dormitory::Whom::kAsleep : Dormitory::Whom::kAny;
   const HoldJobs hold;
-  if (hub.has_waiters(role) && !hub.lodgers(role).has_turn()) {
+  if (!hub.lodgers(role).has_turn(hub.has_waiters(role))) {
     for (Cqs::Taken taken; hub.waiters(role).take_one(taken);) {
       if (of(taken).try_complete(transfer)) return true;
     }
   }
   Roused roused;
-  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, spares, roused, asleep);) {
+  for (WaitSource* asleep = nullptr; hub.lodgers(role).rouse_one(own, whom, roused, asleep);) {
     hub.count_taken(other(role));
     if (asleep != nullptr && static_cast<HubWaiter*>(asleep)->try_complete(transfer)) return true;
   }
@@ -129,8 +139,7 @@ void HubWaiter::arm(Waker& waker) noexcept {
     saw_partner_ = is_any_a_partner(on_other_side) || faces_lodger();
     misses_ = saw_partner_ ? misses_ + 1 : 0;
   }
-  owed_ = !hub_->is_rendezvous() && !watches_ &&
-          (contends() || losses_ >= most_losses() || hub_->lodgers(role_).has_lodgers_but(host()));
+  owed_ = !hub_->is_rendezvous() && !watches_ && (contends() || losses_ >= most_losses());
   if (owed_) hub_->count_owed(role_, 1);
   QueuedWakerBase::arm(queue(), *this);
   fence_after_update();  // Pairs with Hub::announce() and Hub::release().
@@ -153,15 +162,19 @@ Dormitory* HubWaiter::faced_lodgers() const noexcept {
   return opposite.has_lodgers_but(host()) ? &opposite : nullptr;
 }
 
-void HubWaiter::wake() noexcept {
+void HubWaiter::count_out() noexcept {
   hub_->count_out(role_);
+  if (owed_) hub_->count_owed(role_, -1);
+}
+
+void HubWaiter::wake() noexcept {
+  count_out();
   target_->wake();
 }
 
 int HubWaiter::disarm(Waker& /*waker*/) noexcept {
   const int claims = QueuedWakerBase::disarm(queue());
-  if (claims == 0) hub_->count_out(role_);
-  if (owed_) hub_->count_owed(role_, -1);
+  if (claims == 0) count_out();
   owes_attempt_ = signalled() && !watches_;
   saw_partner_ = false;
   return claims;

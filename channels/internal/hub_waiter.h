@@ -21,21 +21,26 @@ namespace parley::internal {
 
 class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
  public:
-  // The one that was taken last.
-  static HubWaiter& of(const Cqs::Taken& taken) noexcept {
-    return static_cast<HubWaiter&>(*taken.last());
+  // Returns true once `give` has accepted a waiter or a lodger that is owed. Those that it passes
+  // over are woken in vain, which counts towards their being owed. The caller holds jobs back.
+  template <typename Give>
+  static bool hand_over(Hub& hub, Role role, Give give) {
+    Dormitory& lodgers = hub.lodgers(role);
+    const bool is_turn_of_lodgers = lodgers.has_turn(hub.is_owing(role));
+    Cqs::Taken taken;
+    if (is_turn_of_lodgers && hand_to_lodger(lodgers, give)) [[unlikely]] {
+      if (!hub.is_owing(role) && hub.has_waiters(role)) hub.waiters(role).take_one(taken);
+      return true;
+    }
+    while (hub.is_owing(role) && hub.waiters(role).take_one(taken)) {
+      if (!of(taken).owed_ || !give(of(taken))) continue;
+      if (is_turn_of_lodgers) lodgers.rouse();
+      return true;
+    }
+    return false;
   }
 
-  // A lodger whose host's waker the caller has claimed. It then counts as signalled.
-  static HubWaiter& of(WaitSource& lodged) noexcept {
-    HubWaiter& waiter = static_cast<HubWaiter&>(lodged);
-    waiter.owes_attempt_ = true;
-    return waiter;
-  }
-
-  // These are for whoever has taken it from the queue. Only a lodger, or a waiter that is owed or
-  // is in a rendezvous, may be given anything.
-  bool is_owed() const noexcept { return owed_; }
+  // These two are for one that is owed, or is in a rendezvous, and whose waker has been claimed.
   // Returns false if another arm of its select has been completed. `transfer` is as for meet().
   bool try_complete(absl::FunctionRef<void(HubWaiter&)> transfer);
   // Returns false if it has no use for the room.
@@ -110,6 +115,13 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   }
 
  private:
+  // The one that was taken last.
+  static HubWaiter& of(const Cqs::Taken& taken) noexcept {
+    return static_cast<HubWaiter&>(*taken.last());
+  }
+
+  static bool hand_to_lodger(Dormitory& lodgers, absl::FunctionRef<bool(HubWaiter&)> give);
+
   // Not members, since a partner that they wake may end this waiter.
   static bool meet_waiter(Hub& hub, Role role, absl::FunctionRef<void(HubWaiter&)> transfer);
   static bool meet_anybody(Hub& hub, Role role, const Ballot* ballot,
@@ -125,6 +137,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   WaitResult complete(const Wait& wait, bool has_attempted);
   HubWaiter*& own_offer(Role role) const noexcept;
   bool is_any_a_partner(std::uint32_t partners) noexcept;
+  void count_out() noexcept;
   void pass_on() noexcept;
   void wake() noexcept final;
 

@@ -174,8 +174,7 @@ class Mailbox final : public Hub {
     flavour() == Flavour::kDropOldest ? announce_and_trim() : announce();
   }
 
-  // If the oldest receiver is owed, it gets the oldest message, which may be this one. If not, it
-  // has been woken early, and the push signals as usual.
+  // A receiver that is owed gets the oldest message, which may be this one.
   template <typename U>
   PARLEY_NOINLINE void push_or_hand_over(U&& message) {
     const HoldJobs hold;
@@ -187,13 +186,8 @@ class Mailbox final : public Hub {
       static_cast<MailboxTaker<T>&>(receiver).letter.emplace(
           handed ? Post::seal(std::forward<U>(message)) : *std::move(earlier));
     };
-    const auto give = [&](HubWaiter& receiver) { return receiver.try_complete(transfer); };
-    if (!hand_to_lodger(Role::kReceiving, give) && is_owing(Role::kReceiving)) {
-      for (Cqs::Taken oldest; waiters(Role::kReceiving).take_one(oldest);) {
-        HubWaiter& receiver = HubWaiter::of(oldest);
-        if (!receiver.is_owed() || give(receiver)) break;
-      }
-    }
+    HubWaiter::hand_over(*this, Role::kReceiving,
+                         [&](HubWaiter& receiver) { return receiver.try_complete(transfer); });
     if (!handed) push_and_announce(std::forward<U>(message), ticket);
   }
 

@@ -169,19 +169,27 @@ bool Selection::ready() noexcept {
   return std::ranges::any_of(awaited(), &Selectable::ready, &Candidate::operation);
 }
 
+// Relaxed: as in HubWaiter::try_complete().
+void Selection::Relay::wake() noexcept {
+  ballot.cast.store(true, std::memory_order_relaxed);
+  static_cast<Waker*>(target)->wake();
+}
+
 void Selection::arm(Waker& waker) noexcept {
   has_slept_ = true;
+  relay_.target = &waker;
   ballot_.offers = table_of_offers();
   std::ranges::fill(ballot_.offers, nullptr);
   for (const Candidate& candidate : candidates()) {
     candidate.operation->join(ballot_);
-    candidate.operation->arm(waker);
+    candidate.operation->arm(relay_to(waker));
   }
 }
 
 int Selection::disarm(Waker& waker) noexcept {
   int claims = 0;
-  for (const Candidate& candidate : candidates()) claims += candidate.operation->disarm(waker);
+  for (const Candidate& candidate : candidates())
+    claims += candidate.operation->disarm(relay_to(waker));
   return claims;
 }
 

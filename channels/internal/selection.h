@@ -124,6 +124,9 @@ class Selection : public Selectable {
            !ballot_.cast.load(std::memory_order_relaxed);
   }
 
+  // What the arms are to wake.
+  Waker& relay_to(Waker& waker) noexcept { return by_priority_ ? relay_ : waker; }
+
   Round give_way_for(const Candidate& arm) noexcept {
     contended_ = arm;
     return Round::kMustWaitItsTurn;
@@ -153,6 +156,15 @@ class Selection : public Selectable {
   virtual bool attempt_until_sure();
 
  private:
+  // By priority any event casts the ballot, so that no partner completes a lower arm after it.
+  struct Relay final : Waker {
+    explicit Relay(Ballot& of) noexcept : ballot(of) {}
+    void wake() noexcept override;
+
+    Ballot& ballot;
+    Plain<Waker*> target = nullptr;
+  };
+
   // A thread polls many times between two looks at its limit and its stop token. So a larger select
   // is armed at once, and its thread polls only its own waker.
   static constexpr std::size_t kMostPolled = 128;
@@ -187,6 +199,7 @@ class Selection : public Selectable {
   Candidate contended_ = {};
   std::optional<std::span<Candidate>> few_;  // See awaited().
   Ballot ballot_;
+  Relay relay_{ballot_};
   HubWaiter* first_offer_ = nullptr;
 };
 

@@ -8,6 +8,15 @@
 #include "parley/base/internal/exceptions.h"
 
 namespace parley::internal {
+namespace {
+
+bool is_among(const Host& host, Dormitory::Whom whom) noexcept {
+  using enum Dormitory::Whom;
+  return whom == kAny ||
+         (host.is_asleep() && (whom == kAsleep || host.is_owed.load(std::memory_order_relaxed)));
+}
+
+}  // namespace
 
 class Lodger::Room::Section {
  public:
@@ -132,17 +141,16 @@ void Dormitory::rouse_all(Roused& roused) noexcept {
   while (Bed* const bed = room().beds.take_oldest()) roused.add(*bed, bed->lodger.host_.inbox);
 }
 
-bool Dormitory::rouse_one(const Host* own, bool spares_awake, Roused& roused,
+bool Dormitory::rouse_one(const Host* own, Whom whom, Roused& roused,
                           WaitSource*& asleep) noexcept {
   if (!has_lodgers_but(own)) return false;
   const Room::Section section(room());
   Bed* bed = room().beds.oldest();
-  for (; bed != nullptr; bed = bed->newer()) {
-    const Host& host = bed->lodger.host_;
-    if (&host != own && (!spares_awake || host.is_asleep())) break;
+  while (bed != nullptr && (&bed->lodger.host_ == own || !is_among(bed->lodger.host_, whom))) {
+    bed = bed->newer();
   }
   if (bed == nullptr) return false;
-  if (bed->lodger.host_.is_asleep()) bed = &longest_waiting(*bed);
+  if (bed->lodger.host_.is_asleep()) bed = &longest_waiting(*bed, std::max(whom, Whom::kAsleep));
   room().beds.remove(*bed);
   asleep = roused.add(*bed, bed->lodger.host_.meetings);
   return true;
@@ -150,7 +158,7 @@ bool Dormitory::rouse_one(const Host* own, bool spares_awake, Roused& roused,
 
 // Hosts lodge in the same order in many rooms, so the first bed would be of the same one in all.
 // Of very many beds only some are looked at, and then the next come to the front.
-Dormitory::Bed& Dormitory::longest_waiting(Bed& first) noexcept {
+Dormitory::Bed& Dormitory::longest_waiting(Bed& first, Whom whom) noexcept {
   constexpr int kChoices = 32;
   const auto since = [](const Bed* bed) {
     return bed->lodger.host_.waits_since.load(std::memory_order_relaxed);
@@ -158,24 +166,15 @@ Dormitory::Bed& Dormitory::longest_waiting(Bed& first) noexcept {
   Bed* chosen = &first;
   Bed* next = first.newer();
   for (int seen = 1; seen < kChoices && next != nullptr; ++seen, next = next->newer()) {
-    if (since(next) < since(chosen) && next->lodger.host_.is_asleep()) chosen = next;
+    if (since(next) < since(chosen) && is_among(next->lodger.host_, whom)) chosen = next;
   }
   LinkedList<Bed>& beds = room().beds;
   while (next != nullptr && beds.oldest() != next) beds.push(*beds.take_oldest());
   return *chosen;
 }
 
-bool Dormitory::is_contended() noexcept {
-  const Room::Section section(room());
-  const Bed* const first = room().beds.oldest();
-  return first != room().beds.newest() ||
-         (first != nullptr && first->lodger.host_.is_owed.load(std::memory_order_relaxed));
-}
-
-bool Dormitory::hand_over(Line line, Roused& roused, absl::FunctionRef<bool(WaitSource&)> give) {
-  if (!has_lodgers() || (line != Line::kIsOwed && !is_contended())) return false;
-  if (line != Line::kEmpty && !has_turn()) return false;
-  for (WaitSource* asleep = nullptr; rouse_one(nullptr, /*spares_awake=*/false, roused, asleep);) {
+bool Dormitory::hand_over(Roused& roused, absl::FunctionRef<bool(WaitSource&)> give) {
+  for (WaitSource* asleep = nullptr; rouse_one(nullptr, Whom::kOwed, roused, asleep);) {
     if (asleep != nullptr && give(*asleep)) return true;
   }
   return false;

@@ -10,8 +10,8 @@
 // of the two sees the other. A room looks empty only once its slips are in their inboxes. So when a
 // send returns they are there, even if it was another sender that roused them.
 //
-// A message or room is of use to only one. Where several contend, it is handed to the lodger of a
-// sleeping host, and the others are left as they are, since they have nothing to see.
+// A message or room is of use to only one. A host that has been woken in vain too often is owed it,
+// and has it handed over in its sleep. The others then have nothing to see, and are not roused.
 //
 // The two sides of a rendezvous have one each. Lodgers of different hosts may face each other there
 // only if each knows the other's host. The one that comes later makes sure of that, by rousing. A
@@ -214,20 +214,20 @@ class Dormitory {
     if (has_lodgers()) rouse_all(roused);
   }
 
-  // For one that has had a lodger, where others wait in line: whether lodgers come first this time.
-  // Relaxed: it only shares the turns out.
-  bool has_turn() noexcept { return room().turns.fetch_add(1, std::memory_order_relaxed) % 2 != 0; }
+  // Whether a lodger is to be served first. Where other waiters have a claim too, the two kinds
+  // alternate. Relaxed: it only shares the turns out.
+  bool has_turn(bool others_have_a_claim) noexcept {
+    return has_lodgers() &&
+           (!others_have_a_claim || room().turns.fetch_add(1, std::memory_order_relaxed) % 2 != 0);
+  }
 
-  // Rouses one that is not of `own`, nor awake if those are spared. Returns false if there is none.
-  // If its host was asleep, `asleep` is its operation, which is the caller's until `roused` ends.
-  bool rouse_one(const Host* own, bool spares_awake, Roused& roused, WaitSource*& asleep) noexcept;
+  // Rouses one that is not of `own`. Returns false if there is none. If its host was asleep,
+  // `asleep` is its operation, which is the caller's until `roused` ends.
+  enum class Whom : std::uint8_t { kAny, kAsleep, kOwed };
+  bool rouse_one(const Host* own, Whom whom, Roused& roused, WaitSource*& asleep) noexcept;
 
-  // Comes before an event that is of use to one. Returns true once `give` has accepted the
-  // operation of a host that is asleep. `line` tells of the other waiters. A lodger without
-  // competition is not given anything, so that its Selector can choose among all that is ready when
-  // it runs.
-  enum class Line : std::uint8_t { kEmpty, kWaits, kIsOwed };
-  bool hand_over(Line line, Roused& roused, absl::FunctionRef<bool(WaitSource&)> give);
+  // Returns true once `give` has accepted the operation of a host that is owed.
+  bool hand_over(Roused& roused, absl::FunctionRef<bool(WaitSource&)> give);
 
   // For a call that has seen an event whose own rouse() may be still to come, so that a select
   // which follows sees it too. It wakes nobody.
@@ -272,8 +272,7 @@ class Dormitory {
 
   Room* make_room() noexcept;
   bool admit(Lodger& lodger, bool alone) noexcept;
-  bool is_contended() noexcept;
-  Bed& longest_waiting(Bed& first) noexcept;
+  Bed& longest_waiting(Bed& first, Whom whom) noexcept;
   void rouse_and_wake() noexcept;
   void rouse_all(Roused& roused) noexcept;
   void remind_all() noexcept;

@@ -75,6 +75,20 @@ struct Crowd {
     return test::select_later(selector, std::move(executor));
   }
 
+  // As settle(). It has then been woken in vain so often that it is owed, until an arm wins.
+  [[nodiscard]] bool become_owed() {
+    const auto decoy = make_mpmc<int>();
+    const std::size_t id = selector.add(on_recv(decoy.second, [](const auto&) {}));
+    const Loop loop;
+    bool has_lost = true;
+    for (unsigned i = 0; has_lost && i < internal::most_losses(); ++i) {
+      has_lost = settle();
+      const Task task = select_later(loop.executor());
+      has_lost = has_lost && decoy.first.send(1).ok() && decoy.second.try_recv().ok();
+    }
+    return selector.remove(id) && has_lost && settle();
+  }
+
   Selector selector;
 };
 

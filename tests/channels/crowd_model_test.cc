@@ -75,7 +75,7 @@ TEST(RivalLodgers, LoseNoMessage) {
     for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, kReceived));
     const std::size_t shared = 0;
     crowds[0].selector.add(on_recv(other.second, kReceived));
-    MODEL_CHECK(test::settle_together({&crowds[0], &crowds[1]}));
+    MODEL_CHECK(crowds[0].become_owed() && crowds[1].settle());
     std::stop_source stop;
     parallel([&] { MODEL_CHECK(ends.first.send(1).ok()); },
              [&] { other.first.try_send(2).IgnoreError(), stop.request_stop(); },
@@ -97,7 +97,7 @@ TEST(RivalLodgers, LoseNoRoom) {
     Crowd second;
     const std::size_t urgent = first.selector.add(on_recv(queue.second, kReceived));
     for (Crowd* crowd : {&first, &second}) crowd->selector.add(on_send(ends.first, message, kSent));
-    MODEL_CHECK(test::settle_together({&first, &second}));
+    MODEL_CHECK(first.become_owed() && second.settle());
     parallel([&] { kReceived(ends.second.recv()), kSent(queue.first.send(1)); },
              [&] {
                if (*first.selector.select() != urgent) kReceived(ends.second.recv());

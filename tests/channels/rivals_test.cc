@@ -66,7 +66,7 @@ TEST(RivalArms, AreServedLongestWaitingFirstAndWakeNobodyElse) {
     std::deque<Crowd> crowds(5);
     for (Crowd& crowd : crowds) {
       crowd.selector.add(on_recv(ends.second, kSucceeded));
-      ASSERT_TRUE(crowd.settle());
+      ASSERT_TRUE(crowd.become_owed());
     }
     const Loop loop;
     std::deque<Task> tasks;
@@ -83,7 +83,7 @@ TEST(RivalArms, AreServedLongestWaitingFirstAndWakeNobodyElse) {
   }
 }
 
-TEST(RivalArms, AreGivenNothingWhileTheyHaveNoRival) {
+TEST(RivalArms, AreGivenNothingWhileTheyDoNotLose) {
   const auto urgent = make_mpmc<int>();
   const auto other = make_mpmc<int>();
   int got = 0;
@@ -102,11 +102,99 @@ TEST(RivalArms, AreGivenNothingWhileTheyHaveNoRival) {
   }
 }
 
+TEST(RivalArms, AreGivenNothingAfterAHigherArmHasBecomeReady) {
+  for (const std::size_t capacity : {0U, 4U}) {
+    auto urgent = make_queue<int>();
+    const auto other = make_bounded_mpmc<int>(capacity).value();
+    Crowd crowd({.by_priority = true});
+    crowd.selector.add(on_recv(urgent.second, kSucceeded));
+    crowd.selector.add(on_recv(other.second, [](const auto&) { ADD_FAILURE(); }));
+    ASSERT_TRUE(crowd.become_owed());
+    const Loop loop;
+    const Task task = crowd.select_later(loop.executor());
+    ASSERT_OK(urgent.first.send(1));
+    EXPECT_EQ(other.first.try_send(2).ok(), capacity != 0);
+    loop.run_until_done(task);
+  }
+}
+
+Task receive_all(const SharedReceiver<int>& receiver, AnyExecutor executor, int& count) {
+  for (bool has_got = true; has_got; count += has_got ? 1 : 0) {
+    has_got = (co_await async_recv(executor, receiver)).ok();
+  }
+}
+
+Task send_all(const SharedSender<int>& sender, AnyExecutor executor, int& count) {
+  for (bool has_sent = true; has_sent; count += has_sent ? 1 : 0) {
+    has_sent = (co_await async_send(executor, sender, 1)).ok();
+  }
+}
+
+Task select_for_ever(Selector& selector, AnyExecutor executor) {
+  for (;;) (co_await async_select(executor, selector)).IgnoreError();
+}
+
+// The select is first in line each time. It passes its wake-up on, and is back before that is used.
+TEST(RivalArms, DoNotStarveAPlainCallBehindThem) {
+  for (const bool sends : {false, true}) {
+    auto urgent = make_queue<int>();
+    const auto ends = make_bounded_mpmc<int>(1).value();
+    const int message = 1;
+    Selector selector({.by_priority = true});
+    selector.add(on_recv(urgent.second, kSucceeded));
+    const std::function<void()> offer = [&] {
+      selector.add(on_send(ends.first, message, [&](const auto&) { offer(); }));
+    };
+    sends ? offer() : void(selector.add(on_recv(ends.second, kSucceeded)));
+    const Loop loop;
+    int count = 0;
+    const Task selecting = select_for_ever(selector, loop.executor());
+    const Task plain = sends ? send_all(ends.first, loop.executor(), count)
+                             : receive_all(ends.second, loop.executor(), count);
+    for (int round = 0; round < 100; ++round, loop.run_pending()) {
+      ASSERT_OK(urgent.first.send(1));
+      ASSERT_OK(sends ? ends.second.try_recv().status() : ends.first.try_send(1));
+    }
+    EXPECT_GE(count, 25) << sends;
+  }
+}
+
+void expect_few_wake_ups_for_each_place(const auto& make) {
+  constexpr int kPlaces = 2000;
+  std::vector<decltype(make())> all(100);
+  std::ranges::generate(all, make);
+  for (auto& ends : all) ASSERT_OK(ends.first.send(0));
+  const int message = 1;
+  const std::function<void(Selector&, std::size_t)> offer = [&](Selector& to, std::size_t i) {
+    to.add(on_send(all[i].first, message, [&, i](const auto&) { offer(to, i); }));
+  };
+  std::deque<Crowd> crowds(40);
+  const Loop loop;
+  std::deque<Task> tasks;
+  for (Crowd& crowd : crowds) {
+    for (std::size_t i = 0; i < all.size(); ++i) offer(crowd.selector, i);
+    ASSERT_TRUE(crowd.settle());
+    tasks.push_back(select_for_ever(crowd.selector, loop.executor()));
+  }
+  int wake_ups = 0;
+  for (std::size_t i = 0; i < kPlaces; ++i) {
+    ASSERT_OK(all[i * 7 % all.size()].second.try_recv());
+    wake_ups += loop.run_pending();
+  }
+  EXPECT_LT(wake_ups, 8 * kPlaces);
+  for (Crowd& crowd : crowds) EXPECT_LT(crowd.listed(), 20);
+}
+
+TEST(RivalArms, AreWokenInVainOnlyAFewTimesForEachWin) {
+  expect_few_wake_ups_for_each_place([] { return make_bounded_mpmc<int>(1).value(); });
+  expect_few_wake_ups_for_each_place([] { return make_broadcast<int>(1).value(); });
+}
+
 TEST(RivalArms, PassOnAMessageThatTheirAbandonedSelectWasGiven) {
   const auto ends = make_mpmc<int>();
   Crowd crowds[2];
   for (Crowd& crowd : crowds) crowd.selector.add(on_recv(ends.second, kSucceeded));
-  ASSERT_TRUE(settle_together({&crowds[0], &crowds[1]}));
+  ASSERT_TRUE(crowds[0].become_owed() && crowds[1].settle());
   const Loop loop;
   Task first = crowds[0].select_later(loop.executor());
   const Task second = crowds[1].select_later();
@@ -128,7 +216,7 @@ void expect_room_to_be_passed_on(const auto& make) {
     first.selector.add(on_recv(urgent.second, kSucceeded));
     first.selector.add(on_send(ends.first, messages[0], kSucceeded));
     second.selector.add(on_send(ends.first, messages[1], kSucceeded));
-    ASSERT_TRUE(settle_together({&first, &second}));
+    ASSERT_TRUE(first.become_owed() && second.settle());
     const Loop loop;
     Task chosen = first.select_later(loop.executor());
     const Task next = second.select_later();
@@ -161,7 +249,7 @@ void expect_each_message_once(const auto& make, std::size_t receivers) {
     (step % 4 == 0 ? selector.select(10us) : selector.select(done.get_token())).IgnoreError();
   };
   const auto send = [&](int next) {
-    const int end = next + kEach;
+    const auto is_done = [&next, end = next + kEach] { return next == end; };
     std::string message = std::to_string(next);
     Crowd crowd({.by_priority = next == 0});
     std::function<void(std::size_t)> offer = [&](std::size_t i) {
@@ -171,8 +259,7 @@ void expect_each_message_once(const auto& make, std::size_t receivers) {
       }));
     };
     for (std::size_t i = 0; i < all.size(); ++i) offer(i);
-    int step = 0;
-    while (next < end) run(crowd.selector, step++);
+    for (int step = 0; !is_done(); ++step) run(crowd.selector, step);
   };
   const auto receive = [&] {
     Crowd crowd;

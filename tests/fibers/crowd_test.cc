@@ -163,6 +163,26 @@ TEST(IdleFibers, AreNotStarvedOnOneChannelWhileTheyGiveWayForAnother) {
   expect_no_starvation_while_giving_way([] { return make_broadcast<int>(2).value(); });
 }
 
+TEST(SelectByPriority, IsGivenNothingAfterAHigherArmHasBecomeReady) {
+  for (const std::size_t capacity : {0U, 4U}) {
+    auto urgent = make_queue<int>();
+    const auto jobs = make_bounded_mpmc<int>(capacity).value();
+    in_fibers([&](Scope& scope) {
+      EXPECT_OK(scope.fork_daemon([&] { return jobs.second.recv().status(); }));
+      start(scope, [&] {
+        const auto ignore = [](const auto&) {};
+        const auto won =
+            select_by_priority(on_recv(urgent.second, ignore), on_recv(jobs.second, ignore));
+        EXPECT_EQ(won.value(), 0U);
+      });
+      let_all_sleep();
+      ASSERT_OK(urgent.first.send(1));
+      ASSERT_OK(jobs.first.try_send(2));
+      EXPECT_EQ(jobs.first.try_send(3).ok(), capacity != 0);
+    });
+  }
+}
+
 TEST(IdleFibers, AreNotStarvedByOneThatNeverHasToWait) {
   const auto jobs = make_mpmc<int>();
   test::Crowd crowd;
