@@ -134,8 +134,10 @@ std::size_t Hub::room() const noexcept {
       std::min<std::uint64_t>(limit - std::min(tickets, limit), capacity_));
 }
 
+// For a waiter, of which there is none on a side that always has room.
 bool Hub::has_something_for(Role role) const noexcept {
-  return is_rendezvous() ? has_waiters(other(role)) : can_go_on(role);
+  if (is_rendezvous()) return has_waiters(other(role));
+  return (role == Role::kReceiving || flavour_ == Flavour::kBounded) && can_go_on(role);
 }
 
 // A turn lasts until a fiber has left something for the next. A round of equal turns takes half of

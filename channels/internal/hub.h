@@ -92,15 +92,13 @@ class Hub : private DeferredJob {
     return is_owing(role) || side(role).lodgers.has_lodgers();
   }
   int fibers(Role role) const noexcept {
-    const bool can_wait =
-        role == Role::kReceiving || flavour_ == Flavour::kBounded || is_rendezvous();
     return side(role).fibers.load(std::memory_order_relaxed) + side(role).lodgers.rivals() +
-           (can_wait ? per_thread<UncountedFibers>().count : 0);
+           per_thread<UncountedFibers>().count;
   }
 
   // See Selectable. Each call counts towards the end of the turn.
   bool must_wait_its_turn(Role role) noexcept {
-    return caller_takes_turns() && fibers(role) != 0 && !goes_on_with_turn(role) &&
+    return fibers(role) != 0 && caller_takes_turns() && !goes_on_with_turn(role) &&
            has_something_for(role);
   }
   // For a fiber that is about to let others run.
