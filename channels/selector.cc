@@ -216,11 +216,15 @@ void Selector::give_back() noexcept {
 
 bool Selector::ready() noexcept { return lodgings_.has_news() || Selection::ready(); }
 
-// A partner takes the oldest offer.
+// A partner takes the oldest offer. A lodger may be of a higher or a lower priority than any listed
+// arm, so its events are watched before those are armed, and it is an offer only after them.
 void Selector::arm(internal::Waker& waker) noexcept {
   lineup_.sort();
-  Selection::arm(waker);
-  lodgings_.arm(relay_to(waker));
+  internal::Waker& relay = begin_arming(waker);
+  lodgings_.watch(relay);
+  if (by_priority() && lodgings_.has_event()) refuse_partners();
+  arm_candidates(relay);
+  lodgings_.offer(relay);
 }
 
 int Selector::disarm(internal::Waker& waker) noexcept {

@@ -92,8 +92,7 @@ std::uint64_t HubWaiter::times_taken() const noexcept { return hub_->times_taken
 bool HubWaiter::ready() noexcept {
   if (saw_partner_) hesitate(misses_);
   const bool may_have_been_given = owes_attempt_ && (owed_ || hub_->is_rendezvous());
-  if (saw_partner_ || may_have_been_given || hub_->gone(other(role_))) return true;
-  return hub_->can_go_on(role_);
+  return saw_partner_ || may_have_been_given || has_event();
 }
 
 void HubWaiter::occupy(const void* /*waiter*/) noexcept {

@@ -58,6 +58,7 @@ class HubWaiter : public Selectable, private QueuedWakerBase, private Waker {
   }
 
   bool ready() noexcept final;
+  bool has_event() noexcept final { return hub_->gone(other(role_)) || hub_->can_go_on(role_); }
   void arm(Waker& waker) noexcept final;
   int disarm(Waker& waker) noexcept final;
   void occupy(const void* waiter) noexcept final;

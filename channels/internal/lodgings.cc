@@ -224,10 +224,9 @@ void Lodgings::set_followers(Guest& guest, std::size_t count) noexcept {
   if (guest.lodging_ != nullptr) others_.set_chances(*guest.lodging_, guest.member.chances());
 }
 
-void Lodgings::arm(Waker& waker) noexcept {
+void Lodgings::offer(Waker& waker) noexcept {
   if (empty()) return;
   host_->is_owed.store(wake_ups_ >= most_losses(), std::memory_order_relaxed);
-  host_->inbox.arm(waker);
   host_->fall_asleep(waker);
   if (others_.empty()) return;
   full_fence();  // Pairs with this one in the Selector opposite.

@@ -140,8 +140,12 @@ class Lodgings {
 
   void shrink() { by_subject_.rehash(0); }
 
-  // As for a WaitSource.
-  void arm(Waker& waker) noexcept;
+  // As for a WaitSource, with arm() in two steps.
+  void watch(Waker& waker) noexcept {
+    if (!empty()) host_->inbox.arm(waker);
+  }
+  bool has_event() noexcept { return !empty() && host_->inbox.ready(); }
+  void offer(Waker& waker) noexcept;
   int disarm(Waker& waker) noexcept;
   void begin_wait() noexcept;
   void end_wait() noexcept;

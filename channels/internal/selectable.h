@@ -69,6 +69,9 @@ class Selectable : public WaitSource {
   // Rises whenever another party uses up what made it ready. While it stays the same, so does that.
   virtual std::uint64_t times_taken() const noexcept { return 0; }
 
+  // As ready(), but a partner who may be there does not count. That one's call is not over.
+  virtual bool has_event() noexcept { return ready(); }
+
   virtual Subject subject() const noexcept { return {}; }
 
   // Where they are, if other Selectors lodge on the other side of its rendezvous.

@@ -166,7 +166,8 @@ bool Selection::prepare() {
 }
 
 bool Selection::ready() noexcept {
-  return std::ranges::any_of(awaited(), &Selectable::ready, &Candidate::operation);
+  return refuses_partners_ ||
+         std::ranges::any_of(awaited(), &Selectable::ready, &Candidate::operation);
 }
 
 // Relaxed: as in HubWaiter::try_complete().
@@ -175,18 +176,32 @@ void Selection::Relay::wake() noexcept {
   static_cast<Waker*>(target)->wake();
 }
 
-void Selection::arm(Waker& waker) noexcept {
+Waker& Selection::begin_arming(Waker& waker) noexcept {
   has_slept_ = true;
   relay_.target = &waker;
+  return relay_to(waker);
+}
+
+void Selection::arm_candidates(Waker& relay) noexcept {
   ballot_.offers = table_of_offers();
   std::ranges::fill(ballot_.offers, nullptr);
   for (const Candidate& candidate : candidates()) {
     candidate.operation->join(ballot_);
-    candidate.operation->arm(relay_to(waker));
+    candidate.operation->arm(relay);
+    if (by_priority_ && !refuses_partners_ && candidate.operation->has_event()) refuse_partners();
   }
 }
 
+// Relaxed: a partner finds a later offer only through what arms that.
+void Selection::refuse_partners() noexcept {
+  ballot_.cast.store(true, std::memory_order_relaxed);
+  refuses_partners_ = true;
+}
+
+void Selection::arm(Waker& waker) noexcept { arm_candidates(begin_arming(waker)); }
+
 int Selection::disarm(Waker& waker) noexcept {
+  refuses_partners_ = false;
   int claims = 0;
   for (const Candidate& candidate : candidates())
     claims += candidate.operation->disarm(relay_to(waker));

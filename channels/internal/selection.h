@@ -124,8 +124,12 @@ class Selection : public Selectable {
            !ballot_.cast.load(std::memory_order_relaxed);
   }
 
-  // What the arms are to wake.
+  // The steps of arm(). The first two return what the arms are to wake. The last is for a select by
+  // priority that has armed something and found it ready, which no event will tell it.
+  Waker& begin_arming(Waker& waker) noexcept;
   Waker& relay_to(Waker& waker) noexcept { return by_priority_ ? relay_ : waker; }
+  void arm_candidates(Waker& relay) noexcept;
+  void refuse_partners() noexcept;
 
   Round give_way_for(const Candidate& arm) noexcept {
     contended_ = arm;
@@ -156,7 +160,7 @@ class Selection : public Selectable {
   virtual bool attempt_until_sure();
 
  private:
-  // By priority any event casts the ballot, so that no partner completes a lower arm after it.
+  // By priority a wake-up casts the ballot, so that no partner completes a lower arm after it.
   struct Relay final : Waker {
     explicit Relay(Ballot& of) noexcept : ballot(of) {}
     void wake() noexcept override;
@@ -195,6 +199,7 @@ class Selection : public Selectable {
   Occupant occupant_;
   bool has_slept_ = false;  // And has not yet passed on what woke it.
   bool is_attempting_ = false;
+  bool refuses_partners_ = false;
   Candidate winner_ = {};
   Candidate contended_ = {};
   std::optional<std::span<Candidate>> few_;  // See awaited().

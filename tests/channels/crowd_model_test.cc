@@ -111,6 +111,50 @@ TEST(RivalLodgers, LoseNoRoom) {
   });
 }
 
+// A new arm lodges in its first round here, and one that has won stays listed for a round more.
+TEST(SelectByPriority, IsNotMetOnALowerArmAfterAHigherHasBecomeReady) {
+  verify(seeded(8000), [] {
+    auto urgent = make_queue<int>();
+    const auto other = make_rendezvous<int>();
+    Crowd crowd({.by_priority = true});
+    crowd.selector.add(on_recv(urgent.second, kReceived));
+    crowd.selector.add(on_recv(other.second, kReceived));
+    const unsigned kind = choose(4);
+    if (kind == 1) MODEL_CHECK(urgent.first.send(0).ok() && crowd.selector.select().ok());
+    if (kind == 2) {
+      const test::Task task = crowd.select_later();
+      MODEL_CHECK(other.first.try_send(0).ok());
+    }
+    parallel(
+        [&] {
+          MODEL_CHECK(urgent.first.send(1).ok());
+          for (int i = 0; i < 2; ++i) MODEL_CHECK(!other.first.try_send(2).ok());
+        },
+        [&] {
+          MODEL_CHECK((kind < 3 ? crowd.selector.select()
+                                : select_by_priority(on_recv(urgent.second, kReceived),
+                                                     on_recv(other.second, kReceived)))
+                          .ok());
+        });
+  });
+}
+
+TEST(SelectByPriority, MeetsAnotherWhoseOrderIsTheReverse) {
+  verify(seeded(6000), [] {
+    const auto a = make_rendezvous<int>();
+    const auto b = make_rendezvous<int>();
+    parallel(
+        [&] {
+          MODEL_CHECK(
+              select_by_priority(on_send(a.first, 1, kSent), on_send(b.first, 2, kSent)).ok());
+        },
+        [&] {
+          MODEL_CHECK(
+              select_by_priority(on_recv(b.second, kReceived), on_recv(a.second, kReceived)).ok());
+        });
+  });
+}
+
 TEST(Lodger, IsSeenToBeReadyOnceAnySendHasReturned) {
   verify(seeded(4000), [] {
     const auto ends = make_mpmc<int>();
