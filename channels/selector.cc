@@ -228,7 +228,9 @@ void Selector::arm(internal::Waker& waker) noexcept {
 }
 
 int Selector::disarm(internal::Waker& waker) noexcept {
-  return Selection::disarm(waker) + lodgings_.disarm(relay_to(waker));
+  int claims = lodgings_.retract(relay_to(waker));
+  claims += Selection::disarm(waker);
+  return claims + lodgings_.unwatch(relay_to(waker));
 }
 
 void Selector::occupy(const void* waiter) noexcept {

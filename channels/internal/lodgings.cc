@@ -234,9 +234,8 @@ void Lodgings::offer(Waker& waker) noexcept {
   hesitate(misses_);
 }
 
-int Lodgings::disarm(Waker& waker) noexcept {
-  if (empty()) return 0;
-  const int claims = host_->inbox.disarm(waker) + host_->meetings.disarm(waker);
+int Lodgings::disarm(Inbox Host::* inbox, Waker& waker) noexcept {
+  const int claims = !empty() ? (*host_.*inbox).disarm(waker) : 0;
   if (claims > 0) ++wake_ups_;
   return claims;
 }

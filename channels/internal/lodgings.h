@@ -140,13 +140,14 @@ class Lodgings {
 
   void shrink() { by_subject_.rehash(0); }
 
-  // As for a WaitSource, with arm() in two steps.
+  // As for a WaitSource, with arm() and disarm() in two steps each.
   void watch(Waker& waker) noexcept {
     if (!empty()) host_->inbox.arm(waker);
   }
   bool has_event() noexcept { return !empty() && host_->inbox.ready(); }
   void offer(Waker& waker) noexcept;
-  int disarm(Waker& waker) noexcept;
+  int retract(Waker& waker) noexcept { return disarm(&Host::meetings, waker); }
+  int unwatch(Waker& waker) noexcept { return disarm(&Host::inbox, waker); }
   void begin_wait() noexcept;
   void end_wait() noexcept;
 
@@ -162,6 +163,7 @@ class Lodgings {
 
   bool has_slips() noexcept { return host_ && (host_->has_slips() || mark_.inherited()); }
   Host& host();
+  int disarm(Inbox Host::* inbox, Waker& waker) noexcept;
 
   bool lodge(Guest& idle, Dormitory* opposite) noexcept;
   void unlodge(Guest& guest) noexcept;

@@ -200,11 +200,14 @@ void Selection::refuse_partners() noexcept {
 
 void Selection::arm(Waker& waker) noexcept { arm_candidates(begin_arming(waker)); }
 
+// The lowest goes first, so that it is no offer while a higher one is not watched.
 int Selection::disarm(Waker& waker) noexcept {
   refuses_partners_ = false;
   int claims = 0;
-  for (const Candidate& candidate : candidates())
-    claims += candidate.operation->disarm(relay_to(waker));
+  const std::span<Candidate> arms = candidates();
+  for (auto arm = arms.rbegin(); arm != arms.rend(); ++arm) {
+    claims += arm->operation->disarm(relay_to(waker));
+  }
   return claims;
 }
 

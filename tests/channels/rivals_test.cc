@@ -118,6 +118,37 @@ TEST(RivalArms, AreGivenNothingAfterAHigherArmHasBecomeReady) {
   }
 }
 
+// It is never ready, and does what another thread might while its select is half withdrawn.
+struct Intruder final : internal::Selectable {
+  using Result = absl::Status;
+
+  explicit Intruder(const Job& job) : intrude(&job) {}
+
+  bool ready() noexcept override { return false; }
+  void arm(internal::Waker& /*waker*/) noexcept override {}
+  int disarm(internal::Waker& /*waker*/) noexcept override { return (*intrude)(), 0; }
+  const char* what() const noexcept override { return "nothing"; }
+  static Result finish() { return absl::OkStatus(); }
+
+  const Job* intrude;
+};
+
+TEST(RivalArms, AreGivenNothingWhileAHigherArmIsNoLongerWatched) {
+  auto urgent = make_queue<int>();
+  const auto other = make_rendezvous<int>();
+  const Job intrude = [&] {
+    EXPECT_OK(urgent.first.send(1));
+    EXPECT_CODE(other.first.try_send(2), kUnavailable);
+  };
+  Selector selector({.by_priority = true});
+  selector.add(on_recv(urgent.second, kSucceeded));
+  selector.add(internal::make_arm<internal::ArmKind::kRepeats>(Intruder(intrude), kSucceeded));
+  selector.add(on_recv(other.second, kSucceeded));
+  const Loop never_run;
+  select_later(selector, never_run.executor()).destroy();
+  EXPECT_EQ(urgent.second.size(), 1U);
+}
+
 Task receive_all(const SharedReceiver<int>& receiver, AnyExecutor executor, int& count) {
   for (bool has_got = true; has_got; count += has_got ? 1 : 0) {
     has_got = (co_await async_recv(executor, receiver)).ok();
